@@ -1,0 +1,1 @@
+"""SymPy node types, shapes, intervals, the data table, and the operators that build terms."""

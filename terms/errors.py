@@ -1,0 +1,17 @@
+"""The errors that cvxegg raises."""
+
+
+class ModelError(ValueError):
+    """A model has bad shapes or bad data."""
+
+
+class DCPError(Exception):
+    """A model was not shown convex, or a condition on its parameters fails."""
+
+
+class SolverError(Exception):
+    """The solver gave no usable answer."""
+
+
+class CertificateError(Exception):
+    """A certificate is malformed, or does not prove what it claims."""

@@ -1,0 +1,51 @@
+"""What is declared of a variable or a parameter."""
+
+import itertools
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .errors import ModelError
+from .table import Array, Shape, signs_between
+from .term import VARIABLE, Operator, Term, leaf
+
+STRUCTURES = ("symmetric", "PSD", "NSD", "diag")
+
+
+@dataclass(eq=False)
+class Symbol:
+    """The attribute of a variable or parameter leaf. Only `value` ever changes."""
+
+    shape: Shape
+    name: str | None = None
+    lower: Array = -np.inf  # a scalar, or an array of the symbol's shape
+    upper: Array = np.inf
+    strict: str | None = None  # "positive" or "negative"
+    integer: Array = False
+    structure: str | None = None  # one of STRUCTURES; each implies symmetry
+    value: Array | None = None
+    serial: int = field(default_factory=itertools.count(1).__next__)
+
+    def __post_init__(self) -> None:
+        if self.structure and (len(self.shape) != 2 or self.shape[0] != self.shape[1]):
+            raise ModelError(f"{self.structure}=True needs a square matrix, not {self.shape}")
+        least = self.lower if type(self.lower) is float else np.min(self.lower, initial=np.inf)
+        most = self.upper if type(self.upper) is float else np.max(self.upper, initial=-np.inf)
+        self.signs = (self.strict,) if self.strict else signs_between(float(least), float(most))
+
+    def declares_the_same(self, other: "Symbol") -> bool:
+        fields = ("lower", "upper", "strict", "integer", "structure")
+        same = (np.all(getattr(self, name) == getattr(other, name)) for name in fields)
+        return self.shape == other.shape and all(same)
+
+
+# Set while a graph implementation runs, so that its caller learns of the variables that it makes.
+ON_NEW_VARIABLE: ContextVar[Callable[[Term], Term] | None] = ContextVar("on_new", default=None)
+
+
+def declare(op: Operator, symbol: Symbol) -> Term:
+    term = leaf(op, symbol, symbol.shape)
+    observer = ON_NEW_VARIABLE.get()
+    return observer(term) if observer and op is VARIABLE else term

@@ -1,0 +1,116 @@
+"""The data table: one read-only copy of each distinct array that a model uses."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .errors import ModelError
+from .interning import Interned
+
+Array = Any  # a NumPy array or scalar or, where a docstring says so, a SciPy sparse array
+Shape = tuple[int, ...]
+
+_SMALL = 256
+
+
+class Held:
+    """An array in the table, with its least and greatest entries. Equal arrays share one."""
+
+    __slots__ = ("__weakref__", "array", "greatest", "least", "lookalike")
+
+    def __init__(self, array: Array) -> None:
+        self.array = array.copy()
+        self.lookalike: Held | None = None
+        if not sp.issparse(array):
+            self.array.flags.writeable = False
+        if array.ndim == 0:
+            self.least = self.greatest = float(array)
+        elif 0 in array.shape:
+            self.least = self.greatest = 0.0
+        else:
+            self.least, self.greatest = float(self.array.min()), float(self.array.max())
+        if self.least != self.least:
+            raise ModelError("the data holds NaN; fill or drop the missing entries first")
+
+    @property
+    def signs(self) -> tuple[str, ...]:
+        return signs_between(self.least, self.greatest)
+
+
+def signs_between(least: float, greatest: float) -> tuple[str, ...]:
+    """The strongest sign facts that hold of all numbers in an interval."""
+    if least > 0:
+        return ("positive",)
+    if greatest < 0:
+        return ("negative",)
+    return ("nonneg",) * (least >= 0) + ("nonpos",) * (greatest <= 0)
+
+
+_TABLE: Interned[Held] = Interned()
+
+
+def hold(array: Array) -> Held:
+    """Capture a dense or CSR array, so that later changes to it do not reach the model."""
+    if type(array) is np.ndarray and array.size <= _SMALL:
+        key = (array.dtype.char, array.shape, array.tobytes())
+        return _TABLE.get(key) or _TABLE.keep(key, Held(array))
+    # Hashing megabytes costs more than comparing them, so a sample finds the candidate.
+    parts = _parts(array)
+    sample = (array.dtype.char, array.shape, *(_sample(part) for part in parts))
+    first = _TABLE.get(sample)
+    if first is None:
+        fresh = Held(array)
+        first = _TABLE.keep(sample, fresh)
+        if first is fresh:
+            return first
+    if all(map(np.array_equal, _parts(first.array), parts)):
+        return first
+    whole = (sample, *(hashlib.sha256(np.ascontiguousarray(part).data).digest() for part in parts))
+    held = _TABLE.get(whole) or _TABLE.keep(whole, Held(array))
+    held.lookalike = first  # while `first` lives, an equal array is again sent this way
+    return held
+
+
+def _parts(array: Array) -> list[Array]:
+    return [array.data, array.indices, array.indptr] if sp.issparse(array) else [array]
+
+
+def _sample(part: Array) -> bytes:
+    return part.flat[:: (part.size // _SMALL) | 1].astype(float).tobytes()
+
+
+def as_real(value: Any) -> Array:
+    """A user's data as a float array, dense or canonical CSR."""
+    if sp.issparse(value):
+        if value.ndim != 2:
+            return as_real(value.toarray())
+        _require_real(value.dtype)
+        matrix = sp.csr_array(value, dtype=float, copy=value.format == "csr")
+        matrix.sum_duplicates()
+        return matrix
+    if np.ma.is_masked(value):
+        raise ModelError("the data has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(value)
+        _require_real(array.dtype)
+        if array.dtype == object and any(entry is None for entry in array.flat):
+            raise ModelError("the data holds None; fill or drop the missing entries first")
+        return array.astype(float, copy=False)
+    except ModelError:
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
+        kind = type(value).__name__
+        raise ModelError(f"this {kind} is not a number or an array of numbers: {error}") from None
+
+
+def _require_real(dtype: np.dtype[Any]) -> None:
+    if dtype.kind == "c":
+        raise ModelError("complex data is not supported; split it into real and imaginary parts")
+    if dtype.kind not in "biufO":
+        raise ModelError(f"data must be numbers, not {'text' if dtype.kind in 'US' else dtype}")
+
+
+def dense(array: Array) -> Array:
+    return array.toarray() if sp.issparse(array) else array

@@ -1,0 +1,298 @@
+"""Terms: unevaluated SymPy nodes, of which structurally equal ones are one object."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from .errors import ModelError
+from .interning import Interned
+from .table import Array, Held, Shape, as_real, dense, hold
+
+_LARGEST_STACKED_DATA = 20_000
+
+
+@dataclass(eq=False, repr=False)
+class Operator:
+    """What stands at the head of a term.
+
+    `kind` says how it treats its arguments:
+
+    - "leaf": it has none, and its attribute is the array or the symbol.
+    - "entrywise": they broadcast, as in NumPy.
+    - "reduction": the attribute names axes of the first; `value` sees it as one row for each
+      result, and any other arguments as scalars or with one entry for each result.
+    - "layout": the attribute says where entries go, and `value` takes it first.
+    - "whole": `shape` says what comes out.
+    """
+
+    name: str
+    arity: int
+    kind: str
+    value: Callable[..., Array] | None = None
+    shape: Callable[..., Shape] | None = None
+    linear: bool = False  # in all its arguments together
+    parameters: int = 0  # how many of the last arguments are constants that select the function
+    sort: str = "number"  # or "constraint", "objective", "set", "tuple"
+    takes: tuple[str, ...] = ()  # the sorts that each argument may have, if not just "number"
+
+    def accepts(self, position: int, argument: Term) -> bool:
+        return argument.op.sort in (self.takes[position] if self.takes else "number").split()
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+DATA = Operator("data", 0, "leaf")
+VARIABLE = Operator("variable", 0, "leaf")
+PARAMETER = Operator("parameter", 0, "leaf")
+# Many symbols of one shape as one array, so that a loop over them is still one leaf.
+VARIABLES = Operator("variables", 0, "leaf")
+PARAMETERS = Operator("parameters", 0, "leaf")
+PRODUCTS = ("mul", "matmul", "div")
+
+
+class Term(sympy.Expr):
+    """A node of a model. Equality is identity, so no comparison or hash ever recurses."""
+
+    __slots__ = (
+        "__weakref__",
+        "args",
+        "attr",
+        "fixed",
+        "form",
+        "linear",
+        "op",
+        "parametric",
+        "shape",
+        "size",
+    )
+    op: Operator
+    args: tuple[Term, ...]
+    attr: Any
+    shape: Shape
+    size: int
+    fixed: bool  # it holds no variable
+    linear: bool  # it is built from variables by linear operators alone
+    parametric: bool  # it holds a parameter
+    form: int  # equal for terms that differ only in their leaves
+
+    is_commutative = True
+    __hash__ = object.__hash__
+    __eq__ = object.__eq__
+    __ne__ = object.__ne__
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def func(self) -> Callable[..., Term]:
+        def rebuild(*args: Any) -> Term:
+            terms = tuple(arg if isinstance(arg, Term) else data(float(arg)) for arg in args)
+            return apply(self.op, terms, self.attr)
+
+        return rebuild
+
+    @property
+    def free_symbols(self) -> set[Term]:
+        return set(symbols([self]))
+
+    def _hashable_content(self) -> tuple[int]:
+        return (id(self),)
+
+    def __float__(self) -> float:
+        if self.op is not DATA or self.size != 1:
+            raise TypeError("only a scalar constant converts to float")
+        return float(self.attr.least)
+
+    def _sympystr(self, printer: Any) -> str:
+        from .printing import show
+
+        return show(self)
+
+    def __deepcopy__(self, memo: Any) -> Term:
+        return self
+
+
+_TERMS: Interned[Term] = Interned()
+
+
+def _keep(key: Any, op: Operator, args: tuple[Term, ...], attr: Any, shape: Shape) -> Term:
+    term = object.__new__(Term)
+    term._assumptions = Term.default_assumptions
+    term._mhash = None
+    term._args = term.args = args
+    term.op, term.attr, term.shape, term.size = op, attr, shape, math.prod(shape)
+    if op.kind == "leaf":
+        term.fixed, term.linear = op not in (VARIABLE, VARIABLES), True
+        term.parametric = op in (PARAMETER, PARAMETERS)
+        term.form = _leaf_form(term)
+    else:
+        _summarise(term)
+    return _TERMS.keep(key, term)
+
+
+def _leaf_form(leaf: Term) -> int:
+    if leaf.op in (VARIABLE, PARAMETER):
+        return hash((leaf.op, leaf.shape, leaf.attr.signs))
+    small = leaf.op is DATA and leaf.size <= _LARGEST_STACKED_DATA
+    return hash(leaf.shape) if small and type(leaf.attr.array) is np.ndarray else id(leaf)
+
+
+def _summarise(term: Term) -> None:
+    op, args = term.op, term.args
+    varying, linear, parametric, form = 0, True, False, [op, term.shape]
+    for arg in args:
+        varying += not arg.fixed
+        linear = linear and arg.linear
+        parametric = parametric or arg.parametric
+        form.append(arg.form)
+    term.fixed, term.parametric = not varying, parametric
+    if op.name in PRODUCTS:
+        term.linear = linear and (args[1].fixed if op.name == "div" else varying < 2)
+        if not term.linear:  # then the sign of a coefficient decides the curvature
+            form += [arg.attr.signs for arg in args if arg.op is DATA]
+    else:
+        term.linear = not varying or (linear and op.linear)
+    if op.kind == "reduction":
+        form.append(term.attr)
+    if op.parameters:
+        form += args[-op.parameters :]
+    term.form = id(term) if op.kind == "whole" and op.name != "matmul" else hash(tuple(form))
+
+
+def leaf(op: Operator, attr: Any, shape: Shape) -> Term:
+    key = (op, tuple(map(id, attr)) if type(attr) is tuple else id(attr))
+    term = _TERMS.get(key)
+    return _keep(key, op, (), attr, shape) if term is None else term
+
+
+def data(value: Any) -> Term:
+    """A constant term that captures a number or a dense or sparse array."""
+    array = np.array(value + 0.0) if type(value) is float else as_real(value)
+    return leaf(DATA, hold(array), array.shape)
+
+
+def make(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
+    """The term `op(*args)`, exactly as given."""
+    # Keys hold ids: with the arguments themselves, freeing a deep term would recurse.
+    key = (op, attr, *map(id, args))
+    term = _TERMS.get(key)
+    return _keep(key, op, args, attr, _shape(op, args, attr)) if term is None else term
+
+
+def apply(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
+    """The term `op(*args)`, or its value when the arguments are all data."""
+    term = make(op, args, attr)
+    if not term.fixed or op.sort != "number" or any(arg.op is not DATA for arg in args):
+        return term
+    with np.errstate(all="ignore"):
+        value = compute(term, [arg.attr.array for arg in args])
+    given_finite = all(math.isfinite(arg.attr.greatest - arg.attr.least) for arg in args)
+    entries = value if isinstance(value, np.ndarray) else value.data
+    if np.isnan(entries).any() or (given_finite and np.isinf(entries).any()):
+        raise ModelError(f"the constant {term} has no finite value")
+    return data(value)
+
+
+def _shape(op: Operator, args: tuple[Term, ...], attr: Any) -> Shape:
+    if op.kind == "entrywise":
+        return broadcast_shapes(op, [arg.shape for arg in args])
+    if op.kind == "reduction":
+        kept = tuple(n for axis, n in enumerate(args[0].shape) if axis not in attr)
+        if broadcast_shapes(op, [kept, *(arg.shape for arg in args[1:])]) != kept:
+            raise ModelError(f"{op.name} takes one value for each result after its first argument")
+        return kept
+    assert op.shape is not None
+    shapes = [arg.shape for arg in args]
+    return op.shape(attr, *shapes) if op.kind == "layout" else op.shape(*shapes)
+
+
+def broadcast_shapes(op: Operator, shapes: list[Shape]) -> Shape:
+    result: Shape = ()
+    for shape in shapes:
+        if shape and shape != result:
+            try:
+                result = np.broadcast_shapes(result, shape) if result else shape
+            except ValueError:
+                listed = " and ".join(map(str, shapes))
+                raise ModelError(f"{op.name}: shapes {listed} do not broadcast") from None
+    return result
+
+
+def compute(term: Term, values: list[Array]) -> Array:
+    """The value of a term from the values of its arguments, which may be sparse."""
+    op = term.op
+    assert op.value is not None
+    if op.name == "matmul":
+        product = op.value(*values)
+        return product if hasattr(product, "nnz") else np.asarray(product)
+    values = [dense(value) for value in values]
+    if op.kind == "layout":
+        return np.asarray(op.value(term.attr, *values))
+    if op.kind == "reduction":
+        others = [
+            v if np.ndim(v) == 0 else np.broadcast_to(v, term.shape).ravel() for v in values[1:]
+        ]
+        return np.reshape(op.value(as_rows(values[0], term.attr), *others), term.shape)
+    value = np.asarray(op.value(*values), dtype=float)
+    return value if value.shape == term.shape else np.broadcast_to(value, term.shape)
+
+
+def as_rows(array: Array, axes: tuple[int, ...]) -> Array:
+    """A matrix with one row for each result of reducing `array` along `axes`."""
+    kept = [axis for axis in range(array.ndim) if axis not in axes]
+    rows = math.prod(array.shape[axis] for axis in kept)
+    return array.transpose(*kept, *axes).reshape(rows, math.prod(array.shape[a] for a in axes))
+
+
+def walk(roots: Iterable[Term], stop: Callable[[Term], bool] | None = None) -> list[Term]:
+    """Each distinct subterm once, arguments first, not looking inside those that `stop` picks."""
+    order: list[Term] = []
+    done: dict[Term, bool] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        term = stack[-1]
+        state = done.get(term)
+        if state is None and term.args and not (stop and stop(term)):
+            done[term] = False
+            stack.extend(term.args[::-1])
+            continue
+        stack.pop()
+        if not state:
+            done[term] = True
+            order.append(term)
+    return order
+
+
+def symbols(roots: Iterable[Term]) -> list[Term]:
+    """The variables and parameters in some terms, in order of appearance."""
+    found: dict[Term, None] = {}
+    for term in walk(roots):
+        if term.op in (VARIABLE, PARAMETER):
+            found[term] = None
+        elif term.op in (VARIABLES, PARAMETERS):
+            found.update(dict.fromkeys(term.attr))
+    return list(found)
+
+
+def substitute(roots: list[Term], replacements: Mapping[Term, Term]) -> list[Term]:
+    """The terms with some subterms replaced, and constants folded."""
+    new = dict(replacements)
+    for term in walk(roots, stop=replacements.__contains__):
+        if term not in new:
+            args = tuple(new[arg] for arg in term.args)
+            new[term] = term if args == term.args else apply(term.op, args, term.attr)
+    return [new[root] for root in roots]
+
+
+def literal(term: Term) -> float | None:
+    """The one number that fills a data term, if there is one."""
+    held: Held = term.attr
+    return held.least if term.op is DATA and held.least == held.greatest else None

@@ -1,0 +1,1 @@
+"""Declarations: atoms, sets, the convexity ruleset, graph implementations and identities."""

@@ -1,0 +1,199 @@
+"""How a function is declared: its prototype, attributes and implementations (paper §7, §10)."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..terms.arrays import Axis, reduce
+from ..terms.constraint import Constraint
+from ..terms.errors import ModelError
+from ..terms.evaluate import value_of
+from ..terms.expression import Expression, term_of
+from ..terms.printing import show
+from ..terms.table import Array, Shape
+from ..terms.term import Operator, Term, apply, make
+
+CONE_CLASSES = ("lp", "qp", "socp", "pow", "exp", "sdp")  # cheapest first
+SIGNS = ("positive", "negative", "nonneg", "nonpos", "nonzero")
+Body = tuple[Any, Sequence[Constraint]]  # an objective and its constraints
+Model = Callable[..., Body]
+Conditions = Callable[..., Sequence[Constraint]]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A constant that a graph needs, such as a factor: found once, and only verified after that."""
+
+    find: Callable[..., Array]  # from the atom's parameters
+    holds: Callable[..., bool]  # of the witness, then the parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A model whose least value (greatest, if the atom is concave) is the atom's value.
+
+    `build` takes the arguments as affine expressions and the parameters as numbers, then the
+    witness if there is one. It returns the objective and the constraints, which must hold the
+    arguments to the atom's domain. Cone class "qp" is used only in an objective.
+    """
+
+    name: str
+    cone: str
+    build: Model
+    witness: Witness | None = None
+
+
+class Atom(Operator):
+    """A function of the library. Calling it builds an expression. Make one with `atom`."""
+
+    def __init__(
+        self,
+        name: str,
+        signature: inspect.Signature,
+        value: Callable[..., Array],
+        curvature: str | None,
+        *,
+        kind: str = "entrywise",
+        parameters: int = 0,
+        shape: Callable[..., Shape] | None = None,
+        increasing: str | Mapping[str, float] = "",
+        decreasing: str | Mapping[str, float] = "",
+        range: tuple[float, float] = (-np.inf, np.inf),
+        signs: Sequence[str] = (),
+        domain: Conditions | None = None,
+        requires: Conditions | None = None,
+        exact: bool | Callable[..., Array] = False,
+    ) -> None:
+        if curvature not in ("convex", "concave", "affine", None):
+            raise ModelError(f"{name}: curvature must be convex, concave, affine or None")
+        if kind not in ("entrywise", "reduction", "whole"):
+            raise ModelError(f"{name}: kind must be entrywise, reduction or whole")
+        self.signature, self.arguments = signature, tuple(signature.parameters)
+        super().__init__(
+            name, len(self.arguments), kind, value, shape or (lambda *_: ()), False, parameters
+        )
+        self.curvature, self.range, self.exact = curvature, range, exact
+        self.domain, self.requires = domain, requires
+        # A convex function increases from a point on, and a concave one up to a point (Lemma 3).
+        everywhere = np.inf if curvature == "concave" else -np.inf
+        self.increasing = self._by_position(increasing, everywhere)
+        self.decreasing = self._by_position(decreasing, -everywhere)
+        self.signs = [self._sign_rule(text) for text in signs]
+        self.graphs: list[Graph] = []
+
+    def _position(self, argument: str) -> int:
+        if argument not in self.arguments:
+            raise ModelError(f"{self.name} has no argument named {argument!r}")
+        return self.arguments.index(argument)
+
+    def _by_position(self, given: str | Mapping[str, float], everywhere: float) -> dict[int, float]:
+        turns = dict.fromkeys(given.split(), everywhere) if isinstance(given, str) else given
+        return {self._position(argument): float(turn) for argument, turn in turns.items()}
+
+    def _sign_rule(self, text: str) -> tuple[str, list[tuple[str, int]]]:
+        sign, _, rest = text.partition(" if ")
+        premises = [part.split() for part in rest.split(", ") if part]
+        if sign not in SIGNS or any(len(p) != 2 or p[1] not in SIGNS for p in premises):
+            raise ModelError(
+                f'{self.name}: {text!r} is not like "positive if x positive, y nonneg"'
+            )
+        return sign, [(fact, self._position(argument)) for argument, fact in premises]
+
+    def graph(self, cone: str, witness: Witness | None = None) -> Callable[[Model], Model]:
+        """Decorate a further graph implementation."""
+        if cone not in CONE_CLASSES:
+            raise ModelError(f"{self.name}: the cone class must be one of {CONE_CLASSES}")
+
+        def add(build: Model) -> Model:
+            repeats = sum(graph.cone == cone for graph in self.graphs)
+            self.graphs.append(Graph(f"{self.name}.{cone}{repeats or ''}", cone, build, witness))
+            return build
+
+        return add
+
+    def __call__(self, *args: Any, **named: Any) -> Expression:
+        along: dict[str, Any] = {}
+        if self.kind == "reduction":
+            axis: Axis = named.pop("axis", None)
+            along = {"axis": axis, "keepdims": named.pop("keepdims", False)}
+            along.update(zip(along, args[self.arity :], strict=False))
+            args = args[: self.arity] if len(args) <= self.arity + 2 else args
+        if named or len(args) != self.arity:
+            try:
+                bound = self.signature.bind(*args, **named)
+            except TypeError as error:
+                raise TypeError(f"{self.name}: {error}") from None
+            bound.apply_defaults()
+            args = bound.args
+        terms = tuple(map(term_of, args))
+        if self.kind == "whole":
+            make(self, terms)  # so that a bad shape is reported before a precondition meets it
+        self.check_preconditions(terms)
+        if along:
+            return reduce(self, *map(Expression, terms), **along)
+        return Expression(apply(self, terms))
+
+    def preconditions(self, args: Sequence[Term]) -> list[Term]:
+        if self.requires is None:
+            return []
+        return [c.term for c in self.requires(*map(Expression, args[-self.parameters :]))]
+
+    def check_preconditions(self, args: Sequence[Term]) -> None:
+        """Raise if one fails for data. Those on parameters wait for their values."""
+        for condition in self.preconditions(args):
+            known = condition.fixed and not condition.parametric
+            if known and not np.all(value_of(condition)):
+                names = ", ".join(self.arguments[-self.parameters :])
+                raise ModelError(f"{self.name}: {names} must satisfy {show(condition)}")
+
+
+def atom(
+    value: Callable[..., Array],
+    curvature: str,
+    cone: str,
+    *,
+    name: str | None = None,
+    witness: Witness | None = None,
+    **attributes: Any,
+) -> Callable[[Model], Atom]:
+    """Declare a function by decorating its graph implementation, which also gives the prototype.
+
+    value: its NumPy value; NaN or infinite outside the domain.
+    cone: the cone class of the graph.
+    kind: "entrywise", "reduction" or "whole"; see `Operator`. "whole" may give `shape`.
+    parameters: how many of the last arguments must be constant.
+    increasing, decreasing: names of arguments, or a mapping from a name to the point at which
+        that holds no more. Monotonicity is in the extended-valued sense.
+    range: bounds on its values.
+    signs: rules such as "positive" or "positive if x positive, y nonneg".
+    domain: takes the arguments, and gives the constraints under which it is defined.
+    requires: takes the parameters, and gives their preconditions.
+    exact: whether `value` is free of rounding, or a function of the result and the arguments
+        that says where it is.
+    """
+
+    def declare(build: Model) -> Atom:
+        signature = inspect.signature(build)
+        if witness:
+            signature = signature.replace(parameters=list(signature.parameters.values())[:-1])
+        declared = Atom(name or build.__name__, signature, value, curvature, **attributes)
+        declared.__doc__ = inspect.getdoc(build)
+        declared.graph(cone, witness)(build)
+        return declared
+
+    return declare
+
+
+NONNEG = (0.0, math.inf)
+KEEPS_SIGN = [f"{sign} if x {sign}" for sign in SIGNS[:4]]
+# The attributes of a function that is zero at the origin and grows with the size of each entry.
+LIKE_A_NORM: dict[str, Any] = {
+    "increasing": {"x": 0},
+    "decreasing": {"x": 0},
+    "range": NONNEG,
+    "signs": ["positive if x nonzero"],
+}

@@ -1,0 +1,96 @@
+"""Squares, and what second-order cones give directly."""
+
+import numpy as np
+
+from ...terms import arrays
+from ...terms import operators as ops
+from ...terms.constraint import Constraint
+from ...terms.expression import Expression
+from ...terms.intervals import product_error
+from ...terms.leaves import Variable
+from ...terms.term import VARIABLE, make
+from ..atom import LIKE_A_NORM, NONNEG, Body, atom
+from ..cones import rotated
+
+
+def objective_square(x: Expression) -> tuple[Expression, list[Constraint]]:
+    """`x**2` as a term of a quadratic objective, whose matrix stays diagonal."""
+    picked = x.term
+    while picked.op in (ops.TAKE, ops.RESHAPE, ops.MUL, ops.NEG):
+        picked = next(arg for arg in picked.args if not arg.fixed)
+    if picked.op is VARIABLE:
+        return Expression(make(ops.OBJECTIVE_SQUARE, (x.term,))), []
+    copy = Variable(x.shape)
+    return Expression(make(ops.OBJECTIVE_SQUARE, (copy.term,))), [copy == x]
+
+
+@atom(np.square, "convex", "socp", exact=lambda _, x: product_error(x, x) == 0, **LIKE_A_NORM)
+def square(x: Expression) -> Body:
+    """`x**2`."""
+    t = Variable(x.shape)
+    return t, [rotated(x[..., None], t, 1)]
+
+
+square.graph("qp")(objective_square)
+
+
+@atom(lambda x: np.square(x).sum(axis=1), "convex", "socp", kind="reduction", **LIKE_A_NORM)
+def sum_squares(x: Expression) -> Body:
+    """The sum of the squares of the entries."""
+    t = Variable(len(x))
+    return t, [rotated(x, t, 1)]
+
+
+@sum_squares.graph("qp")
+def _sum_of_objective_squares(x: Expression) -> Body:
+    squares, constraints = objective_square(x)
+    return arrays.sum(squares, axis=1), constraints
+
+
+@atom(
+    lambda x, y: np.where(y > 0, np.square(x).sum(axis=1) / y, np.inf),
+    "convex",
+    "socp",
+    kind="reduction",
+    increasing={"x": 0},
+    decreasing={"x": 0, "y": np.inf},
+    range=NONNEG,
+    signs=["positive if x nonzero"],
+    domain=lambda x, y: [y > 0],
+)
+def quad_over_lin(x: Expression, y: Expression) -> Body:
+    """`sum_squares(x) / y`, for `y > 0`."""
+    t = Variable(len(x))
+    return t, [rotated(x, t, y)]
+
+
+@atom(
+    np.sqrt,
+    "concave",
+    "socp",
+    increasing="x",
+    range=NONNEG,
+    signs=["positive if x positive"],
+    domain=lambda x: [x >= 0],
+    exact=lambda root, x: (root * root == x) & (product_error(root, root) == 0),
+)
+def sqrt(x: Expression) -> Body:
+    """The square root, for `x >= 0`."""
+    t = Variable(x.shape)
+    return t, [rotated(t[..., None], x, 1)]
+
+
+@atom(
+    lambda x: np.where(x >= 0, 1 / np.abs(x), np.inf),
+    "convex",
+    "socp",
+    decreasing="x",
+    range=NONNEG,
+    signs=["positive"],
+    domain=lambda x: [x > 0],
+    exact=lambda inverse, x: (inverse * x == 1) & (product_error(inverse, x) == 0),
+)
+def inv_pos(x: Expression) -> Body:
+    """`1 / x`, for `x > 0`."""
+    t = Variable(x.shape)
+    return t, [rotated(arrays.broadcast_to(1, (*x.shape, 1)), t, x)]

@@ -1,0 +1,149 @@
+"""Graph expansion (paper §10.3): put each atom's model in place of its call."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from ..terms import operators as ops
+from ..terms.errors import ModelError
+from ..terms.evaluate import value_of
+from ..terms.expression import Expression, term_of
+from ..terms.symbol import ON_NEW_VARIABLE
+from ..terms.table import Array
+from ..terms.term import Term, apply, make, walk
+from .atom import Atom, Graph
+from .cones import SEMIDEFINITE
+
+_DEEPEST_DEFINITION = 40
+T = TypeVar("T")
+
+
+class Guide(Protocol):
+    """Who decides, and takes note: the engine as it derives, or the checker as it replays."""
+
+    def choose(self, call: Term, in_objective: bool) -> tuple[Graph, Array | None]:
+        """The graph to use for a call, and its witness."""
+
+    def new_variable(self, variable: Term) -> Term:
+        """The variable that the graph just chosen is to use, for one that it has made."""
+
+    def require(self, fact: str, term: Term) -> None:
+        """Raise unless part of a graph's model follows the ruleset itself."""
+
+
+class Expansion:
+    """Collects the affine statements and new variables that stand for valid statements."""
+
+    def __init__(self, guide: Guide) -> None:
+        self.statements: list[Term] = []
+        self.variables: list[Term] = []
+        # For each statement of the problem, the one here whose dual is its multiplier.
+        self.positions: list[int | None] = []
+        self.reads_parameters = False  # whether a graph was built from a parameter's value
+        self._guide = guide
+        self._lowered: tuple[dict[Term, Term], dict[Term, Term]] = ({}, {})
+        self._depth = 0
+
+    def add_problem(self, statements: list[Term], variables: list[Term]) -> Term:
+        """Expand valid statements, and give the affine or quadratic term to minimise."""
+        for variable in variables:
+            self.add_variable(variable)
+        objective = ops.ZERO
+        for statement in statements:
+            if statement.op.sort == "objective":
+                objective = ops.excess(make(statement.op, (self._lower(statement.args[0], True),)))
+                self.positions.append(None)
+            else:
+                self.positions.append(self.add_constraint(statement))
+        return objective
+
+    def add_constraint(self, statement: Term) -> int | None:
+        self.statements.append(self._lower(statement, False))
+        return len(self.statements) - 1
+
+    def add_variable(self, variable: Term) -> None:
+        self.variables.append(variable)
+        structure = variable.attr.structure
+        if structure in ("PSD", "NSD"):
+            signed = variable if structure == "PSD" else make(ops.NEG, (variable,))
+            self.statements.append(make(SEMIDEFINITE, (signed,)))
+        elif structure == "diag":
+            above = ops.positions(variable.shape)[np.triu_indices(variable.shape[0], 1)]
+            self.statements.append(make(ops.EQ, (ops.take(variable, above), ops.ZERO)))
+
+    def _lower(self, root: Term, in_objective: bool) -> Term:
+        lowered = self._lowered[in_objective]
+
+        def settled(term: Term) -> bool:
+            return term.linear or term in lowered or term.op is ops.OBJECTIVE_SQUARE
+
+        for term in walk(
+            [root], stop=lambda t: settled(t) or (in_objective and isinstance(t.op, Atom))
+        ):
+            if settled(term):
+                lowered.setdefault(term, term)
+            elif isinstance(term.op, Atom):
+                args = [self._lower(arg, False) for arg in term.args]
+                lowered[term] = self._expand(term, args, in_objective)
+            else:
+                lowered[term] = apply(term.op, tuple(lowered[arg] for arg in term.args), term.attr)
+        return lowered[root]
+
+    def _expand(self, call: Term, args: list[Term], in_objective: bool) -> Term:
+        atom = call.op
+        assert isinstance(atom, Atom)
+        graph, witness = self._guide.choose(call, in_objective)
+        varying = atom.arity - atom.parameters
+        self.reads_parameters |= any(arg.parametric for arg in args[varying:])
+        inputs: list[object] = [*map(Expression, _as_graph_takes(call, args[:varying]))]
+        inputs += [value_of(arg)[()] for arg in args[varying:]]
+        inputs += [witness] if graph.witness else []
+        value, constraints = self.run(lambda: graph.build(*inputs))
+        value = term_of(value)
+        if value.size != call.size:
+            raise ModelError(f"{graph.name} gives shape {value.shape}, where {call.shape} is due")
+        self.add_model(atom.name, [constraint.term for constraint in constraints])
+        if not value.linear and graph.cone != "qp":
+            self._guide.require(str(atom.curvature), value)
+        return ops.reshape(
+            self.nested(atom.name, lambda: self._lower(value, in_objective)), call.shape
+        )
+
+    def run(self, build: Callable[[], T]) -> T:
+        """Build an implementation's model, taking note of the variables that it makes."""
+
+        def adopt(variable: Term) -> Term:
+            adopted = self._guide.new_variable(variable)
+            self.add_variable(adopted)
+            return adopted
+
+        token = ON_NEW_VARIABLE.set(adopt)
+        try:
+            return build()
+        finally:
+            ON_NEW_VARIABLE.reset(token)
+
+    def add_model(self, name: str, statements: list[Term]) -> None:
+        for statement in statements:
+            if not statement.linear:
+                self._guide.require("valid", statement)
+            self.nested(name, partial(self.add_constraint, statement))
+
+    def nested(self, name: str, work: Callable[[], T]) -> T:
+        self._depth += 1
+        if self._depth > _DEEPEST_DEFINITION:
+            raise ModelError(f"the implementation of {name} is cyclic: it leads back to itself")
+        result = work()
+        self._depth -= 1
+        return result
+
+
+def _as_graph_takes(call: Term, args: list[Term]) -> list[Term]:
+    if call.op.kind == "entrywise":
+        return [ops.broadcast(arg, call.shape) for arg in args]
+    if call.op.kind == "reduction":
+        others = [ops.reshape(ops.broadcast(arg, call.shape), (call.size,)) for arg in args[1:]]
+        return [ops.rows_of(args[0], call.attr), *others]
+    return args

@@ -1,0 +1,106 @@
+"""A library: the rules and atoms that a derivation may use."""
+
+import importlib
+import pkgutil
+from collections.abc import Iterable, Iterator
+from functools import cache, cached_property
+from types import ModuleType
+
+from ..terms import operators as ops
+from ..terms.errors import ModelError
+from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator
+from . import atoms
+from .atom import Atom
+from .cones import CONES
+from .identity import Procedure, Rule
+from .ruleset import IMPLICATIONS, Clause, clauses_of
+
+Item = Atom | Rule | Procedure
+_CORE = (
+    DATA,
+    VARIABLE,
+    PARAMETER,
+    VARIABLES,
+    PARAMETERS,
+    *ops.ARITHMETIC,
+    ops.OBJECTIVE_SQUARE,
+    *ops.COMPARISONS,
+    ops.MINIMIZE,
+    ops.MAXIMIZE,
+    *CONES,
+)
+_PROBLEM_RULES = ("T3", "T9")  # these speak of a whole problem, so they have no clause
+
+
+class Library:
+    """An immutable collection of rules and atoms. Start from `default_rules()`."""
+
+    def __init__(self, added: tuple[Item, ...] = (), removed: frozenset[str] = frozenset()) -> None:
+        self._added, self._removed = added, removed
+        self._clauses: dict[Operator | None, list[Clause]] = {}
+
+    def without(self, *names: str) -> "Library":
+        """A library that lacks the rules, atoms or graph implementations of these names."""
+        unknown = sorted(set(names) - self.names - self._removed)
+        if unknown:
+            raise ModelError(f"the library has no rule or atom named {', '.join(unknown)}")
+        return Library(self._added, self._removed | set(names))
+
+    def allows(self, name: str) -> bool:
+        return name not in self._removed
+
+    def clauses(self, op: Operator | None) -> list[Clause]:
+        """The clauses about calls of `op`, or with None those about any term."""
+        if op not in self._clauses:
+            declared = (
+                IMPLICATIONS if op is None else clauses_of(op) if self.allows(op.name) else []
+            )
+            self._clauses[op] = [
+                c for c in declared if self._removed.isdisjoint((c.name, *c.cites))
+            ]
+        return self._clauses[op]
+
+    @cached_property
+    def operators(self) -> dict[str, Operator]:
+        found = [*_CORE, *builtin_atoms(), *(i for i in self._added if isinstance(i, Operator))]
+        return {op.name: op for op in found}
+
+    @cached_property
+    def rewrites(self) -> dict[str, Rule | Procedure]:
+        found = [*builtin_rewrites(), *(i for i in self._added if not isinstance(i, Operator))]
+        return {item.name: item for item in found if self.allows(item.name)}
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The name of every rule and atom."""
+        operators = [None, *self.operators.values()]
+        cited = [n for op in operators for c in self.clauses(op) for n in (c.name, *c.cites)]
+        atom_names = [op.name for op in self.operators.values() if isinstance(op, Atom)]
+        return frozenset([*cited, *atom_names, *self.rewrites, *_PROBLEM_RULES]) - self._removed
+
+
+def _modules(package: ModuleType) -> Iterator[ModuleType]:
+    for found in pkgutil.iter_modules(package.__path__):
+        yield importlib.import_module(f"{package.__name__}.{found.name}")
+
+
+def _declared(package: ModuleType) -> Iterable[object]:
+    return (value for module in _modules(package) for value in vars(module).values())
+
+
+@cache
+def builtin_atoms() -> tuple[Atom, ...]:
+    return tuple(dict.fromkeys(value for value in _declared(atoms) if isinstance(value, Atom)))
+
+
+@cache
+def builtin_rewrites() -> tuple[Rule | Procedure, ...]:
+    from . import identities  # most models need none, so they load on first use
+
+    return tuple(item for module in _modules(identities) for item in getattr(module, "RULES", ()))
+
+
+@cache
+def default_rules() -> Library:
+    """The built-in library."""
+    return Library()

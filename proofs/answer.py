@@ -1,0 +1,188 @@
+"""Check a solver's answer against the program, by residuals that do not depend on its scale."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..rules import cones
+from ..terms.table import Array
+from .program import Answer, Program
+
+# A residual may be this fraction of the sum of the sizes of the terms that make it up.
+TOLERANCE = 1e-6
+# The share of an entry's typical size that counts among those terms, for sums that are all zero.
+_FLOOR = 0.1
+
+
+def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> str | None:
+    """Why the answer does not prove its status, or None if it does."""
+    width, height = program.c.size, program.b.size
+    whole = bool(program.integer.any())
+    needs = {
+        "optimal": [(answer.x, width)] + [(answer.y, height)] * (not whole),
+        "infeasible": [(answer.y, height)] * (not whole or answer.y is not None),
+        "unbounded": [(answer.x, width), (answer.ray, width)],
+    }[answer.status]
+    if any(v is None or v.shape != (n,) or not np.isfinite(v).all() for v, n in needs):
+        return f"the evidence for {answer.status} is missing or not finite"
+    with np.errstate(all="ignore"):
+        residuals = _Residuals(program, tolerance)
+        if answer.status == "infeasible":
+            return residuals.farkas(answer.y) if needs else None
+        fault = residuals.primal(answer.x)
+        if answer.status == "unbounded":
+            return fault or residuals.ray(answer.ray)
+        return fault if whole else fault or residuals.dual(answer.x, answer.y)
+
+
+def _largest(values: Array) -> float:
+    return float(np.abs(values).max(initial=0.0))
+
+
+def _median(values: Array, default: float) -> float:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.median(sizes)) if sizes.size else default
+
+
+def _typical(point: Array, suggested_by_data: float) -> float:
+    """A size for entries that is neither that of one huge entry nor that of rounding noise."""
+    reach = max(_largest(point), suggested_by_data)
+    return min(reach, max(1.0, float(np.median(np.abs(point))) if point.size else 0.0))
+
+
+def _worst(name: str, residual: Array, allowed: Array) -> str | None:
+    failing = np.flatnonzero(~(residual <= allowed))
+    if not failing.size:
+        return None
+    return f"{name} {failing[0]} is off by {residual[failing[0]]:.3g} ({allowed[failing[0]]:.3g} allowed)"
+
+
+class _Residuals:
+    def __init__(self, program: Program, tolerance: float) -> None:
+        self.program, self.tolerance = program, tolerance
+        self.sizes: sp.csr_array = abs(program.A)
+        height, width = program.A.shape
+        counts = np.maximum(np.diff(self.sizes.indptr), 1)
+        self.row_scale = self.sizes @ np.ones(width) / counts
+        in_column = np.maximum(np.bincount(self.sizes.indices, minlength=width), 1)
+        self.column_scale = np.ones(height) @ self.sizes / in_column
+        self.b = np.where(np.isfinite(program.b), program.b, 0.0)
+
+    @cached_property
+    def reach(self) -> float:
+        """How large the data suggests that a variable is."""
+        program = self.program
+        return _median(np.concatenate([self.b / self.row_scale, program.lower, program.upper]), 1.0)
+
+    def _outside(self, values: Array, allowed: Array, dual: bool) -> tuple[Array, Array]:
+        """How far each row's cone is violated, and how far it may be."""
+        violation, allowed = np.zeros(values.size), allowed.copy()
+        for kind, rows, length in self.program.cones.runs():
+            block = values[rows].reshape(-1, length)
+            violation[rows] = np.repeat(self._violation(kind, block, dual), length)
+            allowed[rows] = np.repeat(allowed[rows].reshape(-1, length).max(axis=1), length)
+        return violation, allowed
+
+    def _violation(self, kind: str, block: Array, dual: bool) -> Array:
+        if kind == "zero":
+            return np.abs(block[:, 0]) * (not dual)
+        if kind == "nonneg":
+            return np.maximum(-block[:, 0], 0.0)
+        if kind == "soc":
+            return cones.soc_violation(block)
+        if kind == "psd":
+            side = (math.isqrt(8 * block.shape[1] + 1) - 1) // 2
+            return cones.psd_violation(cones.from_triangle(block, side))
+        u, v, w = block.T
+        if kind == "exp":
+            return cones.exp_violation(u - v, -u, w) if dual else cones.exp_violation(u, v, w)
+        alpha = np.array(self.program.cones.pow)
+        return cones.pow_violation(*((u / alpha, v / (1 - alpha)) if dual else (u, v)), w, alpha)
+
+    def primal(self, x: Array) -> str | None:
+        program, floor = self.program, _FLOOR * _typical(x, self.reach)
+        allowed = self.tolerance * (
+            self.sizes @ np.abs(x) + np.abs(self.b) + floor * self.row_scale
+        )
+        beyond = np.maximum(program.lower - x, x - program.upper)
+        fraction = np.abs(x - np.round(x)) * program.integer
+        return (
+            _worst("row", *self._outside(program.b - program.A @ x, allowed, dual=False))
+            or _worst("the bound on column", beyond, self.tolerance * (np.abs(x) + floor))
+            or _worst("integer column", fraction, np.full(x.size, self.tolerance))
+        )
+
+    def _dual_cone(self, y: Array, floor: float) -> str | None:
+        if np.any((self.program.b == np.inf) & (y != 0)):
+            return "a row with no bound has a multiplier"
+        return _worst(
+            "the dual of row", *self._outside(y, self.tolerance * (np.abs(y) + floor), True)
+        )
+
+    def _absorbed(self, reduced: Array, allowed: Array) -> tuple[Array, Array]:
+        """The columns whose reduced cost is the multiplier of a bound, and that bound."""
+        bound = np.where(reduced > 0, self.program.lower, self.program.upper)
+        return np.isfinite(bound) & (np.abs(reduced) > allowed), bound
+
+    def dual(self, x: Array, y: Array) -> str | None:
+        program = self.program
+        gradient, size = program.c, np.abs(program.c)
+        curvature = np.zeros(x.size)
+        if program.P is not None:
+            gradient, size = gradient + program.P @ x, size + abs(program.P) @ np.abs(x)
+            curvature = program.P.diagonal()
+        x_floor = _FLOOR * _typical(x, self.reach)
+        slope = np.abs(program.c) + curvature * x_floor
+        y_floor = _FLOOR * _typical(y, _median(slope / self.column_scale, 1.0))
+        reduced = gradient + y @ program.A
+        allowed = self.tolerance * (
+            size + slope + np.abs(y) @ self.sizes + y_floor * self.column_scale
+        )
+        absorbed, bound = self._absorbed(reduced, allowed)
+        slack = self.b - program.A @ x
+        gap = abs(y @ slack) + np.abs(reduced * np.where(absorbed, x - bound, 0.0)).sum()
+        gap += abs(reduced[~absorbed] @ x[~absorbed])
+        # The objective may be a small difference of large terms, or zero along with them all.
+        terms = size @ np.abs(x) + np.abs(y) @ np.abs(self.b)
+        unit = min(1.0, terms + x_floor * (_largest(slope) or np.inf))
+        room = self.tolerance * (abs(program.objective(x)) + _FLOOR * unit) + 1e-9 * terms
+        return (
+            self._dual_cone(y, y_floor)
+            or _worst("the reduced cost of column", np.abs(reduced) * ~absorbed, allowed)
+            or (None if gap <= room else f"the duality gap is {gap:.3g} ({room:.3g} allowed)")
+        )
+
+    def farkas(self, y: Array) -> str | None:
+        program, floor = self.program, _FLOOR * _largest(y)
+        if np.any(program.b == -np.inf) or np.any(program.b[: program.cones.zero] == np.inf):
+            return None
+        reduced = y @ program.A
+        allowed = self.tolerance * (np.abs(y) @ self.sizes + floor * self.column_scale)
+        absorbed, bound = self._absorbed(reduced, np.zeros(reduced.size))
+        absorbed &= (np.abs(reduced) > allowed) | (np.abs(bound) <= 1e3 * self.reach)
+        left_over = np.abs(reduced) * ~absorbed
+        margin = reduced[absorbed] @ bound[absorbed] - y @ self.b
+        # What is left over must not let in any point up to far beyond the size of the data.
+        doubt = 1e4 * self.reach * left_over.sum() + 1e-12 * (np.abs(y) @ np.abs(self.b))
+        return (
+            self._dual_cone(y, 1e-2 * floor)
+            or _worst("the ray's column", left_over, allowed)
+            or (None if margin > doubt else f"the ray's margin is {margin:.3g}, within {doubt:.3g}")
+        )
+
+    def ray(self, ray: Array) -> str | None:
+        program, floor = self.program, _FLOOR * _largest(ray)
+        allowed = 0.1 * self.tolerance * (self.sizes @ np.abs(ray) + floor * self.row_scale)
+        direction = np.where(program.b == np.inf, 0.0, -(program.A @ ray))
+        blocked = np.abs(ray) * np.isfinite(np.where(ray < 0, program.lower, program.upper))
+        fault = _worst("along the ray, row", *self._outside(direction, allowed, dual=False))
+        fault = fault or _worst(
+            "the ray's column", blocked, np.full(ray.size, self.tolerance * floor)
+        )
+        if program.P is not None:
+            bend = self.tolerance * (abs(program.P) @ np.abs(ray) + floor * program.P.diagonal())
+            fault = fault or _worst("the ray's curvature in column", np.abs(program.P @ ray), bend)
+        descends = -(program.c @ ray) > 1e-9 * (np.abs(program.c) @ np.abs(ray))
+        return fault or (None if descends else "the objective does not fall along the ray")

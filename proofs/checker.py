@@ -1,0 +1,125 @@
+"""Check a certificate from the problem to the answer. No search, no e-graph and no solver."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..rules.conditions import holds
+from ..rules.library import Library, default_rules
+from ..terms import operators as ops
+from ..terms.errors import CertificateError, ModelError
+from ..terms.printing import show
+from ..terms.table import dense
+from ..terms.term import PARAMETER, VARIABLE, Term
+from .answer import fault_in
+from .certificate import Certificate
+from .matrices import check_program
+from .model import Model
+from .reader import load
+from .replay import Replay
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What a certificate was found to prove."""
+
+    status: str
+    conditions: tuple[str, ...]
+    _certificate: Certificate
+
+    def __str__(self) -> str:
+        certificate = self._certificate
+        lines = [f"{self.status}: {len(certificate.steps)} steps replayed"]
+        lines += [f"  if {condition}" for condition in self.conditions]
+        if certificate.answer:
+            lines.append(f"answer: {certificate.answer.status}, value {certificate.value}")
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+class HasModel(Protocol):
+    _model: Model
+
+
+def check(path: str | os.PathLike[str], problem: HasModel | None = None) -> Report:
+    """Replay a saved certificate, raising CertificateError if anything in it is wrong.
+
+    Given a `Problem`, it must also be a certificate of that problem with its current data.
+    """
+    library = default_rules()
+    certificate = load(path, library)
+    if problem is not None:
+        _require_same_problem(certificate, problem._model)
+    try:
+        return _check(certificate, library)
+    except ModelError as error:
+        raise CertificateError(f"problem: {error}") from None
+
+
+def _check(certificate: Certificate, library: Library) -> Report:
+    program, answer = certificate.program, certificate.answer
+    replay = Replay(certificate.model, certificate.steps, library, expanded=program is not None)
+    conditions = [*replay.conditions, *replay.reading.preconditions]
+    if program is None:
+        stated = tuple(dict.fromkeys(map(show, conditions)))
+        return Report("conditional" if stated else "valid", stated, certificate)
+    for condition in (*conditions, *replay.reading.assertions):
+        if not holds(condition):
+            raise CertificateError(f"problem: the parameters' values break {show(condition)}")
+    points = [] if answer is None or answer.x is None else [answer.x]
+    check_program(program, replay.expansion, replay.objective, points)
+    if answer:
+        fault = fault_in(program, answer) or _fault_in_value(certificate)
+        if fault:
+            raise CertificateError(f"solution: {fault}")
+    return Report("valid", (), certificate)
+
+
+def _fault_in_value(certificate: Certificate) -> str | None:
+    program, answer, objective = (
+        certificate.program,
+        certificate.answer,
+        certificate.model.objective,
+    )
+    assert program is not None and answer is not None
+    least = {"infeasible": math.inf, "unbounded": -math.inf}.get(answer.status)
+    due = program.objective(answer.x) if least is None else least
+    due = -due if objective is not None and objective.op is ops.MAXIMIZE else due
+    if certificate.value is None or not math.isclose(
+        certificate.value, due, rel_tol=1e-9, abs_tol=1e-12
+    ):
+        return f"its value is {certificate.value}, but its point gives {due}"
+    return None
+
+
+def _require_same_problem(certificate: Certificate, expected: Model) -> None:
+    """The same terms on the same data, whatever the symbols are called."""
+    stored = certificate.model.roots
+    twins: dict[Term, Term] = {}
+    pending = list(zip(stored, expected.roots, strict=False))
+    same = len(stored) == len(expected.roots)
+    while same and pending:
+        theirs, ours = pending.pop()
+        if theirs not in twins:
+            twins[theirs] = ours
+            same = (theirs.op, theirs.shape) == (ours.op, ours.shape) and _same_attribute(
+                theirs, ours
+            )
+            pending += zip(theirs.args, ours.args, strict=False)
+        same = same and twins[theirs] is ours
+    if not same or len(set(twins.values())) < len(twins):
+        raise CertificateError("problem: the certificate is of another problem, or of other data")
+
+
+def _same_attribute(theirs: Term, ours: Term) -> bool:
+    if theirs.op not in (VARIABLE, PARAMETER):
+        return bool(theirs.attr == ours.attr)
+    certified, current = theirs.attr.value, ours.attr.value
+    same_value = certified is None or (
+        current is not None and np.array_equal(dense(certified), dense(current))
+    )
+    return bool(same_value and theirs.attr.declares_the_same(ours.attr))

@@ -1,0 +1,235 @@
+"""The checker's kernel: one short function for each way in which a step can follow."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..rules.atom import SIGNS
+from ..rules.domains import domain_of, is_total
+from ..rules.identity import Procedure, Rule, shaped_like
+from ..rules.library import Library
+from ..rules.ruleset import ITSELF
+from ..terms import operators as ops
+from ..terms.table import dense
+from ..terms.term import DATA, PARAMETERS, VARIABLES, Term
+from .model import Reading
+from .step import Step
+
+# Constants that a rule computes, such as log(c), may differ this much between machines.
+FOLDING_TOLERANCE = 1e-13
+Judgement = tuple[str, tuple[Term, ...]]
+
+
+class Unsound(Exception):
+    """A step does not follow."""
+
+
+def require(holds: object, reason: str) -> None:
+    if not holds:
+        raise Unsound(reason)
+
+
+def _premises(step: Step) -> list[Judgement]:
+    return [(premise.claim, premise.terms) for premise in step.premises]
+
+
+def _subject(step: Step, *claims: str) -> Term:
+    require(step.claim in claims and len(step.terms) == 1, "the rule makes no such claim")
+    return step.terms[0]
+
+
+def _sides(step: Step) -> tuple[Term, Term]:
+    require(step.claim == "rewrites" and len(step.terms) == 2, "a rewrite is due")
+    before, after = step.terms
+    require((before.shape, before.op.sort) == (after.shape, after.op.sort), "the shapes differ")
+    return before, after
+
+
+def _rests_on(step: Step, *expected: Judgement) -> None:
+    require(_premises(step) == list(expected), "its premises are not those that the rule needs")
+
+
+def _only_premise(step: Step, claim: str) -> Term:
+    require(len(step.premises) == 1, "the rule takes one premise")
+    return _subject(step.premises[0], claim)
+
+
+def declared_signs(leaf: Term) -> tuple[str, ...]:
+    if leaf.op in (VARIABLES, PARAMETERS):
+        shared = {member.attr.signs for member in leaf.attr}
+        return shared.pop() if len(shared) == 1 else ()
+    return tuple(leaf.attr.signs) if leaf.op.kind == "leaf" else ()
+
+
+def _declared(step: Step, reading: Reading) -> None:
+    require(step.claim in declared_signs(_subject(step, *SIGNS)), "the leaf lacks this sign")
+    _rests_on(step)
+
+
+def _is_bound(claim: str) -> bool:
+    return claim in SIGNS or claim[:2] in (">=", "<=")
+
+
+def _range(step: Step, reading: Reading) -> None:
+    ranges = reading.ranges if step.rule == "range" else reading.ranges_in_domain
+    term = _subject(step, step.claim)
+    require(_is_bound(step.claim) and term.op.sort == "number", "the rule makes no such claim")
+    require(ranges.shows(step.claim, term), "the bounds do not show it")
+    _rests_on(step)
+
+
+def _condition(step: Step, reading: Reading) -> None:
+    term = _subject(step, *SIGNS)
+    require(term.fixed and term.parametric, "only parameters can be put under a condition")
+    _rests_on(step)
+
+
+def _written(step: Step, reading: Reading) -> None:
+    _subject(step, "defined")  # the statement that it serves must then hold this term
+    _rests_on(step)
+
+
+def _total(step: Step, reading: Reading) -> None:
+    term = _subject(step, "defined")
+    require(is_total(term.op), f"{term.op.name} is not defined everywhere")
+    _rests_on(step, *(("defined", (arg,)) for arg in term.args))
+
+
+def _argument(step: Step, reading: Reading) -> None:
+    call = _only_premise(step, "defined")
+    require(_subject(step, "defined") in call.args, "the term is no argument of its premise's")
+
+
+def _domain(step: Step, reading: Reading) -> None:
+    call = _only_premise(step, "defined")
+    fact = (step.claim, _subject(step, *SIGNS))
+    require(fact in map(ops.as_sign, domain_of(call)), "the call's domain does not say so")
+
+
+def _result(step: Step, reading: Reading) -> None:
+    require(len(step.premises) == 2, "the rule takes two premises")
+    before = _subject(step.premises[0], "defined")
+    _rests_on(step, ("defined", (before,)), ("rewrites", (before, _subject(step, "defined"))))
+
+
+def _same_value(step: Step, reading: Reading) -> None:
+    require(len(step.premises) == 2 and _is_bound(step.claim), "the rule carries a bound over")
+    term, other = _subject(step, step.claim), _subject(step.premises[1], step.claim)
+    _rests_on(step, ("rewrites", (term, other)), (step.claim, (other,)))
+
+
+def _reverse(step: Step, reading: Reading) -> None:
+    before, after = _sides(step)
+    # Without the second premise, x could become sqrt(x)**2 and so lose half its domain.
+    _rests_on(step, ("rewrites", (after, before)), ("defined", (after,)))
+
+
+def _chain(step: Step, reading: Reading) -> None:
+    reached, after = _sides(step)
+    for link in step.premises:
+        start, end = _sides(link)
+        require(start is reached, "its links do not join")
+        reached = end
+    require(step.premises and reached is after, "its links end elsewhere")
+
+
+def _congruence(step: Step, reading: Reading) -> None:
+    before, after = _sides(step)
+    require(before.args and (before.op, before.attr) == (after.op, after.attr), "the calls differ")
+    pairs = zip(before.args, after.args, strict=True)
+    _rests_on(step, *(("rewrites", (old, new)) for old, new in pairs if old is not new))
+
+
+KERNEL: dict[str, Callable[[Step, Reading], None]] = {
+    "declared": _declared,
+    "range": _range,
+    "range-in-domain": _range,
+    "condition": _condition,
+    "written": _written,
+    "total": _total,
+    "argument": _argument,
+    "domain": _domain,
+    "result": _result,
+    "same-value": _same_value,
+    "reverse": _reverse,
+    "chain": _chain,
+    "congruence": _congruence,
+}
+
+
+def check_step(step: Step, reading: Reading, library: Library) -> None:
+    """Raise Unsound unless the step follows by the library's own rule of that name."""
+    if step.rule in KERNEL:
+        KERNEL[step.rule](step, reading)
+    elif step.claim == "rewrites":
+        rule = library.rewrites.get(step.rule)
+        require(rule, "the library has no rewrite of this name")
+        if isinstance(rule, Rule):
+            _identity(step, rule)
+        elif rule:
+            _computed(step, rule)
+    else:
+        _clause(step, library)
+
+
+def _clause(step: Step, library: Library) -> None:
+    term = _subject(step, step.claim)
+    stated = _premises(step)
+    for clause in (*library.clauses(term.op), *library.clauses(None)):
+        if (clause.name, clause.fact) == (step.rule, step.claim):
+            needed = [(f, (term if at == ITSELF else term.args[at],)) for f, at in clause.premises]
+            if needed == stated:
+                return
+    raise Unsound("no rule of this name draws this claim from these premises")
+
+
+def _identity(step: Step, rule: Rule) -> None:
+    before, after = _sides(step)
+    instance = rule.instance(before)
+    require(instance, "the rule does not fit the term")
+    assert instance is not None
+    require(nearly_same(instance.rhs, after), "the rule gives another result")
+    require(len(step.premises) == len(instance.conditions), "a side condition is missing")
+    for premise, (fact, term) in zip(step.premises, instance.conditions, strict=True):
+        require(nearly_same(term, _subject(premise, fact)), "a premise is not the side condition")
+
+
+def _computed(step: Step, procedure: Procedure) -> None:
+    before, after = _sides(step)
+    require(before.op in procedure.heads, "the rule does not fit the term")
+    if procedure.verifies:
+        require(procedure.verifies(before, after), "the witness does not bear the rewrite out")
+        _rests_on(step)
+        return
+    unused = set(stated := _premises(step))
+
+    def knows(fact: str, term: Term) -> bool:
+        unused.discard((fact, (term,)))
+        return (fact, (term,)) in stated
+
+    results = [shaped_like(result, before) for result in procedure.results(before, knows)]
+    require(any(nearly_same(result, after) for result in results), "the rule gives another result")
+    require(
+        not unused and len(set(stated)) == len(stated), "it has a premise that it does not need"
+    )
+
+
+def nearly_same(computed: Term, stored: Term) -> bool:
+    """Whether two terms are one, but for the last digits of their constants."""
+    pending, seen = [(computed, stored)], set()
+    while pending:
+        pair = mine, theirs = pending.pop()
+        if mine is theirs or pair in seen:
+            continue
+        seen.add(pair)
+        if (mine.op, mine.shape) != (theirs.op, theirs.shape):
+            return False
+        if mine.op is DATA:
+            a, b = dense(mine.attr.array), dense(theirs.attr.array)
+            whole = (a == np.round(a)) | (b == np.round(b))  # these decide parities and domains
+            if not np.all((a == b) | (~whole & (np.abs(a - b) <= FOLDING_TOLERANCE * np.abs(a)))):
+                return False
+        elif mine.attr != theirs.attr:
+            return False
+        pending += zip(mine.args, theirs.args, strict=True)
+    return True

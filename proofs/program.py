@@ -1,0 +1,113 @@
+"""The cone program that a solver gets, and the answer that it gives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..terms.table import Array
+
+
+@dataclass(frozen=True)
+class Cones:
+    """The cones of a program's rows, in their order."""
+
+    zero: int = 0
+    nonneg: int = 0
+    soc: tuple[int, ...] = ()  # the length of each
+    psd: tuple[int, ...] = ()  # the side of each
+    exp: int = 0
+    pow: tuple[float, ...] = ()  # the exponent of each
+
+    def runs(self) -> Iterator[tuple[str, slice, int]]:
+        """Each stretch of rows in equal cones: their kind, the rows, and the rows to a cone."""
+        stretches = [("zero", self.zero, 1), ("nonneg", self.nonneg, 1)]
+        triangles = [side * (side + 1) // 2 for side in self.psd]
+        for kind, lengths in (("soc", np.array(self.soc)), ("psd", np.array(triangles))):
+            starts = np.flatnonzero(np.diff(lengths, prepend=-1))
+            counts = np.diff(starts, append=len(lengths))
+            stretches += [(kind, n, int(lengths[at])) for at, n in zip(starts, counts, strict=True)]
+        top = 0
+        for kind, count, length in [*stretches, ("exp", self.exp, 3), ("pow", len(self.pow), 3)]:
+            if count:
+                yield kind, slice(top, top + count * length), length
+                top += count * length
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `x @ P @ x / 2 + c @ x + offset`, with `b - A @ x` in the cones and `x` in bounds."""
+
+    c: Array
+    offset: float
+    P: sp.csr_array | None
+    A: sp.csr_array
+    b: Array
+    cones: Cones
+    lower: Array
+    upper: Array
+    integer: Array
+
+    @property
+    def cone_class(self) -> str:
+        """The cheapest of lp, qp, socp, pow, exp and sdp that holds it, integrality aside."""
+        cones = self.cones
+        used = {"sdp": cones.psd, "exp": cones.exp, "pow": cones.pow, "socp": cones.soc}
+        return next((name for name in used if used[name]), "lp" if self.P is None else "qp")
+
+    def objective(self, x: Array) -> float:
+        curved = 0.0 if self.P is None else x @ (self.P @ x) / 2
+        return float(curved + self.c @ x + self.offset)
+
+    @cached_property
+    def without_bounds(self) -> "Program":
+        """The same program with `A` by columns and its bounds as the last nonnegative rows."""
+        below, above = np.flatnonzero(self.lower > -np.inf), np.flatnonzero(self.upper < np.inf)
+        count, width = below.size + above.size, self.c.size
+        matrix, b, cut = self.A, self.b, self.cones.zero + self.cones.nonneg
+        if count:
+            signs = np.repeat([-1.0, 1.0], [below.size, above.size])
+            at = matrix.indptr[cut]
+            starts = [matrix.indptr[:cut], at + np.arange(count), matrix.indptr[cut:] + count]
+            entries = (
+                np.concatenate([matrix.data[:at], signs, matrix.data[at:]]),
+                np.concatenate(
+                    [matrix.indices[:at], below, above, matrix.indices[at:]], dtype=np.int32
+                ),
+                np.concatenate(starts, dtype=np.int32),
+            )
+            matrix = sp.csr_array(entries, shape=(b.size + count, width))
+            b = np.concatenate([b[:cut], -self.lower[below], self.upper[above], b[cut:]])
+        return replace(
+            self,
+            A=matrix.tocsc(),
+            b=b,
+            cones=replace(self.cones, nonneg=self.cones.nonneg + count),
+            lower=np.full(width, -np.inf),
+            upper=np.full(width, np.inf),
+        )
+
+    def without_duals_of_bounds(self, y: Array) -> Array:
+        """The duals of this program's rows, from those of `without_bounds`."""
+        cut = self.cones.zero + self.cones.nonneg
+        return np.concatenate([y[:cut], y[cut + y.size - self.b.size :]])
+
+
+@dataclass
+class Answer:
+    """What is claimed of a program.
+
+    "optimal": the point `x` and, with no integer variables, the duals `y` of the rows.
+    "infeasible": a Farkas ray `y`, where the program's relaxation is infeasible too.
+    "unbounded": a feasible point `x`, and a `ray` from it.
+    """
+
+    status: str
+    solver: str
+    x: Array | None = None
+    y: Array | None = None
+    ray: Array | None = None
+    iterations: int = 0
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,190 @@
+"""Replay a derivation: every step, and then that together they account for the whole problem."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..rules.atom import Atom, Graph
+from ..rules.conditions import is_assertion
+from ..rules.domains import domains_to_keep, weak_sign
+from ..rules.expansion import Expansion
+from ..rules.library import Library
+from ..rules.ruleset import graph_fact
+from ..terms import operators as ops
+from ..terms.errors import CertificateError, ModelError
+from ..terms.evaluate import value_of
+from ..terms.table import Array
+from ..terms.term import DATA, VARIABLE, Term, symbols, walk
+from .inference import Unsound, check_step, require
+from .model import Model, Reading
+from .step import Step
+
+_FRAME = ("equivalent", "gathers", "replaces", "implied")  # claims that only the conclusion uses
+_IN_DOMAIN = ops.ZERO  # stands among a step's assumptions for "the whole model is defined"
+
+
+def problem_rule(model: Model) -> str:
+    return "T3" if model.objective is None else "T1" if model.objective.op is ops.MINIMIZE else "T2"
+
+
+class Replay:
+    """Raises CertificateError, or is left holding the statements and the expansion it confirmed."""
+
+    def __init__(self, model: Model, steps: list[Step], library: Library, expanded: bool) -> None:
+        self._library, self._steps = library, steps
+        self._numbers = {step: number for number, step in enumerate(steps)}
+        self._assumes: dict[Step, frozenset[Term]] = {}
+        self._framed: set[Step] = set()
+        self._new: deque[Term] = deque()
+        self._current = conclusion = steps[-1]
+        self._queue = deque(conclusion.premises)
+        self.conditions: list[Term] = []
+        self.expansion = Expansion(self)
+        with self._blame():
+            rule = problem_rule(model)
+            require((conclusion.rule, conclusion.claim) == (rule, "equivalent"), f"{rule} is due")
+            require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
+            self.reading = self._read(model)
+            self._taken = set(symbols(model.roots)) | set(self.reading.variables)
+            self._check_inferences()
+            self.solved = self._account_for_statements()
+            if expanded:
+                self.objective = self._expand()
+            self._current = conclusion
+            require(not self._queue, "it has premises that nothing calls for")
+            for self._current in steps[:-1]:
+                special = self._current.claim in _FRAME or self._current.introduces
+                require(self._current in self._framed or not special, "it is out of place")
+
+    @contextmanager
+    def _blame(self) -> Iterator[None]:
+        try:
+            yield
+        except (Unsound, ModelError) as error:
+            step = self._current
+            raise CertificateError(f"step {self._numbers[step]} ({step.rule}): {error}") from None
+
+    def _next(self, wanted: str) -> Step:
+        self._current = self._steps[-1]
+        require(self._queue, f"it lacks a premise for {wanted}")
+        self._current = self._queue.popleft()
+        self._framed.add(self._current)
+        return self._current
+
+    def _read(self, model: Model) -> Reading:
+        step = self._next("how the constraints are grouped")
+        known = step.rule in ("like-terms", "like-statements") and step.claim == "gathers"
+        require(known and not step.premises and not step.terms, "a gathering step is due")
+        proper = [at for at, c in enumerate(model.constraints) if not is_assertion(c)]
+        listed = sorted(at for group in step.groups for at in group)
+        require(listed == proper and all(step.groups), "it must name each constraint once")
+        require(len(proper) == len(model.constraints) or self._library.allows("T9"), "T9 is due")
+        reading = Reading(model, step.groups, step.rule == "like-terms")
+        require(reading.has_like_terms == (step.rule == "like-terms"), "there are no like terms")
+        return reading
+
+    def _check_inferences(self) -> None:
+        nothing: frozenset[Term] = frozenset()
+        for step in self._steps:
+            self._current = step
+            if step.claim in _FRAME:
+                continue
+            require(all(p in self._assumes for p in step.premises), "a premise is out of place")
+            check_step(step, self.reading, self._library)
+            assumed = nothing.union(*(self._assumes[premise] for premise in step.premises))
+            if step.rule in ("written", "range-in-domain"):
+                assumed = frozenset(step.terms if step.rule == "written" else [_IN_DOMAIN])
+            elif step.rule == "condition":
+                self.conditions.append(ops.as_comparison(step.claim, step.terms[0]))
+            self._assumes[step] = assumed
+
+    def _account_for_statements(self) -> list[Term]:
+        """The valid statements that stand for the model's own, and then for their domains."""
+        pending = deque((statement, False) for statement in self.reading.statements)
+        seen, solved = set(self.reading.statements), []
+        while pending:
+            statement, is_domain = pending.popleft()
+            step = self._next(f"the statement {statement}")
+            require(step.terms[:1] == (statement,), f"it is not about the statement {statement}")
+            if step.claim == "valid":
+                require(not self._assumes[step], "it assumes a domain that nothing enforces")
+                solved.append(statement)
+                continue
+            require(all(p in self._assumes for p in step.premises), "a premise is out of place")
+            assumed = frozenset().union(*(self._assumes[premise] for premise in step.premises))
+            # Affine statements supply the bounds, so they must not rest on the bounds they supply.
+            supplier = statement.linear and statement.op.sort == "constraint"
+            require(not supplier or (is_domain and not assumed), "a bound would justify itself")
+            require(assumed <= {_IN_DOMAIN, *walk([statement])}, "it assumes another's domain")
+            final = ops.ZERO
+            if step.claim == "implied":
+                self._implied(step, is_domain)
+            else:
+                require(not supplier, "an affine constraint must stay as written")
+                solved.append(final := self._replaced(step))
+            for condition in domains_to_keep(statement, final):
+                if condition not in seen:
+                    seen.add(condition)
+                    pending.append((condition, True))
+        return solved
+
+    def _implied(self, step: Step, is_domain: bool) -> None:
+        fact = weak_sign(step.terms[0])
+        require(is_domain and fact and step.rule == "implied", "only a domain can be left out")
+        assert fact is not None
+        stated = [(premise.claim, premise.terms) for premise in step.premises]
+        require(
+            stated == [(fact[0], fact[1:])] and len(step.terms) == 1,
+            "its premise does not imply it",
+        )
+
+    def _replaced(self, step: Step) -> Term:
+        require(
+            (step.rule, step.claim, len(step.terms)) == ("rewritten", "replaces", 2),
+            "it is not due",
+        )
+        written, final = step.terms
+        needed = [("rewrites", step.terms)] * (final is not written) + [("valid", (final,))]
+        require([(p.claim, p.terms) for p in step.premises] == needed, "its premises do not fit")
+        require(set(symbols([final])) <= self._taken, "it brings in a new symbol")
+        return final
+
+    def _expand(self) -> Term:
+        objective = self.expansion.add_problem(self.solved, self.reading.variables)
+        require(not self._new, "a graph lists a variable that it does not make")
+        return objective
+
+    def choose(self, call: Term, in_objective: bool) -> tuple[Graph, Array | None]:
+        require(not self._new, "it lists a variable that the graph does not make")
+        step = self._next(f"the expansion of {call}")
+        assert isinstance(call.op, Atom)
+        graph = next((g for g in call.op.graphs if graph_fact(g.name) == step.claim), None)
+        require(graph and step.terms == (call,), f"the expansion of {call} is due")
+        assert graph is not None
+        require(in_objective or graph.cone != "qp", "this graph serves only in the objective")
+        self._new.extend(step.introduces)
+        if graph.witness is None:
+            return graph, None
+        require(self._new and self._new[0].op is DATA, "the witness is missing")
+        witness = self._new.popleft().attr.array
+        parameters = map(value_of, call.args[call.op.arity - call.op.parameters :])
+        require(graph.witness.holds(witness, *parameters), "the witness is false")
+        return graph, witness
+
+    def new_variable(self, variable: Term) -> Term:
+        require(self._new, "it does not list all the graph's variables")
+        listed = self._new.popleft()
+        require(listed.op is VARIABLE and listed not in self._taken, "a variable is not new")
+        require(listed.attr.declares_the_same(variable.attr), "a variable is not the graph's own")
+        require(not np.any(listed.attr.integer), "a graph cannot have integer variables")
+        self._taken.add(listed)
+        return listed
+
+    def require(self, fact: str, term: Term) -> None:
+        step = self._next(f"a graph's own {term}")
+        require(
+            (step.claim, step.terms) == (fact, (term,)), f"a proof that {term} is {fact} is due"
+        )
+        require(not self._assumes[step], "it assumes a domain that nothing enforces")

@@ -1,0 +1,1 @@
+"""All that touches egglog: loading, schedules, extraction and derivations."""

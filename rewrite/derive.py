@@ -1,0 +1,172 @@
+"""Derive a disciplined form for each statement of a model, or say which one has none."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..proofs.model import Model, Reading
+from ..proofs.replay import problem_rule
+from ..proofs.step import Step, in_order
+from ..rules.conditions import is_assertion
+from ..rules.domains import domains_to_keep, weak_sign
+from ..rules.library import Library
+from ..terms import operators as ops
+from ..terms.errors import DCPError
+from ..terms.term import Term, walk
+from .analysis import Analysis, either_sign
+from .extraction import cone_rank
+from .search import Limits, NotFound, Search
+
+_LARGEST_UNGATHERED = 400  # nodes
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """Why a model is convex: the steps that precede graph expansion."""
+
+    reading: Reading
+    preparation: tuple[Step, ...]  # how the model as written leads to the reading
+    accounts: tuple[Step, ...]  # one for each statement of the reading, then for each domain kept
+    analysis: Analysis
+
+    @property
+    def solved(self) -> list[Term]:
+        """The valid statements."""
+        return [step.terms[-1] for step in self.accounts if step.claim != "implied"]
+
+    @cached_property
+    def conditions(self) -> list[Term]:
+        if not self.reading.parameters:
+            return []
+        assumed = [step for step in in_order(self.accounts) if step.rule == "condition"]
+        signs = [ops.as_comparison(step.claim, step.terms[0]) for step in assumed]
+        return list(dict.fromkeys([*signs, *self.reading.preconditions]))
+
+
+@dataclass
+class Refusal(Exception):
+    """A statement for which no disciplined form was found."""
+
+    reading: Reading
+    position: int  # among the reading's statements
+    domain: Term | None  # set if it is one of that statement's domains that failed
+    failure: NotFound
+
+    @property
+    def members(self) -> list[int]:
+        """The positions of the constraints concerned; none if it is the objective."""
+        at = self.position - (self.reading.model.objective is not None)
+        return list(self.reading.groups[at]) if at >= 0 else []
+
+
+def derive(model: Model, library: Library, limits: Limits) -> Derivation:
+    """Like statements are tried together, and taken apart only if they fail together."""
+    for rule in (problem_rule(model), *["T9"] * any(map(is_assertion, model.constraints))):
+        if not library.allows(rule):
+            raise DCPError(f"this problem needs rule {rule}, which the library lacks")
+    groups, sums = model.like_constraints(), True
+    found: dict[Term, Step] = {}
+    while True:
+        reading = Reading(model, groups, sums)
+        try:
+            return _Deriver(reading, library, limits, found).derivation()
+        except Refusal as refusal:
+            members = refusal.members
+            if len(members) > 1:
+                at, half = groups.index(members), len(members) // 2
+                groups[at : at + 1] = [members[:half], members[half:]]
+                continue
+            written = model.constraints[members[0]] if members else model.roots[0]
+            gathered = reading.statements[refusal.position] is not written
+            if not (sums and gathered) or len(walk([written])) > _LARGEST_UNGATHERED:
+                raise
+            sums = False
+
+
+class _Deriver:
+    def __init__(
+        self, reading: Reading, library: Library, limits: Limits, found: dict[Term, Step]
+    ) -> None:
+        self._reading, self._library, self._limits, self._found = reading, library, limits, found
+        self._analysis = Analysis(library, reading.ranges, either_sign)
+        self._has_integers = any(np.any(variable.attr.integer) for variable in reading.variables)
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self._reading, self._library, self._limits)
+
+    def derivation(self) -> Derivation:
+        reading = self._reading
+        self._analysis.analyse(reading.statements)
+        pending = deque((s, at, False) for at, s in enumerate(reading.statements))
+        seen, accounts = set(reading.statements), []
+        while pending:
+            statement, position, is_domain = pending.popleft()
+            try:
+                step = self._account_for(statement, is_domain)
+            except NotFound as failure:
+                raise Refusal(
+                    reading, position, statement if is_domain else None, failure
+                ) from None
+            accounts.append(step)
+            if step.claim != "valid":
+                final = step.terms[-1] if step.claim == "replaces" else ops.ZERO
+                fresh = [c for c in domains_to_keep(statement, final) if c not in seen]
+                seen.update(fresh)
+                pending += [(condition, position, True) for condition in fresh]
+        rule = "like-terms" if reading.has_like_terms else "like-statements"
+        gathering = Step(rule, "gathers", (), groups=tuple(map(tuple, reading.groups)))
+        return Derivation(reading, (gathering,), tuple(accounts), self._analysis)
+
+    def _account_for(self, statement: Term, is_domain: bool) -> Step:
+        gap = weak_sign(statement) if is_domain else None
+        if gap and (premise := self._plainly(*gap)):
+            return Step("implied", "implied", (statement,), (premise,))
+        valid = "valid" in self._analysis.facts(statement)
+        if valid and not self._may_be_cheaper(statement):
+            return self._analysis.step("valid", statement)
+        if statement.linear or statement.op is ops.NE:
+            raise NotFound
+        if statement not in self._found:
+            try:
+                self._found[statement] = self._search.replace(statement, is_domain, cheapen=valid)
+            except NotFound:
+                if not valid:
+                    raise
+                return self._analysis.step("valid", statement)
+        return self._found[statement]
+
+    def _plainly(self, sign: str, term: Term) -> Step | None:
+        if not term.parametric and sign in self._analysis.facts(term):
+            return self._analysis.step(sign, term)
+        return Step("range", sign, (term,)) if self._reading.ranges.shows(sign, term) else None
+
+    def _may_be_cheaper(self, statement: Term) -> bool:
+        """A guess, which spares most disciplined models the e-graph and its rules."""
+        calls = [t for t in walk([statement], stop=lambda t: t.linear) if not t.linear]
+        curved = [call for call in calls if cone_rank(call.op, self._library, False)]
+        if not curved or self._has_integers:
+            return bool(curved)
+        for call in curved:
+            if call.op.kind == "reduction" and call.size == call.args[0].size:
+                return True
+            if call.op.kind == "entrywise" and any(arg in curved for arg in call.args):
+                return True
+        return any(
+            self._stands_alone(side)
+            for side in statement.args
+            if all(other.fixed or other is side for other in statement.args)
+        )
+
+    def _stands_alone(self, term: Term) -> bool:
+        """Whether one curved function, shifted and scaled, is all that a term does to the rest."""
+        while (
+            term.op.kind == "entrywise"
+            and len(varying := [a for a in term.args if not a.fixed]) == 1
+        ):
+            if cone_rank(term.op, self._library, False):
+                return True
+            term = varying[0]
+        return False

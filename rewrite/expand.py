@@ -1,0 +1,81 @@
+"""Choose the cheapest graph for each call of a derivation, and finish its proof."""
+
+from ..proofs.model import Model
+from ..proofs.replay import problem_rule
+from ..proofs.step import Step
+from ..rules.atom import CONE_CLASSES, Atom, Graph
+from ..rules.expansion import Expansion
+from ..rules.ruleset import graph_fact
+from ..terms.errors import DCPError
+from ..terms.evaluate import value_of
+from ..terms.table import Array
+from ..terms.term import Term, data
+from .analysis import Analysis
+from .derive import Derivation
+
+
+def conclusion(model: Model, derivation: Derivation, expansions: list[Step]) -> Step:
+    premises = (*derivation.preparation, *derivation.accounts, *expansions)
+    return Step(problem_rule(model), "equivalent", (), premises)
+
+
+class Expanded:
+    """The affine statements for a derivation, with the steps that lead to them."""
+
+    def __init__(self, derivation: Derivation) -> None:
+        self.steps: list[Step] = []
+        self._library = derivation.analysis.library
+        self._plain = Analysis(self._library, derivation.reading.ranges)
+        self._curvatures: dict[Term, Step] = {}
+        self._seen: set[Step] = set()
+        self._note(*derivation.accounts)
+        self.expansion = Expansion(self)
+        self.objective = self.expansion.add_problem(derivation.solved, derivation.reading.variables)
+
+    def _note(self, *steps: Step) -> None:
+        """Find the steps that give calls their curvature; a graph's step rests on one."""
+        pending = list(steps)
+        while pending:
+            step = pending.pop()
+            if step not in self._seen and step.claim != "rewrites" and not step.terms[-1].linear:
+                self._seen.add(step)
+                if step.claim == getattr(step.terms[0].op, "curvature", None):
+                    self._curvatures.setdefault(step.terms[0], step)
+                pending += step.premises
+
+    def choose(self, call: Term, in_objective: bool) -> tuple[Graph, Array | None]:
+        atom = call.op
+        assert isinstance(atom, Atom)
+        curvature = self._curvatures[call]
+        expands = self._plain.consequences(call, curvature.claim)
+        graphs = [
+            g
+            for g in atom.graphs
+            if graph_fact(g.name) in expands and (in_objective or g.cone != "qp")
+        ]
+        if not graphs:
+            raise DCPError(
+                f"{call} is {atom.curvature}, but the library has no implementation of it"
+            )
+        graph = min(graphs, key=lambda graph: CONE_CLASSES.index(graph.cone))
+        self._step = Step(graph.name, graph_fact(graph.name), (call,), (curvature,))
+        self.steps.append(self._step)
+        if graph.witness is None:
+            return graph, None
+        witness = data(
+            graph.witness.find(*map(value_of, call.args[atom.arity - atom.parameters :]))
+        )
+        self._step.introduces = (witness,)
+        return graph, witness.attr.array
+
+    def new_variable(self, variable: Term) -> Term:
+        self._step.introduces += (variable,)
+        return variable
+
+    def require(self, fact: str, term: Term) -> None:
+        if fact not in self._plain.facts(term):
+            raise DCPError(
+                f"the implementation {self._step.rule} breaks the ruleset: {term} is not {fact}"
+            )
+        self.steps.append(self._plain.step(fact, term))
+        self._note(self.steps[-1])

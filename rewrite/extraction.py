@@ -1,0 +1,123 @@
+"""Take from the e-graph the disciplined form with the cheapest cones, and then the fewest nodes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..proofs.step import Step
+from ..rules.atom import CONE_CLASSES, Atom
+from ..rules.library import Library
+from ..rules.ruleset import CURVATURES, ITSELF, Clause
+from ..terms.term import Operator, Term, make, walk
+from .saturation import Saturation
+
+_NO_GRAPH = len(CONE_CLASSES)
+
+
+class Cost(NamedTuple):
+    worst_cone: int
+    cones: int
+    nodes: int
+
+
+@dataclass(frozen=True)
+class Form:
+    cost: Cost
+    term: Term
+    lemmas: dict[Term, dict[str, Step]]  # the signs on which its validity rests
+
+
+def cone_rank(op: Operator, library: Library, in_objective: bool) -> int:
+    """The place in CONE_CLASSES of the cheapest graph that an operator has."""
+    if not isinstance(op, Atom):
+        return 0
+    cones = [
+        g.cone for g in op.graphs if library.allows(g.name) and (in_objective or g.cone != "qp")
+    ]
+    return min(map(CONE_CLASSES.index, cones), default=_NO_GRAPH)
+
+
+def worst_cone(statement: Term, library: Library) -> int:
+    calls = walk([statement], stop=lambda term: term.linear)
+    in_objective = statement.op.sort == "objective"
+    return max(cone_rank(call.op, library, in_objective) * (not call.linear) for call in calls)
+
+
+class Extraction:
+    """The cheapest way to show each curvature of each class, among the clauses that fired."""
+
+    def __init__(self, saturation: Saturation) -> None:
+        self._saturation = saturation
+        self._best: dict[tuple[str, Term], tuple[Cost, Clause | None, Term]] = {}
+        self._lemmas: dict[Term, dict[str, Step]] = {}
+        self._built: dict[tuple[str, Term], Term] = {}
+        find, library = saturation.classes.find, saturation.analysis.library
+        for term in saturation.opaque:
+            for fact in saturation.analysis.facts(term).intersection(CURVATURES):
+                self._offer((fact, find(term)), Cost(0, 0, 1 + (not term.fixed)), None, term)
+        in_objective = saturation.root.op.sort == "objective"
+        edges = [
+            (
+                (clause.fact, find(term)),
+                clause,
+                term,
+                self._needs(clause, term),
+                cone_rank(clause.op, library, in_objective)
+                if clause.op and clause.fact != "constant"
+                else 0,
+            )
+            for clause, term in saturation.inferences
+        ]
+        improved = True
+        while improved:
+            improved = False
+            for goal, clause, term, needs, rank in edges:
+                if all(need in self._best for need in needs):
+                    worst, cones, nodes = zip(
+                        (rank, rank and 1 + rank, clause.op is not None),
+                        *(self._best[need][0] for need in needs),
+                        strict=True,
+                    )
+                    improved |= self._offer(
+                        goal, Cost(max(worst), sum(cones), sum(nodes)), clause, term
+                    )
+        self._goal = ("valid", find(saturation.root))
+        self.cost = self._best[self._goal][0] if self._goal in self._best else None
+
+    def _needs(self, clause: Clause, term: Term) -> list[tuple[str, Term]]:
+        find = self._saturation.classes.find
+        return [
+            (fact, find(term if at == ITSELF else term.args[at]))
+            for fact, at in clause.premises
+            if fact in CURVATURES
+        ]
+
+    def _offer(self, goal: tuple[str, Term], cost: Cost, clause: Clause | None, term: Term) -> bool:
+        better = goal not in self._best or cost < self._best[goal][0]
+        if better:
+            self._best[goal] = cost, clause, term
+        return better
+
+    def form(self) -> Form:
+        assert self.cost is not None
+        return Form(self.cost, self._build(self._goal), self._lemmas)
+
+    def _build(self, goal: tuple[str, Term]) -> Term:
+        if goal not in self._built:
+            _, clause, node = self._best[goal]
+            parts = [self._build(need) for need in self._needs(clause, node)] if clause else [node]
+            self._built[goal] = (
+                self._call(clause, node, parts) if clause and clause.op else parts[0]
+            )
+        return self._built[goal]
+
+    def _call(self, clause: Clause, node: Term, parts: list[Term]) -> Term:
+        positions = [at for fact, at in clause.premises if fact in CURVATURES]
+        chosen = dict(zip(positions, parts, strict=True))
+        args = tuple(chosen.get(at, arg) for at, arg in enumerate(node.args))
+        for fact, at in clause.premises:
+            proof = None if fact in CURVATURES else self._saturation.sign(fact, args[at])
+            if proof:
+                self._lemmas.setdefault(args[at], {}).setdefault(fact, proof())
+        term = make(node.op, args, node.attr)
+        self._saturation.add_equal(term, node)
+        return term

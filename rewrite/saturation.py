@@ -1,0 +1,361 @@
+"""Equality saturation of one statement, a round at a time.
+
+In each round egglog closes the e-graph under congruence and the ruleset, and finds where the
+identities match. Their right sides, and the results of computed rules, go in for the next round.
+Every term in the e-graph is defined wherever the statement as written is.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import NamedTuple
+
+from ..proofs.step import Step
+from ..rules.atom import SIGNS, Atom
+from ..rules.domains import domain_of
+from ..rules.identity import Instance, Procedure, Rule, fill, shaped_like
+from ..rules.library import Library
+from ..rules.opaque import is_opaque
+from ..rules.ranges import Ranges
+from ..rules.ruleset import CURVATURES, ITSELF, Clause
+from ..terms import operators as ops
+from ..terms.errors import ModelError
+from ..terms.term import DATA, VARIABLE, Operator, Term, make, walk
+from .analysis import Analysis
+from .congruence import Congruence, Proof
+from .egraph import EGraph, pattern_calls
+
+_NODES_BEFORE_RENEWAL = 3000
+
+
+class Workspace:
+    """An e-graph that loads each rule when the operators on its left side have all been seen."""
+
+    def __init__(self, library: Library) -> None:
+        self.library = library
+        self.procedures = [r for r in library.rewrites.values() if isinstance(r, Procedure)]
+        self.renew()
+
+    def renew(self) -> None:
+        self.egraph = EGraph()
+        self.rank: dict[Clause | Rule, int] = {}  # the library's order, whatever the loading order
+        self._seen: set[Operator | None] = set()
+        self._waiting = {
+            rule: (rank, {call.op for call in pattern_calls(rule.patterns.lhs)})
+            for rank, rule in enumerate(self.library.rewrites.values())
+            if isinstance(rule, Rule)
+        }
+        self.meet(None)
+
+    def meet(self, op: Operator | None) -> None:
+        if op in self._seen:
+            return
+        self._seen.add(op)
+        if op:
+            self.egraph.close_under_congruence(op)
+        # Being product-free follows from having a curvature, and is shown for the extracted form.
+        for rank, clause in enumerate(self.library.clauses(op)):
+            if clause.fact in (*CURVATURES, *SIGNS, "valid"):
+                needed = tuple(
+                    premise for premise in clause.premises if premise[0] != "product-free"
+                )
+                clause = replace(clause, premises=needed)
+                self.egraph.add_clause(clause, "ruleset")
+                self.rank[clause] = rank + (1000 if op else 0)
+        for rule, (rank, operators) in list(self._waiting.items()):
+            if operators <= self._seen:
+                self.egraph.add_identity(rule, "widening" if rule.widens else "simplifying")
+                self.rank[rule] = rank
+                del self._waiting[rule]
+
+
+class Known(NamedTuple):
+    """A sign of a class, as it was shown for one of its terms."""
+
+    term: Term
+    proof: Proof
+
+
+class Saturation:
+    def __init__(
+        self,
+        root: Term,
+        workspace: Workspace,
+        analysis: Analysis,
+        ranges: Ranges,
+        range_rule: str,
+        most_nodes: int,
+    ) -> None:
+        if workspace.egraph.nodes > _NODES_BEFORE_RENEWAL:
+            workspace.renew()
+        self.root, self.analysis, self.most_nodes = root, analysis, most_nodes
+        self._workspace, self._egraph = workspace, workspace.egraph
+        self._ranges, self._range_rule = ranges, range_rule
+        self.classes = Congruence(set(walk([root], stop=is_opaque)), self._on_merge)
+        self.nodes: dict[int, Term] = {}  # the terms that egglog holds, by their numbers there
+        self.opaque: list[Term] = []
+        self.inferences: list[tuple[Clause, Term]] = []  # of curvature, for extraction
+        self._numbers: dict[Term, int] = {}
+        self._signs: dict[Term, dict[str, Known]] = {}
+        self._simplest: dict[Term, Term] = {}
+        self._size: dict[Term, int] = {}
+        self._waiting: list[tuple[Rule, Term, Instance]] = []  # for a side condition
+        self._tried: set[tuple[object, ...]] = set()
+        self._subjects: dict[Term, None] = {}  # what the computed rules are to be offered
+        self._unanswered: dict[tuple[Procedure, Term], list[tuple[str, Term]]] = {}
+        self._changes = 0
+        self.add(root)
+
+    @property
+    def full(self) -> bool:
+        return len(self.nodes) >= self.most_nodes
+
+    def add(self, root: Term, defined: Proof | None = None) -> None:
+        """Put a term in. `defined` shows that it has a value, unless it is written or total."""
+        classes = self.classes
+        order = [
+            t for t in walk([root], stop=lambda t: t in classes or is_opaque(t)) if t not in classes
+        ]
+        origins: dict[Term, Proof] = {root: defined} if defined else {}
+        partial_sums = set()
+        for term in reversed(order):
+            for arg in term.args:
+                if term in origins:
+                    origins.setdefault(arg, cache(partial(_argument, origins[term], arg)))
+                if {term.op, arg.op} <= {ops.ADD, ops.SUB}:
+                    partial_sums.add(arg)
+        for term in order:
+            self._add_node(term, origins.get(term))
+            if term not in partial_sums and not is_opaque(term):
+                self._subjects[term] = None
+
+    def _add_node(self, term: Term, origin: Proof | None, copy: bool = False) -> None:
+        opaque, egraph = is_opaque(term) and not copy, self._egraph
+        self._size[term] = self._size_of(term, opaque)
+        twin = self.classes.add(term, opaque, origin)
+        if twin is not None:
+            self._numbers[term] = self._numbers[twin]
+            self._offer_as_simplest(self.classes.find(term), term)
+            return
+        number = self._numbers[term] = egraph.new_node()
+        self.nodes[number], self._signs[term], self._simplest[term] = term, {}, term
+        self._changes += 1
+        if opaque:
+            self._add_opaque(term, number)
+        else:
+            self._workspace.meet(term.op)
+            attribute = egraph.handle(term.attr if term.op is not ops.TAKE else id(term.attr))
+            egraph.add_node(number, term.op, attribute, [self._numbers[arg] for arg in term.args])
+            for sign, subject in filter(None, map(ops.as_sign, domain_of(term))):
+                if subject in self.classes:
+                    self._learn(sign, subject, partial(self._by_domain, sign, subject, term))
+            self._ask_turning_points(term)
+        if term.op.sort == "number" and not term.fixed:
+            for sign in self._ranges.signs(term):
+                self._learn(sign, term, partial(Step, self._range_rule, sign, (term,)))
+
+    def _add_opaque(self, term: Term, number: int) -> None:
+        self.opaque.append(term)
+        self._egraph.add_member(number)
+        if term.op is DATA and not term.shape:
+            self._egraph.add_literal(number, float(term))
+        facts = self.analysis.facts(term)
+        for fact in (*CURVATURES, *SIGNS):
+            if fact in facts and fact in SIGNS:
+                self._learn(fact, term, partial(self.analysis.step, fact, term))
+            elif fact in facts:
+                self._egraph.add_fact(fact, number)
+
+    def _ask_turning_points(self, call: Term) -> None:
+        """Monotonicity that starts at a point other than zero needs a bound of its own."""
+        for clause in self._workspace.library.clauses(call.op) if isinstance(call.op, Atom) else ():
+            for fact, at in clause.premises:
+                if fact[:2] in (">=", "<=") and self._ranges.shows(fact, call.args[at]):
+                    self._learn(
+                        fact, call.args[at], partial(Step, self._range_rule, fact, (call.args[at],))
+                    )
+
+    def _by_domain(self, sign: str, subject: Term, call: Term) -> Step:
+        return Step("domain", sign, (subject,), (self.classes.defined(call),))
+
+    def _learn(self, sign: str, term: Term, proof: Proof, tell_egglog: bool = True) -> None:
+        known = self._signs[self.classes.find(term)]
+        if sign not in known:
+            known[sign] = Known(term, cache(proof))
+            self._changes += 1
+            if tell_egglog:
+                self._egraph.add_fact(sign, self._numbers[term])
+
+    def sign(self, sign: str, term: Term) -> Proof | None:
+        """The proof of a sign as it stands now, so that nothing learnt later can enter it."""
+        known = self._signs[self.classes.find(term)].get(sign)
+        if known is None or known.term is term:
+            return known and known.proof
+        premises: Callable[[], tuple[Step, Step]]
+        premises = lambda: (self.classes.rewrites(term, known.term), known.proof())  # noqa: E731
+        return lambda: Step("same-value", sign, (term,), premises())
+
+    def _on_merge(self, kept: Term, gone: Term) -> None:
+        self._signs[kept] = self._signs.pop(gone) | self._signs[kept]
+        self._offer_as_simplest(kept, self._simplest.pop(gone))
+        self._changes += 1
+
+    def _size_of(self, term: Term, opaque: bool) -> int:
+        if opaque:
+            return 0 if term.op is DATA else 1 if term.fixed else 2
+        inside = sum(self._size[arg] for arg in term.args)
+        # A logarithm counts its argument thrice, so that log(x) + log(y) is simpler than log(x*y).
+        return 1 + inside * (3 if term.op.name == "log" else 1)
+
+    def _offer_as_simplest(self, leader: Term, term: Term) -> None:
+        if self._size[term] < self._size[self._simplest[leader]]:
+            self._simplest[leader] = term
+
+    def simplest(self, term: Term) -> Term:
+        return self._simplest[self.classes.find(term)]
+
+    def curvatures(self) -> dict[Term, set[str]]:
+        """What has been shown of each part of the statement as written."""
+        shown: dict[Term, set[str]] = {}
+        for clause, term in self.inferences:
+            shown.setdefault(self.classes.find(term), set()).add(clause.fact)
+        return {
+            t: shown.get(self.classes.find(t), set()) for t in walk([self.root], stop=is_opaque)
+        }
+
+    def infer(self) -> None:
+        """Close the e-graph under the ruleset, without rewriting."""
+        self._run()
+
+    def rewrite(self, widen: bool) -> bool:
+        """One round. Gives whether anything was learnt."""
+        before = self._changes
+        matches = self._run("simplifying", *["widening"] * widen)
+        waiting, self._waiting = self._waiting, []
+        for rule, lhs, instance in waiting:
+            self._apply(rule, lhs, instance)
+        for rule, nodes in matches:
+            if not self.full:
+                self._match(rule, nodes)
+        self._offer_simplest_forms()
+        self._compute(widen)
+        return self._changes > before
+
+    def _run(self, *rulesets: str) -> list[tuple[Rule, list[Term]]]:
+        egraph, rank = self._egraph, self._workspace.rank
+        schedule = egraph.saturate("congruence"), egraph.saturate("ruleset"), egraph.once(*rulesets)
+        fired = [f for f in egraph.run(*schedule) if f[1][0] in self.nodes]  # not of an earlier run
+        fired.sort(key=lambda firing: (firing[1], rank[firing[0]]))
+        found = [(rule, [self.nodes[number] for number in nodes]) for rule, nodes in fired]
+        clauses = [(clause, terms[0]) for clause, terms in found if isinstance(clause, Clause)]
+        self.inferences += [(c, term) for c, term in clauses if c.fact not in SIGNS]
+        pending = [(clause, term) for clause, term in clauses if clause.fact in SIGNS]
+        while len(pending) > len(
+            left := [entry for entry in pending if not self._record_sign(*entry)]
+        ):
+            pending = left
+        return [(rule, terms) for rule, terms in found if isinstance(rule, Rule)]
+
+    def _record_sign(self, clause: Clause, term: Term) -> bool:
+        """Enter a sign that egglog inferred, once its premises are entered."""
+        if clause.fact in self._signs[self.classes.find(term)]:
+            return True
+        proofs = [
+            self.sign(f, term if at == ITSELF else term.args[at]) for f, at in clause.premises
+        ]
+        if all(proofs):
+            self._learn(
+                clause.fact, term, partial(_step, clause.name, clause.fact, (term,), proofs), False
+            )
+        return all(proofs)
+
+    def _match(self, rule: Rule, nodes: list[Term]) -> None:
+        bound: dict[Term, Term] = {}
+        axes = None
+        for pattern, node in zip(pattern_calls(rule.patterns.lhs), nodes, strict=True):
+            axes = node.attr if pattern.op.kind == "reduction" else axes
+            for variable, arg in zip(pattern.args, node.args, strict=True):
+                if variable.op is VARIABLE:
+                    bound.setdefault(variable, self.simplest(arg))
+        key = (rule, axes, *bound.values())
+        if key in self._tried:
+            return
+        self._tried.add(key)
+        lhs = fill([rule.patterns.lhs], bound, axes, fold=False)[0]
+        instance = rule.instance(lhs)
+        if instance and self.add_equal(lhs, nodes[0]):
+            for _, question in instance.conditions:
+                if question.op is not DATA:
+                    self.add(question)
+            self._apply(rule, lhs, instance)
+
+    def add_equal(self, term: Term, equal: Term) -> bool:
+        """Enter a term that differs from `equal` only in the forms of its subterms."""
+        for part in walk([term], stop=self.classes.__contains__):
+            if part not in self.classes:
+                if not self.classes.has_twin(part):
+                    return False
+                self._add_node(part, None, copy=True)
+        return self.classes.find(term) is self.classes.find(equal)
+
+    def _condition(self, sign: str, term: Term) -> Proof | None:
+        if term in self.classes:
+            return self.sign(sign, term)
+        shown = term.fixed and sign in self.analysis.facts(term)
+        return partial(self.analysis.step, sign, term) if shown else None
+
+    def _apply(self, rule: Rule, lhs: Term, instance: Instance) -> None:
+        proofs = [self._condition(sign, term) for sign, term in instance.conditions]
+        if all(proofs):
+            self._merge(rule.name, lhs, instance.rhs, proofs)
+        elif all(
+            proof or not term.fixed
+            for proof, (_, term) in zip(proofs, instance.conditions, strict=True)
+        ):
+            self._waiting.append((rule, lhs, instance))
+
+    def _merge(self, name: str, lhs: Term, rhs: Term, conditions: list[Proof | None]) -> None:
+        proof = cache(partial(_step, name, "rewrites", (lhs, rhs), conditions))
+        self.add(rhs, lambda: self.classes.result(lhs, proof()))
+        if self.classes.find(lhs) is not self.classes.find(rhs):
+            self._egraph.merge(self._numbers[lhs], self._numbers[rhs])
+            self.classes.merge(lhs, rhs, proof)
+
+    def _offer_simplest_forms(self) -> None:
+        """Restate each call on the simplest forms of its arguments, where equal parts look equal."""
+        for term in list(self.nodes.values()):
+            if term.args and not is_opaque(term):
+                restated = make(term.op, tuple(map(self.simplest, term.args)), term.attr)
+                fresh = restated not in self.classes and self.add_equal(restated, term)
+                if fresh and (term in self._subjects or self.simplest(term) is restated):
+                    self._subjects[restated] = None
+
+    def _compute(self, widen: bool) -> None:
+        for term in list(self._subjects):
+            for procedure in self._workspace.procedures:
+                if term.op in procedure.heads and (widen or not procedure.widens) and not self.full:
+                    unanswered = self._unanswered.get((procedure, term))
+                    if unanswered is None or any(self._condition(*asked) for asked in unanswered):
+                        self._run_procedure(procedure, term)
+
+    def _run_procedure(self, procedure: Procedure, term: Term) -> None:
+        answers: dict[tuple[str, Term], Proof | None] = {}
+
+        def knows(sign: str, subject: Term) -> bool:
+            return answers.setdefault((sign, subject), self._condition(sign, subject)) is not None
+
+        try:
+            results = [shaped_like(result, term) for result in procedure.results(term, knows)]
+        except ModelError:  # a constant overflowed
+            results = []
+        self._unanswered[procedure, term] = [asked for asked, proof in answers.items() if not proof]
+        for result in results:
+            self._merge(procedure.name, term, result, list(answers.values()))
+
+
+def _step(rule: str, claim: str, terms: tuple[Term, ...], premises: list[Proof | None]) -> Step:
+    return Step(rule, claim, terms, tuple(premise() for premise in premises if premise))
+
+
+def _argument(call_defined: Proof, argument: Term) -> Step:
+    return Step("argument", "defined", (argument,), (call_defined(),))

@@ -1,0 +1,115 @@
+"""The schedule: how far saturation goes in search of a disciplined form for one statement."""
+
+from dataclasses import dataclass, field
+
+from ..proofs.model import Reading
+from ..proofs.step import Step
+from ..rules.domains import weak_sign
+from ..rules.library import Library
+from ..rules.opaque import is_opaque
+from ..terms.term import Term, walk
+from .analysis import Analysis, current_sign
+from .engines import borrowed
+from .extraction import Extraction, worst_cone
+from .saturation import Saturation, Workspace
+
+_ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined form is found
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Bounds on the search for one statement. None is on time, so results repeat."""
+
+    nodes: int = 1000  # beyond the statement's own
+    rounds: int = 12  # of the simplifying rules, before and after each widening
+    widenings: int = 3
+
+
+@dataclass
+class NotFound(Exception):
+    """No disciplined form was found."""
+
+    limit: str | None = None  # the one that was reached, if any
+    curvatures: dict[Term, set[str]] = field(default_factory=dict)  # shown of parts all the same
+
+
+class Search:
+    def __init__(self, reading: Reading, library: Library, limits: Limits) -> None:
+        self._reading, self._library, self._limits = reading, library, limits
+        self._analysis = Analysis(library, reading.ranges, current_sign)
+
+    def replace(self, statement: Term, is_domain: bool = False, cheapen: bool = False) -> Step:
+        """A step that replaces a statement by a valid one, or shows that a domain is implied."""
+        own = len(walk([statement], stop=is_opaque))
+        if own > 5 * self._limits.nodes:
+            raise NotFound("nodes")
+        with borrowed(Workspace, self._library) as workspace:
+            reading = self._reading
+            rule = "range" if reading.ranges_in_domain is reading.ranges else "range-in-domain"
+            saturation = Saturation(
+                statement,
+                workspace,
+                self._analysis,
+                reading.ranges_in_domain,
+                rule,
+                most_nodes=4 * own + self._limits.nodes,
+            )
+            try:
+                outcome = self._saturate(saturation, is_domain, cheapen)
+            except RecursionError:
+                outcome = "depth"
+        if isinstance(outcome, Step):
+            return outcome
+        raise NotFound(outcome, saturation.curvatures())
+
+    def _saturate(
+        self, saturation: Saturation, is_domain: bool, cheapen: bool
+    ) -> Step | str | None:
+        statement, limits = saturation.root, self._limits
+        gap = weak_sign(statement) if is_domain else None
+        if gap:
+            saturation.add(gap[1])
+        reached, found_for = None, 0
+        for widening in range(1 if cheapen else limits.widenings + 1):
+            for turn in range(limits.rounds):
+                learnt = saturation.rewrite(widen=widening > 0 and turn == 0)
+                if gap and (proof := saturation.sign(*gap)):
+                    return Step("implied", "implied", (statement,), (proof(),))
+                found_for += not cheapen and any(
+                    c.fact == "valid" for c, _ in saturation.inferences
+                )
+                if not learnt or saturation.full or found_for > _ROUNDS_TO_CHEAPEN:
+                    break
+            reached = (
+                "nodes"
+                if saturation.full
+                else "rounds"
+                if learnt
+                else "widenings"
+                if turn
+                else None
+            )
+            saturation.infer()
+            if gap and (proof := saturation.sign(*gap)):
+                return Step("implied", "implied", (statement,), (proof(),))
+            extraction = Extraction(saturation)
+            if extraction.cost is not None:
+                if cheapen and extraction.cost.worst_cone >= worst_cone(statement, self._library):
+                    return None
+                return self._replacement(saturation, extraction)
+            if saturation.full or (widening and not reached):
+                break
+        return reached
+
+    def _replacement(self, saturation: Saturation, extraction: Extraction) -> Step | None:
+        statement, form = saturation.root, extraction.form()
+        analysis = Analysis(self._library, self._reading.ranges, current_sign, form.lemmas)
+        if "valid" not in analysis.facts(form.term):
+            return None  # the library lacks a product-free rule
+        rewrite = (
+            [saturation.classes.rewrites(statement, form.term)]
+            if form.term is not statement
+            else []
+        )
+        premises = (*rewrite, analysis.step("valid", form.term))
+        return Step("rewritten", "replaces", (statement, form.term), premises)

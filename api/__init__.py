@@ -1,0 +1,51 @@
+"""Convex optimisation by rewriting, with certificates. `__all__` is the whole public surface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .functions import *  # noqa: F403
+from .functions import __all__ as _functions
+from .objectives import Maximize, Minimize
+from .proofs.checker import check
+from .rules.library import default_rules
+from .terms.constraint import Constraint
+from .terms.errors import CertificateError, DCPError, ModelError, SolverError
+from .terms.expression import METHODS as _METHODS
+from .terms.expression import Expression
+from .terms.leaves import Constant, Parameter, Variable
+
+if TYPE_CHECKING:
+    from .problem import Problem
+    from .rewrite.search import Limits
+
+HIGHS, SCS, CLARABEL = "HIGHS", "SCS", "CLARABEL"
+OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT = "optimal", "infeasible", "unbounded", "user_limit"
+OPTIMAL_INACCURATE = "optimal_inaccurate"
+INFEASIBLE_INACCURATE = "infeasible_inaccurate"
+UNBOUNDED_INACCURATE = "unbounded_inaccurate"
+
+# These load on first use, so that checking a certificate loads none of the engine.
+_ENGINE = {"Problem": ".problem", "Limits": ".rewrite.search"}
+
+__all__ = [
+    "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
+    "Problem", "Limits", "check", "default_rules",
+    "CertificateError", "DCPError", "ModelError", "SolverError",
+    "HIGHS", "SCS", "CLARABEL", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
+    "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
+]  # fmt: skip
+__all__ += _functions
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ENGINE:
+        raise AttributeError(f"module 'cvxegg' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(_ENGINE[name], __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+_METHODS["facts"] = lambda e: import_module(".rewrite.analysis", __name__).facts_as_written(e.term)

@@ -1,0 +1,178 @@
+"""Problems: verify, compile, solve and certify."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .compiled import Compiled
+from .objectives import Objective
+from .proofs.certificate import Certificate
+from .proofs.model import Model
+from .proofs.program import Program
+from .proofs.step import in_order
+from .rewrite.derive import Derivation, Refusal, derive
+from .rewrite.expand import conclusion
+from .rewrite.search import Limits
+from .rules.library import Library, default_rules
+from .solution import Solution, SolverStats
+from .solvers import driver
+from .solvers.settings import Settings
+from .terms.constraint import Constraint
+from .terms.errors import DCPError, ModelError
+from .terms.expression import owners
+from .terms.leaves import Constant, Parameter, Variable
+from .terms.term import PARAMETER, VARIABLE
+from .verdict import Verdict, accepted, refused
+
+
+class Problem:
+    """An objective (or None, to find any feasible point) and constraints.
+
+    `rules` is the library to derive with, and `limits` bounds the search for each statement.
+    """
+
+    def __init__(
+        self,
+        objective: Objective | None = None,
+        constraints: Iterable[Constraint] | None = None,
+        *,
+        rules: Library | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        if objective is not None and not isinstance(objective, Objective):
+            raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
+        self._objective, self._constraints = objective, _as_constraints(constraints)
+        self._library, self._limits = rules or default_rules(), limits or Limits()
+        terms = tuple(constraint.term for constraint in self._constraints)
+        self._model = Model(None if objective is None else objective.term, terms)
+        self._derived: Derivation | Verdict | None = None
+        self._compiled: Compiled | None = None
+        self._solution: Solution | None = None
+        self.solver_stats: SolverStats | None = None
+
+    @property
+    def objective(self) -> Objective | None:
+        return self._objective
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return list(self._constraints)
+
+    @property
+    def status(self) -> str | None:
+        """ "optimal", "infeasible" or "unbounded", each checked; one of those with "_inaccurate"
+        after it, if the check failed; "user_limit"; or None before a solve."""
+        return self._solution.answer.status if self._solution else None
+
+    @property
+    def value(self) -> float | None:
+        """The objective's value from the last solve; infinite if infeasible or unbounded."""
+        return self._solution.value if self._solution else None
+
+    def variables(self) -> list[Variable]:
+        return owners(self._model.roots, VARIABLE)
+
+    def parameters(self) -> list[Parameter]:
+        return owners(self._model.roots, PARAMETER)
+
+    def _derive(self) -> Derivation | Verdict:
+        if self._derived is None:
+            try:
+                self._derived = derive(self._model, self._library, self._limits)
+            except Refusal as refusal:
+                self._derived = refused(refusal, self._constraints, self._library)
+            except DCPError as error:
+                self._derived = Verdict("invalid", str(error))
+        return self._derived
+
+    def verify(self) -> Verdict:
+        """Whether the model can be shown convex, and on what conditions. It needs no values."""
+        derived = self._derive()
+        return derived if isinstance(derived, Verdict) else accepted(derived)
+
+    def is_dcp(self) -> bool:
+        """Whether the model has a disciplined form, as written or after rewriting."""
+        return self.verify().status != "invalid"
+
+    def _derivation(self) -> Derivation:
+        derived = self._derive()
+        if isinstance(derived, Verdict):
+            raise DCPError(str(derived))
+        return derived
+
+    def _compile(self) -> Compiled:
+        derivation = self._derivation()
+        if self._compiled is None or self._compiled.derivation is not derivation:
+            self._compiled = Compiled(derivation)
+        return self._compiled
+
+    def compile(self, solver: str | None = None) -> Program:
+        """The program that the solver gets: sparse `.A`, and `.cone_class`."""
+        program = self._compile().program()
+        if solver is not None and driver.choose(program, solver) != "HIGHS":
+            _ = program.without_bounds  # the form that the conic solvers take, which is then kept
+        return program
+
+    def solve(
+        self,
+        solver: str | None = None,
+        *,
+        verbose: bool = False,
+        time_limit: float | None = None,
+        **options: Any,
+    ) -> float | None:
+        """Solve, set `status`, the variables' values and the duals, and give the optimal value.
+
+        With no `solver`, LPs and MILPs go to HIGHS and the rest to SCS, and CLARABEL takes over
+        from one that falls short. Other keywords are options of the first solver.
+        """
+        if time_limit is not None and not time_limit > 0:
+            raise ModelError("time_limit must be a positive number of seconds")
+        compiled = self._compile()
+        program, start = compiled.program(), time.perf_counter()
+        answer = driver.solve(program, solver, Settings(time_limit, verbose, options))
+        seconds = time.perf_counter() - start
+        self.solver_stats = SolverStats(
+            answer.solver, seconds, answer.iterations, tuple(answer.notes)
+        )
+        self._solution = Solution(compiled, program, answer)
+        self._solution.publish(self._constraints)
+        if answer.status.endswith("_inaccurate"):
+            warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=2)
+        return self.value
+
+    def certificate(self) -> Certificate:
+        """The derivation and the program; after a solve, the answer too if it passed the check."""
+        compiled = self._compile()
+        program, solution = compiled.program(), self._solution
+        steps = in_order([conclusion(self._model, compiled.derivation, compiled.expanded.steps)])
+        certificate = Certificate(self._model, steps, program=program)
+        if (
+            solution
+            and solution.program is program
+            and self.status in ("optimal", "infeasible", "unbounded")
+        ):
+            certificate.answer, certificate.value = solution.answer, solution.value
+        return certificate
+
+    def __repr__(self) -> str:
+        shown = [str(constraint) for constraint in self._constraints[:20]]
+        shown += [f"and {len(self._constraints) - 20} more"] * (len(self._constraints) > 20)
+        goal = str(self._objective or "find a point")
+        return goal + ("\nsubject to " + "\n           ".join(shown) if shown else "")
+
+
+def _as_constraints(given: Iterable[Any] | None) -> tuple[Constraint, ...]:
+    if isinstance(given, Constraint):
+        raise ModelError("constraints must be a list; put this one in brackets")
+    constraints = list(given if given is not None else ())
+    for position, constraint in enumerate(constraints):
+        if isinstance(constraint, bool | np.bool_):  # a comparison of plain numbers
+            constraints[position] = Constant(0) <= (0 if constraint else -1)
+        elif not isinstance(constraint, Constraint):
+            kind = type(constraint).__name__
+            raise ModelError(f"constraint {position} is a {kind}, not a comparison of expressions")
+    return tuple(constraints)

@@ -1,0 +1,1 @@
+"""Extracted terms and data to sparse cone programs, and answers back to the user's terms."""

@@ -1,0 +1,78 @@
+"""The multipliers of the constraints as written, from the duals of the program's rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..proofs.step import Step
+from ..rules.cones import Cone
+from ..rules.identity import Rule
+from ..rules.library import Library
+from ..terms import operators as ops
+from ..terms.evaluate import Values, evaluate, value_of
+from ..terms.table import Array, dense
+from ..terms.term import Term
+
+_NUDGE = 1e-6
+_NEGLIGIBLE = 1e-8
+
+
+def multiplier(account: Step, dual: Array, scale: float, point: Values, library: Library) -> Array:
+    """For the statement that `account` is about, entry by entry. NaN where none exists.
+
+    `scale` is the rate at which the objective as written changes with the one that was solved.
+    """
+    written = account.terms[0]
+    if isinstance(written.op, Cone):
+        return dual.reshape(*written.shape, -1) * scale
+    dual = dual.reshape(written.shape)
+    with np.errstate(all="ignore"):
+        factor = rate(account, point, library) * scale
+    idle = np.abs(dual) <= _NEGLIGIBLE * max(1.0, np.abs(dual).max(initial=0))
+    return np.where(np.isfinite(factor), dual * np.nan_to_num(factor), np.where(idle, 0.0, np.nan))
+
+
+def as_cvxpy_gives(constraint: Term, entries: Array) -> Any:
+    if isinstance(constraint.op, Cone):
+        return constraint.op.dual(constraint, entries)
+    return entries[()]
+
+
+def rate(account: Step, point: Values, library: Library) -> Array:
+    """How fast the excess of the solved statement changes with that of the written one."""
+    total = np.array(1.0)
+    for step, forward in whole_statement_rewrites(account):
+        rule = library.rewrites[step.rule]
+        if isinstance(rule, Rule):  # a computed rule only moves terms across, at rate 1
+            own = _rate_of(step, rule, point)
+            total = total * own if forward else total / own
+    return total
+
+
+def whole_statement_rewrites(account: Step) -> Iterator[tuple[Step, bool]]:
+    """The rules applied to a statement itself rather than within it, and in which direction."""
+    if account.claim == "replaces" and len(account.premises) == 2:
+        proof = account.premises[0]
+        for link in proof.premises if proof.rule == "chain" else [proof]:
+            if link.rule != "congruence":
+                yield (link.premises[0], False) if link.rule == "reverse" else (link, True)
+
+
+def _rate_of(step: Step, rule: Rule, point: Values) -> Array:
+    """Both sides are functions of the rule's variables, with parallel gradients where they bind."""
+    matched = rule.match(step.terms[0])
+    assert matched is not None
+    parts = [term for term in matched[0].values() if not term.fixed]
+    values = evaluate(parts, point)
+    at = {part: dense(values[part]) for part in parts}
+    products = squares = np.array(0.0)
+    for part in parts:
+        nudge = _NUDGE * np.where(at[part] == 0, _NUDGE, np.abs(at[part]))
+        before, after = (
+            value_of(ops.excess(side), {**at, part: at[part] + nudge})
+            - value_of(ops.excess(side), {**at, part: at[part] - nudge})
+            for side in step.terms
+        )
+        products, squares = products + before * after, squares + before**2
+    return products / squares

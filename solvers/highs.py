@@ -1,0 +1,119 @@
+"""HiGHS, for linear programs with or without integers, and for quadratic ones on request."""
+
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from ..proofs.program import Answer, Cones, Program
+from ..terms.errors import SolverError
+from .settings import Settings
+
+_STATUS = highspy.HighsModelStatus
+_LIMITS = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+_SMALLEST_KEPT = 1e-12
+_DEFAULTS = {
+    "mip_rel_gap": 1e-9,
+    "mip_abs_gap": 0.0,
+    "small_matrix_value": _SMALLEST_KEPT,
+    "infinite_bound": np.inf,
+    "infinite_cost": np.inf,
+}
+
+
+def solve(program: Program, settings: Settings) -> Answer:
+    highs = _loaded(program, settings)
+    if highs is None:
+        return Answer("failed", "HIGHS", notes=["HiGHS refused the size of a coefficient"])
+    status, whole = _run(highs, settings), bool(program.integer.any())
+    info, solution = highs.getInfo(), highs.getSolution()
+    iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+    answer = Answer("failed", "HIGHS", iterations=iterations)
+    if status == _STATUS.kOptimal or status in _LIMITS:
+        answer.status = "optimal" if status == _STATUS.kOptimal else "limit"
+        if (
+            info.primal_solution_status == highspy.kSolutionStatusFeasible
+            or status == _STATUS.kOptimal
+        ):
+            answer.x = np.array(solution.col_value)
+            answer.y = None if whole else -np.array(solution.row_dual)
+    elif status == _STATUS.kInfeasible:
+        answer.status, answer.y = "infeasible", _farkas_ray(highs, program, settings)
+        if whole and np.abs(program.A.data).min(initial=1.0) <= _SMALLEST_KEPT:
+            answer.status = "failed"  # HiGHS dropped a coefficient, and there is no ray to tell
+    elif status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+        answer.status, answer.ray = "unbounded", _recession_ray(program, settings)
+    else:
+        answer.notes.append(f"HiGHS ended with {highs.modelStatusToString(status)}")
+    return answer
+
+
+def _run(highs: Any, settings: Settings) -> Any:
+    if "threads" in settings.options:
+        highspy.Highs.resetGlobalScheduler(True)  # or a new number of threads breaks the solve
+    highs.run()
+    return highs.getModelStatus()
+
+
+def _loaded(program: Program, settings: Settings) -> Any:
+    highs = highspy.Highs()
+    limit = {} if settings.time_limit is None else {"time_limit": float(settings.time_limit)}
+    highs.setOptionValue("output_flag", False)
+    for name, value in {**_DEFAULTS, **limit, **settings.options}.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS does not take the option {name}={value!r}")
+    highs.setOptionValue("output_flag", settings.verbose)
+    A, (height, width) = program.A, program.A.shape
+    floor = np.where(np.arange(height) < program.cones.zero, program.b, -np.inf)
+    status = highs.passModel(
+        width,
+        height,
+        A.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.c,
+        program.lower,
+        program.upper,
+        floor,
+        program.b,
+        A.indptr.astype(np.int32),
+        A.indices.astype(np.int32),
+        A.data,
+        program.integer.astype(np.int32),
+    )
+    if program.P is not None and status != highspy.HighsStatus.kError:
+        P = sp.tril(program.P, format="csc")
+        triangular = int(highspy.HessianFormat.kTriangular)
+        status = highs.passHessian(width, P.nnz, triangular, P.indptr, P.indices, P.data)
+    return None if status == highspy.HighsStatus.kError else highs
+
+
+def _farkas_ray(highs: Any, program: Program, settings: Settings) -> Any:
+    if program.integer.any() or program.P is not None:
+        relaxed = replace(program, c=0 * program.c, P=None, integer=np.zeros_like(program.integer))
+        relaxation = solve(relaxed, Settings(settings.time_limit))
+        return relaxation.y if relaxation.status == "infeasible" else None
+    _, found, ray = highs.getDualRay()
+    return -np.array(ray) if found else None
+
+
+def _recession_ray(program: Program, settings: Settings) -> Any:
+    """The steepest direction in the unit box that no constraint ever stops."""
+    flat = sp.csr_array((0, program.c.size)) if program.P is None else program.P
+    cones = Cones(program.cones.zero + flat.shape[0], program.cones.nonneg)
+    A = sp.vstack([flat, program.A], format="csr")
+    directions = Program(
+        program.c,
+        0.0,
+        None,
+        A,
+        np.zeros(A.shape[0]),
+        cones,
+        -1.0 * np.isinf(program.lower),
+        1.0 * np.isinf(program.upper),
+        np.zeros_like(program.integer),
+    )
+    return solve(directions, Settings(settings.time_limit)).x

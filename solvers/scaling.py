@@ -1,0 +1,82 @@
+"""Rescale a program so that its numbers are near 1, which solvers' tolerances assume."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..proofs.program import Answer, Program
+from ..terms.table import Array
+
+_COMFORTABLE = 1e4
+_PASSES = 8
+
+
+def _typical(values: Array) -> float:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.exp(np.mean(np.log(sizes)))) if sizes.size else 1.0
+
+
+def _limits(program: Program) -> Array:
+    return np.concatenate([program.b, program.lower, program.upper])
+
+
+def _costs(program: Program) -> Array:
+    return program.c if program.P is None else np.concatenate([program.c, program.P.data])
+
+
+def is_badly_scaled(program: Program) -> bool:
+    sizes = np.abs(program.A.data)
+    extreme = sizes.size and not 1e-9 < sizes.min() <= sizes.max() < 1e9
+    typical = np.array(
+        [_typical(part) for part in (sizes[:10_000], _limits(program), _costs(program))]
+    )
+    return bool(extreme or np.any(np.abs(np.log(typical)) > np.log(_COMFORTABLE)))
+
+
+class Scaled:
+    """`program` is the original in the variables `x / columns`, with its rows times `rows`.
+
+    All factors are powers of two, so that scaling rounds nothing.
+    """
+
+    def __init__(self, original: Program) -> None:
+        entries, (height, width) = original.A.tocoo(), original.A.shape
+        logs = np.log2(np.abs(entries.data))
+        cone = np.arange(height)  # the rows of one cone must share a factor
+        for _, stretch, length in original.cones.runs():
+            cone[stretch] = np.repeat(cone[stretch][::length], length)
+        in_cone, continuous = cone[entries.row], ~original.integer
+        by_cone, by_column = np.zeros(height), np.zeros(width)
+        for _ in range(_PASSES):
+            by_cone = -_means(logs + by_column[entries.col], in_cone, height)
+            by_column = -_means(logs + by_cone[in_cone], entries.col, width) * continuous
+        self._rows, self._columns = 2 ** np.round(by_cone[cone]), 2 ** np.round(by_column)
+        if continuous.all():
+            unit = 2 ** np.round(np.log2(_typical(_limits(self._applied(original, 1.0)))))
+            self._rows, self._columns = self._rows / unit, self._columns * unit
+        self._weight = 2.0 ** -round(np.log2(_typical(_costs(self._applied(original, 1.0)))))
+        self.program = self._applied(original, self._weight)
+
+    def _applied(self, program: Program, weight: float) -> Program:
+        rows, columns = sp.diags_array(self._rows), sp.diags_array(self._columns)
+        return replace(
+            program,
+            c=weight * self._columns * program.c,
+            offset=weight * program.offset,
+            P=None if program.P is None else sp.csr_array(weight * (columns @ program.P @ columns)),
+            A=sp.csr_array(rows @ program.A @ columns),
+            b=self._rows * program.b,
+            lower=program.lower / self._columns,
+            upper=program.upper / self._columns,
+        )
+
+    def restored(self, answer: Answer) -> Answer:
+        """An answer to the scaled program, as one to the original."""
+        x, ray = (None if v is None else v * self._columns for v in (answer.x, answer.ray))
+        y = None if answer.y is None else answer.y * self._rows / self._weight
+        return replace(answer, x=x, y=y, ray=ray)
+
+
+def _means(values: Array, groups: Array, count: int) -> Array:
+    return np.bincount(groups, values, count) / np.maximum(np.bincount(groups, minlength=count), 1)

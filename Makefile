@@ -1,0 +1,26 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/ready
+
+.PHONY: demo test lint
+
+demo: $(READY)
+	$(BIN)/python examples/stack_loss.py build/demo
+
+test: $(READY)
+	$(BIN)/python -m pytest -q -n auto
+
+# mypy needs the package as it installs, so the folders are linked into place for it.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed/cvxegg
+	cd build/typed/cvxegg && for part in ../../../api/*.py \
+		$(addprefix ../../../,terms rules proofs rewrite canon solvers); do ln -s $$part .; done
+	$(BIN)/mypy build/typed/cvxegg
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

@@ -67,6 +67,7 @@ class Atom(Operator):
         domain: Conditions | None = None,
         requires: Conditions | None = None,
         exact: bool | Callable[..., Array] = False,
+        sample: Callable[[np.random.Generator], Sequence[Any]] | None = None,
     ) -> None:
         if curvature not in ("convex", "concave", "affine", None):
             raise ModelError(f"{name}: curvature must be convex, concave, affine or None")
@@ -77,7 +78,7 @@ class Atom(Operator):
             name, len(self.arguments), kind, value, shape or (lambda *_: ()), False, parameters
         )
         self.curvature, self.range, self.exact = curvature, range, exact
-        self.domain, self.requires = domain, requires
+        self.domain, self.requires, self.sample = domain, requires, sample
         # A convex function increases from a point on, and a concave one up to a point (Lemma 3).
         everywhere = np.inf if curvature == "concave" else -np.inf
         self.increasing = self._by_position(increasing, everywhere)
@@ -174,6 +175,8 @@ def atom(
     requires: takes the parameters, and gives their preconditions.
     exact: whether `value` is free of rounding, or a function of the result and the arguments
         that says where it is.
+    sample: for tests and audits, draws from a NumPy generator all the arguments of a "whole"
+        atom, or else just its parameters. Scalar parameters need none.
     """
 
     def declare(build: Model) -> Atom:

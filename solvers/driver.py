@@ -55,7 +55,8 @@ def solve(
     settled = _settled_without_solver(program, first)
     if settled:
         return settled
-    start, notes, doubtful = time.monotonic(), [], []
+    start, doubtful = time.monotonic(), []
+    notes: list[str] = []
     for name, scaled, options in _attempts(program, first, settings, take_over=solver is None):
         left = (
             None

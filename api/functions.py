@@ -1,7 +1,30 @@
 """The functions that models are written with, under CVXPY's names."""
 
-from .rules.atoms import powers  # noqa: F401
-from .rules.atoms.norms import norm, norm1, norm_inf
+from .rules.atoms.exponential import (
+    entr,
+    exp,
+    kl_div,
+    log,
+    log1p,
+    log_sum_exp,
+    logistic,
+    rel_entr,
+    xexp,
+)
+from .rules.atoms.matrix import (
+    lambda_max,
+    lambda_min,
+    lambda_sum_largest,
+    lambda_sum_smallest,
+    log_det,
+    matrix_frac,
+    normNuc,
+    sigma_max,
+    tr_inv,
+)
+from .rules.atoms.norms import harmonic_mean, norm, norm1, norm2, norm_inf, pnorm
+from .rules.atoms.penalties import mixed_norm, scalene, total_variation, tv
+from .rules.atoms.perspective import perspective
 from .rules.atoms.piecewise import (
     abs,
     max,
@@ -13,8 +36,11 @@ from .rules.atoms.piecewise import (
     pos,
     sum_largest,
 )
-from .rules.atoms.quadratic import inv_pos, quad_over_lin, sqrt, square, sum_squares
-from .rules.cones import PSD, SOC, ExpCone, PowCone3D
+from .rules.atoms.powers import geo_mean, inv_prod, power, prod
+from .rules.atoms.quad_form import quad_form
+from .rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square, sum_squares
+from .rules.atoms.statistics import cummax, cvar, dotsort, ptp, std, sum_smallest, var
+from .rules.cones import PSD, SOC, ExpCone, NonNeg, NonPos, PowCone3D, Zero
 from .terms.arrays import (
     broadcast_to,
     concatenate,
@@ -28,12 +54,61 @@ from .terms.arrays import (
     vec,
     vstack,
 )
+from .terms.axes import (
+    cumsum,
+    deep_flatten,
+    diff,
+    mean,
+    moveaxis,
+    permute_dims,
+    promote,
+    squeeze,
+    swapaxes,
+)
+from .terms.einsum import einsum
+from .terms.hints import (
+    conj,
+    hermitian_wrap,
+    imag,
+    psd_wrap,
+    real,
+    skew_symmetric_wrap,
+    symmetric_wrap,
+)
+from .terms.matrices import (
+    bmat,
+    diag,
+    partial_trace,
+    partial_transpose,
+    trace,
+    upper_tri,
+    vec_to_upper_tri,
+)
+from .terms.products import conv, convolve, kron, outer, scalar_product, vdot
+from .unsupported import REASONS, refusal
 
 __all__ = [
-    "norm", "norm1", "norm_inf",
+    "entr", "exp", "kl_div", "log", "log1p", "log_sum_exp", "logistic", "rel_entr", "xexp",
+    "lambda_max", "lambda_min", "lambda_sum_largest", "lambda_sum_smallest", "log_det",
+    "matrix_frac", "normNuc", "sigma_max", "tr_inv",
+    "harmonic_mean", "norm", "norm1", "norm2", "norm_inf", "pnorm",
+    "mixed_norm", "scalene", "total_variation", "tv",
+    "perspective",
     "abs", "max", "maximum", "min", "minimum", "neg", "norm_largest", "pos", "sum_largest",
-    "inv_pos", "quad_over_lin", "sqrt", "square", "sum_squares",
-    "PSD", "SOC", "ExpCone", "PowCone3D",
+    "geo_mean", "inv_prod", "power", "prod",
+    "quad_form",
+    "huber", "inv_pos", "quad_over_lin", "sqrt", "square", "sum_squares",
+    "cummax", "cvar", "dotsort", "ptp", "std", "sum_smallest", "var",
+    "PSD", "SOC", "ExpCone", "NonNeg", "NonPos", "PowCone3D", "Zero",
     "broadcast_to", "concatenate", "hstack", "matmul", "multiply", "reshape", "stack", "sum",
     "transpose", "vec", "vstack",
+    "cumsum", "deep_flatten", "diff", "mean", "moveaxis", "permute_dims", "promote", "squeeze",
+    "swapaxes",
+    "einsum",
+    "conj", "hermitian_wrap", "imag", "psd_wrap", "real", "skew_symmetric_wrap", "symmetric_wrap",
+    "bmat", "diag", "partial_trace", "partial_transpose", "trace", "upper_tri", "vec_to_upper_tri",
+    "conv", "convolve", "kron", "outer", "scalar_product", "vdot",
 ]  # fmt: skip
+
+globals().update({name: refusal(name) for name in REASONS})
+__all__ += list(REASONS)

@@ -1,0 +1,71 @@
+"""Products of two arrays. Either may vary; whether the result is convex is decided later."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import arrays
+from .axes import deep_flatten, shaped
+from .errors import ModelError
+from .expression import Expression, expression
+from .matrices import as_vector
+from .table import dense
+from .term import DATA
+
+
+def vdot(x: Any, y: Any) -> Expression:
+    """The inner product of two arrays, or nested lists of arrays, with equally many entries."""
+    if not (hasattr(x, "shape") and x.shape == getattr(y, "shape", None)):
+        x, y = deep_flatten(x), deep_flatten(y)
+        if x.size != y.size and 1 not in (x.size, y.size):
+            raise ModelError(f"vdot: one side has {x.size} entries and the other {y.size}")
+    return arrays.sum(arrays.multiply(x, y))
+
+
+scalar_product = vdot
+
+
+def outer(x: Any, y: Any) -> Expression:
+    """The matrix of `x[i] * y[j]`."""
+    return arrays.multiply(as_vector("outer", x)[:, None], as_vector("outer", y)[None, :])
+
+
+def kron(lh_expr: Any, rh_expr: Any) -> Expression:
+    """The Kronecker product."""
+    left, right = expression(lh_expr), expression(rh_expr)
+    if left.term.op is right.term.op is DATA and left.ndim == right.ndim == 2:
+        return expression(sp.kron(left.term.attr.array, right.term.attr.array, format="csr"))
+    ndim = max(left.ndim, right.ndim)
+    coarse, fine = ((1,) * (ndim - side.ndim) + side.shape for side in (left, right))
+    product = arrays.multiply(
+        shaped(left, tuple(length for n in coarse for length in (n, 1))),
+        shaped(right, tuple(length for n in fine for length in (1, n))),
+    )
+    return shaped(product, tuple(m * n for m, n in zip(coarse, fine, strict=True)))
+
+
+def convolve(lh_expr: Any, rh_expr: Any) -> Expression:
+    """The full convolution of two vectors."""
+    kernel, signal = as_vector("convolve", lh_expr), as_vector("convolve", rh_expr)
+    if not kernel.size or not signal.size:
+        raise ModelError("convolve of an empty vector has no value")
+    if signal.term.op is DATA:
+        kernel, signal = signal, kernel
+    length, at = kernel.size + signal.size - 1, np.arange(signal.size)
+    if kernel.term.op is DATA:
+        weights = dense(kernel.term.attr.array)
+        lags = np.flatnonzero(weights)
+        places = np.add.outer(lags, at).ravel(), np.tile(at, lags.size)
+        toeplitz = sp.csr_array((weights[lags].repeat(at.size), places), (length, at.size))
+        return expression(toeplitz) @ signal
+    rows = np.add.outer(np.arange(kernel.size), at).ravel()
+    antidiagonals = sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))))
+    return expression(antidiagonals) @ shaped(outer(kernel, signal), (rows.size,))
+
+
+def conv(lh_expr: Any, rh_expr: Any) -> Expression:
+    """`convolve`, but a column if either argument is a row or a column."""
+    left, right = expression(lh_expr), expression(rh_expr)
+    result = convolve(left, right)
+    return result[:, None] if 2 in (left.ndim, right.ndim) else result

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from cvxegg.unsupported import REASONS
 
 cp = pytest.importorskip("cvxpy")
-pytestmark = pytest.mark.filterwarnings("ignore:::cvxpy", "ignore:conv is deprecated")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(conv is deprecated|not DPP|SCIPY backend)")
 
 RNG = np.random.default_rng(0)
 V, M, T = RNG.normal(size=3), RNG.normal(size=(2, 3)), RNG.normal(size=(2, 3, 4))
@@ -44,11 +44,11 @@ AFFINE = {
     "vdot": ((3, 2), lambda m, x: m.vdot([M, 2.0], [x, x[0, 1]])),
     "trace": ((3, 3), lambda m, x: m.trace(x)),
     "trace of product": ((3, 2), lambda m, x: m.trace(M @ x)),
-    "upper_tri": ((4, 4), lambda m, x: m.upper_tri(x)),
+    # CVXPY declares a column here but evaluates a vector, so its result is reshaped.
+    "upper_tri": ((4, 4), lambda m, x: m.reshape(m.upper_tri(x), (6, 1), order="C")),
     "vec_to_upper_tri": ((6,), lambda m, x: m.vec_to_upper_tri(x)),
     "vec_to_upper_tri strict": ((6,), lambda m, x: m.vec_to_upper_tri(x, strict=True)),
     "deep_flatten": ((2, 3), lambda m, x: m.deep_flatten([x, [x[0], x.T]])),
-    "real imag conj": ((3,), lambda m, x: m.real(x) + m.imag(x) + m.conj(x)),
     "wraps": ((2, 2), lambda m, x: m.psd_wrap(x) + m.symmetric_wrap(x) + m.hermitian_wrap(x)),
     "skew wrap": ((2, 2), lambda m, x: m.skew_symmetric_wrap(x - x.T)),
 }
@@ -150,6 +150,16 @@ def test_a_product_of_variables_builds_but_is_not_convex(name):
     found = getattr(cx, name)(cx.Variable(3, value=V), cx.Variable(3, value=M[0]))
     np.testing.assert_allclose(found.value, getattr(np, name)(V, M[0]))
     assert found.curvature == "UNKNOWN"
+
+
+def test_upper_tri_is_a_column():
+    assert cx.upper_tri(cx.Variable((4, 4))).shape == cp.upper_tri(cp.Variable((4, 4))).shape
+
+
+@pytest.mark.parametrize("name", ["real", "imag", "conj"])
+def test_parts_of_a_real_array_match_numpy(name):
+    found = getattr(cx, name)(cx.Variable(M.shape, value=M))
+    np.testing.assert_array_equal(found.value, getattr(np, name)(M), strict=True)
 
 
 def test_trace_never_forms_the_product():

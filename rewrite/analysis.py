@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 
 from ..proofs.inference import declared_signs
 from ..proofs.step import Step
-from ..rules.conditions import holds
 from ..rules.library import Library, default_rules
 from ..rules.ranges import Ranges
 from ..rules.ruleset import ITSELF, Clause
 from ..terms import operators as ops
+from ..terms.constraint import holds
 from ..terms.evaluate import NoValue
 from ..terms.term import Term, walk
 from .engines import borrowed

@@ -1,7 +1,7 @@
 """Derive a disciplined form for each statement of a model, or say which one has none."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,8 @@ _LARGEST_UNGATHERED = 400  # nodes
 class Derivation:
     """Why a model is convex: the steps that precede graph expansion."""
 
-    reading: Reading
+    written: Reading
+    reading: Reading  # of the model that the preparation leads to
     preparation: tuple[Step, ...]  # how the model as written leads to the reading
     accounts: tuple[Step, ...]  # one for each statement of the reading, then for each domain kept
     analysis: Analysis
@@ -38,11 +39,15 @@ class Derivation:
 
     @cached_property
     def conditions(self) -> list[Term]:
-        if not self.reading.parameters:
+        if not self.written.parameters:
             return []
         assumed = [step for step in in_order(self.accounts) if step.rule == "condition"]
         signs = [ops.as_comparison(step.claim, step.terms[0]) for step in assumed]
-        return list(dict.fromkeys([*signs, *self.reading.preconditions]))
+        return list(dict.fromkeys([*signs, *self.written.preconditions]))
+
+    @property
+    def is_for_current_values(self) -> bool:
+        return self.preparation[0].claim == "fixes"
 
 
 @dataclass
@@ -59,6 +64,13 @@ class Refusal(Exception):
         """The positions of the constraints concerned; none if it is the objective."""
         at = self.position - (self.reading.model.objective is not None)
         return list(self.reading.groups[at]) if at >= 0 else []
+
+
+def derive_for_values(written: Reading, library: Library, limits: Limits) -> Derivation:
+    """For a model that is convex only thanks to the values that its parameters have now."""
+    derivation = derive(written.model.with_values(), library, limits)
+    fixing = Step("parameter-values", "fixes", ())
+    return replace(derivation, written=written, preparation=(fixing, *derivation.preparation))
 
 
 def derive(model: Model, library: Library, limits: Limits) -> Derivation:
@@ -118,7 +130,7 @@ class _Deriver:
                 pending += [(condition, position, True) for condition in fresh]
         rule = "like-terms" if reading.has_like_terms else "like-statements"
         gathering = Step(rule, "gathers", (), groups=tuple(map(tuple, reading.groups)))
-        return Derivation(reading, (gathering,), tuple(accounts), self._analysis)
+        return Derivation(reading, reading, (gathering,), tuple(accounts), self._analysis)
 
     def _account_for(self, statement: Term, is_domain: bool) -> Step:
         gap = weak_sign(statement) if is_domain else None

@@ -72,14 +72,16 @@ class Diagnosis:
                 blamed = [(f, arg) for f, arg in unmet if passes_down or not self._curvature(arg)]
                 if blamed:
                     return blamed[0]
-        unknown = [arg for arg in term.args if not self._curvature(arg)]
+        unknown = [a for a in term.args if not self._curvature(a) and clauses_of(term.op)]
         return ("convex", unknown[0]) if unknown else None
 
     def _offence_at(
         self, term: Term, wanted: str, top: str, clauses: list[Clause], direct: bool
     ) -> Offence:
         text, op = show(term, 60), term.op
-        if op is ops.POW or (op is ops.DIV and term.args[0].fixed):
+        if op.sort == "set":
+            return Offence(term, "T7, PS1-PS9", f"{text} is not known to be a convex set")
+        if op.name in ("pow", "power") or (op is ops.DIV and term.args[0].fixed):
             return self._power(term, wanted)
         if op.name in PRODUCTS:
             constants = [arg for arg in term.args[op is ops.DIV :] if arg.fixed]

@@ -4,10 +4,9 @@ from ..proofs.model import Model
 from ..proofs.replay import problem_rule
 from ..proofs.step import Step
 from ..rules.atom import CONE_CLASSES, Atom, Graph
-from ..rules.expansion import Expansion
+from ..rules.expansion import Expansion, parameter_values
 from ..rules.ruleset import graph_fact
 from ..terms.errors import DCPError
-from ..terms.evaluate import value_of
 from ..terms.table import Array
 from ..terms.term import Term, data
 from .analysis import Analysis
@@ -62,11 +61,13 @@ class Expanded:
         self.steps.append(self._step)
         if graph.witness is None:
             return graph, None
-        witness = data(
-            graph.witness.find(*map(value_of, call.args[atom.arity - atom.parameters :]))
-        )
+        witness = data(graph.witness.find(*parameter_values(call)))
         self._step.introduces = (witness,)
         return graph, witness.attr.array
+
+    def unfold(self, membership: Term) -> None:
+        self._step = Step("membership", "unfolds", (membership,))
+        self.steps.append(self._step)
 
     def new_variable(self, variable: Term) -> Term:
         self._step.introduces += (variable,)

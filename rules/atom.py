@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..terms import operators as ops
 from ..terms.arrays import Axis, reduce
-from ..terms.constraint import Constraint
+from ..terms.constraint import Constraint, holds
 from ..terms.errors import ModelError
-from ..terms.evaluate import value_of
 from ..terms.expression import Expression, term_of
 from ..terms.printing import show
 from ..terms.table import Array, Shape
@@ -47,7 +47,27 @@ class Graph:
     witness: Witness | None = None
 
 
-class Atom(Operator):
+class Parameterised(Operator):
+    """A function or set whose parameters have preconditions (rule T10)."""
+
+    arguments: tuple[str, ...]
+    requires: Conditions | None
+
+    def preconditions(self, args: Sequence[Term]) -> list[Term]:
+        if self.requires is None:
+            return []
+        return [c.term for c in self.requires(*map(Expression, args[-self.parameters :]))]
+
+    def check_preconditions(self, args: Sequence[Term]) -> None:
+        """Raise if one fails for data. Those on parameters wait for their values."""
+        for condition in self.preconditions(args):
+            known = condition.fixed and not condition.parametric
+            if known and not holds(condition):
+                names = ", ".join(self.arguments[-self.parameters :])
+                raise ModelError(f"{self.name}: {names} must satisfy {show(condition)}")
+
+
+class Atom(Parameterised):
     """A function of the library. Calling it builds an expression. Make one with `atom`."""
 
     def __init__(
@@ -138,19 +158,6 @@ class Atom(Operator):
             return reduce(self, *map(Expression, terms), **along)
         return Expression(apply(self, terms))
 
-    def preconditions(self, args: Sequence[Term]) -> list[Term]:
-        if self.requires is None:
-            return []
-        return [c.term for c in self.requires(*map(Expression, args[-self.parameters :]))]
-
-    def check_preconditions(self, args: Sequence[Term]) -> None:
-        """Raise if one fails for data. Those on parameters wait for their values."""
-        for condition in self.preconditions(args):
-            known = condition.fixed and not condition.parametric
-            if known and not np.all(value_of(condition)):
-                names = ", ".join(self.arguments[-self.parameters :])
-                raise ModelError(f"{self.name}: {names} must satisfy {show(condition)}")
-
 
 def atom(
     value: Callable[..., Array],
@@ -200,3 +207,12 @@ LIKE_A_NORM: dict[str, Any] = {
     "range": NONNEG,
     "signs": ["positive if x nonzero"],
 }
+
+
+def as_graph_takes(call: Term, args: list[Term]) -> list[Term]:
+    if call.op.kind == "entrywise":
+        return [ops.broadcast(arg, call.shape) for arg in args]
+    if call.op.kind == "reduction":
+        others = [ops.reshape(ops.broadcast(arg, call.shape), (call.size,)) for arg in args[1:]]
+        return [ops.rows_of(args[0], call.attr), *others]
+    return args

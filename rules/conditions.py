@@ -2,13 +2,10 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from ..terms import operators as ops
-from ..terms.evaluate import value_of
 from ..terms.term import PARAMETER, Term, walk
-from .atom import Atom
-from .cones import SEMIDEFINITE
+from .atom import Parameterised
+from .atoms.quad_form import HAS_FACTOR
 from .domains import domain_of
 from .ranges import Ranges
 
@@ -23,7 +20,9 @@ def preconditions(roots: Iterable[Term], ranges: Ranges, assertions: list[Term])
     needed: dict[Term, None] = {}
     for call in walk(roots, stop=lambda term: not term.parametric):
         if call.parametric:
-            required = call.op.preconditions(call.args) if isinstance(call.op, Atom) else []
+            required = (
+                call.op.preconditions(call.args) if isinstance(call.op, Parameterised) else []
+            )
             needed.update(
                 (c, None) for c in (*required, *domain_of(call)) if c.fixed and c.parametric
             )
@@ -31,12 +30,9 @@ def preconditions(roots: Iterable[Term], ranges: Ranges, assertions: list[Term])
 
 
 def _settled(condition: Term, ranges: Ranges) -> bool:
-    if condition.op is SEMIDEFINITE:
-        return condition.args[0].op is PARAMETER and condition.args[0].attr.structure == "PSD"
+    if condition.op is HAS_FACTOR:
+        negated = condition.args[0].op is ops.NEG
+        matrix = condition.args[0].args[0] if negated else condition.args[0]
+        return matrix.op is PARAMETER and matrix.attr.structure == ("NSD" if negated else "PSD")
     fact = ops.as_sign(condition)
     return fact is not None and ranges.shows(*fact)
-
-
-def holds(condition: Term) -> bool:
-    """Whether a statement about constants is true of the parameters' current values."""
-    return bool(np.all(value_of(condition)))

@@ -207,6 +207,21 @@ def PowCone3D(x_expr: Any, y_expr: Any, z_expr: Any, alpha: Any) -> Constraint:
     return Constraint(statement)
 
 
+def NonNeg(expr: Any) -> Constraint:
+    """`expr >= 0`."""
+    return expression(expr) >= 0
+
+
+def NonPos(expr: Any) -> Constraint:
+    """`expr <= 0`."""
+    return expression(expr) <= 0
+
+
+def Zero(expr: Any) -> Constraint:
+    """`expr == 0`."""
+    return expression(expr) == 0
+
+
 def rotated(x: Expression, y: Any, z: Any) -> Constraint:
     """`|x|^2 <= y z` with `y, z >= 0`, for each vector along the last axis of `x`."""
     y, z = (Expression(ops.broadcast(term_of(side), x.shape[:-1])) for side in (y, z))

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.evaluate import value_of
+from ..terms.evaluate import evaluate
 from ..terms.expression import Expression, term_of
 from ..terms.symbol import ON_NEW_VARIABLE
-from ..terms.table import Array
+from ..terms.table import Array, dense
 from ..terms.term import Term, apply, make, walk
-from .atom import Atom, Graph
+from .atom import Atom, Graph, as_graph_takes
 from .cones import SEMIDEFINITE
+from .sets import MEMBER, membership
 
 _DEEPEST_DEFINITION = 40
 T = TypeVar("T")
@@ -26,8 +27,11 @@ class Guide(Protocol):
     def choose(self, call: Term, in_objective: bool) -> tuple[Graph, Array | None]:
         """The graph to use for a call, and its witness."""
 
+    def unfold(self, membership: Term) -> None:
+        """A membership is about to give way to its set's constraints."""
+
     def new_variable(self, variable: Term) -> Term:
-        """The variable that the graph just chosen is to use, for one that it has made."""
+        """The variable that the graph or set in hand is to use, for one that it has made."""
 
     def require(self, fact: str, term: Term) -> None:
         """Raise unless part of a graph's model follows the ruleset itself."""
@@ -39,8 +43,8 @@ class Expansion:
     def __init__(self, guide: Guide) -> None:
         self.statements: list[Term] = []
         self.variables: list[Term] = []
-        # For each statement of the problem, the one here whose dual is its multiplier.
-        self.positions: list[int | None] = []
+        # For each statement of the problem, those here that came of it, its own last.
+        self.positions: list[range] = []
         self.reads_parameters = False  # whether a graph was built from a parameter's value
         self._guide = guide
         self._lowered: tuple[dict[Term, Term], dict[Term, Term]] = ({}, {})
@@ -52,16 +56,20 @@ class Expansion:
             self.add_variable(variable)
         objective = ops.ZERO
         for statement in statements:
+            first = len(self.statements)
             if statement.op.sort == "objective":
                 objective = ops.excess(make(statement.op, (self._lower(statement.args[0], True),)))
-                self.positions.append(None)
             else:
-                self.positions.append(self.add_constraint(statement))
+                self.add_constraint(statement)
+            self.positions.append(range(first, len(self.statements)))
         return objective
 
-    def add_constraint(self, statement: Term) -> int | None:
-        self.statements.append(self._lower(statement, False))
-        return len(self.statements) - 1
+    def add_constraint(self, statement: Term) -> None:
+        if statement.op is MEMBER:
+            self._guide.unfold(statement)
+            self.add_model(str(statement.args[1]), self.run(lambda: membership(statement)))
+        else:
+            self.statements.append(self._lower(statement, False))
 
     def add_variable(self, variable: Term) -> None:
         self.variables.append(variable)
@@ -97,8 +105,8 @@ class Expansion:
         graph, witness = self._guide.choose(call, in_objective)
         varying = atom.arity - atom.parameters
         self.reads_parameters |= any(arg.parametric for arg in args[varying:])
-        inputs: list[object] = [*map(Expression, _as_graph_takes(call, args[:varying]))]
-        inputs += [value_of(arg)[()] for arg in args[varying:]]
+        inputs: list[object] = [*map(Expression, as_graph_takes(call, args[:varying]))]
+        inputs += parameter_values(call)
         inputs += [witness] if graph.witness else []
         value, constraints = self.run(lambda: graph.build(*inputs))
         value = term_of(value)
@@ -140,10 +148,7 @@ class Expansion:
         return result
 
 
-def _as_graph_takes(call: Term, args: list[Term]) -> list[Term]:
-    if call.op.kind == "entrywise":
-        return [ops.broadcast(arg, call.shape) for arg in args]
-    if call.op.kind == "reduction":
-        others = [ops.reshape(ops.broadcast(arg, call.shape), (call.size,)) for arg in args[1:]]
-        return [ops.rows_of(args[0], call.attr), *others]
-    return args
+def parameter_values(call: Term) -> list[Array]:
+    parameters = call.args[call.op.arity - call.op.parameters :]
+    values = evaluate(parameters)
+    return [values[p] if call.op.keeps_sparse else dense(values[p])[()] for p in parameters]

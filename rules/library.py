@@ -9,8 +9,9 @@ from types import ModuleType
 from ..terms import operators as ops
 from ..terms.errors import ModelError
 from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator
-from . import atoms
+from . import atoms, sets, standard_sets
 from .atom import Atom
+from .atoms.perspective import PREFIX, perspective_of
 from .cones import CONES
 from .identity import Procedure, Rule
 from .ruleset import IMPLICATIONS, Clause, clauses_of
@@ -28,6 +29,7 @@ _CORE = (
     ops.MINIMIZE,
     ops.MAXIMIZE,
     *CONES,
+    *sets.OPERATORS,
 )
 _PROBLEM_RULES = ("T3", "T9")  # these speak of a whole problem, so they have no clause
 
@@ -62,8 +64,21 @@ class Library:
 
     @cached_property
     def operators(self) -> dict[str, Operator]:
-        found = [*_CORE, *builtin_atoms(), *(i for i in self._added if isinstance(i, Operator))]
+        found = [
+            *_CORE,
+            *builtin_atoms(),
+            *standard_sets.ATOMS,
+            *(i for i in self._added if isinstance(i, Operator)),
+        ]
         return {op.name: op for op in found}
+
+    def operator(self, name: str) -> Operator | None:
+        base = (
+            self.operator(name[len(PREFIX) :])
+            if name.startswith(PREFIX) and len(name) < 200
+            else None
+        )
+        return perspective_of(base) if isinstance(base, Atom) else self.operators.get(name)
 
     @cached_property
     def rewrites(self) -> dict[str, Rule | Procedure]:

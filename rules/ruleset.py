@@ -28,8 +28,10 @@ from ..terms.operators import (
     SUM,
 )
 from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator
+from . import sets
 from .atom import SIGNS, Atom
 from .cones import Cone
+from .sets import SetAtom
 
 ITSELF = -1
 CURVATURES = ("constant", "affine", "convex", "concave")
@@ -108,6 +110,28 @@ def _sign_rules() -> Iterator[Clause]:
                 yield _clause(name, op, same, scaled, coefficient)
 
 
+def _set_rules() -> Iterator[Clause]:
+    """T7, PS2-PS9 and SN4. No clause speaks of a union or a complement, so neither is accepted."""
+    yield _clause("T7", sets.MEMBER, "valid", "product-free affine", "product-free convex")
+    yield _clause("T7", sets.TUPLE, "product-free", "product-free", "product-free")
+    yield _clause("T7", sets.TUPLE, "affine", "affine", "affine")
+    for name, op in (
+        ("PS2", sets.IMAGE),
+        ("PS3", sets.PLUS),
+        ("PS3", sets.SHIFT),
+        ("PS4", sets.MINUS),
+        ("PS5", sets.OPPOSITE),
+        ("PS6", sets.TIMES),
+        ("PS7", sets.OVER),
+        ("PS8", sets.INTERSECTION),
+        ("PS9", sets.PRODUCT),
+    ):
+        for rule, fact in ((name, "product-free"), ("SN4", "convex")):
+            yield _clause(
+                rule, op, fact, *(fact if sort == "set" else "constant" for sort in op.takes)
+            )
+
+
 def _signs_of_arithmetic() -> Iterator[Clause]:
     for weak, strict, weak_opposite, strict_opposite in (
         ("nonneg", "positive", "nonpos", "negative"),
@@ -132,7 +156,13 @@ def _signs_of_arithmetic() -> Iterator[Clause]:
     yield _clause("sign", POW, "nonzero", "nonzero", "")
 
 
-_FIXED_CLAUSES = [*_TOP_LEVEL, *_PRODUCT_FREE, *_sign_rules(), *_signs_of_arithmetic()]
+_FIXED_CLAUSES = [
+    *_TOP_LEVEL,
+    *_PRODUCT_FREE,
+    *_sign_rules(),
+    *_set_rules(),
+    *_signs_of_arithmetic(),
+]
 
 
 def bound_fact(turn: float, above: bool) -> str | None:
@@ -207,6 +237,9 @@ def clauses_of(op: Operator) -> list[Clause]:
     elif op in (SUM, *LAYOUTS):
         found += _composition_rules(op, "affine", dict.fromkeys(every, -np.inf), {})
         found += [_clause("sign", op, sign, *[sign] * op.arity) for sign in SIGNS[:4]]
+    elif isinstance(op, SetAtom):
+        found.append(_clause("PS1", op, "product-free", *["constant"] * op.arity))
+        found += [_clause(op.name, op, "convex", *["constant"] * op.arity)] * op.convex
     elif isinstance(op, Cone):
         needs = ["product-free affine"] * (op.arity - op.parameters) + ["constant"] * op.parameters
         found.append(_clause("T7", op, "valid", *needs))

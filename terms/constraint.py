@@ -70,3 +70,10 @@ class Constraint:
 
     def __repr__(self) -> str:
         return show(self.term)
+
+
+def holds(statement: Term) -> bool:
+    """Whether a statement is true of the symbols' current values."""
+    if statement.op.value is None:
+        return not np.any(DISTANCES[statement.op](statement) > 1e-12)
+    return bool(np.all(value_of(statement)))

@@ -62,7 +62,7 @@ NEG = Operator("neg", 1, "entrywise", operator.neg, linear=True)
 MUL = Operator("mul", 2, "entrywise", operator.mul)
 DIV = Operator("div", 2, "entrywise", np.divide)
 POW = Operator("pow", 2, "entrywise", np.power, parameters=1)
-MATMUL = Operator("matmul", 2, "whole", _matmul, _matmul_shape)
+MATMUL = Operator("matmul", 2, "whole", _matmul, _matmul_shape, keeps_sparse=True)
 SUM = Operator("sum", 1, "reduction", lambda rows: rows.sum(axis=1), linear=True)
 # `take` picks entries by their row-major positions: indexing, transposing and tiling are all this.
 TAKE = Operator("take", 1, "layout", lambda chosen, a: np.ravel(a)[chosen.array], _take_shape, True)

@@ -22,6 +22,13 @@ INFIX = {
     "eq": (" == ", _RELATION),
     "ne": (" != ", _RELATION),
     "member": (" in ", _RELATION),
+    "set_plus": (" + ", _SUM),
+    "set_shift": (" + ", _SUM),
+    "set_minus": (" - ", _SUM),
+    "set_times": ("*", _PRODUCT),
+    "set_over": ("/", _PRODUCT),
+    "intersection": (" & ", _SUM),
+    "union": (" | ", _SUM),
 }
 _DEEPEST = 12
 
@@ -83,6 +90,8 @@ class _Printer:
         if term.op.kind == "leaf":
             text = self._leaf(term)
             return text, _UNARY if text.startswith("-") else _ATOMIC
+        if not args:
+            return name, _ATOMIC
         if depth == 0 or self.budget <= 0:
             return "...", _ATOMIC
         if name in INFIX:

@@ -39,6 +39,7 @@ class Operator:
     linear: bool = False  # in all its arguments together
     parameters: int = 0  # how many of the last arguments are constants that select the function
     sort: str = "number"  # or "constraint", "objective", "set", "tuple"
+    keeps_sparse: bool = False  # whether `value` takes sparse matrices as they are
     takes: tuple[str, ...] = ()  # the sorts that each argument may have, if not just "number"
 
     def accepts(self, position: int, argument: Term) -> bool:
@@ -230,7 +231,7 @@ def compute(term: Term, values: list[Array]) -> Array:
     """The value of a term from the values of its arguments, which may be sparse."""
     op = term.op
     assert op.value is not None
-    if op.name == "matmul":
+    if op.keeps_sparse:
         product = op.value(*values)
         return product if hasattr(product, "nnz") else np.asarray(product)
     values = [dense(value) for value in values]

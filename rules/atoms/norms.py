@@ -6,10 +6,15 @@ import numpy as np
 
 from ...terms import arrays
 from ...terms.errors import ModelError
-from ...terms.expression import Expression
+from ...terms.expression import Expression, expression, term_of
 from ...terms.leaves import Variable
-from ..atom import LIKE_A_NORM, Body, atom
+from ...terms.table import Array
+from ...terms.term import literal
+from ..atom import LIKE_A_NORM, NONNEG, Body, atom
 from ..cones import SOC
+from .matrix import normNuc, sigma_max
+from .piecewise import max
+from .powers import under_mean
 
 
 @atom(lambda x: np.abs(x).sum(axis=1), "convex", "lp", kind="reduction", **LIKE_A_NORM)
@@ -54,9 +59,105 @@ def hypot(x: Expression, y: Expression) -> Body:
     return euclidean(arrays.stack([x, y], axis=-1), axis=-1), []
 
 
+def _pnorm(rows: Array, p: Array) -> Array:
+    sizes, p = np.abs(rows), np.reshape(p, (-1, 1))
+    unit = np.where(p > 0, sizes.max(axis=1, keepdims=True), sizes.min(axis=1, keepdims=True))
+    scaled = np.sum((sizes / unit) ** p, axis=1, keepdims=True) ** (1 / p)
+    return np.where((unit > 0) & (unit < np.inf), unit * scaled, unit)[:, 0]
+
+
+def _order(p: Array) -> float:
+    if np.ndim(p):
+        raise ModelError("the order of a norm must be a scalar")
+    return float(p)
+
+
+@atom(
+    _pnorm,
+    "convex",
+    "pow",
+    name="pnorm",
+    kind="reduction",
+    parameters=1,
+    requires=lambda p: [p >= 1],
+    **LIKE_A_NORM,
+)
+def convex_pnorm(x: Expression, p: float) -> Body:
+    """`sum(abs(x)**p)**(1 / p)`, for `p >= 1`."""
+    if _order(p) in _NAMED:
+        return _NAMED[p](x, axis=1), []
+    t, shares = Variable((len(x), 1)), Variable(x.shape)
+    return t, [under_mean(x, shares, t, 1 / p), arrays.sum(shares, axis=1, keepdims=True) == t]
+
+
+@atom(
+    lambda x, p: np.where((x >= 0).all(axis=1), _pnorm(x, p), -np.inf),
+    "concave",
+    "pow",
+    kind="reduction",
+    parameters=1,
+    increasing="x",
+    range=NONNEG,
+    signs=["positive if x positive"],
+    domain=lambda x, p: [x >= 0],
+    requires=lambda p: [p < 1, p != 0],
+)
+def concave_pnorm(x: Expression, p: float) -> Body:
+    """`sum(x**p)**(1 / p)`, for `x >= 0` and `p < 1`."""
+    t, shares = Variable((len(x), 1)), Variable(x.shape)
+    if _order(p) > 0:
+        cones = under_mean(shares, x, t, p)
+    else:
+        cones = under_mean(arrays.broadcast_to(t, x.shape), shares, x, 1 / (1 - p))
+    return t, [cones, arrays.sum(shares, axis=1, keepdims=True) == t]
+
+
+_NAMED = {1.0: norm1, 2.0: euclidean, np.inf: norm_inf}
+
+
+def pnorm(
+    x: Any,
+    p: Any = 2,
+    axis: arrays.Axis = None,
+    keepdims: bool = False,
+    max_denom: int = 1024,
+    approx: bool = True,
+) -> Expression:
+    """The `p`-norm of the entries; for `p < 1` the concave function of `x >= 0`. It is exact."""
+    if isinstance(p, str) and p.lower() != "inf":
+        raise ModelError(f"there is no {p!r} norm of a vector")
+    order = term_of(np.inf if isinstance(p, str) else p)
+    if order.shape or literal(order) == -np.inf:
+        raise ModelError("the order of a norm must be a scalar above -inf")
+    number = literal(order)
+    if number in _NAMED:
+        return _NAMED[number](x, axis=axis, keepdims=keepdims)
+    chosen = concave_pnorm if number is not None and number < 1 else convex_pnorm
+    return chosen(x, Expression(order), axis=axis, keepdims=keepdims)
+
+
 def norm(x: Any, p: Any = 2, axis: arrays.Axis = None, keepdims: bool = False) -> Expression:
-    """The 1, 2 or "inf" norm of a vector, or of each vector along an axis."""
-    known = {1: norm1, 2: euclidean, np.inf: norm_inf, "inf": norm_inf}
-    if p not in known:
-        raise ModelError(f"there is no {p!r}-norm")
-    return known[p](x, axis=axis, keepdims=keepdims)
+    """A norm of a vector, or along an axis; of a matrix, the 1, 2, "inf", "fro" or "nuc" norm."""
+    x = expression(x)
+    name = p.lower() if isinstance(p, str) else None if isinstance(p, Expression) else p
+    if name == "fro":
+        return euclidean(x, axis=axis, keepdims=keepdims)
+    if axis is not None or x.ndim != 2 or (1 in x.shape and name not in (1, "inf", np.inf, "nuc")):
+        return pnorm(x, 2 if name == "nuc" and x.ndim < 2 else p, axis, keepdims)
+    if name in (2, "nuc"):
+        found = sigma_max(x) if name == 2 else normNuc(x)
+    elif name in (1, "inf", np.inf):
+        found = max(norm1(x, axis=0 if name == 1 else 1))
+    else:
+        raise ModelError(f"there is no {p!r} norm of a matrix; give an axis, or use pnorm")
+    return found.reshape((1, 1), "C") if keepdims else found
+
+
+def norm2(x: Any, axis: arrays.Axis = None) -> Expression:
+    """`norm(x, 2)`."""
+    return norm(x, 2, axis)
+
+
+def harmonic_mean(x: Any) -> Expression:
+    """The harmonic mean, for `x >= 0`."""
+    return expression(x).size * concave_pnorm(x, -1)

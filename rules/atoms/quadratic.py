@@ -8,6 +8,7 @@ from ...terms.constraint import Constraint
 from ...terms.expression import Expression
 from ...terms.intervals import product_error
 from ...terms.leaves import Variable
+from ...terms.table import Array
 from ...terms.term import VARIABLE, make
 from ..atom import LIKE_A_NORM, NONNEG, Body, atom
 from ..cones import rotated
@@ -60,6 +61,8 @@ def _sum_of_objective_squares(x: Expression) -> Body:
 )
 def quad_over_lin(x: Expression, y: Expression) -> Body:
     """`sum_squares(x) / y`, for `y > 0`."""
+    if y.is_constant():  # then it can serve in a quadratic objective
+        return sum_squares(x, axis=1) * inv_pos(y), []
     t = Variable(len(x))
     return t, [rotated(x, t, y)]
 
@@ -94,3 +97,24 @@ def inv_pos(x: Expression) -> Body:
     """`1 / x`, for `x > 0`."""
     t = Variable(x.shape)
     return t, [rotated(arrays.broadcast_to(1, (*x.shape, 1)), t, x)]
+
+
+def _huber(x: Array, M: Array) -> Array:
+    within = np.minimum(np.abs(x), M)
+    return within * (2 * np.abs(x) - within)
+
+
+@atom(
+    _huber,
+    "convex",
+    "socp",
+    parameters=1,
+    increasing={"x": 0},
+    decreasing={"x": 0},
+    range=NONNEG,
+    requires=lambda M: [M >= 0],
+)
+def huber(x: Expression, M: float = 1) -> Body:
+    """`x**2` while `abs(x) <= M`, and `2 M abs(x) - M**2` beyond."""
+    within, above, below = Variable(x.shape), *(Variable(x.shape, nonneg=True) for _ in range(2))
+    return square(within) + arrays.multiply(2 * M, above + below), [within + above - below == x]

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import sets
 from .functions import *  # noqa: F403
 from .functions import __all__ as _functions
 from .objectives import Maximize, Minimize
@@ -29,7 +30,7 @@ _ENGINE = {"Problem": ".problem", "Limits": ".rewrite.search"}
 
 __all__ = [
     "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
-    "Problem", "Limits", "check", "default_rules",
+    "Problem", "Limits", "check", "default_rules", "sets",
     "CertificateError", "DCPError", "ModelError", "SolverError",
     "HIGHS", "SCS", "CLARABEL", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
     "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",

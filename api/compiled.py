@@ -2,20 +2,17 @@
 
 from .canon.assemble import Assembly
 from .proofs.program import Program
+from .prover import same_values, values_of
 from .rewrite.derive import Derivation
 from .rewrite.expand import Expanded
-from .terms.table import Array
 
 
 class Compiled:
     def __init__(self, derivation: Derivation) -> None:
         self.derivation = derivation
-        self._values = self._parameter_values()
+        self._values = values_of(derivation.written)
         self._expand()
         self._program = self.assembly.program()
-
-    def _parameter_values(self) -> list[Array]:
-        return [parameter.attr.value for parameter in self.derivation.reading.parameters]
 
     def _expand(self) -> None:
         self.expanded = Expanded(self.derivation)
@@ -23,8 +20,8 @@ class Compiled:
 
     def program(self) -> Program:
         """The program for the parameters' current values."""
-        values = self._parameter_values()
-        if any(new is not old for new, old in zip(values, self._values, strict=True)):
+        values = values_of(self.derivation.written)
+        if not same_values(values, self._values):
             if self.expanded.expansion.reads_parameters:
                 self._expand()
             self._program, self._values = self.assembly.program(), values

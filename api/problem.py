@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .compiled import Compiled
+from .conflict import Diagnosis, conflict, runaway
 from .objectives import Objective
 from .proofs.certificate import Certificate
 from .proofs.model import Model
 from .proofs.program import Program
 from .proofs.step import in_order
-from .rewrite.derive import Derivation, Refusal, derive
+from .prover import Prover, values_of
 from .rewrite.expand import conclusion
 from .rewrite.search import Limits
 from .rules.library import Library, default_rules
@@ -21,11 +22,11 @@ from .solution import Solution, SolverStats
 from .solvers import driver
 from .solvers.settings import Settings
 from .terms.constraint import Constraint
-from .terms.errors import DCPError, ModelError
+from .terms.errors import ModelError
 from .terms.expression import owners
 from .terms.leaves import Constant, Parameter, Variable
 from .terms.term import PARAMETER, VARIABLE
-from .verdict import Verdict, accepted, refused
+from .verdict import Verdict
 
 
 class Problem:
@@ -45,10 +46,12 @@ class Problem:
         if objective is not None and not isinstance(objective, Objective):
             raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
         self._objective, self._constraints = objective, _as_constraints(constraints)
-        self._library, self._limits = rules or default_rules(), limits or Limits()
+
         terms = tuple(constraint.term for constraint in self._constraints)
         self._model = Model(None if objective is None else objective.term, terms)
-        self._derived: Derivation | Verdict | None = None
+        self._prover = Prover(
+            self._model, self._constraints, rules or default_rules(), limits or Limits()
+        )
         self._compiled: Compiled | None = None
         self._solution: Solution | None = None
         self.solver_stats: SolverStats | None = None
@@ -72,39 +75,31 @@ class Problem:
         """The objective's value from the last solve; infinite if infeasible or unbounded."""
         return self._solution.value if self._solution else None
 
+    def diagnose(self) -> Diagnosis:
+        """After a solve: a small set of constraints that conflict, or the variables that run away."""
+        solution = self._solution
+        if solution and solution.answer.status.startswith("infeasible"):
+            return conflict(solution, self._constraints)
+        if solution and solution.answer.ray is not None:
+            return runaway(solution)
+        raise ModelError(f"there is nothing to diagnose: the status is {self.status}")
+
     def variables(self) -> list[Variable]:
         return owners(self._model.roots, VARIABLE)
 
     def parameters(self) -> list[Parameter]:
         return owners(self._model.roots, PARAMETER)
 
-    def _derive(self) -> Derivation | Verdict:
-        if self._derived is None:
-            try:
-                self._derived = derive(self._model, self._library, self._limits)
-            except Refusal as refusal:
-                self._derived = refused(refusal, self._constraints, self._library)
-            except DCPError as error:
-                self._derived = Verdict("invalid", str(error))
-        return self._derived
-
     def verify(self) -> Verdict:
         """Whether the model can be shown convex, and on what conditions. It needs no values."""
-        derived = self._derive()
-        return derived if isinstance(derived, Verdict) else accepted(derived)
+        return self._prover.verdict()
 
     def is_dcp(self) -> bool:
         """Whether the model has a disciplined form, as written or after rewriting."""
         return self.verify().status != "invalid"
 
-    def _derivation(self) -> Derivation:
-        derived = self._derive()
-        if isinstance(derived, Verdict):
-            raise DCPError(str(derived))
-        return derived
-
     def _compile(self) -> Compiled:
-        derivation = self._derivation()
+        derivation = self._prover.derivation()
         if self._compiled is None or self._compiled.derivation is not derivation:
             self._compiled = Compiled(derivation)
         return self._compiled
@@ -133,7 +128,11 @@ class Problem:
             raise ModelError("time_limit must be a positive number of seconds")
         compiled = self._compile()
         program, start = compiled.program(), time.perf_counter()
-        answer = driver.solve(program, solver, Settings(time_limit, verbose, options))
+        options.pop("warm_start", None)
+        settings = Settings(time_limit, verbose, options)
+        answer = driver.solve(
+            program, solver, settings, lambda a: Solution(compiled, program, a).fault()
+        )
         seconds = time.perf_counter() - start
         self.solver_stats = SolverStats(
             answer.solver, seconds, answer.iterations, tuple(answer.notes)
@@ -145,11 +144,17 @@ class Problem:
         return self.value
 
     def certificate(self) -> Certificate:
-        """The derivation and the program; after a solve, the answer too if it passed the check."""
+        """The derivation, the program once all parameters have values, and a checked answer."""
+        derivation = self._prover.proved()
+        values = dict(
+            zip(derivation.written.parameters, values_of(derivation.written), strict=True)
+        )
+        if any(value is None for value in values.values()):
+            return Certificate(self._model, in_order([conclusion(self._model, derivation, [])]))
         compiled = self._compile()
         program, solution = compiled.program(), self._solution
         steps = in_order([conclusion(self._model, compiled.derivation, compiled.expanded.steps)])
-        certificate = Certificate(self._model, steps, program=program)
+        certificate = Certificate(self._model, steps, values, program)
         if (
             solution
             and solution.program is program

@@ -2,14 +2,17 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .canon import duals
 from .compiled import Compiled
+from .proofs.point import fault_at
 from .proofs.program import Answer, Program
+from .proofs.step import Step
+from .rules.sets import MEMBER
 from .terms import operators as ops
 from .terms.constraint import Constraint
 from .terms.evaluate import Values
@@ -29,33 +32,59 @@ class SolverStats:
 class Solution:
     def __init__(self, compiled: Compiled, program: Program, answer: Answer) -> None:
         self.program, self.answer = program, answer
-        self._derivation, self._assembly = compiled.derivation, compiled.assembly
+        self.derivation, self._assembly = compiled.derivation, compiled.assembly
         self.point: Values | None = None
         least = {"infeasible": math.inf, "unbounded": -math.inf}.get(answer.status.split("_")[0])
         if least is None and answer.x is not None:
             self.point, least = self._assembly.layout.unpack(answer.x), program.objective(answer.x)
-        objective = self._derivation.reading.model.objective
+        objective = self.derivation.reading.model.objective
         maximised = objective is not None and objective.op is ops.MAXIMIZE
         self.value = -least if least and maximised else least
 
+    def fault(self) -> str | None:
+        """Why the point does not serve for the problem as written, if it does not."""
+        if self.point is None:
+            return None
+        own = {variable: self.point[variable] for variable in self.derivation.reading.variables}
+        return fault_at(self.derivation.written, own, self.value)
+
     def publish(self, constraints: Sequence[Constraint]) -> None:
         """Set the variables' values and the constraints' multipliers."""
-        for variable in self._derivation.reading.variables:
+        for variable in self.derivation.reading.variables:
             variable.attr.value = None if self.point is None else self.point[variable]
         for constraint in constraints:
             constraint._dual = None
         if self.point is not None and self.answer.y is not None:
             self._publish_duals(constraints, self.point, self.answer.y)
 
+    def direction(self) -> Values:
+        """How each variable moves along the ray of an unbounded answer."""
+        moves = self._assembly.layout.unpack(self.answer.ray)
+        return {variable: moves[variable] for variable in self.derivation.reading.variables}
+
+    def _groups(self) -> Iterator[tuple[Sequence[int], Step, list[slice]]]:
+        """Each group of constraints, with its step and the rows that state it."""
+        derivation, assembly = self.derivation, self._assembly
+        for at, group in enumerate(
+            derivation.reading.groups, derivation.reading.model.objective is not None
+        ):
+            account, made = derivation.accounts[at], assembly.expansion.positions[at]
+            own = made if account.terms[0].op is MEMBER else made[-1:]
+            yield group, account, [assembly.rows[position] for position in own]
+
+    def rows_of_constraints(self) -> dict[int, Array]:
+        found: dict[int, Array] = {}
+        for group, _, stretches in self._groups():
+            rows = np.concatenate([np.arange(0), *(np.arange(s.start, s.stop) for s in stretches)])
+            found.update(zip(group, np.split(rows, len(group)), strict=True))
+        return found
+
     def _publish_duals(self, constraints: Sequence[Constraint], point: Values, y: Array) -> None:
-        derivation, library = self._derivation, self._derivation.analysis.library
-        first, scale = int(derivation.reading.model.objective is not None), 1.0
-        for at, group in enumerate(derivation.reading.groups, first):
-            position = self._assembly.expansion.positions[at]
-            if position is None:
+        library, scale = self.derivation.analysis.library, 1.0
+        for group, account, stretches in self._groups():
+            if account.terms[0].op is MEMBER:
                 continue
-            rows = y[self._assembly.rows[position]]
-            entries = duals.multiplier(derivation.accounts[at], rows, scale, point, library)
+            entries = duals.multiplier(account, y[stretches[0]], scale, point, library)
             missing = np.isnan(entries).any()
             for member, own in zip(group, entries if len(group) > 1 else [entries], strict=True):
                 constraint = constraints[member]

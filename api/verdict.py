@@ -9,7 +9,9 @@ from .rewrite.derive import Derivation, Refusal
 from .rewrite.diagnosis import Diagnosis
 from .rules.library import Library
 from .terms.constraint import Constraint
+from .terms.operators import EQ
 from .terms.printing import show
+from .terms.term import data, make
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +38,11 @@ def accepted(derivation: Derivation) -> Verdict:
     lines = ["valid: the model is convex"]
     if conditions:
         lines = ["conditional: the model is convex if " + " and ".join(map(show, conditions))]
+    if derivation.is_for_current_values:
+        parameters = derivation.written.parameters
+        conditions = [make(EQ, (p, data(p.attr.value))) for p in parameters]
+        names = ", ".join(map(show, parameters))
+        lines = [f"conditional: the model is convex for the values that {names} now have"]
     for step in derivation.accounts:
         if step.claim == "replaces" and step.terms[0] is not step.terms[1]:
             lines += [f"    {show(step.terms[0])}", f"      is solved as  {show(step.terms[1])}"]

@@ -7,17 +7,18 @@ from typing import Protocol
 
 import numpy as np
 
-from ..rules.conditions import holds
 from ..rules.library import Library, default_rules
 from ..terms import operators as ops
+from ..terms.constraint import holds
 from ..terms.errors import CertificateError, ModelError
 from ..terms.printing import show
 from ..terms.table import dense
 from ..terms.term import PARAMETER, VARIABLE, Term
 from .answer import fault_in
 from .certificate import Certificate
-from .matrices import check_program
+from .matrices import check_program, column_numbers
 from .model import Model
+from .point import fault_at
 from .reader import load
 from .replay import Replay
 
@@ -63,17 +64,27 @@ def check(path: str | os.PathLike[str], problem: HasModel | None = None) -> Repo
 def _check(certificate: Certificate, library: Library) -> Report:
     program, answer = certificate.program, certificate.answer
     replay = Replay(certificate.model, certificate.steps, library, expanded=program is not None)
-    conditions = [*replay.conditions, *replay.reading.preconditions]
-    if program is None:
+    written = replay.written or replay.reading
+    conditions = [*replay.conditions, *written.preconditions]
+    if program is None and replay.written is None:
         stated = tuple(dict.fromkeys(map(show, conditions)))
         return Report("conditional" if stated else "valid", stated, certificate)
     for condition in (*conditions, *replay.reading.assertions):
         if not holds(condition):
             raise CertificateError(f"problem: the parameters' values break {show(condition)}")
+    if program is None:
+        raise CertificateError("program: it is missing")
     points = [] if answer is None or answer.x is None else [answer.x]
     check_program(program, replay.expansion, replay.objective, points)
     if answer:
         fault = fault_in(program, answer) or _fault_in_value(certificate)
+        if not fault and answer.status == "optimal" and answer.x is not None:
+            numbers, _ = column_numbers(replay.expansion.variables)
+            fault = fault_at(
+                written,
+                {v: answer.x[numbers[v]] for v in replay.reading.variables},
+                certificate.value,
+            )
         if fault:
             raise CertificateError(f"solution: {fault}")
     return Report("valid", (), certificate)

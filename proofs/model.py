@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..rules.atom import Atom
+from ..rules.atoms.powers import resolved
 from ..rules.conditions import is_assertion, preconditions
 from ..rules.domains import domains_in
 from ..rules.ranges import Ranges
+from ..terms.evaluate import evaluate
 from ..terms.gather import gather_sums, like_groups, stack
-from ..terms.term import Term, substitute, symbols
+from ..terms.term import Term, apply, data, substitute, symbols, walk
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,20 @@ class Model:
     def replacing(self, replacements: Mapping[Term, Term]) -> "Model":
         roots = substitute(self.roots, replacements)
         return Model(None if self.objective is None else roots.pop(0), tuple(roots))
+
+    def with_values(self) -> "Model":
+        """The model with the parameters' current values as its data. Assertions stay."""
+        proper = [root for root in self.roots if root is self.objective or not is_assertion(root)]
+        new = {p: data(evaluate([p])[p]) for p in symbols(proper) if p.fixed}
+        for term in walk(proper, stop=lambda t: not t.parametric):
+            if term.parametric and term not in new:
+                args = tuple(new.get(arg, arg) for arg in term.args)
+                if isinstance(term.op, Atom):
+                    term.op.check_preconditions(args)
+                new[term] = resolved(apply(term.op, args, term.attr))
+        changed = {root: new.get(root, root) for root in proper}
+        objective = None if self.objective is None else changed[self.objective]
+        return Model(objective, tuple(changed.get(c, c) for c in self.constraints))
 
     def like_constraints(self) -> list[list[int]]:
         """The positions of the constraints proper, grouped by form."""

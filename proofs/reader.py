@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..rules.atom import Atom
+from ..rules.atom import Parameterised
 from ..rules.library import Library
 from ..terms import operators as ops
 from ..terms.errors import CertificateError
@@ -217,7 +217,7 @@ class _Reader:
         for row in _typed(rows, list):
             with _reading(f"term {len(self._terms)}"):
                 name = _typed(_typed(row, dict).get("op"), str)
-                op = self._library.operators.get(name)
+                op = self._library.operator(name)
                 _expect(op, f"the library has no atom named {name!r}")
                 assert op is not None
                 self._terms.append(self._call(op, row) if op.arity else self._leaf(op, row))
@@ -283,7 +283,7 @@ class _Reader:
         self._spend(
             term.size + sum(arg.size for arg in args if op is not ops.TAKE and not arg.fixed)
         )
-        if isinstance(op, Atom):
+        if isinstance(op, Parameterised):
             op.check_preconditions(args)
         return term
 

@@ -9,19 +9,25 @@ import numpy as np
 from ..rules.atom import Atom, Graph
 from ..rules.conditions import is_assertion
 from ..rules.domains import domains_to_keep, weak_sign
-from ..rules.expansion import Expansion
+from ..rules.expansion import Expansion, parameter_values
 from ..rules.library import Library
 from ..rules.ruleset import graph_fact
 from ..terms import operators as ops
 from ..terms.errors import CertificateError, ModelError
-from ..terms.evaluate import value_of
 from ..terms.table import Array
 from ..terms.term import DATA, VARIABLE, Term, symbols, walk
 from .inference import Unsound, check_step, require
 from .model import Model, Reading
 from .step import Step
 
-_FRAME = ("equivalent", "gathers", "replaces", "implied")  # claims that only the conclusion uses
+_FRAME = (
+    "equivalent",
+    "gathers",
+    "replaces",
+    "implied",
+    "unfolds",
+    "fixes",
+)  # claims that only the conclusion uses
 _IN_DOMAIN = ops.ZERO  # stands among a step's assumptions for "the whole model is defined"
 
 
@@ -73,7 +79,16 @@ class Replay:
         self._framed.add(self._current)
         return self._current
 
+    def _ahead(self, claim: str) -> bool:
+        return bool(self._queue) and self._queue[0].claim == claim
+
     def _read(self, model: Model) -> Reading:
+        self.written = Reading(model, model.like_constraints()) if self._ahead("fixes") else None
+        if self._ahead("fixes"):
+            step = self._next("the parameters' values")
+            plain = step.rule == "parameter-values" and not step.terms and not step.premises
+            require(plain and model.with_values() != model, "it is not due")
+            model = model.with_values()
         step = self._next("how the constraints are grouped")
         known = step.rule in ("like-terms", "like-statements") and step.claim == "gathers"
         require(known and not step.premises and not step.terms, "a gathering step is due")
@@ -169,9 +184,16 @@ class Replay:
             return graph, None
         require(self._new and self._new[0].op is DATA, "the witness is missing")
         witness = self._new.popleft().attr.array
-        parameters = map(value_of, call.args[call.op.arity - call.op.parameters :])
-        require(graph.witness.holds(witness, *parameters), "the witness is false")
+
+        require(graph.witness.holds(witness, *parameter_values(call)), "the witness is false")
         return graph, witness
+
+    def unfold(self, membership: Term) -> None:
+        require(not self._new, "it lists a variable that the graph does not make")
+        step = self._next(f"the constraints of {membership}")
+        due = (step.rule, step.claim, step.terms) == ("membership", "unfolds", (membership,))
+        require(due and not step.premises, f"the constraints of {membership} are due")
+        self._new.extend(step.introduces)
 
     def new_variable(self, variable: Term) -> Term:
         require(self._new, "it does not list all the graph's variables")

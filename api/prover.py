@@ -1,0 +1,106 @@
+"""Keep a model's derivation in step with its parameters."""
+
+from collections.abc import Sequence
+
+from .proofs.model import Model, Reading
+from .rewrite.derive import Derivation, Refusal, derive, derive_for_values
+from .rewrite.search import Limits
+from .rules.library import Library
+from .terms.constraint import Constraint, holds
+from .terms.errors import DCPError, ModelError
+from .terms.printing import show
+from .terms.table import Array
+from .terms.term import Term, symbols
+from .verdict import Verdict, accepted, refused
+
+
+def values_of(reading: Reading) -> list[Array]:
+    return [parameter.attr.value for parameter in reading.parameters]
+
+
+def same_values(first: list[Array], second: list[Array]) -> bool:
+    """Values live in the data table, where equal arrays are one object."""
+    return all(a is b for a, b in zip(first, second, strict=True))
+
+
+def _broken(written: Reading, conditions: Sequence[Term]) -> str | None:
+    for kind, statements in (("assertion", written.assertions), ("condition", conditions)):
+        for statement in statements:
+            if not holds(statement):
+                scalars = [p for p in symbols([statement]) if not p.shape]
+                now = ", ".join(f"{show(p)} = {float(p.attr.value):g}" for p in scalars)
+                return f"the {kind} {show(statement)} does not hold" + f" ({now})" * bool(now)
+    return None
+
+
+class Prover:
+    def __init__(
+        self, model: Model, constraints: Sequence[Constraint], library: Library, limits: Limits
+    ) -> None:
+        self._model, self._constraints = model, constraints
+        self._library, self._limits = library, limits
+        self._outcome: Derivation | Verdict | None = None
+        self._for_values: tuple[Reading, list[Array]] | None = None  # if it holds only for those
+
+    def _current(self) -> Derivation | Verdict:
+        if self._outcome is None:
+            self._outcome = self._derive()
+        elif self._for_values and not same_values(
+            values_of(self._for_values[0]), self._for_values[1]
+        ):
+            self._outcome = self._derive_for_values(self._for_values[0], self._general)
+        return self._outcome
+
+    def _derive(self) -> Derivation | Verdict:
+        try:
+            return derive(self._model, self._library, self._limits)
+        except Refusal as refusal:
+            self._general = refusal
+            return self._derive_for_values(refusal.reading, refusal)
+        except DCPError as error:
+            return Verdict("invalid", str(error))
+
+    def _derive_for_values(self, written: Reading, refusal: Refusal) -> Derivation | Verdict:
+        values = values_of(written)
+        self._for_values = written, values
+        if values and all(value is not None for value in values):
+            if broken := _broken(written, written.preconditions):
+                return Verdict("invalid", broken)
+            try:
+                return derive_for_values(written, self._library, self._limits)
+            except Refusal as for_values:
+                refusal = for_values
+        return refused(refusal, self._constraints, self._library)
+
+    def verdict(self) -> Verdict:
+        outcome = self._current()
+        return outcome if isinstance(outcome, Verdict) else accepted(outcome)
+
+    def proved(self) -> Derivation:
+        outcome = self._current()
+        if isinstance(outcome, Verdict):
+            raise DCPError(str(outcome))
+        return outcome
+
+    def derivation(self) -> Derivation:
+        """One whose conditions hold for the parameters' values as they are now."""
+        derivation = self.proved()
+        written = derivation.written
+        unset = [show(p) for p in written.parameters if p.attr.value is None]
+        if unset:
+            raise ModelError(f"give a value to the parameter {', '.join(unset)}")
+        broken = _broken(written, derivation.conditions)
+        if broken and not _broken(written, written.preconditions):
+            # Other conditions may serve, as when two parameters that multiply both change sign.
+            other = self._derive()
+            if (
+                isinstance(other, Derivation)
+                and not other.is_for_current_values
+                and not _broken(written, other.conditions)
+            ):
+                self._outcome = other
+                return other
+            self._for_values = None
+        if broken:
+            raise DCPError(f"the model is valid only on conditions, and {broken}")
+        return derivation

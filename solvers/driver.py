@@ -124,11 +124,12 @@ def _attempt(program: Program, name: str, scaled: bool, settings: Settings) -> A
         return scaling.restored(_attempt(scaling.program, name, False, settings))
     back_end = importlib.import_module(f".{name.lower()}", __package__)
     answer: Answer = back_end.solve(_with_finite_rows(program), settings)
-    if answer.status == "unbounded":
-        # A ray proves nothing of an infeasible program, and solvers do not tell the two apart.
+    rough = answer.status == "infeasible" and name == "CLARABEL" and fault_in(program, answer)
+    if answer.status == "unbounded" or rough:
+        # With no objective, a solver tells infeasible from unbounded, and its ray is cleaner.
         level = replace(program, c=np.zeros_like(program.c), P=None)
-        feasible: Answer = back_end.solve(_with_finite_rows(level), settings)
-        answer = feasible if feasible.status == "infeasible" else replace(answer, x=feasible.x)
+        plain: Answer = back_end.solve(_with_finite_rows(level), settings)
+        answer = plain if plain.status == "infeasible" else replace(answer, x=plain.x)
     if answer.y is not None:
         answer.y = np.where(np.isinf(program.b), 0.0, answer.y[: program.b.size])
     if answer.x is not None:

@@ -30,7 +30,7 @@ def domain_of(call: Term) -> list[Term]:
 
 def _power_domain(base: Term, exponent: Term) -> list[Term]:
     if exponent.parametric or not exponent.fixed:
-        return []  # no rule applies to such a power until the exponent is given its value
+        return [make(ops.HAS_POWER, (base, exponent))]
     p = value_of(exponent)
     whole = p == np.round(p)
     conditions = []

@@ -90,6 +90,11 @@ MINIMIZE, MAXIMIZE = (
     for name in ("minimize", "maximize")
 )
 
+# The domain of a power whose exponent is a parameter. No rule accepts it until that has a value.
+HAS_POWER = Operator(
+    "has_power", 2, "entrywise", lambda x, p: np.isfinite(np.power(x, p)), sort="constraint"
+)
+
 LAYOUTS = (TAKE, RESHAPE, BROADCAST, JOIN)
 ARITHMETIC = (ADD, SUB, NEG, MUL, DIV, POW, MATMUL, SUM, *LAYOUTS)
 ZERO, ONE = data(0.0), data(1.0)

@@ -133,3 +133,8 @@ def test_a_bad_value_is_refused_and_the_old_one_kept(attributes, value):
     with pytest.raises(cx.ModelError):
         p.value = value
     assert p.value == 1
+
+
+def test_a_power_that_cancels_keeps_the_domain_that_its_exponent_gives_it():
+    p = cx.Parameter(value=0.5)
+    assert cx.Problem(cx.Minimize(x + 0 * x**p), [x >= -1]).solve() == pytest.approx(0, abs=1e-6)

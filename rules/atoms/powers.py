@@ -14,7 +14,7 @@ from ...terms.evaluate import value_of
 from ...terms.expression import METHODS, Expression, expression, term_of
 from ...terms.leaves import Variable
 from ...terms.table import Array
-from ...terms.term import DATA, Term, apply, literal
+from ...terms.term import DATA, Term, apply, literal, make
 from ..atom import LIKE_A_NORM, NONNEG, Atom, Body, atom
 from ..cones import PowCone3D, rotated
 from .exponential import exp, log
@@ -110,8 +110,19 @@ def _unresolved_power(x: Array, p: Array) -> Array:
     return np.where((x >= 0) | (p == 0) | _is_power_of_two(p), x**p, np.nan)
 
 
+def _unresolved_domain(x: Expression, p: Expression) -> list[Constraint]:
+    if p.term.op is not DATA:
+        return [Constraint(make(ops.HAS_POWER, (x.term, p.term)))]
+    return [] if np.all((p.value == 0) | _is_power_of_two(p.value)) else [x >= 0]
+
+
 unresolved_power = Atom(
-    "power", inspect.signature(lambda x, p: None), _unresolved_power, None, parameters=1
+    "power",
+    inspect.signature(lambda x, p: None),
+    _unresolved_power,
+    None,
+    parameters=1,
+    domain=_unresolved_domain,
 )
 unresolved_power.__doc__ = "`power(x, p)` while `p` is a parameter; its value picks the atom."
 

@@ -88,6 +88,7 @@ class Atom(Parameterised):
         requires: Conditions | None = None,
         exact: bool | Callable[..., Array] = False,
         sample: Callable[[np.random.Generator], Sequence[Any]] | None = None,
+        formula: Callable[..., Any] | None = None,
     ) -> None:
         if curvature not in ("convex", "concave", "affine", None):
             raise ModelError(f"{name}: curvature must be convex, concave, affine or None")
@@ -97,7 +98,7 @@ class Atom(Parameterised):
         super().__init__(
             name, len(self.arguments), kind, value, shape or (lambda *_: ()), False, parameters
         )
-        self.curvature, self.range, self.exact = curvature, range, exact
+        self.curvature, self.range, self.exact, self.formula = curvature, range, exact, formula
         self.domain, self.requires, self.sample = domain, requires, sample
         # A convex function increases from a point on, and a concave one up to a point (Lemma 3).
         everywhere = np.inf if curvature == "concave" else -np.inf
@@ -182,6 +183,8 @@ def atom(
     requires: takes the parameters, and gives their preconditions.
     exact: whether `value` is free of rounding, or a function of the result and the arguments
         that says where it is.
+    formula: its value as a SymPy expression, within the domain, for proofs and high precision.
+        It takes scalars; a reduction takes a list, and a "whole" atom arrays of them.
     sample: for tests and audits, draws from a NumPy generator all the arguments of a "whole"
         atom, or else just its parameters. Scalar parameters need none.
     """

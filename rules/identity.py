@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 
@@ -13,14 +13,19 @@ from ..terms import operators as ops
 from ..terms.constraint import Constraint
 from ..terms.errors import ModelError
 from ..terms.expression import Expression, term_of
+from ..terms.intervals import Interval
 from ..terms.leaves import Variable
-from ..terms.table import dense
+from ..terms.table import Array, dense
 from ..terms.term import DATA, VARIABLE, Operator, Term, apply, data, make, symbols, walk
 from .atom import Atom
 from .domains import is_total
 
 Axes = tuple[int, ...] | None
 Fact = tuple[str, Term]
+# "simplifies": it makes progress towards a normal form, so it runs wherever it can.
+# "explores": it runs on terms that have no curvature yet, and only so many times in a row.
+# "widens": the same, but only once the others have not been enough.
+Role = Literal["simplifies", "explores", "widens"]
 
 
 class Guard(NamedTuple):
@@ -74,8 +79,7 @@ class Rule:
     points in the same order. All reductions in one rule run along the same axes, and `@` stands
     for the product of two vectors.
 
-    A rule that `widens` the search can apply to its own results without end, so it runs only
-    when the others have not been enough.
+    `role` tells the search when to run it; see `Role`.
     """
 
     def __init__(
@@ -85,9 +89,11 @@ class Rule:
         rhs: Callable[..., Any],
         when: Callable[..., Sequence[Constraint | Guard]] | None = None,
         *,
-        widens: bool = False,
+        role: Role = "explores",
     ) -> None:
-        self.name, self.widens = name, widens
+        if role not in get_args(Role):
+            raise ModelError(f"rule {name}: its role must be one of {get_args(Role)}")
+        self.name, self.role = name, role
         self._lhs, self._rhs, self._when = lhs, rhs, when
 
     def __repr__(self) -> str:
@@ -95,7 +101,7 @@ class Rule:
 
     @cached_property
     def patterns(self) -> Patterns:
-        unknowns = [Variable(2, name) for name in inspect.signature(self._lhs).parameters]
+        unknowns = [Variable(1, name) for name in inspect.signature(self._lhs).parameters]
         lhs, rhs = (_pattern(side(*unknowns)) for side in (self._lhs, self._rhs))
         stated = list(self._when(*unknowns)) if self._when else []
         variables = tuple(unknown.term for unknown in unknowns)
@@ -175,8 +181,9 @@ class Rule:
 
 
 def _pattern(side: Any) -> Term:
-    term = getattr(side, "term", None)
-    return term if isinstance(term, Term) else term_of(side)
+    term = side.term if isinstance(getattr(side, "term", None), Term) else term_of(side)
+    reshaped = term.op.sort == "objective" and term.args[0].op is ops.RESHAPE
+    return make(term.op, term.args[0].args) if reshaped else term
 
 
 def _reduced(call: Term) -> tuple[Term, ...]:
@@ -221,19 +228,30 @@ def shaped_like(result: Term, original: Term) -> Term:
     return make(result.op, (ops.broadcast(result.args[0], original.shape), *result.args[1:]))
 
 
-Knows = Callable[[str, Term], bool]
+class Knows(Protocol):
+    """What a computed rule may ask. Each answer that it gets goes on record in its step."""
+
+    def __call__(self, sign: str, term: Term) -> bool:
+        """Whether a term is known to have a sign."""
+
+    def hint(self, term: Term, find: Callable[[Interval], Array | None]) -> Array | None:
+        """Numbers that `find` takes from a term's bounds. They prove nothing by themselves."""
 
 
 @dataclass(frozen=True, eq=False)
 class Procedure:
     """A computed rule: `results(term, knows)` yields terms that `term` may be rewritten to.
 
-    It may rely on any sign for which `knows(sign, term)` said yes. The checker runs it again,
-    unless `verifies(term, result)` can confirm a result from the witness within it.
+    It is offered calls of its `heads`, or of any operator if it has none. The checker runs it
+    again, unless `verifies(term, result)` can confirm a result from the witness within it.
     """
 
     name: str
     heads: tuple[Operator, ...]
     results: Callable[[Term, Knows], Iterable[Term]]
-    widens: bool = False
+    summary: str
+    role: Role = "explores"
     verifies: Callable[[Term, Term], bool] | None = None
+
+    def takes(self, term: Term) -> bool:
+        return term.op in self.heads if self.heads else bool(term.args)

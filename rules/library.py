@@ -31,7 +31,11 @@ _CORE = (
     *CONES,
     *sets.OPERATORS,
 )
-_PROBLEM_RULES = ("T3", "T9")  # these speak of a whole problem, so they have no clause
+_PROBLEM_RULES = (
+    "T3",
+    "T9",
+    "log-variables",
+)  # these speak of a whole problem, so they have no clause
 
 
 class Library:

@@ -51,7 +51,7 @@ def _take_shape(chosen: Held, source: Shape) -> Shape:
 
 
 def _scalar_objective(shape: Shape) -> Shape:
-    if shape:
+    if math.prod(shape) != 1:
         raise ModelError(f"an objective must be a scalar, not of shape {shape}; sum it")
     return ()
 

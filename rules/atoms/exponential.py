@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import sympy
 
 from ...terms import arrays
 from ...terms.expression import Expression, expression
@@ -23,6 +24,7 @@ _BEFORE_PEAK, _AFTER_PEAK = (math.nextafter(1 / math.e, side) for side in (0, 1)
     range=NONNEG,
     signs=["positive"],
     exact=lambda _, x: x == 0,
+    formula=sympy.exp,
 )
 def exp(x: Expression) -> Body:
     """The exponential."""
@@ -30,7 +32,15 @@ def exp(x: Expression) -> Body:
     return t, [ExpCone(x, 1, t)]
 
 
-@atom(np.log, "concave", "exp", increasing="x", domain=lambda x: [x > 0], exact=lambda _, x: x == 1)
+@atom(
+    np.log,
+    "concave",
+    "exp",
+    increasing="x",
+    domain=lambda x: [x > 0],
+    exact=lambda _, x: x == 1,
+    formula=sympy.log,
+)
 def log(x: Expression) -> Body:
     """The natural logarithm, for `x > 0`."""
     t = Variable(x.shape)
@@ -40,6 +50,10 @@ def log(x: Expression) -> Body:
 def log1p(x: Any) -> Expression:
     """`log(1 + x)`."""
     return log(1 + expression(x))
+
+
+def _rel_entr_formula(x: Any, y: Any) -> Any:
+    return x if x == 0 else x * sympy.log(x / y)
 
 
 def _rel_entr(x: Array, y: Array) -> Array:
@@ -55,6 +69,7 @@ def _rel_entr(x: Array, y: Array) -> Array:
     decreasing={"x": _AFTER_PEAK},
     range=(-np.inf, _AFTER_PEAK),
     domain=lambda x: [x >= 0],
+    formula=lambda x: -_rel_entr_formula(x, 1),
 )
 def entr(x: Expression) -> Body:
     """`-x log(x)`, for `x >= 0`."""
@@ -62,7 +77,14 @@ def entr(x: Expression) -> Body:
     return t, [ExpCone(t, x, 1)]
 
 
-@atom(_rel_entr, "convex", "exp", decreasing="y", domain=lambda x, y: [x >= 0, y >= 0])
+@atom(
+    _rel_entr,
+    "convex",
+    "exp",
+    decreasing="y",
+    domain=lambda x, y: [x >= 0, y >= 0],
+    formula=_rel_entr_formula,
+)
 def rel_entr(x: Expression, y: Expression) -> Body:
     """`x log(x / y)`, for `x, y >= 0`."""
     t = Variable(x.shape)
@@ -75,6 +97,7 @@ def rel_entr(x: Expression, y: Expression) -> Body:
     "exp",
     range=NONNEG,
     domain=lambda x, y: [x >= 0, y >= 0],
+    formula=lambda x, y: _rel_entr_formula(x, y) - x + y,
 )
 def kl_div(x: Expression, y: Expression) -> Body:
     """`x log(x / y) - x + y`, for `x, y >= 0`."""
@@ -85,7 +108,15 @@ def _log_sum_exp(rows: Array) -> Array:
     return np.logaddexp.reduce(rows, axis=1)
 
 
-@atom(_log_sum_exp, "convex", "exp", kind="reduction", increasing="x", signs=["nonneg if x nonneg"])
+@atom(
+    _log_sum_exp,
+    "convex",
+    "exp",
+    kind="reduction",
+    increasing="x",
+    signs=["nonneg if x nonneg"],
+    formula=lambda x: sympy.log(sum(map(sympy.exp, x))),
+)
 def log_sum_exp(x: Expression) -> Body:
     """`log(sum(exp(x)))`."""
     t, shares = Variable((len(x), 1)), Variable(x.shape)
@@ -93,7 +124,13 @@ def log_sum_exp(x: Expression) -> Body:
 
 
 @atom(
-    lambda x: np.logaddexp(0, x), "convex", "exp", increasing="x", range=NONNEG, signs=["positive"]
+    lambda x: np.logaddexp(0, x),
+    "convex",
+    "exp",
+    increasing="x",
+    range=NONNEG,
+    signs=["positive"],
+    formula=lambda x: sympy.log(1 + sympy.exp(x)),
 )
 def logistic(x: Expression) -> Body:
     """`log(1 + exp(x))`."""
@@ -109,6 +146,7 @@ def logistic(x: Expression) -> Body:
     range=NONNEG,
     signs=["positive if x positive"],
     domain=lambda x: [x >= 0],
+    formula=lambda x: x * sympy.exp(x),
 )
 def xexp(x: Expression) -> Body:
     """`x exp(x)`, for `x >= 0`."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import sympy
 
 from ...terms import arrays
 from ...terms.errors import ModelError
@@ -17,14 +18,29 @@ from .piecewise import max
 from .powers import under_mean
 
 
-@atom(lambda x: np.abs(x).sum(axis=1), "convex", "lp", kind="reduction", **LIKE_A_NORM)
+@atom(
+    lambda x: np.abs(x).sum(axis=1),
+    "convex",
+    "lp",
+    kind="reduction",
+    **LIKE_A_NORM,
+    formula=lambda x: sum(map(abs, x)),
+)
 def norm1(x: Expression) -> Body:
     """The sum of the absolute values."""
     t = Variable(x.shape)
     return arrays.sum(t, axis=1), [x <= t, -t <= x]
 
 
-@atom(lambda x: np.abs(x).max(axis=1), "convex", "lp", kind="reduction", exact=True, **LIKE_A_NORM)
+@atom(
+    lambda x: np.abs(x).max(axis=1),
+    "convex",
+    "lp",
+    kind="reduction",
+    exact=True,
+    **LIKE_A_NORM,
+    formula=lambda x: sympy.Max(*map(abs, x)),
+)
 def norm_inf(x: Expression) -> Body:
     """The largest absolute value."""
     t = Variable((len(x), 1))
@@ -38,6 +54,7 @@ def norm_inf(x: Expression) -> Body:
     name="norm2",
     kind="reduction",
     **LIKE_A_NORM,
+    formula=lambda x: sympy.sqrt(sum(a**2 for a in x)),
 )
 def euclidean(x: Expression) -> Body:
     """The root of the sum of the squares."""
@@ -53,6 +70,7 @@ def euclidean(x: Expression) -> Body:
     decreasing={"x": 0, "y": 0},
     range=(0, np.inf),
     signs=["positive if x nonzero", "positive if y nonzero"],
+    formula=lambda x, y: sympy.sqrt(x**2 + y**2),
 )
 def hypot(x: Expression, y: Expression) -> Body:
     """`sqrt(x**2 + y**2)`."""
@@ -64,6 +82,10 @@ def _pnorm(rows: Array, p: Array) -> Array:
     unit = np.where(p > 0, sizes.max(axis=1, keepdims=True), sizes.min(axis=1, keepdims=True))
     scaled = np.sum((sizes / unit) ** p, axis=1, keepdims=True) ** (1 / p)
     return np.where((unit > 0) & (unit < np.inf), unit * scaled, unit)[:, 0]
+
+
+def _pnorm_formula(x: list[Any], p: Any) -> Any:
+    return sum(abs(a) ** p for a in x) ** (1 / p)
 
 
 def _order(p: Array) -> float:
@@ -81,6 +103,7 @@ def _order(p: Array) -> float:
     parameters=1,
     requires=lambda p: [p >= 1],
     **LIKE_A_NORM,
+    formula=_pnorm_formula,
 )
 def convex_pnorm(x: Expression, p: float) -> Body:
     """`sum(abs(x)**p)**(1 / p)`, for `p >= 1`."""
@@ -101,6 +124,7 @@ def convex_pnorm(x: Expression, p: float) -> Body:
     signs=["positive if x positive"],
     domain=lambda x, p: [x >= 0],
     requires=lambda p: [p < 1, p != 0],
+    formula=_pnorm_formula,
 )
 def concave_pnorm(x: Expression, p: float) -> Body:
     """`sum(x**p)**(1 / p)`, for `x >= 0` and `p < 1`."""

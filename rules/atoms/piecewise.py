@@ -4,6 +4,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import sympy
 
 from ...terms import arrays
 from ...terms.errors import ModelError
@@ -13,7 +14,7 @@ from ...terms.table import Array
 from ..atom import KEEPS_SIGN, LIKE_A_NORM, NONNEG, Body, atom
 
 
-@atom(np.abs, "convex", "lp", exact=True, **LIKE_A_NORM)
+@atom(np.abs, "convex", "lp", exact=True, **LIKE_A_NORM, formula=sympy.Abs)
 def abs(x: Expression) -> Body:
     """The absolute value."""
     t = Variable(x.shape)
@@ -28,6 +29,7 @@ def abs(x: Expression) -> Body:
     range=NONNEG,
     exact=True,
     signs=["positive if x positive"],
+    formula=lambda x: sympy.Max(x, 0),
 )
 def pos(x: Expression) -> Body:
     """`maximum(x, 0)`."""
@@ -44,6 +46,7 @@ def pos(x: Expression) -> Body:
     range=NONNEG,
     exact=True,
     signs=["positive if x negative"],
+    formula=lambda x: sympy.Max(-x, 0),
 )
 def neg(x: Expression) -> Body:
     """`maximum(-x, 0)`, called as `neg`."""
@@ -67,6 +70,7 @@ _ABOVE, _BELOW = ("nonneg", "positive"), ("nonpos", "negative")
     increasing="x y",
     exact=True,
     signs=_follows(_ABOVE, _BELOW),
+    formula=sympy.Max,
 )
 def larger(x: Expression, y: Expression) -> Body:
     """The larger of two, entry by entry."""
@@ -82,6 +86,7 @@ def larger(x: Expression, y: Expression) -> Body:
     increasing="x y",
     exact=True,
     signs=_follows(_BELOW, _ABOVE),
+    formula=sympy.Min,
 )
 def smaller(x: Expression, y: Expression) -> Body:
     """The smaller of two, entry by entry."""
@@ -107,6 +112,7 @@ def minimum(arg1: Any, arg2: Any, *args: Any) -> Expression:
     increasing="x",
     exact=True,
     signs=KEEPS_SIGN,
+    formula=lambda x: sympy.Max(*x),
 )
 def max(x: Expression) -> Body:
     """The largest entry."""
@@ -122,6 +128,7 @@ def max(x: Expression) -> Body:
     increasing="x",
     exact=True,
     signs=KEEPS_SIGN,
+    formula=lambda x: sympy.Min(*x),
 )
 def min(x: Expression) -> Body:
     """The smallest entry."""

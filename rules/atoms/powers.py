@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+import sympy
 
 from ...terms import arrays
 from ...terms import operators as ops
@@ -41,6 +42,7 @@ def _on_half_line(x: Array, p: Array, outside: float) -> Array:
     parameters=1,
     requires=lambda p: [p > 1],
     **LIKE_A_NORM,
+    formula=lambda x, p: abs(x) ** p,
 )
 def abs_power(x: Expression, p: Array) -> Body:
     """`abs(x)**p`, for `p > 1`."""
@@ -60,6 +62,7 @@ def abs_power(x: Expression, p: Array) -> Body:
     signs=_STAYS_POSITIVE,
     domain=lambda x, p: [x >= 0],
     requires=lambda p: [p > 1],
+    formula=pow,
 )
 def convex_power(x: Expression, p: Array) -> Body:
     """`x**p`, for `x >= 0` and `p > 1`."""
@@ -76,6 +79,7 @@ def convex_power(x: Expression, p: Array) -> Body:
     signs=_STAYS_POSITIVE,
     domain=lambda x, p: [x >= 0],
     requires=lambda p: [p > 0, p < 1],
+    formula=pow,
 )
 def concave_power(x: Expression, p: Array) -> Body:
     """`x**p`, for `x >= 0` and `0 < p < 1`."""
@@ -93,6 +97,7 @@ def concave_power(x: Expression, p: Array) -> Body:
     signs=["positive"],
     domain=lambda x, p: [x > 0],
     requires=lambda p: [p < 0],
+    formula=pow,
 )
 def negative_power(x: Expression, p: Array) -> Body:
     """`x**p`, for `x > 0` and `p < 0`."""
@@ -208,6 +213,7 @@ def _geo_mean(rows: Array) -> Array:
     range=NONNEG,
     signs=_STAYS_POSITIVE,
     domain=lambda x: [x >= 0],
+    formula=lambda x: sympy.root(math.prod(x), len(x)),
 )
 def even_geo_mean(x: Expression) -> Body:
     """The geometric mean, for `x >= 0`."""
@@ -231,6 +237,7 @@ def even_geo_mean(x: Expression) -> Body:
     signs=["positive if x positive, y positive"],
     domain=lambda x, y, w: [x >= 0, y >= 0],
     requires=lambda w: [w > 0, w < 1],
+    formula=lambda x, y, w: x**w * y ** (1 - w),
 )
 def weighted_mean(x: Expression, y: Expression, w: Array) -> Body:
     """`x**w * y**(1 - w)`, for `x, y >= 0` and `0 < w < 1`."""
@@ -279,6 +286,7 @@ prod = Atom(
     None,
     kind="reduction",
     signs=[*_STAYS_POSITIVE, "nonneg if x nonneg"],
+    formula=math.prod,
 )
 prod.__doc__ = "The product of the entries. It has no curvature until it is rewritten."
 

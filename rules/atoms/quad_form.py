@@ -73,6 +73,7 @@ def _sample(rng: np.random.Generator) -> tuple[Array, Array]:
     requires=lambda P: [Constraint(make(HAS_FACTOR, (P.term,)))],
     witness=Witness(_factor, _is_factor),
     sample=_sample,
+    formula=lambda x, P: x @ P @ x,
 )
 def convex_quad_form(x: Expression, P: Array, root: Array) -> Body:
     """`x @ P @ x`, for a positive semidefinite `P`."""

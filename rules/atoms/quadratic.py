@@ -1,6 +1,7 @@
 """Squares, and what second-order cones give directly."""
 
 import numpy as np
+import sympy
 
 from ...terms import arrays
 from ...terms import operators as ops
@@ -25,7 +26,14 @@ def objective_square(x: Expression) -> tuple[Expression, list[Constraint]]:
     return Expression(make(ops.OBJECTIVE_SQUARE, (copy.term,))), [copy == x]
 
 
-@atom(np.square, "convex", "socp", exact=lambda _, x: product_error(x, x) == 0, **LIKE_A_NORM)
+@atom(
+    np.square,
+    "convex",
+    "socp",
+    exact=lambda _, x: product_error(x, x) == 0,
+    **LIKE_A_NORM,
+    formula=lambda x: x**2,
+)
 def square(x: Expression) -> Body:
     """`x**2`."""
     t = Variable(x.shape)
@@ -35,7 +43,14 @@ def square(x: Expression) -> Body:
 square.graph("qp")(objective_square)
 
 
-@atom(lambda x: np.square(x).sum(axis=1), "convex", "socp", kind="reduction", **LIKE_A_NORM)
+@atom(
+    lambda x: np.square(x).sum(axis=1),
+    "convex",
+    "socp",
+    kind="reduction",
+    **LIKE_A_NORM,
+    formula=lambda x: sum(a**2 for a in x),
+)
 def sum_squares(x: Expression) -> Body:
     """The sum of the squares of the entries."""
     t = Variable(len(x))
@@ -58,6 +73,7 @@ def _sum_of_objective_squares(x: Expression) -> Body:
     range=NONNEG,
     signs=["positive if x nonzero"],
     domain=lambda x, y: [y > 0],
+    formula=lambda x, y: sum(a**2 for a in x) / y,
 )
 def quad_over_lin(x: Expression, y: Expression) -> Body:
     """`sum_squares(x) / y`, for `y > 0`."""
@@ -76,6 +92,7 @@ def quad_over_lin(x: Expression, y: Expression) -> Body:
     signs=["positive if x positive"],
     domain=lambda x: [x >= 0],
     exact=lambda root, x: (root * root == x) & (product_error(root, root) == 0),
+    formula=sympy.sqrt,
 )
 def sqrt(x: Expression) -> Body:
     """The square root, for `x >= 0`."""
@@ -92,6 +109,7 @@ def sqrt(x: Expression) -> Body:
     signs=["positive"],
     domain=lambda x: [x > 0],
     exact=lambda inverse, x: (inverse * x == 1) & (product_error(inverse, x) == 0),
+    formula=lambda x: 1 / x,
 )
 def inv_pos(x: Expression) -> Body:
     """`1 / x`, for `x > 0`."""
@@ -113,6 +131,7 @@ def _huber(x: Array, M: Array) -> Array:
     decreasing={"x": 0},
     range=NONNEG,
     requires=lambda M: [M >= 0],
+    formula=lambda x, M: x**2 - sympy.Max(abs(x) - M, 0) ** 2,
 )
 def huber(x: Expression, M: float = 1) -> Body:
     """`x**2` while `abs(x) <= M`, and `2 M abs(x) - M**2` beyond."""

@@ -1,20 +1,136 @@
 """Sums of squares, and norms in disguise."""
 
-from ...terms.arrays import sum
-from ..atoms.norms import euclidean, hypot
-from ..atoms.piecewise import abs
-from ..atoms.quadratic import inv_pos, sqrt, square, sum_squares
-from ..identity import Rule, constant, single
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from ...terms import arrays
+from ...terms import operators as ops
+from ...terms.expression import Expression
+from ...terms.term import Term
+from ..algebra import POWERS, Algebra, Monomial, build, factor
+from ..atoms.norms import euclidean, hypot, norm1, norm_inf, pnorm
+from ..atoms.piecewise import abs, max
+from ..atoms.powers import plain_power
+from ..atoms.quadratic import sqrt, square, sum_squares
+from ..identity import Knows, Procedure, Rule, number, single
+
+
+def _order(monomial: Monomial) -> Fraction | None:
+    exponents = list(monomial.varying.values())
+    return exponents[0] if len(exponents) == 1 else None
+
+
+def _as_norm(base: Term, algebra: Algebra) -> tuple[Term, Fraction] | None:
+    """A p-norm and p, if a sum's terms are all p-th powers of something nonnegative."""
+    along = base.op is ops.SUM
+    if base.op is ops.MATMUL and base.args[0].ndim == base.args[1].ndim == 1:
+        terms, along = [algebra.product(base.args[0]) * algebra.product(base.args[1])], True
+    else:
+        terms = [algebra.product(base.args[0])] if along else algebra.sums.get(base, [])
+    orders = {_order(monomial) for monomial in terms if monomial.varying}
+    p = orders.pop() if len(orders) == 1 else None
+    if p is None or p in (1, 2):
+        return None
+    roots = []
+    for monomial in terms:
+        signed = algebra.with_nonneg_bases(monomial)
+        if signed is None or np.any(signed.coefficient < 0 if p > 0 else signed.coefficient <= 0):
+            return None
+        root = build([algebra.power(signed, 1 / p)])
+        roots.append(Expression(ops.broadcast(root, base.args[0].shape if along else base.shape)))
+    if along:
+        return pnorm(roots[0], float(p), axis=base.attr).term, p
+    return pnorm(arrays.stack(roots), float(p), axis=0).term, p
+
+
+def _power_sum(term: Term, knows: Knows) -> Iterator[Term]:
+    algebra = Algebra(knows)
+    whole = algebra.product(term)
+    for base, exponent in whole.varying.items():
+        if exponent != 1 and (found := _as_norm(base, algebra)):
+            yield build([whole.without([base]) * factor(found[0], found[1] * exponent)])
+
 
 RULES = [
-    Rule("dot-self", lambda a: a @ a, lambda a: sum_squares(a)),
-    Rule("times-self", lambda a: a * a, lambda a: square(a)),
-    Rule("sum-of-squares", lambda a: sum(square(a)), lambda a: sum_squares(a)),
-    Rule("root-of-sum-squares", lambda a: sqrt(sum_squares(a)), lambda a: euclidean(a)),
-    Rule("root-of-square", lambda a: sqrt(square(a)), lambda a: abs(a)),
-    Rule("root-of-add", lambda a, b: sqrt(a + b), lambda a, b: hypot(sqrt(a), sqrt(b)),
-         lambda a, b: [a >= 0, b >= 0]),
-    Rule("norm-of-scalar", lambda a: euclidean(a), lambda a: sum(abs(a)), lambda a: [single(a)]),
-    Rule("reciprocal", lambda c, a: c / a, lambda c, a: c * inv_pos(a),
-         lambda c, a: [constant(c), a >= 0]),
-]  # fmt: skip
+    Rule("dot-self", lambda a: a @ a, lambda a: sum_squares(a), role="simplifies"),
+    Rule(
+        "sum-of-squares",
+        lambda a: arrays.sum(square(a)),
+        lambda a: sum_squares(a),
+        role="simplifies",
+    ),
+    Rule(
+        "root-of-sum-squares",
+        lambda a: sqrt(sum_squares(a)),
+        lambda a: euclidean(a),
+        role="simplifies",
+    ),
+    Rule(
+        "power-of-sum-squares",
+        lambda a, p: plain_power(sum_squares(a), p),
+        lambda a, p: plain_power(euclidean(a), 2 * p),
+        lambda a, p: [number(p)],
+        role="simplifies",
+    ),
+    Rule(
+        "square-of-norm",
+        lambda a: square(euclidean(a)),
+        lambda a: sum_squares(a),
+        role="simplifies",
+    ),
+    Rule(
+        "root-of-add",
+        lambda a, b: sqrt(a + b),
+        lambda a, b: hypot(sqrt(a), sqrt(b)),
+        lambda a, b: [a >= 0, b >= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "root-of-sum",
+        lambda a: sqrt(arrays.sum(a)),
+        lambda a: euclidean(sqrt(a)),
+        lambda a: [a >= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "power-of-add",
+        lambda a, b, p: plain_power(a + b, p),
+        lambda a, b, p: plain_power(hypot(sqrt(a), sqrt(b)), 2 * p),
+        lambda a, b, p: [number(p), p > 0.5, p < 1, a >= 0, b >= 0],
+    ),
+    Rule("norm-of-abs", lambda a: euclidean(abs(a)), lambda a: euclidean(a), role="simplifies"),
+    Rule(
+        "hypot-of-abs", lambda a, b: hypot(abs(a), b), lambda a, b: hypot(a, b), role="simplifies"
+    ),
+    Rule(
+        "hypot-commutes",
+        lambda a, b: hypot(b, abs(a)),
+        lambda a, b: hypot(abs(a), b),
+        role="simplifies",
+    ),
+    Rule(
+        "norm-of-scalar",
+        lambda a: euclidean(a),
+        lambda a: norm1(a),
+        lambda a: [single(a)],
+        role="simplifies",
+    ),
+    Rule(
+        "squares-of-scalar",
+        lambda a: sum_squares(a),
+        lambda a: square(norm1(a)),
+        lambda a: [single(a)],
+        role="simplifies",
+    ),
+    Rule(
+        "max-of-squares", lambda a: max(square(a)), lambda a: square(norm_inf(a)), role="simplifies"
+    ),
+    Procedure(
+        "power-sum",
+        (*POWERS, ops.DIV),
+        _power_sum,
+        summary="A sum of p-th powers is the p-th power of a p-norm, for any p.",
+    ),
+]

@@ -1,0 +1,194 @@
+"""What the model's bounds settle: absolute values, maxima, odd powers and polynomials."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from ...terms import operators as ops
+from ...terms.arrays import sum
+from ...terms.expression import Expression
+from ...terms.intervals import Interval
+from ...terms.table import Array
+from ...terms.term import Term, apply, data, literal
+from ..algebra import Algebra, Monomial, Polynomial, build, collected, constant_of
+from ..atoms.norms import norm1, norm_inf
+from ..atoms.piecewise import abs, larger, max, neg, pos, smaller
+from ..atoms.powers import abs_power
+from ..atoms.quadratic import inv_pos
+from ..identity import Knows, Procedure, Rule
+
+
+def _mixed_signs(bounds: Interval) -> Array | None:
+    above, below = np.broadcast_arrays(bounds.lower >= 0, bounds.upper <= 0)
+    mixed = np.all(above | below) and not np.all(above) and not np.all(below)
+    return np.where(above, 1.0, -1.0) if mixed else None
+
+
+def _by_entry(term: Term, knows: Knows) -> Iterator[Term]:
+    op, args = term.op, [Expression(arg) for arg in term.args]
+    odd = op is ops.POW and (p := literal(term.args[1])) is not None and p > 1 and p % 2 == 1
+    if (op is ops.POW and not odd) or (op is ops.DIV and not term.args[0].fixed):
+        return
+    subject = args[0] - args[1] if op in (larger, smaller) else args[op is ops.DIV]
+    signs = knows.hint(subject.term, _mixed_signs)
+    if signs is None or np.any(np.abs(signs) != 1):
+        return
+    size = Expression(apply(ops.MUL, (data(signs), subject.term)))
+    if knows("nonneg", size.term):
+        if op in (ops.POW, ops.DIV):
+            curved = abs_power(*args) if odd else inv_pos(size)
+            weight = data(signs) if odd else apply(ops.MUL, (data(signs), term.args[0]))
+            yield apply(ops.MUL, (weight, curved.term))
+        elif op in (larger, smaller):
+            yield ((args[0] + args[1] + (size if op is larger else -size)) / 2).term
+        else:
+            yield (size if op is abs else (size + (subject if op is pos else -subject)) / 2).term
+
+
+def _shifted(coefficients: dict[int, Array], base: Term, centre: Array, side: float) -> Polynomial:
+    """The polynomial in powers of `side * (base - centre)`."""
+    moved = apply(ops.SUB, (base, constant_of(centre))[:: int(side)])
+    return collected(
+        Monomial(
+            c * math.comb(n, k) * centre ** (n - k) * side**k, {moved: Fraction(k)} if k else {}
+        )
+        for n, c in coefficients.items()
+        for k in range(n + 1)
+    )
+
+
+def _polynomial(term: Term, knows: Knows) -> Iterator[Term]:
+    """A polynomial whose higher terms about a bound, or about its centre, all bend one way."""
+    terms = Algebra(knows, expand=True).polynomial(term)
+    whole = [
+        m
+        for m in terms
+        if len(m.factors) == 1 and all(e > 0 and e.denominator == 1 for e in m.varying.values())
+    ]
+    changed = False
+    for base in dict.fromkeys(
+        b for m in whole for b, e in m.varying.items() if 3 <= e <= 12 and b.linear
+    ):
+        own = [m for m in whole if base in m.factors]
+        coefficients = {int(m.factors[base]): m.coefficient for m in own}
+        found = next(_one_way(coefficients, base, knows), None)
+        if found is not None:
+            terms, changed = [*(m for m in terms if m not in own), *found], True
+    if changed:
+        yield build(collected(terms))
+
+
+def _finite_end(end: int, bounds: Interval) -> Array | None:
+    return bounds[end] if np.isfinite(bounds[end]).all() else None
+
+
+def _one_way(coefficients: dict[int, Array], base: Term, knows: Knows) -> Iterator[Polynomial]:
+    def bends_one_way(terms: Polynomial, only_even: bool) -> bool:
+        curved = [m for m in terms if any(e > 1 for e in m.factors.values())]
+        even = all(e % 2 == 0 for m in curved for e in m.factors.values())
+        alike = any(all(np.all(side * m.coefficient >= 0) for m in curved) for side in (1, -1))
+        return alike and (even or not only_even)
+
+    degree = np.max(list(coefficients))
+    if np.all(coefficients[degree]):
+        centre = -coefficients.get(degree - 1, np.array(0.0)) / (degree * coefficients[degree])
+        if bends_one_way(found := _shifted(coefficients, base, centre, 1.0), only_even=True):
+            yield found
+    for side, end in ((1.0, 0), (-1.0, 1)):
+        bound = knows.hint(base, partial(_finite_end, end))
+        if bound is not None and bends_one_way(
+            found := _shifted(coefficients, base, bound, side), False
+        ):
+            yield found
+
+
+RULES = [
+    Rule("abs-of-nonneg", lambda a: abs(a), lambda a: a, lambda a: [a >= 0], role="simplifies"),
+    Rule("abs-of-nonpos", lambda a: abs(a), lambda a: -a, lambda a: [a <= 0], role="simplifies"),
+    Rule(
+        "abs-of-product",
+        lambda a, b: abs(a * b),
+        lambda a, b: a * abs(b),
+        lambda a, b: [a >= 0],
+        role="widens",
+    ),
+    Rule(
+        "abs-of-quotient",
+        lambda a, b: abs(a / b),
+        lambda a, b: abs(a) / b,
+        lambda a, b: [b >= 0],
+        role="widens",
+    ),
+    Rule("pos-of-nonneg", lambda a: pos(a), lambda a: a, lambda a: [a >= 0], role="simplifies"),
+    Rule("pos-of-nonpos", lambda a: pos(a), lambda a: 0, lambda a: [a <= 0], role="simplifies"),
+    Rule("neg-of-nonneg", lambda a: neg(a), lambda a: 0, lambda a: [a >= 0], role="simplifies"),
+    Rule("neg-of-nonpos", lambda a: neg(a), lambda a: -a, lambda a: [a <= 0], role="simplifies"),
+    Rule("times-pos", lambda a: a * pos(a), lambda a: pos(a) ** 2),
+    Rule(
+        "maximum-is-first",
+        lambda a, b: larger(a, b),
+        lambda a, b: a,
+        lambda a, b: [a >= b],
+        role="simplifies",
+    ),
+    Rule(
+        "maximum-is-second",
+        lambda a, b: larger(a, b),
+        lambda a, b: b,
+        lambda a, b: [b >= a],
+        role="simplifies",
+    ),
+    Rule(
+        "minimum-is-first",
+        lambda a, b: smaller(a, b),
+        lambda a, b: a,
+        lambda a, b: [b >= a],
+        role="simplifies",
+    ),
+    Rule(
+        "minimum-is-second",
+        lambda a, b: smaller(a, b),
+        lambda a, b: b,
+        lambda a, b: [a >= b],
+        role="simplifies",
+    ),
+    Rule(
+        "norm1-of-nonneg",
+        lambda a: norm1(a),
+        lambda a: sum(a),
+        lambda a: [a >= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "norm1-of-nonpos",
+        lambda a: norm1(a),
+        lambda a: -sum(a),
+        lambda a: [a <= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "norm-inf-of-nonneg",
+        lambda a: norm_inf(a),
+        lambda a: max(a),
+        lambda a: [a >= 0],
+        role="simplifies",
+    ),
+    Rule("unfold-norm1", lambda a: norm1(a), lambda a: sum(abs(a)), role="widens"),
+    Procedure(
+        "signs-by-entry",
+        (abs, pos, neg, larger, smaller, ops.POW, ops.DIV),
+        _by_entry,
+        summary="Where entries have known but mixed signs, each takes its own branch.",
+        role="simplifies",
+    ),
+    Procedure(
+        "polynomial",
+        (ops.ADD, ops.SUB, ops.MUL),
+        _polynomial,
+        role="widens",
+        summary="A polynomial in one affine term is expanded about a bound, or about its centre.",
+    ),
+]

@@ -1,0 +1,217 @@
+"""Powers, and products and ratios of terms whose signs are known."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from ...terms import operators as ops
+from ...terms.expression import Expression
+from ...terms.table import dense
+from ...terms.term import DATA, Term, make
+from ..algebra import Algebra, Factors, build, factor
+from ..atoms.norms import hypot
+from ..atoms.piecewise import abs
+from ..atoms.powers import (
+    abs_power,
+    concave_power,
+    convex_power,
+    even_geo_mean,
+    geo_mean,
+    negative_power,
+    plain_power,
+    prod,
+    weighted_mean,
+)
+from ..atoms.quadratic import inv_pos, sqrt, square
+from ..atoms.recovered import parallel, power_over_lin, root_product, square_over_lin
+from ..identity import COUNT, Knows, Procedure, Rule, constant, even, number, odd, varying
+
+
+def _mean(factors: Factors) -> tuple[Expression, Fraction]:
+    """A product of positive powers, as a geometric mean and the power that it is raised to."""
+    (first, total), *others = factors.items()
+    mean = Expression(first)
+    for base, exponent in others:
+        share, other = total / (total + exponent), Expression(base)
+        mean = (
+            root_product(mean, other) if share == 0.5 else weighted_mean(mean, other, float(share))
+        )
+        total += exponent
+    return mean, total
+
+
+def _monomial(term: Term, knows: Knows) -> Iterator[Term]:
+    algebra = Algebra(knows)
+    whole = algebra.product(term)
+    signed = (
+        algebra.with_nonneg_bases(whole.without(b for b in whole.factors if b.fixed))
+        if len(whole.varying) > 1
+        else None
+    )
+    if signed is None:
+        return
+    above = {base: e for base, e in signed.factors.items() if e > 0}
+    below = {base: -e for base, e in signed.factors.items() if e < 0}
+    if above and below:
+        (top, p), (bottom, q) = _mean(above), _mean(below)
+        if p <= q:
+            return
+        ratio = (
+            square_over_lin(top, bottom)
+            if p == 2 * q
+            else power_over_lin(top, bottom, float(p / (p - q)))
+        )
+        power = factor(ratio.term, p - q)
+    else:
+        mean, p = _mean(above or below)
+        power = factor(mean.term, p if above else -p)
+    constants = whole.without(whole.varying)
+    yield build(
+        [signed.without(signed.factors) * type(whole)(np.array(1.0), constants.factors) * power]
+    )
+
+
+def _product_of_powers(term: Term, knows: Knows) -> Iterator[Term]:
+    powers = term.args[0]
+    if (
+        powers.op is concave_power
+        and powers.args[1].op is DATA
+        and term.attr == (0,)
+        and powers.ndim == 1
+    ):
+        weights = np.broadcast_to(dense(powers.args[1].attr.array), powers.shape)
+        mean = geo_mean(Expression(ops.broadcast(powers.args[0], powers.shape)), weights)
+        yield plain_power(mean, float(np.round(weights.sum(), 14))).term
+
+
+def count(a: Expression) -> Expression:
+    return Expression(make(COUNT, (a.term,), (0,)))
+
+
+RULES = [
+    # One spelling for all powers, which `collect` turns back into the atoms.
+    Rule("square-is-power", lambda a: square(a), lambda a: plain_power(a, 2), role="simplifies"),
+    Rule("root-is-power", lambda a: sqrt(a), lambda a: plain_power(a, 0.5), role="simplifies"),
+    Rule(
+        "abs-power-is-power",
+        lambda a, p: abs_power(a, p),
+        lambda a, p: plain_power(abs(a), p),
+        lambda a, p: [number(p)],
+        role="simplifies",
+    ),
+    Rule(
+        "convex-power-is-power",
+        lambda a, p: convex_power(a, p),
+        lambda a, p: plain_power(a, p),
+        lambda a, p: [number(p)],
+        role="simplifies",
+    ),
+    Rule(
+        "concave-power-is-power",
+        lambda a, p: concave_power(a, p),
+        lambda a, p: plain_power(a, p),
+        lambda a, p: [number(p)],
+        role="simplifies",
+    ),
+    # Unlike convex_power, abs_power has no domain to take a share of a bound's multiplier.
+    Rule(
+        "power-of-nonneg",
+        lambda a, p: plain_power(a, p),
+        lambda a, p: abs_power(a, p),
+        lambda a, p: [number(p), p > 1, p != 2, a >= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "odd-power-of-nonpos",
+        lambda a, p: plain_power(a, p),
+        lambda a, p: -abs_power(a, p),
+        lambda a, p: [odd(p), p > 1, a <= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "reciprocal",
+        lambda c, a: c / a,
+        lambda c, a: c * inv_pos(a),
+        lambda c, a: [constant(c), varying(a), a >= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "reciprocal-of-nonpos",
+        lambda c, a: c / a,
+        lambda c, a: -c * inv_pos(-a),
+        lambda c, a: [constant(c), varying(a), a <= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "reciprocal-power",
+        lambda c, a, p: c / plain_power(a, p),
+        lambda c, a, p: c * negative_power(a, -p),
+        lambda c, a, p: [constant(c), number(p), p > 0, a >= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "reciprocal-even-power",
+        lambda c, a, p: c / plain_power(a, p),
+        lambda c, a, p: c * negative_power(-a, -p),
+        lambda c, a, p: [constant(c), even(p), p > 0, a <= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "reciprocal-odd-power",
+        lambda c, a, p: c / plain_power(a, p),
+        lambda c, a, p: -c * negative_power(-a, -p),
+        lambda c, a, p: [constant(c), odd(p), p > 0, a <= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "quotient-as-square",
+        lambda a, b: a / b,
+        lambda a, b: square_over_lin(sqrt(a), b),
+        lambda a, b: [varying(a), varying(b), a >= 0, b >= 0],
+        role="widens",
+    ),
+    Rule(
+        "square-over-abs",
+        lambda a, b: square_over_lin(abs(a), b),
+        lambda a, b: square_over_lin(a, b),
+        role="simplifies",
+    ),
+    Rule(
+        "product-over-sum",
+        lambda a, b: a * b / (a + b),
+        lambda a, b: parallel(a, b),
+        lambda a, b: [a >= 0, b >= 0],
+    ),
+    Rule(
+        "scaled-product-over-sum",
+        lambda a, b, c: c * (a * b) / (a + b),
+        lambda a, b, c: c * parallel(a, b),
+        lambda a, b, c: [a >= 0, b >= 0],
+    ),
+    Rule(
+        "product-is-mean",
+        lambda a: prod(a),
+        lambda a: plain_power(even_geo_mean(a), count(a)),
+        lambda a: [a >= 0],
+    ),
+    Rule(
+        "hyperbola",
+        lambda a, b, c: c <= a * b,
+        lambda a, b, c: hypot(2 * sqrt(c), a - b) <= a + b,
+        lambda a, b, c: [varying(a), varying(b), a >= 0, c > 0],
+        role="widens",
+    ),
+    Procedure(
+        "monomial",
+        (ops.MUL, ops.DIV),
+        _monomial,
+        summary="Powers of nonnegative terms multiply to a power of a mean, or of a ratio.",
+    ),
+    Procedure(
+        "product-of-powers",
+        (prod,),
+        _product_of_powers,
+        summary="The product of a vector's entries to given powers is a power of a weighted mean.",
+    ),
+]

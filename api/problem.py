@@ -68,19 +68,19 @@ class Problem:
     def status(self) -> str | None:
         """ "optimal", "infeasible" or "unbounded", each checked; one of those with "_inaccurate"
         after it, if the check failed; "user_limit"; or None before a solve."""
-        return self._solution.answer.status if self._solution else None
+        return self._solution.outcome.status if self._solution else None
 
     @property
     def value(self) -> float | None:
         """The objective's value from the last solve; infinite if infeasible or unbounded."""
-        return self._solution.value if self._solution else None
+        return self._solution.outcome.value if self._solution else None
 
     def diagnose(self) -> Diagnosis:
         """After a solve: a small set of constraints that conflict, or the variables that run away."""
         solution = self._solution
         if solution and solution.answer.status.startswith("infeasible"):
             return conflict(solution, self._constraints)
-        if solution and solution.answer.ray is not None:
+        if solution and solution.answer.ray is not None and solution.outcome.point is None:
             return runaway(solution)
         raise ModelError(f"there is nothing to diagnose: the status is {self.status}")
 
@@ -96,7 +96,7 @@ class Problem:
 
     def is_dcp(self) -> bool:
         """Whether the model has a disciplined form, as written or after rewriting."""
-        return self.verify().status != "invalid"
+        return self._prover.accepts()
 
     def _compile(self) -> Compiled:
         derivation = self._prover.derivation()
@@ -131,7 +131,7 @@ class Problem:
         options.pop("warm_start", None)
         settings = Settings(time_limit, verbose, options)
         answer = driver.solve(
-            program, solver, settings, lambda a: Solution(compiled, program, a).fault()
+            program, solver, settings, lambda a: Solution(compiled, program, a).outcome.fault
         )
         seconds = time.perf_counter() - start
         self.solver_stats = SolverStats(
@@ -160,7 +160,7 @@ class Problem:
             and solution.program is program
             and self.status in ("optimal", "infeasible", "unbounded")
         ):
-            certificate.answer, certificate.value = solution.answer, solution.value
+            certificate.answer, certificate.value = solution.answer, solution.outcome.value
         return certificate
 
     def __repr__(self) -> str:

@@ -13,6 +13,8 @@ from .terms.table import Array
 from .terms.term import Term, symbols
 from .verdict import Verdict, accepted, refused
 
+Outcome = Derivation | Refusal | Verdict  # a refusal becomes a verdict when someone asks why
+
 
 def values_of(reading: Reading) -> list[Array]:
     return [parameter.attr.value for parameter in reading.parameters]
@@ -39,10 +41,10 @@ class Prover:
     ) -> None:
         self._model, self._constraints = model, constraints
         self._library, self._limits = library, limits
-        self._outcome: Derivation | Verdict | None = None
+        self._outcome: Outcome | None = None
         self._for_values: tuple[Reading, list[Array]] | None = None  # if it holds only for those
 
-    def _current(self) -> Derivation | Verdict:
+    def _current(self) -> Outcome:
         if self._outcome is None:
             self._outcome = self._derive()
         elif self._for_values and not same_values(
@@ -51,7 +53,7 @@ class Prover:
             self._outcome = self._derive_for_values(self._for_values[0], self._general)
         return self._outcome
 
-    def _derive(self) -> Derivation | Verdict:
+    def _derive(self) -> Outcome:
         try:
             return derive(self._model, self._library, self._limits)
         except Refusal as refusal:
@@ -60,7 +62,7 @@ class Prover:
         except DCPError as error:
             return Verdict("invalid", str(error))
 
-    def _derive_for_values(self, written: Reading, refusal: Refusal) -> Derivation | Verdict:
+    def _derive_for_values(self, written: Reading, refusal: Refusal) -> Outcome:
         values = values_of(written)
         self._for_values = written, values
         if values and all(value is not None for value in values):
@@ -70,16 +72,23 @@ class Prover:
                 return derive_for_values(written, self._library, self._limits)
             except Refusal as for_values:
                 refusal = for_values
-        return refused(refusal, self._constraints, self._library)
+        return refusal
+
+    def accepts(self) -> bool:
+        return isinstance(self._current(), Derivation)
 
     def verdict(self) -> Verdict:
         outcome = self._current()
+        if isinstance(outcome, Refusal):
+            outcome = self._outcome = refused(
+                outcome, self._constraints, self._library, self._limits
+            )
         return outcome if isinstance(outcome, Verdict) else accepted(outcome)
 
     def proved(self) -> Derivation:
         outcome = self._current()
-        if isinstance(outcome, Verdict):
-            raise DCPError(str(outcome))
+        if not isinstance(outcome, Derivation):
+            raise DCPError(str(self.verdict()))
         return outcome
 
     def derivation(self) -> Derivation:

@@ -1,6 +1,5 @@
 """A solver's answer, put in terms of the problem as written."""
 
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,11 +8,10 @@ import numpy as np
 
 from .canon import duals
 from .compiled import Compiled
-from .proofs.point import fault_at
+from .proofs.outcome import Translation
 from .proofs.program import Answer, Program
 from .proofs.step import Step
 from .rules.sets import MEMBER
-from .terms import operators as ops
 from .terms.constraint import Constraint
 from .terms.evaluate import Values
 from .terms.table import Array
@@ -33,34 +31,35 @@ class Solution:
     def __init__(self, compiled: Compiled, program: Program, answer: Answer) -> None:
         self.program, self.answer = program, answer
         self.derivation, self._assembly = compiled.derivation, compiled.assembly
-        self.point: Values | None = None
-        least = {"infeasible": math.inf, "unbounded": -math.inf}.get(answer.status.split("_")[0])
-        if least is None and answer.x is not None:
-            self.point, least = self._assembly.layout.unpack(answer.x), program.objective(answer.x)
-        objective = self.derivation.reading.model.objective
-        maximised = objective is not None and objective.op is ops.MAXIMIZE
-        self.value = -least if least and maximised else least
-
-    def fault(self) -> str | None:
-        """Why the point does not serve for the problem as written, if it does not."""
-        if self.point is None:
-            return None
-        own = {variable: self.point[variable] for variable in self.derivation.reading.variables}
-        return fault_at(self.derivation.written, own, self.value)
+        derivation, columns = self.derivation, self._assembly.expansion.variables
+        self._translation = Translation(
+            derivation.written,
+            derivation.accounts,
+            derivation.logarithms,
+            columns,
+            derivation.analysis.library,
+        )
+        self.outcome = self._translation.outcome(program, answer)
 
     def publish(self, constraints: Sequence[Constraint]) -> None:
         """Set the variables' values and the constraints' multipliers."""
-        for variable in self.derivation.reading.variables:
-            variable.attr.value = None if self.point is None else self.point[variable]
+        point, answer = self.outcome.point, self.answer
+        for variable in self.derivation.written.variables:
+            variable.attr.value = None if point is None else point[variable]
         for constraint in constraints:
             constraint._dual = None
-        if self.point is not None and self.answer.y is not None:
-            self._publish_duals(constraints, self.point, self.answer.y)
+        if not self.outcome.attained:
+            warnings.warn(
+                "the optimal value is approached but not attained; the point is near it",
+                stacklevel=3,
+            )
+        elif point is not None and answer.y is not None:
+            self._publish_duals(constraints, self._translation.unpack(answer.x), answer.y)
 
     def direction(self) -> Values:
-        """How each variable moves along the ray of an unbounded answer."""
-        moves = self._assembly.layout.unpack(self.answer.ray)
-        return {variable: moves[variable] for variable in self.derivation.reading.variables}
+        """How each variable, or its logarithm, moves along the ray of an unbounded answer."""
+        moves, logarithms = self._translation.unpack(self.answer.ray), self.derivation.logarithms
+        return {v: moves[logarithms.get(v, v)] for v in self.derivation.written.variables}
 
     def _groups(self) -> Iterator[tuple[Sequence[int], Step, list[slice]]]:
         """Each group of constraints, with its step and the rows that state it."""
@@ -80,7 +79,10 @@ class Solution:
         return found
 
     def _publish_duals(self, constraints: Sequence[Constraint], point: Values, y: Array) -> None:
-        library, scale = self.derivation.analysis.library, 1.0
+        library, scale = self.derivation.analysis.library, np.array(1.0)
+        if self.derivation.reading.model.objective is not None:
+            with np.errstate(all="ignore"):
+                scale = 1 / duals.rate(self.derivation.accounts[0], point, library)
         for group, account, stretches in self._groups():
             if account.terms[0].op is MEMBER:
                 continue

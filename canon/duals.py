@@ -1,10 +1,10 @@
 """The multipliers of the constraints as written, from the duals of the program's rows."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ..proofs.outcome import whole_statement_rewrites
 from ..proofs.step import Step
 from ..rules.cones import Cone
 from ..rules.identity import Rule
@@ -18,7 +18,7 @@ _NUDGE = 1e-6
 _NEGLIGIBLE = 1e-8
 
 
-def multiplier(account: Step, dual: Array, scale: float, point: Values, library: Library) -> Array:
+def multiplier(account: Step, dual: Array, scale: Array, point: Values, library: Library) -> Array:
     """For the statement that `account` is about, entry by entry. NaN where none exists.
 
     `scale` is the rate at which the objective as written changes with the one that was solved.
@@ -48,15 +48,6 @@ def rate(account: Step, point: Values, library: Library) -> Array:
             own = _rate_of(step, rule, point)
             total = total * own if forward else total / own
     return total
-
-
-def whole_statement_rewrites(account: Step) -> Iterator[tuple[Step, bool]]:
-    """The rules applied to a statement itself rather than within it, and in which direction."""
-    if account.claim == "replaces" and len(account.premises) == 2:
-        proof = account.premises[0]
-        for link in proof.premises if proof.rule == "chain" else [proof]:
-            if link.rule != "congruence":
-                yield (link.premises[0], False) if link.rule == "reverse" else (link, True)
 
 
 def _rate_of(step: Step, rule: Rule, point: Values) -> Array:

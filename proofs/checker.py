@@ -8,7 +8,6 @@ from typing import Protocol
 import numpy as np
 
 from ..rules.library import Library, default_rules
-from ..terms import operators as ops
 from ..terms.constraint import holds
 from ..terms.errors import CertificateError, ModelError
 from ..terms.printing import show
@@ -16,9 +15,9 @@ from ..terms.table import dense
 from ..terms.term import PARAMETER, VARIABLE, Term
 from .answer import fault_in
 from .certificate import Certificate
-from .matrices import check_program, column_numbers
+from .matrices import check_program
 from .model import Model
-from .point import fault_at
+from .outcome import Outcome, Translation
 from .reader import load
 from .replay import Replay
 
@@ -64,9 +63,8 @@ def check(path: str | os.PathLike[str], problem: HasModel | None = None) -> Repo
 def _check(certificate: Certificate, library: Library) -> Report:
     program, answer = certificate.program, certificate.answer
     replay = Replay(certificate.model, certificate.steps, library, expanded=program is not None)
-    written = replay.written or replay.reading
-    conditions = [*replay.conditions, *written.preconditions]
-    if program is None and replay.written is None:
+    conditions = [*replay.conditions, *replay.written.preconditions]
+    if program is None and not replay.is_for_values:
         stated = tuple(dict.fromkeys(map(show, conditions)))
         return Report("conditional" if stated else "valid", stated, certificate)
     for condition in (*conditions, *replay.reading.assertions):
@@ -77,34 +75,26 @@ def _check(certificate: Certificate, library: Library) -> Report:
     points = [] if answer is None or answer.x is None else [answer.x]
     check_program(program, replay.expansion, replay.objective, points)
     if answer:
-        fault = fault_in(program, answer) or _fault_in_value(certificate)
-        if not fault and answer.status == "optimal" and answer.x is not None:
-            numbers, _ = column_numbers(replay.expansion.variables)
-            fault = fault_at(
-                written,
-                {v: answer.x[numbers[v]] for v in replay.reading.variables},
-                certificate.value,
-            )
+        columns, accounts = replay.expansion.variables, tuple(replay.accounts)
+        translation = Translation(replay.written, accounts, replay.logarithms, columns, library)
+        fault = fault_in(program, answer) or _fault_in_outcome(
+            translation.outcome(program, answer), certificate.value
+        )
         if fault:
             raise CertificateError(f"solution: {fault}")
     return Report("valid", (), certificate)
 
 
-def _fault_in_value(certificate: Certificate) -> str | None:
-    program, answer, objective = (
-        certificate.program,
-        certificate.answer,
-        certificate.model.objective,
+def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:
+    due = outcome.value
+    agrees = (
+        stated is not None
+        and due is not None
+        and math.isclose(stated, due, rel_tol=1e-9, abs_tol=1e-12)
     )
-    assert program is not None and answer is not None
-    least = {"infeasible": math.inf, "unbounded": -math.inf}.get(answer.status)
-    due = program.objective(answer.x) if least is None else least
-    due = -due if objective is not None and objective.op is ops.MAXIMIZE else due
-    if certificate.value is None or not math.isclose(
-        certificate.value, due, rel_tol=1e-9, abs_tol=1e-12
-    ):
-        return f"its value is {certificate.value}, but its point gives {due}"
-    return None
+    return outcome.fault or (
+        None if agrees else f"its value is {stated}, but its point gives {due}"
+    )
 
 
 def _require_same_problem(certificate: Certificate, expected: Model) -> None:

@@ -10,7 +10,7 @@ from ..rules.identity import Procedure, Rule, shaped_like
 from ..rules.library import Library
 from ..rules.ruleset import ITSELF
 from ..terms import operators as ops
-from ..terms.table import dense
+from ..terms.table import Array, dense
 from ..terms.term import DATA, PARAMETERS, VARIABLES, Term
 from .model import Reading
 from .step import Step
@@ -159,6 +159,9 @@ KERNEL: dict[str, Callable[[Step, Reading], None]] = {
 
 def check_step(step: Step, reading: Reading, library: Library) -> None:
     """Raise Unsound unless the step follows by the library's own rule of that name."""
+    if step.introduces and step.claim == "rewrites":
+        rule = library.rewrites.get(step.rule)
+        require(isinstance(rule, Procedure) and not rule.verifies, "this rule takes no hint")
     if step.rule in KERNEL:
         KERNEL[step.rule](step, reading)
     elif step.claim == "rewrites":
@@ -196,22 +199,36 @@ def _identity(step: Step, rule: Rule) -> None:
 
 def _computed(step: Step, procedure: Procedure) -> None:
     before, after = _sides(step)
-    require(before.op in procedure.heads, "the rule does not fit the term")
+    require(procedure.takes(before), "the rule does not fit the term")
     if procedure.verifies:
         require(procedure.verifies(before, after), "the witness does not bear the rewrite out")
         _rests_on(step)
         return
-    unused = set(stated := _premises(step))
-
-    def knows(fact: str, term: Term) -> bool:
-        unused.discard((fact, (term,)))
-        return (fact, (term,)) in stated
-
+    knows = _OnRecord(step)
     results = [shaped_like(result, before) for result in procedure.results(before, knows)]
     require(any(nearly_same(result, after) for result in results), "the rule gives another result")
     require(
-        not unused and len(set(stated)) == len(stated), "it has a premise that it does not need"
+        not knows.unused and not knows.hints, "it has a premise or a hint that it does not need"
     )
+
+
+class _OnRecord:
+    """Answers a computed rule from its step: signs from the premises, and hints in their order."""
+
+    def __init__(self, step: Step) -> None:
+        self._stated, self.unused = _premises(step), _premises(step)
+        self.hints = list(step.introduces)
+
+    def __call__(self, sign: str, term: Term) -> bool:
+        if (sign, (term,)) in self.unused:
+            self.unused.remove((sign, (term,)))
+        return (sign, (term,)) in self._stated
+
+    def hint(self, term: Term, find: object) -> Array | None:
+        require(self.hints and self.hints[0].op is DATA, "a hint is missing")
+        hint = self.hints.pop(0)
+        require(not hint.size or hint.shape in ((), term.shape), "a hint has the wrong shape")
+        return dense(hint.attr.array) if hint.size else None
 
 
 def nearly_same(computed: Term, stored: Term) -> bool:

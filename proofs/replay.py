@@ -17,6 +17,7 @@ from ..terms.errors import CertificateError, ModelError
 from ..terms.table import Array
 from ..terms.term import DATA, VARIABLE, Term, symbols, walk
 from .inference import Unsound, check_step, require
+from .logarithms import can_take_logarithm, in_logarithms, is_logarithm
 from .model import Model, Reading
 from .step import Step
 
@@ -27,6 +28,7 @@ _FRAME = (
     "implied",
     "unfolds",
     "fixes",
+    "substitutes",
 )  # claims that only the conclusion uses
 _IN_DOMAIN = ops.ZERO  # stands among a step's assumptions for "the whole model is defined"
 
@@ -47,6 +49,8 @@ class Replay:
         self._current = conclusion = steps[-1]
         self._queue = deque(conclusion.premises)
         self.conditions: list[Term] = []
+        self.logarithms: dict[Term, Term] = {}
+        self.accounts: list[Step] = []
         self.expansion = Expansion(self)
         with self._blame():
             rule = problem_rule(model)
@@ -61,7 +65,8 @@ class Replay:
             self._current = conclusion
             require(not self._queue, "it has premises that nothing calls for")
             for self._current in steps[:-1]:
-                special = self._current.claim in _FRAME or self._current.introduces
+                hinted = self._current.claim == "rewrites"
+                special = self._current.claim in _FRAME or (self._current.introduces and not hinted)
                 require(self._current in self._framed or not special, "it is out of place")
 
     @contextmanager
@@ -82,13 +87,35 @@ class Replay:
     def _ahead(self, claim: str) -> bool:
         return bool(self._queue) and self._queue[0].claim == claim
 
+    def _take_logarithms(self, model: Model) -> Model:
+        step, reading = (
+            self._next("the change of variables"),
+            Reading(model, model.like_constraints()),
+        )
+        paired = len(step.terms) == len(step.introduces) == len({*step.terms}) > 0
+        require(step.rule == "log-variables" and paired and not step.premises, "it is malformed")
+        self.logarithms = dict(zip(step.terms, step.introduces, strict=True))
+        taken = set(reading.variables)
+        for variable, new in self.logarithms.items():
+            require(
+                variable in taken and variable not in step.introduces,
+                f"{variable} is not a variable",
+            )
+            require(can_take_logarithm(variable, reading), f"{variable} is not shown positive")
+            require(new not in taken and is_logarithm(new, variable), f"{new} is not its logarithm")
+            taken.add(new)
+        return in_logarithms(model, self.logarithms)
+
     def _read(self, model: Model) -> Reading:
-        self.written = Reading(model, model.like_constraints()) if self._ahead("fixes") else None
-        if self._ahead("fixes"):
+        self.written = Reading(model, model.like_constraints())
+        self.is_for_values = self._ahead("fixes")
+        if self.is_for_values:
             step = self._next("the parameters' values")
             plain = step.rule == "parameter-values" and not step.terms and not step.premises
             require(plain and model.with_values() != model, "it is not due")
             model = model.with_values()
+        if self._ahead("substitutes"):
+            model = self._take_logarithms(model)
         step = self._next("how the constraints are grouped")
         known = step.rule in ("like-terms", "like-statements") and step.claim == "gathers"
         require(known and not step.premises and not step.terms, "a gathering step is due")
@@ -121,7 +148,7 @@ class Replay:
         seen, solved = set(self.reading.statements), []
         while pending:
             statement, is_domain = pending.popleft()
-            step = self._next(f"the statement {statement}")
+            self.accounts.append(step := self._next(f"the statement {statement}"))
             require(step.terms[:1] == (statement,), f"it is not about the statement {statement}")
             if step.claim == "valid":
                 require(not self._assumes[step], "it assumes a domain that nothing enforces")

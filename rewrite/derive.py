@@ -1,11 +1,13 @@
 """Derive a disciplined form for each statement of a model, or say which one has none."""
 
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ..proofs.logarithms import can_take_logarithm, in_logarithms, logarithm_of
 from ..proofs.model import Model, Reading
 from ..proofs.replay import problem_rule
 from ..proofs.step import Step, in_order
@@ -14,7 +16,7 @@ from ..rules.domains import domains_to_keep, weak_sign
 from ..rules.library import Library
 from ..terms import operators as ops
 from ..terms.errors import DCPError
-from ..terms.term import Term, walk
+from ..terms.term import Term, symbols, walk
 from .analysis import Analysis, either_sign
 from .extraction import cone_rank
 from .search import Limits, NotFound, Search
@@ -46,6 +48,15 @@ class Derivation:
         return list(dict.fromkeys([*signs, *self.written.preconditions]))
 
     @property
+    def logarithms(self) -> dict[Term, Term]:
+        changes = [step for step in self.preparation if step.claim == "substitutes"]
+        return {
+            old: new
+            for step in changes
+            for old, new in zip(step.terms, step.introduces, strict=True)
+        }
+
+    @property
     def is_for_current_values(self) -> bool:
         return self.preparation[0].claim == "fixes"
 
@@ -74,6 +85,28 @@ def derive_for_values(written: Reading, library: Library, limits: Limits) -> Der
 
 
 def derive(model: Model, library: Library, limits: Limits) -> Derivation:
+    """In the model's own variables if that can be done, and else in the logarithms of some."""
+    try:
+        return _derive(model, library, limits)
+    except Refusal as refusal:
+        reading = refusal.reading
+        positive = [v for v in reading.variables if can_take_logarithm(v, reading)]
+        blamed = set(symbols([reading.statements[refusal.position]]))
+        choices = dict.fromkeys([tuple(positive), tuple(v for v in positive if v in blamed)])
+        for variables in (
+            choices if blamed.intersection(positive) and library.allows("log-variables") else ()
+        ):
+            logarithms = {variable: logarithm_of(variable) for variable in variables}
+            with suppress(Refusal):
+                found = _derive(in_logarithms(model, logarithms), library, limits)
+                change = Step(
+                    "log-variables", "substitutes", variables, (), tuple(logarithms.values())
+                )
+                return replace(found, written=reading, preparation=(change, *found.preparation))
+        raise
+
+
+def _derive(model: Model, library: Library, limits: Limits) -> Derivation:
     """Like statements are tried together, and taken apart only if they fail together."""
     for rule in (problem_rule(model), *["T9"] * any(map(is_assertion, model.constraints))):
         if not library.allows(rule):

@@ -20,6 +20,9 @@ _PRELUDE = """
 (relation literal (i64 Class))
 (ruleset congruence)
 (ruleset forget)
+(ruleset clear)
+(rule ((= n (member e))) ((delete (member e))) :ruleset clear)
+(rule ((literal n e)) ((delete (literal n e))) :ruleset clear)
 """
 
 
@@ -32,6 +35,10 @@ def pattern_calls(pattern: Term) -> list[Term]:
 
 def _plain(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", name)[:40]
+
+
+def _clearing(row: str) -> str:
+    return f" (rule ((= found ({row}))) ((delete ({row}))) :ruleset clear)"
 
 
 class EGraph:
@@ -52,6 +59,10 @@ class EGraph:
         self.nodes += 1
         return self.nodes
 
+    def clear(self) -> None:
+        """Drop all nodes and facts, and keep the rules. It is far cheaper than push and pop."""
+        self._queue.append("(run clear 1)")
+
     def handle(self, value: Hashable) -> int:
         return self._handles.setdefault(value, len(self._handles))
 
@@ -62,7 +73,9 @@ class EGraph:
         return self._names[key]
 
     def _fact(self, fact: str) -> str:
-        return self._declared(("fact", fact), f"is-{fact}", "(relation NAME (Class))")
+        return self._declared(
+            ("fact", fact), f"is-{fact}", "(relation NAME (Class))" + _clearing("NAME e")
+        )
 
     def ruleset(self, key: Hashable) -> str:
         return self._declared(("ruleset", key), f"rules-{key}", "(ruleset NAME)")
@@ -71,7 +84,8 @@ class EGraph:
         """A row for each node: its class, attribute and arguments give its number."""
         columns = " Class" * op.arity
         table = f"(function NAME (Class i64{columns}) i64 :merge (min old new))"
-        return self._declared(op, f"node-{op.name}", table)
+        row = "NAME e at" + "".join(f" a{at}" for at in range(op.arity))
+        return self._declared(op, f"node-{op.name}", table + _clearing(row))
 
     def _log(self, width: int) -> str:
         row = " ".join(f"n{column}" for column in range(width + 1))
@@ -94,7 +108,8 @@ class EGraph:
             f"""
             (constructor NAME (i64{" Class" * op.arity}) Class)
             (rule ((= n ({self._table(op)} e at{args})))
-                  ((union e (NAME at{args})) (set (member e) n)) :ruleset congruence)""",
+                  ((union e (NAME at{args})) (set (member e) n)) :ruleset congruence)
+            {_clearing(f"NAME at{args}")}""",
         )
 
     def _add_rule(

@@ -10,7 +10,7 @@ from ..rules.ruleset import CURVATURES, ITSELF, Clause
 from ..terms.term import Operator, Term, make, walk
 from .saturation import Saturation
 
-_NO_GRAPH = len(CONE_CLASSES)
+_QP, _SOCP, _NO_GRAPH = CONE_CLASSES.index("qp"), CONE_CLASSES.index("socp"), len(CONE_CLASSES)
 
 
 class Cost(NamedTuple):
@@ -72,16 +72,39 @@ class Extraction:
             improved = False
             for goal, clause, term, needs, rank in edges:
                 if all(need in self._best for need in needs):
-                    worst, cones, nodes = zip(
-                        (rank, rank and 1 + rank, clause.op is not None),
-                        *(self._best[need][0] for need in needs),
-                        strict=True,
-                    )
-                    improved |= self._offer(
-                        goal, Cost(max(worst), sum(cones), sum(nodes)), clause, term
-                    )
+                    improved |= self._offer(goal, self._total(needs, rank, clause), clause, term)
         self._goal = ("valid", find(saturation.root))
-        self.cost = self._best[self._goal][0] if self._goal in self._best else None
+        self.cost = None
+        roots = [
+            e for e in edges if e[0] == self._goal and all(need in self._best for need in e[3])
+        ]
+        if roots:
+            _, clause, term, needs, _ = min(
+                roots, key=lambda edge: self._preference(edge[2], edge[3])
+            )
+            self.cost = self._total(needs, 0, clause)
+            self._best[self._goal] = self.cost, clause, term
+
+    def _total(self, needs: list[tuple[str, Term]], rank: int, clause: Clause) -> Cost:
+        own = (rank, rank and 1 + rank, clause.op is not None)
+        worst, cones, nodes = zip(own, *(self._best[need][0] for need in needs), strict=True)
+        return Cost(max(worst), sum(cones), sum(nodes))
+
+    def _preference(self, statement: Term, needs: list[tuple[str, Term]]) -> tuple[object, ...]:
+        """Recasting a whole statement costs accuracy in its value and its multiplier, so only a
+        cheaper cone is worth it; and a quadratic objective is not, against second-order cones."""
+        root, find = self._saturation.root, self._saturation.classes.find
+        recast = statement.op is not root.op or [*map(find, statement.args)] != [
+            *map(find, root.args)
+        ]
+        worst, cones, nodes = zip(*(self._best[need][0] for need in needs), strict=True)
+        return (
+            _SOCP if max(worst) == _QP else max(worst),
+            recast,
+            max(worst),
+            sum(cones),
+            sum(nodes),
+        )
 
     def _needs(self, clause: Clause, term: Term) -> list[tuple[str, Term]]:
         find = self._saturation.classes.find

@@ -5,68 +5,31 @@ identities match. Their right sides, and the results of computed rules, go in fo
 Every term in the e-graph is defined wherever the statement as written is.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Hashable
 from functools import cache, partial
 from typing import NamedTuple
+
+import numpy as np
 
 from ..proofs.step import Step
 from ..rules.atom import SIGNS, Atom
 from ..rules.domains import domain_of
 from ..rules.identity import Instance, Procedure, Rule, fill, shaped_like
-from ..rules.library import Library
 from ..rules.opaque import is_opaque
 from ..rules.ranges import Ranges
 from ..rules.ruleset import CURVATURES, ITSELF, Clause
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.term import DATA, VARIABLE, Operator, Term, make, walk
+from ..terms.intervals import Interval
+from ..terms.table import Array
+from ..terms.term import DATA, VARIABLE, Operator, Term, data, make, walk
 from .analysis import Analysis
 from .congruence import Congruence, Proof
-from .egraph import EGraph, pattern_calls
+from .egraph import pattern_calls
+from .workspace import Workspace
 
-_NODES_BEFORE_RENEWAL = 3000
-
-
-class Workspace:
-    """An e-graph that loads each rule when the operators on its left side have all been seen."""
-
-    def __init__(self, library: Library) -> None:
-        self.library = library
-        self.procedures = [r for r in library.rewrites.values() if isinstance(r, Procedure)]
-        self.renew()
-
-    def renew(self) -> None:
-        self.egraph = EGraph()
-        self.rank: dict[Clause | Rule, int] = {}  # the library's order, whatever the loading order
-        self._seen: set[Operator | None] = set()
-        self._waiting = {
-            rule: (rank, {call.op for call in pattern_calls(rule.patterns.lhs)})
-            for rank, rule in enumerate(self.library.rewrites.values())
-            if isinstance(rule, Rule)
-        }
-        self.meet(None)
-
-    def meet(self, op: Operator | None) -> None:
-        if op in self._seen:
-            return
-        self._seen.add(op)
-        if op:
-            self.egraph.close_under_congruence(op)
-        # Being product-free follows from having a curvature, and is shown for the extracted form.
-        for rank, clause in enumerate(self.library.clauses(op)):
-            if clause.fact in (*CURVATURES, *SIGNS, "valid"):
-                needed = tuple(
-                    premise for premise in clause.premises if premise[0] != "product-free"
-                )
-                clause = replace(clause, premises=needed)
-                self.egraph.add_clause(clause, "ruleset")
-                self.rank[clause] = rank + (1000 if op else 0)
-        for rule, (rank, operators) in list(self._waiting.items()):
-            if operators <= self._seen:
-                self.egraph.add_identity(rule, "widening" if rule.widens else "simplifying")
-                self.rank[rule] = rank
-                del self._waiting[rule]
+_NODES_BEFORE_RENEWAL = 10_000
+_FIRST_DEPTH = 3
 
 
 class Known(NamedTuple):
@@ -88,9 +51,10 @@ class Saturation:
     ) -> None:
         if workspace.egraph.nodes > _NODES_BEFORE_RENEWAL:
             workspace.renew()
+        workspace.egraph.clear()
         self.root, self.analysis, self.most_nodes = root, analysis, most_nodes
         self._workspace, self._egraph = workspace, workspace.egraph
-        self._ranges, self._range_rule = ranges, range_rule
+        self.ranges, self._range_rule = ranges, range_rule
         self.classes = Congruence(set(walk([root], stop=is_opaque)), self._on_merge)
         self.nodes: dict[int, Term] = {}  # the terms that egglog holds, by their numbers there
         self.opaque: list[Term] = []
@@ -104,6 +68,11 @@ class Saturation:
         self._subjects: dict[Term, None] = {}  # what the computed rules are to be offered
         self._unanswered: dict[tuple[Procedure, Term], list[tuple[str, Term]]] = {}
         self._changes = 0
+        self._depths: dict[Term, int] = {}  # how many exploring steps in a row each term came of
+        self._depth, self._deepest = 0, _FIRST_DEPTH
+        self._curved: set[Term] = set()
+        self._operators: dict[Operator, None] = {}  # only their rules need to run
+        self._held_back: list[tuple[Rule, list[Term]]] = []
         self.add(root)
 
     @property
@@ -131,7 +100,7 @@ class Saturation:
 
     def _add_node(self, term: Term, origin: Proof | None, copy: bool = False) -> None:
         opaque, egraph = is_opaque(term) and not copy, self._egraph
-        self._size[term] = self._size_of(term, opaque)
+        self._size[term], self._depths[term] = self._size_of(term, opaque), self._depth
         twin = self.classes.add(term, opaque, origin)
         if twin is not None:
             self._numbers[term] = self._numbers[twin]
@@ -144,6 +113,7 @@ class Saturation:
             self._add_opaque(term, number)
         else:
             self._workspace.meet(term.op)
+            self._operators[term.op] = None
             attribute = egraph.handle(term.attr if term.op is not ops.TAKE else id(term.attr))
             egraph.add_node(number, term.op, attribute, [self._numbers[arg] for arg in term.args])
             for sign, subject in filter(None, map(ops.as_sign, domain_of(term))):
@@ -151,7 +121,7 @@ class Saturation:
                     self._learn(sign, subject, partial(self._by_domain, sign, subject, term))
             self._ask_turning_points(term)
         if term.op.sort == "number" and not term.fixed:
-            for sign in self._ranges.signs(term):
+            for sign in self.ranges.signs(term):
                 self._learn(sign, term, partial(Step, self._range_rule, sign, (term,)))
 
     def _add_opaque(self, term: Term, number: int) -> None:
@@ -170,7 +140,7 @@ class Saturation:
         """Monotonicity that starts at a point other than zero needs a bound of its own."""
         for clause in self._workspace.library.clauses(call.op) if isinstance(call.op, Atom) else ():
             for fact, at in clause.premises:
-                if fact[:2] in (">=", "<=") and self._ranges.shows(fact, call.args[at]):
+                if fact[:2] in (">=", "<=") and self.ranges.shows(fact, call.args[at]):
                     self._learn(
                         fact, call.args[at], partial(Step, self._range_rule, fact, (call.args[at],))
                     )
@@ -230,20 +200,39 @@ class Saturation:
     def rewrite(self, widen: bool) -> bool:
         """One round. Gives whether anything was learnt."""
         before = self._changes
-        matches = self._run("simplifying", *["widening"] * widen)
+        matches = self._run(*((op, w) for op in self._operators for w in {False, widen}))
+        if widen:
+            self._deepest += 1
+            matches, self._held_back = [*self._held_back, *matches], []
+        self._curved = {
+            self.classes.find(term) for clause, term in self.inferences if clause.fact != "valid"
+        }
         waiting, self._waiting = self._waiting, []
         for rule, lhs, instance in waiting:
+            self._depth = self._depths[lhs] + (rule.role != "simplifies")
             self._apply(rule, lhs, instance)
         for rule, nodes in matches:
-            if not self.full:
+            if self._may_run(rule, nodes):
                 self._match(rule, nodes)
+            else:
+                self._held_back.append((rule, nodes))
         self._offer_simplest_forms()
         self._compute(widen)
         return self._changes > before
 
-    def _run(self, *rulesets: str) -> list[tuple[Rule, list[Term]]]:
+    def _may_run(self, rule: Rule | Procedure, nodes: list[Term]) -> bool:
+        explores = rule.role != "simplifies"
+        self._depth = max(self._depths[node] for node in nodes) + explores
+        spared = explores and self.classes.find(nodes[0]) in self._curved
+        return not (self.full or spared or self._depth > self._deepest)
+
+    def _run(self, *rulesets: Hashable) -> list[tuple[Rule, list[Term]]]:
         egraph, rank = self._egraph, self._workspace.rank
-        schedule = egraph.saturate("congruence"), egraph.saturate("ruleset"), egraph.once(*rulesets)
+        schedule = (
+            egraph.saturate("congruence"),
+            egraph.saturate(*self._operators, None),
+            egraph.once(*rulesets),
+        )
         fired = [f for f in egraph.run(*schedule) if f[1][0] in self.nodes]  # not of an earlier run
         fired.sort(key=lambda firing: (firing[1], rank[firing[0]]))
         found = [(rule, [self.nodes[number] for number in nodes]) for rule, nodes in fired]
@@ -298,14 +287,23 @@ class Saturation:
                 self._add_node(part, None, copy=True)
         return self.classes.find(term) is self.classes.find(equal)
 
-    def _condition(self, sign: str, term: Term) -> Proof | None:
+    def condition(self, sign: str, term: Term) -> Proof | None:
         if term in self.classes:
             return self.sign(sign, term)
-        shown = term.fixed and sign in self.analysis.facts(term)
-        return partial(self.analysis.step, sign, term) if shown else None
+        if term.fixed:
+            return (
+                partial(self.analysis.step, sign, term)
+                if sign in self.analysis.facts(term)
+                else None
+            )
+        return (
+            partial(Step, self._range_rule, sign, (term,))
+            if self.ranges.shows(sign, term)
+            else None
+        )
 
     def _apply(self, rule: Rule, lhs: Term, instance: Instance) -> None:
-        proofs = [self._condition(sign, term) for sign, term in instance.conditions]
+        proofs = [self.condition(sign, term) for sign, term in instance.conditions]
         if all(proofs):
             self._merge(rule.name, lhs, instance.rhs, proofs)
         elif all(
@@ -314,9 +312,19 @@ class Saturation:
         ):
             self._waiting.append((rule, lhs, instance))
 
-    def _merge(self, name: str, lhs: Term, rhs: Term, conditions: list[Proof | None]) -> None:
-        proof = cache(partial(_step, name, "rewrites", (lhs, rhs), conditions))
+    def _merge(
+        self,
+        name: str,
+        lhs: Term,
+        rhs: Term,
+        conditions: list[Proof | None],
+        hints: tuple[Term, ...] = (),
+    ) -> None:
+        proof = cache(partial(_step, name, "rewrites", (lhs, rhs), conditions, hints))
+        fresh = rhs not in self.classes
         self.add(rhs, lambda: self.classes.result(lhs, proof()))
+        if fresh and name.endswith("commutes"):
+            self._subjects.pop(rhs, None)  # computed rules are blind to order
         if self.classes.find(lhs) is not self.classes.find(rhs):
             self._egraph.merge(self._numbers[lhs], self._numbers[rhs])
             self.classes.merge(lhs, rhs, proof)
@@ -325,36 +333,69 @@ class Saturation:
         """Restate each call on the simplest forms of its arguments, where equal parts look equal."""
         for term in list(self.nodes.values()):
             if term.args and not is_opaque(term):
+                self._depth = self._depths[term]
                 restated = make(term.op, tuple(map(self.simplest, term.args)), term.attr)
                 fresh = restated not in self.classes and self.add_equal(restated, term)
-                if fresh and (term in self._subjects or self.simplest(term) is restated):
+                if fresh and term in self._subjects:
                     self._subjects[restated] = None
 
     def _compute(self, widen: bool) -> None:
+        find = self.classes.find
         for term in list(self._subjects):
-            for procedure in self._workspace.procedures:
-                if term.op in procedure.heads and (widen or not procedure.widens) and not self.full:
-                    unanswered = self._unanswered.get((procedure, term))
-                    if unanswered is None or any(self._condition(*asked) for asked in unanswered):
-                        self._run_procedure(procedure, term)
+            for procedure in self._workspace.procedures_for(term, widen):
+                unanswered = self._unanswered.get((procedure, term))
+                due = unanswered is None or any(self.condition(*asked) for asked in unanswered)
+                # Any term of a class gives the same quadratic form, and factoring it is costly.
+                turn = (
+                    procedure,
+                    find(term) if procedure.verifies else term,
+                    len(unanswered or ()),
+                )
+                if due and turn not in self._tried and self._may_run(procedure, [term]):
+                    self._tried.add(turn)
+                    self._run_procedure(procedure, term)
 
     def _run_procedure(self, procedure: Procedure, term: Term) -> None:
-        answers: dict[tuple[str, Term], Proof | None] = {}
-
-        def knows(sign: str, subject: Term) -> bool:
-            return answers.setdefault((sign, subject), self._condition(sign, subject)) is not None
-
+        asked = _Questions(self)
         try:
-            results = [shaped_like(result, term) for result in procedure.results(term, knows)]
+            with np.errstate(all="ignore"):
+                results = [shaped_like(result, term) for result in procedure.results(term, asked)]
         except ModelError:  # a constant overflowed
             results = []
-        self._unanswered[procedure, term] = [asked for asked, proof in answers.items() if not proof]
+        self._unanswered[procedure, term] = [q for q, proof in asked.answers.items() if not proof]
         for result in results:
-            self._merge(procedure.name, term, result, list(answers.values()))
+            self._merge(
+                procedure.name, term, result, list(asked.answers.values()), tuple(asked.hints)
+            )
 
 
-def _step(rule: str, claim: str, terms: tuple[Term, ...], premises: list[Proof | None]) -> Step:
-    return Step(rule, claim, terms, tuple(premise() for premise in premises if premise))
+class _Questions:
+    """Answers a computed rule from the e-graph, and keeps the answers for its step."""
+
+    def __init__(self, saturation: Saturation) -> None:
+        self._saturation = saturation
+        self.answers: dict[tuple[str, Term], Proof | None] = {}
+        self.hints: list[Term] = []
+
+    def __call__(self, sign: str, term: Term) -> bool:
+        if (sign, term) not in self.answers:
+            self.answers[sign, term] = self._saturation.condition(sign, term)
+        return self.answers[sign, term] is not None
+
+    def hint(self, term: Term, find: Callable[[Interval], Array | None]) -> Array | None:
+        found = find(self._saturation.ranges.interval(term).spread(term.shape))
+        self.hints.append(data(np.zeros(0) if found is None else found))
+        return found
+
+
+def _step(
+    rule: str,
+    claim: str,
+    terms: tuple[Term, ...],
+    premises: list[Proof | None],
+    hints: tuple[Term, ...] = (),
+) -> Step:
+    return Step(rule, claim, terms, tuple(premise() for premise in premises if premise), hints)
 
 
 def _argument(call_defined: Proof, argument: Term) -> Step:

@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 from ..proofs.model import Reading
 from ..proofs.step import Step
 from ..rules.domains import weak_sign
+from ..rules.identity import Fact
 from ..rules.library import Library
 from ..rules.opaque import is_opaque
 from ..terms.term import Term, walk
 from .analysis import Analysis, current_sign
+from .counterexample import is_beyond_rewriting
 from .engines import borrowed
 from .extraction import Extraction, worst_cone
-from .saturation import Saturation, Workspace
+from .saturation import Saturation
+from .workspace import Workspace
 
 _ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined form is found
 
@@ -69,26 +72,9 @@ class Search:
         gap = weak_sign(statement) if is_domain else None
         if gap:
             saturation.add(gap[1])
-        reached, found_for = None, 0
         for widening in range(1 if cheapen else limits.widenings + 1):
-            for turn in range(limits.rounds):
-                learnt = saturation.rewrite(widen=widening > 0 and turn == 0)
-                if gap and (proof := saturation.sign(*gap)):
-                    return Step("implied", "implied", (statement,), (proof(),))
-                found_for += not cheapen and any(
-                    c.fact == "valid" for c, _ in saturation.inferences
-                )
-                if not learnt or saturation.full or found_for > _ROUNDS_TO_CHEAPEN:
-                    break
-            reached = (
-                "nodes"
-                if saturation.full
-                else "rounds"
-                if learnt
-                else "widenings"
-                if turn
-                else None
-            )
+            before = len(saturation.nodes)
+            finished = self._simplify(saturation, widening > 0, gap, cheapen)
             saturation.infer()
             if gap and (proof := saturation.sign(*gap)):
                 return Step("implied", "implied", (statement,), (proof(),))
@@ -97,9 +83,26 @@ class Search:
                 if cheapen and extraction.cost.worst_cone >= worst_cone(statement, self._library):
                     return None
                 return self._replacement(saturation, extraction)
-            if saturation.full or (widening and not reached):
+            if not widening and (cheapen or is_beyond_rewriting(self._reading, statement)):
+                return None
+            if saturation.full:
+                return "nodes"
+            if widening and finished and len(saturation.nodes) == before:
+                return None
+        return "widenings" if finished else "rounds"
+
+    def _simplify(
+        self, saturation: Saturation, widen: bool, gap: Fact | None, cheapen: bool
+    ) -> bool:
+        """Run rounds until there is nothing to learn, which gives True, or no need or no room."""
+        spare = self._limits.rounds if cheapen else _ROUNDS_TO_CHEAPEN
+        for turn in range(self._limits.rounds):
+            if not saturation.rewrite(widen=widen and turn == 0):
+                return True
+            spare -= any(clause.fact == "valid" for clause, _ in saturation.inferences)
+            if saturation.full or spare < 0 or (gap and saturation.sign(*gap)):
                 break
-        return reached
+        return False
 
     def _replacement(self, saturation: Saturation, extraction: Extraction) -> Step | None:
         statement, form = saturation.root, extraction.form()

@@ -40,6 +40,13 @@ def best_assignment(x, W):
 
 # An entrywise formula takes numbers, a reduction takes one vector, and the rest take it all.
 FORMULAS = {
+    "log_add_exp": lambda x, y: special.logsumexp([x, y]),
+    "exp_perspective": lambda x, y: y * np.exp(x / y) if y > 0 else 0 if y == 0 >= x else UNDEFINED,
+    "power_over_lin": lambda x, y, p: y * abs(x / y) ** p if y > 0 else UNDEFINED,
+    "square_over_lin": lambda x, y: x * x / y if y > 0 else UNDEFINED,
+    "root_product": lambda x, y: (x * y) ** 0.5 if min(x, y) >= 0 else UNDEFINED,
+    "parallel": lambda x, y: UNDEFINED if min(x, y) < 0 else x * y and x * y / (x + y),
+    "weighted_log_sum_exp": lambda x, W: special.logsumexp(x, b=W, axis=1),
     "abs": lambda x: max(x, -x),
     "pos": lambda x: (x + abs(x)) / 2,
     "negative_part": lambda x: (abs(x) - x) / 2,

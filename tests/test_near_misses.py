@@ -1,0 +1,40 @@
+"""A slice of the near misses; `python -m tests.generators.near_miss` runs more."""
+
+import cvxegg as cx
+import numpy as np
+import pytest
+from cvxegg.rules.identity import Rule
+from cvxegg.rules.library import Library
+from generators import near_miss
+
+SEEDS = range(60)
+
+
+@pytest.fixture(scope="module")
+def outcomes():
+    return {seed: near_miss.run(seed) for seed in SEEDS}
+
+
+def test_every_accepted_model_is_convex_and_means_the_same(outcomes):
+    assert not {s: (str(near_miss.generate(s)), o) for s, o in outcomes.items() if o.failed}
+
+
+def test_the_models_fall_on_both_sides_of_the_line(outcomes):
+    kinds = [outcome.kind.split(",")[0] for outcome in outcomes.values()]
+    assert kinds.count("rewritten") >= 10
+    assert kinds.count("refused") >= 10
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "fault"),
+    [
+        ("x*abs(x) + x", [], "VALUE"),
+        ("x", [("x*abs(x)", "<=", "0.5")], "SHRUNK"),
+    ],
+)
+def test_the_oracle_catches_an_unsound_rule(objective, constraints, fault):
+    x = near_miss.Unknown((), np.array(-1.5), np.array(3.0), "bounds")
+    model = near_miss.Model({"x": x}, "Minimize", objective, constraints)
+    rule = Rule("forgets-the-sign", lambda a: a * cx.abs(a), lambda a: cx.square(a))
+    assert near_miss.examine(model).kind == "refused"
+    assert near_miss.examine(model, rules=Library((rule,))).kind == fault

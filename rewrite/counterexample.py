@@ -68,17 +68,17 @@ class _Hunt:
         if unset or any(s.op not in ops.COMPARISONS or s.op is ops.NE for s in self._curved):
             return None
         variables = self._reading.variables
-        terms = walk([*roots, *self._affine])
-        work = sum(t.size / (20 if t.fixed else 1) for t in terms if not _is_sparse(t))
+        work = _work(roots, 0.05) + _work(self._affine, 1.0)
         count = int(min(_MOST_POINTS, _WORK / (work + sum(v.size for v in variables) + 1)))
         if count < _FEWEST_POINTS or not variables:
             return None
         self._region = Polyhedron(variables, self._affine)
         feasible = self._feasible(self._region.sample(count, self._random))
-        for candidate in self._candidates(feasible, count) if len(feasible) > 1 else ():
-            if confirmed := self._confirmed(*candidate, precise):
-                return confirmed
-        return None
+        with np.errstate(all="ignore"):
+            candidates = self._candidates(feasible, count) if len(feasible) > 1 else ()
+            return next(
+                filter(None, (self._confirmed(*found, precise) for found in candidates)), None
+            )
 
     def _excesses(self, statements: list[Term], points: Array) -> list[Array]:
         found = evaluate_batch(
@@ -144,10 +144,9 @@ class _Hunt:
             a, b, m = (
                 self._excesses([self._objective], at)[0][:, 0] for at in (first, second, middle)
             )
-            with np.errstate(all="ignore"):
-                rise = (m - (np.maximum(a, b) if self._quasi else a + t * (b - a))) / (
-                    1 + np.abs(a) + np.abs(b)
-                )
+            rise = (m - (np.maximum(a, b) if self._quasi else a + t * (b - a))) / (
+                1 + np.abs(a) + np.abs(b)
+            )
             scores.append((self._objective, np.where(np.isfinite(rise), rise, 0.0)))
         for statement, score in scores:
             for at in np.argsort(-score / spans)[:2]:
@@ -214,7 +213,7 @@ class _Hunt:
     def _to_many_digits(
         self, term: Term, first: Values, second: Values, t: float
     ) -> list[Array] | None:
-        if sum(part.size for part in walk([term])) > _MOST_PRECISE_ENTRIES:
+        if sum(part.size + 3 for part in walk([term])) > _MOST_PRECISE_ENTRIES:
             return None
         used = [v for v in symbols([term]) if not v.fixed]
         a, b = ({v: to_digits(point[v]) for v in used} for point in (first, second))
@@ -228,5 +227,6 @@ class _Hunt:
             return None
 
 
-def _is_sparse(term: Term) -> bool:
-    return term.op is DATA and hasattr(term.attr.array, "nnz")
+def _work(roots: list[Term], for_data: float) -> float:
+    """Roughly what one point costs. Projecting onto affine constraints reads their data often."""
+    return sum(t.attr.array.size * for_data if t.op is DATA else t.size + 10 for t in walk(roots))

@@ -19,7 +19,7 @@ from ..terms.errors import DCPError
 from ..terms.term import Term, symbols, walk
 from .analysis import Analysis, either_sign
 from .extraction import cone_rank
-from .search import Limits, NotFound, Search
+from .search import Effort, Limits, NotFound, Search
 
 _LARGEST_UNGATHERED = 400  # nodes
 
@@ -86,42 +86,52 @@ def derive_for_values(written: Reading, library: Library, limits: Limits) -> Der
 
 def derive(model: Model, library: Library, limits: Limits) -> Derivation:
     """In the model's own variables if that can be done, and else in the logarithms of some."""
-    try:
-        return _derive(model, library, limits)
-    except Refusal as refusal:
-        reading = refusal.reading
-        positive = [v for v in reading.variables if can_take_logarithm(v, reading)]
-        blamed = set(symbols([reading.statements[refusal.position]]))
-        choices = dict.fromkeys([tuple(positive), tuple(v for v in positive if v in blamed)])
-        for variables in (
-            choices if blamed.intersection(positive) and library.allows("log-variables") else ()
-        ):
-            logarithms = {variable: logarithm_of(variable) for variable in variables}
-            with suppress(Refusal):
-                found = _derive(in_logarithms(model, logarithms), library, limits)
-                change = Step(
-                    "log-variables", "substitutes", variables, (), tuple(logarithms.values())
-                )
-                return replace(found, written=reading, preparation=(change, *found.preparation))
-        raise
-
-
-def _derive(model: Model, library: Library, limits: Limits) -> Derivation:
-    """Like statements are tried together, and taken apart only if they fail together."""
     for rule in (problem_rule(model), *["T9"] * any(map(is_assertion, model.constraints))):
         if not library.allows(rule):
             raise DCPError(f"this problem needs rule {rule}, which the library lacks")
-    groups, sums = model.like_constraints(), True
+    effort = Effort(limits, brief_if_positive=library.allows("log-variables"))
+    try:
+        return _derive(model, library, effort)
+    except Refusal as refusal:
+        was_brief, effort.brief_if_positive = effort.was_brief, False
+        found = (
+            _in_logarithms(refusal, library, effort) if library.allows("log-variables") else None
+        )
+        if found is None and not was_brief:
+            raise
+    return found or _derive(model, library, effort)
+
+
+def _in_logarithms(refusal: Refusal, library: Library, effort: Effort) -> Derivation | None:
+    """Of all the positive variables; or else of just those in the statement that failed."""
+    reading = refusal.reading
+    blamed = [v for v in symbols([reading.statements[refusal.position]]) if not v.fixed]
+    if not any(can_take_logarithm(variable, reading) for variable in blamed):
+        return None
+    positive = tuple(v for v in reading.variables if can_take_logarithm(v, reading))
+    for variables in dict.fromkeys([positive, tuple(filter(set(blamed).__contains__, positive))]):
+        logarithms = {variable: logarithm_of(variable) for variable in variables}
+        with suppress(Refusal):
+            found = _derive(in_logarithms(reading.model, logarithms), library, effort)
+            change = Step("log-variables", "substitutes", variables, (), tuple(logarithms.values()))
+            return replace(found, written=reading, preparation=(change, *found.preparation))
+    return None
+
+
+def _derive(model: Model, library: Library, effort: Effort) -> Derivation:
+    """Like statements are tried together, and taken apart only if they fail together."""
+    groups, sums, splits = model.like_constraints(), True, 0
     found: dict[Term, Step] = {}
     while True:
         reading = Reading(model, groups, sums)
         try:
-            return _Deriver(reading, library, limits, found).derivation()
+            return _Deriver(reading, library, effort, found).derivation()
         except Refusal as refusal:
             members = refusal.members
             if len(members) > 1:
-                at, half = groups.index(members), len(members) // 2
-                groups[at : at + 1] = [members[:half], members[half:]]
+                # Most often every member fails, which the first alone will show.
+                at, cut = groups.index(members), len(members) // 2 if splits else 1
+                groups[at : at + 1], splits = [members[:cut], members[cut:]], splits + 1
                 continue
             written = model.constraints[members[0]] if members else model.roots[0]
             gathered = reading.statements[refusal.position] is not written
@@ -132,15 +142,15 @@ def _derive(model: Model, library: Library, limits: Limits) -> Derivation:
 
 class _Deriver:
     def __init__(
-        self, reading: Reading, library: Library, limits: Limits, found: dict[Term, Step]
+        self, reading: Reading, library: Library, effort: Effort, found: dict[Term, Step]
     ) -> None:
-        self._reading, self._library, self._limits, self._found = reading, library, limits, found
+        self._reading, self._library, self._effort, self._found = reading, library, effort, found
         self._analysis = Analysis(library, reading.ranges, either_sign)
         self._has_integers = any(np.any(variable.attr.integer) for variable in reading.variables)
 
     @cached_property
     def _search(self) -> Search:
-        return Search(self._reading, self._library, self._limits)
+        return Search(self._reading, self._library, self._effort)
 
     def derivation(self) -> Derivation:
         reading = self._reading

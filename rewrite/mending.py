@@ -10,9 +10,10 @@ from ..terms import operators as ops
 from ..terms.term import PRODUCTS, Term, make, walk
 from .counterexample import is_beyond_rewriting
 from .derive import Refusal
-from .search import Limits, NotFound, Search
+from .search import Effort, Limits, NotFound, Search
 
 _MOST_SUBJECTS = 3
+_LARGEST_TRIED = (60, 20_000, 500)  # nodes, entries and constraints: each trial is a whole search
 
 
 def mending_bounds(
@@ -21,6 +22,10 @@ def mending_bounds(
     """Bounds under which the statement was in fact accepted, or none."""
     reading = refusal.reading
     statement = reading.statements[refusal.position] if refusal.domain is None else refusal.domain
+    parts = walk([statement])
+    sizes = len(parts), sum(part.size for part in parts), len(reading.model.constraints)
+    if any(size > most for size, most in zip(sizes, _LARGEST_TRIED, strict=True)):
+        return []
     calls = [
         t
         for t in walk([offender, statement], stop=is_opaque)
@@ -35,7 +40,7 @@ def mending_bounds(
     trials += [
         [make(ops.GE, (t, ops.ZERO)) for t in unsigned[:n]] for n in range(2, len(unsigned) + 1)
     ]
-    quick = replace(limits, nodes=min(limits.nodes, 100), widenings=1)
+    quick = Effort(replace(limits, nodes=min(limits.nodes, 100), widenings=1))
     for bounds in trials:
         model = Model(reading.model.objective, (*reading.model.constraints, *bounds))
         extra = [[len(reading.model.constraints) + at] for at in range(len(bounds))]

@@ -30,6 +30,7 @@ from .workspace import Workspace
 
 _NODES_BEFORE_RENEWAL = 10_000
 _FIRST_DEPTH = 3
+_MOST_ENTRIES = 8_000_000  # in the arrays that rewriting makes
 
 
 class Known(NamedTuple):
@@ -67,17 +68,18 @@ class Saturation:
         self._tried: set[tuple[object, ...]] = set()
         self._subjects: dict[Term, None] = {}  # what the computed rules are to be offered
         self._unanswered: dict[tuple[Procedure, Term], list[tuple[str, Term]]] = {}
-        self._changes = 0
+        self._changes = self.entries = 0
         self._depths: dict[Term, int] = {}  # how many exploring steps in a row each term came of
         self._depth, self._deepest = 0, _FIRST_DEPTH
         self._curved: set[Term] = set()
         self._operators: dict[Operator, None] = {}  # only their rules need to run
         self._held_back: list[tuple[Rule, list[Term]]] = []
         self.add(root)
+        self.entries = 0
 
     @property
     def full(self) -> bool:
-        return len(self.nodes) >= self.most_nodes
+        return len(self.nodes) >= self.most_nodes or self.entries > _MOST_ENTRIES
 
     def add(self, root: Term, defined: Proof | None = None) -> None:
         """Put a term in. `defined` shows that it has a value, unless it is written or total."""
@@ -109,6 +111,8 @@ class Saturation:
         number = self._numbers[term] = egraph.new_node()
         self.nodes[number], self._signs[term], self._simplest[term] = term, {}, term
         self._changes += 1
+        if term.op in (DATA, ops.TAKE):
+            self.entries += term.attr.array.size
         if opaque:
             self._add_opaque(term, number)
         else:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
+from ..proofs.logarithms import can_take_logarithm
 from ..proofs.model import Reading
 from ..proofs.step import Step
 from ..rules.domains import weak_sign
 from ..rules.identity import Fact
 from ..rules.library import Library
 from ..rules.opaque import is_opaque
-from ..terms.term import Term, walk
+from ..terms.term import Term, symbols, walk
 from .analysis import Analysis, current_sign
 from .counterexample import is_beyond_rewriting
 from .engines import borrowed
@@ -16,6 +17,8 @@ from .extraction import Extraction, worst_cone
 from .saturation import Saturation
 from .workspace import Workspace
 
+_LARGE_STATEMENT = 60  # nodes; then looking for a counterexample costs less than one round
+_ENTRIES_A_NODE = 5000  # making so many entries of arrays costs as much as making a node
 _ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined form is found
 
 
@@ -23,9 +26,27 @@ _ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined 
 class Limits:
     """Bounds on the search for one statement. None is on time, so results repeat."""
 
-    nodes: int = 1000  # beyond the statement's own
+    nodes: int = 500  # beyond the statement's own
     rounds: int = 12  # of the simplifying rules, before and after each widening
     widenings: int = 3
+
+
+@dataclass
+class Effort:
+    """How hard to try. Searches that fail leave less room for later ones, so a refusal is prompt."""
+
+    limits: Limits
+    brief_if_positive: bool = False  # then logarithms get their turn before a long search does
+    was_brief: bool = False
+    wasted: int = 0  # nodes
+
+    @property
+    def is_spent(self) -> bool:
+        return self.wasted > 2 * self.limits.nodes
+
+    @property
+    def nodes(self) -> int:
+        return max(self.limits.nodes - self.wasted // 2, self.limits.nodes // 4)
 
 
 @dataclass
@@ -37,15 +58,22 @@ class NotFound(Exception):
 
 
 class Search:
-    def __init__(self, reading: Reading, library: Library, limits: Limits) -> None:
-        self._reading, self._library, self._limits = reading, library, limits
+    def __init__(self, reading: Reading, library: Library, effort: Effort) -> None:
+        self._reading, self._library, self._effort, self._limits = (
+            reading,
+            library,
+            effort,
+            effort.limits,
+        )
         self._analysis = Analysis(library, reading.ranges, current_sign)
 
     def replace(self, statement: Term, is_domain: bool = False, cheapen: bool = False) -> Step:
         """A step that replaces a statement by a valid one, or shows that a domain is implied."""
         own = len(walk([statement], stop=is_opaque))
-        if own > 5 * self._limits.nodes:
+        if own > 2 * self._limits.nodes or (not cheapen and self._effort.is_spent):
             raise NotFound("nodes")
+        if own > _LARGE_STATEMENT and not cheapen and is_beyond_rewriting(self._reading, statement):
+            raise NotFound
         with borrowed(Workspace, self._library) as workspace:
             reading = self._reading
             rule = "range" if reading.ranges_in_domain is reading.ranges else "range-in-domain"
@@ -55,7 +83,7 @@ class Search:
                 self._analysis,
                 reading.ranges_in_domain,
                 rule,
-                most_nodes=4 * own + self._limits.nodes,
+                most_nodes=min(6 * own, own + 2 * self._effort.nodes) + self._effort.nodes,
             )
             try:
                 outcome = self._saturate(saturation, is_domain, cheapen)
@@ -63,6 +91,9 @@ class Search:
                 outcome = "depth"
         if isinstance(outcome, Step):
             return outcome
+        self._effort.wasted += (
+            0 if cheapen else len(saturation.nodes) + saturation.entries // _ENTRIES_A_NODE
+        )
         raise NotFound(outcome, saturation.curvatures())
 
     def _saturate(
@@ -87,9 +118,18 @@ class Search:
                 return None
             if saturation.full:
                 return "nodes"
+            if widening == 1 and self._gives_way(statement):
+                self._effort.was_brief = True
+                break
             if widening and finished and len(saturation.nodes) == before:
                 return None
         return "widenings" if finished else "rounds"
+
+    def _gives_way(self, statement: Term) -> bool:
+        variables = (symbol for symbol in symbols([statement]) if not symbol.fixed)
+        return self._effort.brief_if_positive and all(
+            can_take_logarithm(v, self._reading) for v in variables
+        )
 
     def _simplify(
         self, saturation: Saturation, widen: bool, gap: Fact | None, cheapen: bool

@@ -24,9 +24,11 @@ def atom_range(call: Term, args: list[Interval]) -> Interval:
     sides = filter(None, map(ops.as_sign, domain_of(call)))
     floored = [term for sign, term in sides if sign in ("nonneg", "positive")]
     boxes = [
-        (bounds.meet(Interval(0.0, np.inf)) if arg in floored else bounds).spread(arg.shape)
+        bounds.meet(Interval(0.0, np.inf)) if arg in floored else bounds
         for bounds, arg in zip(args, call.args, strict=True)
     ]
+    if atom.kind == "reduction":
+        boxes[0] = boxes[0].spread(call.args[0].shape)
     constants = [box.lower for box in boxes[varying:]]
     # Seen as convex, a function is least in its valley and greatest at an edge.
     flip = 1.0 if atom.curvature == "convex" else -1.0
@@ -59,7 +61,8 @@ def _value_below(call: Term, points: list[Array], sign: float) -> Array:
     unknown = [np.isnan(point) for point in points]
     if atom.kind == "reduction" and any(mask.any() for mask in unknown):
         return np.array(-np.inf)
-    value = compute(call, points)
+    assert atom.value is not None
+    value = atom.value(*points) if atom.kind == "entrywise" else compute(call, points)
     sizes = [np.where(np.isfinite(point), np.abs(point), 0.0) for point in points]
     scale = np.abs(value) + (
         sum(sizes) if atom.kind == "entrywise" else sum(s.sum() for s in sizes)

@@ -13,8 +13,8 @@ from .atoms.quad_form import convex_quad_form
 from .atoms.quadratic import square, sum_squares
 from .semidefinite import diagonal_sizes
 
-_MOST_PRODUCTS = 3e9  # multiplications, to multiply a term out
-_MOST_ENTRIES = 1e7
+_MOST_PRODUCTS = 1e9  # multiplications, to multiply a term out
+_MOST_ENTRIES = 1.2e6
 
 
 def _operands(term: Term) -> tuple[Term, Term, Array, Array] | None:

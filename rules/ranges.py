@@ -10,11 +10,13 @@ from ..terms import intervals as iv
 from ..terms import operators as ops
 from ..terms.intervals import EVERYTHING, Interval
 from ..terms.linear import Layout, LinearForm, is_unknown
-from ..terms.table import Array, dense
+from ..terms.table import dense
 from ..terms.term import DATA, PARAMETERS, VARIABLES, Term, compute, literal, make, walk
+from .affine_bounds import Rows, least_in_box
 from .atom import Atom
 from .atom_ranges import atom_range, power_range
 
+_LARGE = 5000  # entries; beyond it, one interval serves for all the entries of a curved term
 _IMPLIED = {"positive": ("nonneg", "nonzero"), "negative": ("nonpos", "nonzero")}
 
 
@@ -51,9 +53,9 @@ class Ranges:
 
     def _interval(self, root: Term, stated: dict[Term, Interval]) -> Interval:
         found = self._found
-        for term in walk([root], stop=lambda t: t in found or _by_linear_form(t)):
+        for term in walk([root], stop=lambda t: t in found or self._by_linear_form(t)):
             if term not in found:
-                bounds = self._bound(term, stated)
+                bounds = self._bound(term, stated).compact()
                 found[term] = bounds.meet(stated[term]) if term in stated else bounds
         return found[root]
 
@@ -85,15 +87,25 @@ class Ranges:
     def _bound(self, term: Term, stated: dict[Term, Interval]) -> Interval:
         op = term.op
         if op is DATA:
-            return Interval(dense(term.attr.array), dense(term.attr.array))
+            held = term.attr
+            ends = (
+                (held.least, held.greatest)
+                if sp.issparse(held.array) and term.size > _LARGE
+                else [dense(held.array)] * 2
+            )
+            return Interval(*map(np.asarray, ends))
         if op in (VARIABLES, PARAMETERS):
             members = [self._interval(m, stated).spread(m.shape) for m in term.attr]
             return Interval(*map(np.array, zip(*members, strict=True)))
         if op.kind == "leaf":
             return _declared(term) if term.fixed else _declared(term).meet(self._rows.box(term))
-        if _by_linear_form(term):
+        if self._by_linear_form(term):
             return self._linear(term, stated)
         args = [self._found[arg] for arg in term.args]
+        if not term.linear and any(arg.size > _LARGE for arg in term.args):
+            args = [bounds.hull() for bounds in args]
+        if op in ops.LAYOUTS and op is not ops.JOIN and args[0].is_uniform:
+            return args[0]
         if op in ops.LAYOUTS:
             spread = [bounds.spread(arg.shape) for bounds, arg in zip(args, term.args, strict=True)]
             return Interval(*(compute(term, list(part)) for part in zip(*spread, strict=True)))
@@ -107,7 +119,17 @@ class Ranges:
             return power_range(args[0], exponent)
         return atom_range(term, args) if isinstance(op, Atom) else EVERYTHING
 
+    def _by_linear_form(self, term: Term) -> bool:
+        """It sees cancellation, and constraints on combinations; but it is slower."""
+        if term.fixed or term.parametric or is_unknown(term):
+            return False
+        worthwhile = term.linear and (term.size <= _LARGE or self._rows.has_combinations)
+        return worthwhile or term.op in (ops.SUM, ops.MATMUL)
+
     def _linear(self, term: Term, stated: dict[Term, Interval]) -> Interval:
+        if term.op is ops.SUM and not term.linear and term.args[0].size > _LARGE:
+            count = np.array(float(term.args[0].size // term.size))
+            return iv.multiply(self._interval(term.args[0], stated).hull(), Interval(count, count))
         layout = Layout()
         form = LinearForm([term], layout)
         matrix = form.matrix()
@@ -118,7 +140,7 @@ class Ranges:
                 whole[layout.columns(unknown)] = part.ravel()
         sides = []
         for sign in (1.0, -1.0):
-            side = _least(sign * matrix, box)
+            side = least_in_box(sign * matrix, box)
             if term.linear:
                 side = side.meet(self._rows.least(sign * matrix, layout))
             sides.append((iv.add_down(side.lower, sign * form.offset), side.lower_open))
@@ -126,13 +148,8 @@ class Ranges:
         return Interval(*(a.reshape(term.shape) for a in (lower, -upper, lower_open, upper_open)))
 
     @cached_property
-    def _rows(self) -> "_Rows":
-        return _Rows([s for s in self._statements if not s.parametric and not s.fixed])
-
-
-def _by_linear_form(term: Term) -> bool:
-    mixes = term.linear or term.op in (ops.SUM, ops.MATMUL)
-    return mixes and not (term.fixed or term.parametric or is_unknown(term))
+    def _rows(self) -> Rows:
+        return Rows([s for s in self._statements if not s.parametric and not s.fixed])
 
 
 def _declared(symbol: Term) -> Interval:
@@ -152,79 +169,3 @@ def _declared(symbol: Term) -> Interval:
         (lower == 0) & (declared.strict == "positive"),
         (upper == 0) & (declared.strict == "negative"),
     )
-
-
-def _row_numbers(matrix: sp.csr_array) -> Array:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-
-
-def _least(matrix: sp.csr_array, box: Interval) -> Interval:
-    """A lower bound on each row of `matrix @ x`, for x in a box."""
-    rising, columns, rows = matrix.data > 0, matrix.indices, _row_numbers(matrix)
-    corner = np.where(rising, box.lower[columns], box.upper[columns])
-    opened = np.where(rising, box.lower_open[columns], box.upper_open[columns])
-    bounded = np.bincount(rows, np.isinf(corner), matrix.shape[0]) == 0
-    kept = bounded[rows]
-    lower = iv.sums_down(
-        iv.multiply_down(matrix.data[kept], corner[kept]), rows[kept], len(bounded)
-    )
-    return Interval(
-        np.where(bounded, lower, -np.inf), np.inf, np.bincount(rows, opened, len(bounded)) > 0
-    )
-
-
-class _Rows:
-    """Affine constraints as rows `matrix @ x >= floor`, to look bounds up in."""
-
-    def __init__(self, statements: list[Term]) -> None:
-        self.layout = Layout()
-        form = LinearForm([ops.excess(s) for s in statements], self.layout)
-        sizes = [statement.size for statement in statements]
-        equal = np.repeat(np.array([s.op is ops.EQ for s in statements], dtype=bool), sizes)
-        strict = np.repeat(np.array([s.op in (ops.LT, ops.GT) for s in statements], bool), sizes)
-        matrix = form.matrix(-1.0)
-        self.matrix = sp.vstack([matrix, -matrix[equal]], format="csr")
-        self.floor = np.concatenate([form.offset, -form.offset[equal]])
-        self.strict = np.concatenate([strict, strict[equal]])
-        # Rows that point one way have one key, and the tightest of them sorts first.
-        self._weights = np.random.default_rng(0).uniform(1, 2, self.layout.width)
-        keys, self._leading = self._keys(self.matrix)
-        self._order = np.lexsort((~self.strict, -self.floor / self._leading, keys))
-        self._sorted_keys = keys[self._order]
-
-    def _keys(self, matrix: sp.csr_array) -> tuple[Array, Array]:
-        filled = np.diff(matrix.indptr) > 0
-        leading = np.ones(matrix.shape[0])
-        leading[filled] = np.abs(matrix.data[matrix.indptr[:-1][filled]])
-        rows = _row_numbers(matrix)
-        addends = matrix.data / leading[rows] * self._weights[matrix.indices]
-        return np.bincount(rows, addends, matrix.shape[0]), leading
-
-    def box(self, variable: Term) -> Interval:
-        if variable not in self.layout.start:
-            return EVERYTHING
-        size, layout = variable.size, Layout([variable])
-        picks = sp.csr_array((np.ones(size), layout.columns(variable), np.arange(size + 1)))
-        below, above = self.least(picks, layout), self.least(-picks, layout)
-        parts = below.lower, -above.lower, below.lower_open, above.lower_open
-        return Interval(*(part.reshape(variable.shape) for part in parts))
-
-    def least(self, matrix: sp.csr_array, layout: Layout) -> Interval:
-        """Lower bounds on those rows of `matrix @ x` that are multiples of a constraint's row."""
-        if not self.floor.size:
-            return EVERYTHING
-        renumbered = np.full(layout.width, -1)
-        for variable in layout.start.keys() & self.layout.start.keys():
-            renumbered[layout.columns(variable)] = self.layout.columns(variable)
-        columns, rows = renumbered[matrix.indices], _row_numbers(matrix)
-        shared, shape = columns >= 0, (matrix.shape[0], self.layout.width)
-        mine = sp.csr_array((matrix.data[shared], (rows[shared], columns[shared])), shape=shape)
-        keys, leading = self._keys(mine)
-        match = self._order[np.searchsorted(self._sorted_keys, keys).clip(max=self.floor.size - 1)]
-        multiple = leading / self._leading[match]
-        difference = mine - self.matrix[match].multiply(multiple[:, None]).tocsr()
-        same = (np.diff(difference.indptr) == 0) & (np.diff(mine.indptr) == np.diff(matrix.indptr))
-        same &= np.diff(mine.indptr) > 0
-        lower = iv.divide_down(iv.multiply_down(self.floor[match], leading), self._leading[match])
-        lower = np.where(multiple == 1, self.floor[match], lower)
-        return Interval(np.where(same, lower, -np.inf), np.inf, same & self.strict[match])

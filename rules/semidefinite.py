@@ -29,14 +29,22 @@ def is_close(matrix: sp.csr_array, other: sp.csr_array, sizes: Array) -> bool:
     return bool(np.all(np.abs(error.data) <= TOLERANCE * roots[error.row] * roots[error.col]))
 
 
+def gram(root: Array) -> sp.csr_array:
+    if sp.issparse(root) and 10 * root.nnz > root.shape[0] * root.shape[1]:
+        root = root.toarray()
+    return sp.csr_array(root.T @ root)
+
+
 def factor(matrix: sp.csr_array, sizes: Array) -> sp.csr_array | None:
     """F with F'F close to a symmetric matrix, each row within one connected block; or None."""
+    if np.any(matrix.diagonal() < -TOLERANCE * sizes):
+        return None
     from scipy.sparse.csgraph import connected_components
 
     roots = np.sqrt(np.where(sizes > 0, sizes, 1.0))
     scaled = sp.coo_array(matrix)
     scaled.data = scaled.data / roots[scaled.row] / roots[scaled.col]
-    if np.any(scaled.diagonal() < -TOLERANCE) or not np.isfinite(scaled.data).all():
+    if not np.isfinite(scaled.data).all():
         return None
     labels = connected_components(scaled, directed=False)[1]
     order, lengths = np.argsort(labels, kind="stable"), np.bincount(labels)
@@ -51,12 +59,17 @@ def factor(matrix: sp.csr_array, sizes: Array) -> sp.csr_array | None:
         entries = (piece.data * roots[members[piece.col]], (piece.row, members[piece.col]))
         pieces.append(sp.csr_array(entries, shape=(piece.shape[0], sizes.size)))
     found = sp.vstack(pieces, format="csr")
-    return found if is_close(matrix, found.T @ found, sizes) else None
+    return found if is_close(matrix, gram(found), sizes) else None
 
 
 def _by_eigenvalues(blocks: sp.coo_array, side: int) -> sp.coo_array | None:
     stacked = np.zeros((blocks.shape[0] // side, side, side))
     stacked[blocks.row // side, blocks.row % side, blocks.col % side] = blocks.data
+    if len(stacked) == 1 and side > _LARGEST_DENSE_BLOCK:
+        try:  # far quicker than eigenvalues, and the factor has half the entries
+            return sp.coo_array(np.linalg.cholesky(stacked[0] + 1e-2 * TOLERANCE * np.eye(side)).T)
+        except np.linalg.LinAlgError:
+            return None
     values, vectors = np.linalg.eigh(stacked)
     if values.min() < -TOLERANCE:
         return None

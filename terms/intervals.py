@@ -23,6 +23,21 @@ class Interval(NamedTuple):
     def spread(self, shape: Shape) -> "Interval":
         return Interval(*(np.broadcast_to(part, shape) for part in self))
 
+    @property
+    def is_uniform(self) -> bool:
+        return not any(map(np.ndim, self))
+
+    def hull(self) -> "Interval":
+        """One interval that holds every entry."""
+        ends = np.min(self.lower, initial=np.inf), np.max(self.upper, initial=-np.inf)
+        return Interval(*ends, np.all(self.lower_open), np.all(self.upper_open))
+
+    def compact(self) -> "Interval":
+        """The same bounds, as scalars where all the entries agree."""
+        return Interval(
+            *(p.flat[0] if np.ndim(p) and p.size and p.min() == p.max() else p for p in self)
+        )
+
     def meet(self, other: "Interval") -> "Interval":
         lower, lower_open = _tighter(self, other)
         upper, upper_open = _tighter(-self, -other)

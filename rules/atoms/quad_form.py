@@ -12,7 +12,7 @@ from ...terms.expression import Expression, expression
 from ...terms.table import Array, Shape
 from ...terms.term import DATA, Operator, make
 from ..atom import NONNEG, Body, Witness, atom
-from ..semidefinite import diagonal_sizes, factor, is_close
+from ..semidefinite import diagonal_sizes, factor, gram, is_close
 from .quadratic import sum_squares
 
 _last: tuple[Array, Array] = (None, None)
@@ -35,8 +35,7 @@ def _factor(matrix: Array) -> sp.csr_array | None:
 def _is_factor(witness: Array, matrix: Array) -> bool:
     if witness.ndim != 2 or witness.shape[1] != matrix.shape[0]:
         return False
-    gram = sp.csr_array(witness.T @ witness)
-    return is_close(_symmetric_part(matrix), gram, diagonal_sizes(matrix.diagonal()))
+    return is_close(_symmetric_part(matrix), gram(witness), diagonal_sizes(matrix.diagonal()))
 
 
 def _shape(x: Shape, matrix: Shape) -> Shape:

@@ -11,7 +11,7 @@ from ...terms.table import Shape
 from ...terms.term import DATA, Term, apply, make
 from ..algebra import RING, Algebra, Monomial, Polynomial, build, collected, factor, times
 from ..atoms.exponential import log
-from ..identity import Knows, Procedure, Rule, varying
+from ..identity import Knows, Procedure, Rule, constant, varying
 
 _FEW = 4  # terms; with more, a common denominator only makes things worse
 
@@ -144,6 +144,13 @@ _SUMS = (ops.ADD, ops.SUB)
 RULES = [
     Rule("add-commutes", lambda a, b: a + b, lambda a, b: b + a, role="simplifies"),
     Rule("mul-commutes", lambda a, b: a * b, lambda a, b: b * a, role="simplifies"),
+    Rule(
+        "constants-associate",
+        lambda a, c, k: c * (k * a),
+        lambda a, c, k: (c * k) * a,
+        lambda a, c, k: [constant(c), constant(k)],
+        role="simplifies",
+    ),
     Rule("dot-is-sum", lambda a, b: a @ b, lambda a, b: arrays.sum(a * b), role="simplifies"),
     Rule(
         "invert-quotient",

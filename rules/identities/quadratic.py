@@ -9,11 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
+from ...terms.expression import Expression
 from ...terms.linear import Layout, is_unknown
 from ...terms.table import Array
-from ...terms.term import VARIABLE, Term, apply, data, make, walk
-from ..algebra import POWERS
+from ...terms.term import DATA, VARIABLE, Term, apply, data, make, walk
+from ..algebra import POWERS, Algebra, Monomial, build
 from ..atoms.exponential import log
+from ..atoms.quad_form import quad_form
 from ..atoms.quadratic import sum_squares
 from ..identity import Knows, Procedure
 from ..polynomial import (
@@ -81,7 +83,7 @@ class _Expanded:
             np.argsort(owner, kind="stable"),
             np.bincount(owner, minlength=self.term.size),
         )
-        rank, slot = max(counts.max(), 1), np.empty(owner.size, dtype=np.int64)
+        rank, slot = max(int(counts.max()), 1), np.empty(owner.size, dtype=np.int64)
         slot[order] = np.arange(owner.size) - np.repeat(np.cumsum(counts) - counts, counts)
         entries = sp.coo_array(root)
         places = (owner * rank + slot)[entries.row], column[entries.col]
@@ -140,6 +142,25 @@ def _completed(call: Term, knows: Knows) -> Iterator[Term]:
             yield make(call.op, (*call.args[:at], found.squares(keys, root), *call.args[at + 1 :]))
 
 
+def _matrix_between(term: Term, knows: Knows) -> Iterator[Term]:
+    """`a @ Q @ a` with scalar factors anywhere. Nothing is multiplied out, so `Q` may be large."""
+    for at, inner in enumerate(term.args):
+        if inner.op is ops.MATMUL and inner.ndim == 1 == term.args[1 - at].ndim:
+            for side, matrix in enumerate(inner.args):
+                if matrix.op is DATA and matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]:
+                    first, second = map(
+                        Algebra(knows).product, (inner.args[1 - side], term.args[1 - at])
+                    )
+                    scale = first.coefficient * second.coefficient
+                    if first.factors == second.factors and not scale.ndim:
+                        vector = ops.broadcast(
+                            build([Monomial(np.array(1.0), first.factors)]), inner.shape
+                        )
+                        form = quad_form(Expression(vector), Expression(matrix))
+                        if form.term.op is not ops.MATMUL:
+                            yield (form if scale == 1 else float(scale) * form).term
+
+
 def _agree(before: Term, after: Term) -> bool:
     layout = layout_for([before])
     if before.parametric or after.parametric or layout_for([before, after]).width != layout.width:
@@ -190,6 +211,12 @@ def _argument_agrees(before: Term, after: Term) -> bool:
 
 
 RULES = [
+    Procedure(
+        "matrix-between",
+        (ops.MATMUL,),
+        _matrix_between,
+        summary="A semidefinite matrix between two copies of a vector is a quadratic form.",
+    ),
     Procedure(
         "quadratic-form",
         (ops.ADD, ops.SUB, ops.MUL, ops.MATMUL, ops.SUM, ops.TAKE),

@@ -1,0 +1,214 @@
+"""Further ways of writing convex models, against a general-purpose optimiser on the same formula."""
+
+import types
+import warnings
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+
+import cvxegg as cx
+
+RNG = np.random.default_rng(5)
+A, b, w = RNG.normal(size=(4, 3)), RNG.normal(size=4), np.array([1.0, 2.0, 0.5])
+Q, K = A.T @ A, np.array([[0, 1, 0], [-1, 0, 2], [0, -2, 0.0]])
+NUMPY = types.SimpleNamespace(**vars(np), pos=lambda a: np.maximum(a, 0), norm=np.linalg.norm)
+POSITIVE, FREE, NEGATIVE, MIXED = (0.2, 3), (-3, 3), (-3, -0.2), ([0.2, -3, 0.2], [3, -0.2, 3])
+
+# Each is minimised, less a linear term, over a box.
+TERMS = {
+    "asymmetric form": (FREE, lambda m, x: x @ (Q + K) @ x / 3),
+    "sparse form": (FREE, lambda m, x: x @ (sp.csr_array(Q) @ x)),
+    "gram sum": (FREE, lambda m, x: sum(Q[i, j] * x[i] * x[j] for i in range(3) for j in range(3))),
+    "outer product": (FREE, lambda m, x: m.sum(Q * m.outer(x, x))),
+    "variance": (FREE, lambda m, x: m.sum(x**2) / 3 - (m.sum(x) / 3) ** 2),
+    "quadratic and more": (
+        POSITIVE,
+        lambda m, x: x[0] ** 2 + x[0] * x[1] + x[1] ** 2 + x[2] * m.log(x[2]),
+    ),
+    "root of a form": (FREE, lambda m, x: (2 * x @ Q @ x + 1) ** 0.5),
+    "expanded rows": (FREE, lambda m, x: m.sum(m.sqrt(x * x - 2 * w * x + w**2 + 1))),
+    "weighted root": (FREE, lambda m, x: m.sqrt(w @ (x - 1) ** 2)),
+    "cube root": (POSITIVE, lambda m, x: 3 * m.sum(x**3) ** (1 / 3)),
+    "p-norm of two": (FREE, lambda m, x: 3 * (x[0] ** 4 + 2 * x[1] ** 4) ** 0.25),
+    "norm times itself": (FREE, lambda m, x: m.norm(x - 1) * m.norm(x - 1)),
+    "split entropy": (POSITIVE, lambda m, x: x[0] * m.log(x[0]) - x[0] * m.log(x[1])),
+    "entropy by dots": (POSITIVE, lambda m, x: x @ m.log(x) - m.sum(x) * m.log(m.sum(x))),
+    "scaled entropy": (POSITIVE, lambda m, x: m.sum(m.log(3 * x / w) * x / 2)),
+    "shifted entropy": ((0, 3), lambda m, x: m.sum(x * m.log(1 + x))),
+    "symmetric divergence": (POSITIVE, lambda m, x: (x[0] - x[1]) * (m.log(x[0]) - m.log(x[1]))),
+    "exp perspective": (POSITIVE, lambda m, x: x[0] * m.exp((x[1] - x[2]) / x[0])),
+    "summed perspective": (POSITIVE, lambda m, x: x[0] * m.sum(m.exp(x[1:] / x[0]))),
+    "smooth maximum": (POSITIVE, lambda m, x: x[0] * m.log(m.sum(m.exp(x[1:] / x[0])))),
+    "cube over square": (POSITIVE, lambda m, x: x[0] ** 3 / x[1] ** 2),
+    "form over linear": (POSITIVE, lambda m, x: x @ Q @ x / (w @ x)),
+    "two exponentials": (FREE, lambda m, x: m.log(2 * m.exp(x[0]) + m.exp(-x[1]) + 1)),
+    "weighted exponentials": (FREE, lambda m, x: m.sum(m.log(np.abs(A) @ m.exp(x)))),
+    "log of a sigmoid": (FREE, lambda m, x: -m.sum(m.log(m.exp(x) / (1 + m.exp(x))))),
+    "softmax entry": (FREE, lambda m, x: -m.log((m.exp(x) / m.sum(m.exp(x)))[1])),
+    "powers of two": (FREE, lambda m, x: 2 ** x[0] * 3 ** x[1]),
+    "x to the x": (POSITIVE, lambda m, x: x[0] ** x[0]),
+    "saturation": (POSITIVE, lambda m, x: -m.sum(5 * x / (w + 2 * x))),
+    "odds": ((0, 0.9), lambda m, x: m.sum(x / (1 - x)) / 9),
+    "log odds": (POSITIVE, lambda m, x: m.log(1 + x[0]) - m.log(x[0])),
+    "resistors": (POSITIVE, lambda m, x: -x[0] * x[1] / (x[0] + x[1])),
+    "harmonic": (POSITIVE, lambda m, x: -1 / (1 / x[0] + 2 / x[1])),
+    "sum of roots squared": (POSITIVE, lambda m, x: -((m.sqrt(x[0]) + m.sqrt(x[1])) ** 2)),
+    "ces": (POSITIVE, lambda m, x: -((w @ x**0.4) ** 2)),
+    "three goods": (POSITIVE, lambda m, x: -(x[0] ** 0.1) * x[1] ** 0.2 * x[2] ** 0.7),
+    "product of powers": (POSITIVE, lambda m, x: -m.prod(x ** np.array([0.2, 0.3, 0.4]))),
+    "cube root of a product": (POSITIVE, lambda m, x: -((x[0] * x[1] * x[2]) ** (1 / 3))),
+    "reciprocal product": (POSITIVE, lambda m, x: 1 / x[0] / x[1] ** 2 + 1 / m.prod(x)),
+    "negative reciprocal square": (NEGATIVE, lambda m, x: m.sum(x**-2.0) - m.sum(x**3)),
+    "abs by entry": (MIXED, lambda m, x: -m.sum(m.abs(x))),
+    "reciprocal by entry": (MIXED, lambda m, x: m.sum(np.array([1, -1, 2]) / x)),
+    "cubes by entry": (MIXED, lambda m, x: np.array([1, -1, 2]) @ x**3),
+    "settled maximum": (POSITIVE, lambda m, x: -m.maximum(x[0], -x[1]) - m.pos(x[2])),
+    "expanded double well": ((1, 3), lambda m, x: m.sum(x**4 - 2 * x**2)),
+    "cubic past its bend": ((1, 4), lambda m, x: m.sum(x**3 - 3 * x**2)),
+    "convex quartic": (FREE, lambda m, x: x[0] ** 4 + x[0] ** 3 + x[0] ** 2),
+}
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_a_term_gives_the_optimum_of_its_formula(certified, name):
+    (lower, upper), term = TERMS[name]
+    x, price = cx.Variable(3), np.array([0.4, -0.3, 0.2])
+    problem = cx.Problem(cx.Minimize(term(cx, x) - price @ x), [x >= lower, x <= upper])
+    certified(problem)
+    box = scipy.optimize.Bounds(np.broadcast_to(lower, 3), np.broadcast_to(upper, 3))
+    direct = scipy.optimize.minimize(
+        lambda z: term(NUMPY, z) - price @ z,
+        0.7 * box.lb + 0.3 * box.ub,
+        bounds=box,
+        tol=1e-13,
+        method="SLSQP",
+    )
+    assert (problem.status, problem.value) == (
+        "optimal",
+        pytest.approx(direct.fun, abs=2e-6, rel=2e-6),
+    )
+
+
+x, y, z = (cx.Variable(name=name) for name in "xyz")
+p, q = cx.Variable(pos=True, name="p"), cx.Variable(pos=True, name="q")
+
+# The right side is a parameter of each, so the multiplier is the slope of the optimal value.
+CONSTRAINED = {
+    "log": lambda c: (cx.Minimize(x), [cx.log(x) >= c]),
+    "square": lambda c: (cx.Maximize(x), [2 * cx.square(x) + 1 <= 3 * c]),
+    "cube": lambda c: (cx.Maximize(x), [x**3 <= c]),
+    "product": lambda c: (cx.Minimize(x + 2 * y), [x * y >= c, x >= 0]),
+    "negative product": lambda c: (cx.Maximize(x + 2 * y), [x * y >= c, x <= 0, y <= 0]),
+    "ratio": lambda c: (cx.Minimize(x + y), [x / (1 + y) >= c, y >= 1]),
+    "rotated": lambda c: (cx.Minimize(y + z - x), [x**2 - y * z <= -c, y >= 0, z >= 0]),
+    "cone": lambda c: (cx.Minimize(2 * z - x - y), [x**2 + y**2 - z**2 <= -c, z >= 0]),
+    "equality": lambda c: (cx.Minimize(x**2 + y**2), [cx.exp(x + y) == c]),
+    "ratio equality": lambda c: (cx.Minimize(x + y), [x / y == c, y >= 1]),
+    "recast objective": lambda c: (cx.Maximize(3 * cx.exp(-(x**2))), [x >= c]),
+    "volume": lambda c: (cx.Maximize(x * y * z), [x + 2 * y + z <= c, x >= 0, y >= 0, z >= 0]),
+    "geometric": lambda c: (cx.Minimize(1 / (p * q) + q), [p * q**0.5 + p <= c]),
+    "moved posynomial": lambda c: (cx.Maximize(p * q), [p <= c / 20, p * q**2 - q + p + q**3 <= 0]),
+    "in exponentials": lambda c: (
+        cx.Minimize(cx.exp(-x) * cx.exp(-y)),
+        [cx.exp(x) + cx.exp(2 * y) <= c],
+    ),
+    "bound on a cubic": lambda c: (cx.Minimize(x**3 + x), [x >= c]),
+}
+
+
+@pytest.mark.parametrize("name", CONSTRAINED)
+def test_the_multiplier_is_that_of_the_constraint_as_written(certified, name):
+    def optimum(c):
+        problem = cx.Problem(*CONSTRAINED[name](c))
+        return problem.solve() * (1 if isinstance(problem.objective, cx.Minimize) else -1)
+
+    slope = (optimum(2.01) - optimum(1.99)) / 0.02
+    problem = cx.Problem(*CONSTRAINED[name](2.0))
+    certified(problem)
+    constraint = problem.constraints[0]
+    side = constraint.term.args[1]
+    moved = cx.Problem(*CONSTRAINED[name](3.0)).constraints[0].term.args[1]
+    rate = (float(moved) - float(side)) * (1 if constraint.term.op.name == "ge" else -1)
+    assert constraint.dual_value * rate == pytest.approx(slope, rel=1e-3, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("build", "value"),
+    [
+        (lambda n: (cx.Minimize(n), [cx.log(n) >= 1]), 3),
+        (lambda n: (cx.Minimize(n), [cx.square(n) <= 5]), -2),
+        (lambda n: (cx.Minimize(cx.exp(cx.abs(n - 2.4))), []), np.exp(0.4)),
+        (lambda n: (cx.Maximize(cx.sqrt(n + 1)), [2 * cx.exp(n) <= 100]), 2),
+        (lambda n: (cx.Minimize(n), [cx.inv_pos(n) <= 0.3, cx.sqrt(n) >= 1]), 4),
+    ],
+)
+def test_what_is_an_lp_in_disguise_takes_integers(certified, build, value):
+    assert cx.Problem(*build(cx.Variable())).compile().cone_class == "lp"
+    problem = cx.Problem(*build(cx.Variable(integer=True)))
+    certified(problem)
+    assert problem.value == pytest.approx(value)
+
+
+def test_a_recast_objective_that_levels_off_is_not_unbounded(certified):
+    problem = cx.Problem(cx.Minimize(2 * cx.exp(x) + 1))
+    with pytest.warns(UserWarning, match="not attained"):
+        certified(problem)
+    assert (problem.status, problem.value) == ("optimal", 1)
+    for objective in (cx.Maximize(cx.log(x)), cx.Minimize(cx.log(x))):
+        problem = cx.Problem(objective)
+        certified(problem)
+        assert problem.status == "unbounded"
+
+
+def test_zero_over_zero_is_not_an_optimum():
+    problem = cx.Problem(cx.Minimize(x + y), [x / y >= 2, y / x >= 2, x >= 0, y >= 0])
+    with warnings.catch_warnings(action="ignore"):
+        problem.solve()
+    assert problem.status != "optimal"
+
+
+@pytest.mark.parametrize(("shift", "accepted"), [(0, True), (-1e-14, True), (-1e-7, False)])
+def test_semidefinite_means_up_to_rounding(shift, accepted):
+    v, root = cx.Variable(5), RNG.normal(size=(2, 5))
+    assert cx.Problem(cx.Minimize(v @ (root.T @ root + shift * np.eye(5)) @ v)).is_dcp() == accepted
+
+
+def test_a_large_term_does_not_hide_a_small_concave_one():
+    assert not cx.Problem(cx.Minimize(1e12 * x * x - y * y)).is_dcp()
+
+
+def test_a_large_sparse_form_stays_sparse(tmp_path):
+    count = 3000
+    steps = sp.eye_array(count - 1, count) - sp.eye_array(count - 1, count, k=1)
+    v = cx.Variable(count)
+    problem = cx.Problem(cx.Minimize(v @ (steps.T @ steps) @ v), [v[0] == 0, v[-1] == count - 1])
+    assert problem.compile().A.nnz < 5 * count
+    problem.certificate().save(tmp_path / "sparse.json")
+    assert cx.check(tmp_path / "sparse.json", problem).status == "valid"
+
+
+def test_a_refusal_without_a_counterexample_names_the_limit():
+    objective = cx.Minimize(x**2 + x * y + y**2)
+    verdict = cx.Problem(objective, limits=cx.Limits(widenings=0)).verify()
+    assert verdict.counterexample is None
+    assert "Limits(widenings=1)" in str(verdict)
+    assert cx.Problem(objective, limits=cx.Limits(widenings=1)).is_dcp()
+
+
+def test_a_refusal_names_the_bound_that_would_mend_it():
+    assert "With x >= 0, it would be accepted" in str(cx.Problem(cx.Minimize(x**3 - x)).verify())
+
+
+def test_a_verdict_shows_the_form_that_was_found():
+    assert "entr(x)" in str(cx.Problem(cx.Minimize(x * cx.log(x))).verify())
+
+
+def test_a_loop_of_like_terms_takes_the_steps_of_a_short_one():
+    def steps(count):
+        towns = RNG.normal(size=(count, 2))
+        cost = sum(cx.sqrt((x - a) ** 2 + (y - b) ** 2) for a, b in towns)
+        return len(cx.Problem(cx.Minimize(cost)).certificate().steps)
+
+    assert steps(1000) == steps(20)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..rules.atoms.exponential import exp
+from ..terms.operators import TAKE
 from ..terms.symbol import Symbol
-from ..terms.term import VARIABLE, Term, leaf, make
+from ..terms.term import VARIABLE, Term, leaf, make, walk
 from .model import Model, Reading
 
 _ROUNDING = 1e-14
@@ -35,4 +36,9 @@ def is_logarithm(candidate: Term, variable: Term) -> bool:
 
 
 def in_logarithms(model: Model, logarithms: dict[Term, Term]) -> Model:
-    return model.replacing({variable: make(exp, (new,)) for variable, new in logarithms.items()})
+    """`x` becomes `exp(u)`, and `x[i]` becomes `exp(u[i])`."""
+    new = {variable: make(exp, (log,)) for variable, log in logarithms.items()}
+    for term in walk(model.roots):
+        if term.op is TAKE and term.args[0] in logarithms:
+            new[term] = make(exp, (make(TAKE, (logarithms[term.args[0]],), term.attr),))
+    return model.replacing(new)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..proofs.step import Step
-from ..rules.atom import SIGNS, Atom
+from ..rules.atom import NONNEG, SIGNS, Atom
 from ..rules.domains import domain_of
 from ..rules.identity import Instance, Procedure, Rule, fill, shaped_like
 from ..rules.opaque import is_opaque
@@ -72,6 +72,7 @@ class Saturation:
         self._depths: dict[Term, int] = {}  # how many exploring steps in a row each term came of
         self._depth, self._deepest = 0, _FIRST_DEPTH
         self._curved: set[Term] = set()
+        self._spared: set[Term] = set()
         self._operators: dict[Operator, None] = {}  # only their rules need to run
         self._held_back: list[tuple[Rule, list[Term]]] = []
         self.add(root)
@@ -124,7 +125,7 @@ class Saturation:
                 if subject in self.classes:
                     self._learn(sign, subject, partial(self._by_domain, sign, subject, term))
             self._ask_turning_points(term)
-        if term.op.sort == "number" and not term.fixed:
+        if _has_sign_by_range(term):
             for sign in self.ranges.signs(term):
                 self._learn(sign, term, partial(Step, self._range_rule, sign, (term,)))
 
@@ -208,9 +209,7 @@ class Saturation:
         if widen:
             self._deepest += 1
             matches, self._held_back = [*self._held_back, *matches], []
-        self._curved = {
-            self.classes.find(term) for clause, term in self.inferences if clause.fact != "valid"
-        }
+        self._survey()
         waiting, self._waiting = self._waiting, []
         for rule, lhs, instance in waiting:
             self._depth = self._depths[lhs] + (rule.role != "simplifies")
@@ -224,10 +223,26 @@ class Saturation:
         self._compute(widen)
         return self._changes > before
 
+    def _survey(self) -> None:
+        """Find the classes that have a curvature, and those that matter only to such classes."""
+        find = self.classes.find
+        self._curved = {find(term) for clause, term in self.inferences if clause.fact != "valid"}
+        below: dict[Term, list[Term]] = {}
+        for term in self.nodes.values():
+            below.setdefault(find(term), []).extend(arg for arg in term.args if arg in self.classes)
+        reached, pending = {find(self.root)}, [find(self.root)]
+        while pending:
+            for leader in set(map(find, below[pending.pop()])) - reached:
+                reached.add(leader)
+                pending += [leader] * (leader not in self._curved)
+        self._spared = below.keys() - reached
+
     def _may_run(self, rule: Rule | Procedure, nodes: list[Term]) -> bool:
         explores = rule.role != "simplifies"
         self._depth = max(self._depths[node] for node in nodes) + explores
-        spared = explores and self.classes.find(nodes[0]) in self._curved
+        leader = self.classes.find(nodes[0])
+        spared = leader in self._spared or (explores and leader in self._curved)
+        spared &= self._depth > 0
         return not (self.full or spared or self._depth > self._deepest)
 
     def _run(self, *rulesets: Hashable) -> list[tuple[Rule, list[Term]]]:
@@ -339,8 +354,7 @@ class Saturation:
             if term.args and not is_opaque(term):
                 self._depth = self._depths[term]
                 restated = make(term.op, tuple(map(self.simplest, term.args)), term.attr)
-                fresh = restated not in self.classes and self.add_equal(restated, term)
-                if fresh and term in self._subjects:
+                if self.add_equal(restated, term) and term in self._subjects:
                     self._subjects[restated] = None
 
     def _compute(self, widen: bool) -> None:
@@ -390,6 +404,14 @@ class _Questions:
         found = find(self._saturation.ranges.interval(term).spread(term.shape))
         self.hints.append(data(np.zeros(0) if found is None else found))
         return found
+
+
+def _has_sign_by_range(term: Term) -> bool:
+    """Whether bounds might show a sign that the clauses about signs do not."""
+    by_clauses = (
+        term.op in (ops.MUL, ops.DIV, ops.NEG, ops.POW) or getattr(term.op, "range", None) == NONNEG
+    )
+    return term.op.sort == "number" and not term.fixed and (term.linear or not by_clauses)
 
 
 def _step(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ..proofs.logarithms import can_take_logarithm
 from ..proofs.model import Reading
 from ..proofs.step import Step
-from ..rules.domains import weak_sign
+from ..rules.domains import domain_of, weak_sign
 from ..rules.identity import Fact
 from ..rules.library import Library
 from ..rules.opaque import is_opaque
@@ -149,6 +149,9 @@ class Search:
         analysis = Analysis(self._library, self._reading.ranges, current_sign, form.lemmas)
         if "valid" not in analysis.facts(form.term):
             return None  # the library lacks a product-free rule
+        constants = [t for t in walk([form.term]) if t.fixed and not t.parametric]
+        if any(map(domain_of, constants)):
+            return None  # a part turned out to be defined nowhere, as 1 / (x - x) is
         rewrite = (
             [saturation.classes.rewrites(statement, form.term)]
             if form.term is not statement

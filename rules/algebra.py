@@ -12,6 +12,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from ..terms import operators as ops
+from ..terms.errors import ModelError
 from ..terms.expression import Expression
 from ..terms.table import Array, dense
 from ..terms.term import DATA, Operator, Term, apply, data, literal
@@ -178,6 +179,8 @@ class Algebra:
         signed = monomial if p.denominator == 1 else self.with_nonneg_bases(monomial)
         if signed is None or (p.denominator > 1 and np.any(signed.coefficient < 0)):
             return factor(build([monomial]), p)
+        if p < 0 and not signed.coefficient.all():
+            raise ModelError("a divisor is zero")
         result = Monomial(signed.coefficient ** float(p), {})
         for base, exponent in signed.factors.items():
             even = base.op is piecewise.abs and exponent * p % 2 == 0

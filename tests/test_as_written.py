@@ -3,12 +3,11 @@
 import types
 import warnings
 
+import cvxegg as cx
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
-
-import cvxegg as cx
 
 RNG = np.random.default_rng(5)
 A, b, w = RNG.normal(size=(4, 3)), RNG.normal(size=4), np.array([1.0, 2.0, 0.5])
@@ -212,3 +211,8 @@ def test_a_loop_of_like_terms_takes_the_steps_of_a_short_one():
         return len(cx.Problem(cx.Minimize(cost)).certificate().steps)
 
     assert steps(1000) == steps(20)
+
+
+def test_what_is_defined_nowhere_is_refused():
+    assert not cx.Problem(cx.Minimize(1 / (0 * y))).is_dcp()
+    assert not cx.Problem(cx.Minimize(y + cx.log(x - x - 1))).is_dcp()

@@ -1,7 +1,8 @@
 """A slice of the disguised models; `python -m tests.generators.disguise` runs more."""
 
 import pytest
-from generators import disguise
+
+from .generators import disguise
 
 SEEDS = range(40)
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from cvxegg.rules.identity import Rule
 from cvxegg.rules.library import Library
-from generators import near_miss
+
+from .generators import near_miss
 
 SEEDS = range(60)
 

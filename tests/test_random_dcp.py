@@ -4,7 +4,8 @@ from collections import Counter
 
 import cvxpy
 import pytest
-from generators import dcp
+
+from .generators import dcp
 
 SEEDS = range(60)
 

@@ -1,9 +1,8 @@
 """The as-written cases give the same outcome however they are spelled."""
 
+import cvxegg as cx
 import numpy as np
 import pytest
-
-import cvxegg as cx
 from cvxegg.terms.expression import Expression
 from cvxegg.terms.term import apply, walk
 

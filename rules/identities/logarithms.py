@@ -177,6 +177,20 @@ RULES = [
     ),
     Rule("entropy", lambda a: a * log(a), lambda a: -entr(a), role="simplifies"),
     Rule(
+        "entropy-of-ratio",
+        lambda a, b: a * log(a / b),
+        lambda a, b: rel_entr(a, b),
+        lambda a, b: [a >= 0],
+        role="simplifies",
+    ),
+    Rule(
+        "capacity",
+        lambda a, b: a * log(1 + b / a),
+        lambda a, b: -rel_entr(a, a + b),
+        lambda a, b: [a >= 0],
+        role="simplifies",
+    ),
+    Rule(
         "shifted-entropy",
         lambda a, c: a * log(a + c),
         lambda a, c: -entr(a + c) - c * log(a + c),

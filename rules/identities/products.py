@@ -190,6 +190,13 @@ RULES = [
         lambda a, b, c: [a >= 0, b >= 0],
     ),
     Rule(
+        "power-of-power",
+        lambda a, p, q: plain_power(plain_power(a, p), q),
+        lambda a, p, q: plain_power(a, p * q),
+        lambda a, p, q: [number(p), number(q), a >= 0],
+        role="simplifies",
+    ),
+    Rule(
         "product-is-mean",
         lambda a: prod(a),
         lambda a: plain_power(even_geo_mean(a), count(a)),

@@ -1,5 +1,6 @@
 """The verdict on a model (paper §8), and how it is put into words."""
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,6 +53,11 @@ class Verdict:
     _explanation: str
     conditions: tuple[Constraint, ...] = ()
     counterexample: Counterexample | None = None
+
+    def _repr_html_(self) -> str:
+        colour = {"valid": "#2e7d32", "conditional": "#b26a00", "invalid": "#c62828"}[self.status]
+        style = f"border-left: 4px solid {colour}; padding-left: 0.8em"
+        return f'<pre style="{style}">{html.escape(self._explanation)}</pre>'
 
     def __str__(self) -> str:
         return self._explanation

@@ -36,6 +36,23 @@ class Certificate:
     answer: Answer | None = None
     value: float | None = None  # of the objective as written
 
+    def explain(self, format: str = "text") -> str:
+        """The proof as "text", "latex", "dot", or a self-contained "html" page."""
+        from .render import render
+
+        return render(self, format)
+
+    def __str__(self) -> str:
+        return self.explain()
+
+    def __repr__(self) -> str:
+        return f"<certificate of {len(self.steps)} steps>"
+
+    def _repr_html_(self) -> str:
+        from .render import html_fragment
+
+        return html_fragment(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. Large arrays go to one binary file in the same folder."""
         path, writer = Path(path), _Writer(self.parameter_values)

@@ -2,7 +2,6 @@
 
 import math
 import os
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -20,25 +19,7 @@ from .model import Model
 from .outcome import Outcome, Translation
 from .reader import load
 from .replay import Replay
-
-
-@dataclass(frozen=True, repr=False)
-class Report:
-    """What a certificate was found to prove."""
-
-    status: str
-    conditions: tuple[str, ...]
-    _certificate: Certificate
-
-    def __str__(self) -> str:
-        certificate = self._certificate
-        lines = [f"{self.status}: {len(certificate.steps)} steps replayed"]
-        lines += [f"  if {condition}" for condition in self.conditions]
-        if certificate.answer:
-            lines.append(f"answer: {certificate.answer.status}, value {certificate.value}")
-        return "\n".join(lines)
-
-    __repr__ = __str__
+from .report import Report
 
 
 class HasModel(Protocol):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .table import Array, Shape, dense
-from .term import DATA, PARAMETERS, VARIABLE, VARIABLES, Term
+from .term import DATA, PARAMETERS, VARIABLE, VARIABLES, Term, symbols
 
 _ATOMIC, _POWER, _UNARY, _PRODUCT, _SUM, _RELATION = 6, 5, 4, 3, 2, 1
 INFIX = {
@@ -45,6 +45,12 @@ def show(term: Term, width: int = 160, names: Mapping[Term, str] | None = None) 
 
 def symbol_name(term: Term) -> str:
     return term.attr.name or f"{'var' if term.op is VARIABLE else 'param'}{term.attr.serial}"
+
+
+def numbered_names(roots: list[Term]) -> dict[Term, str]:
+    """Names for the unnamed symbols that are the same in any process."""
+    unnamed = [symbol for symbol in symbols(roots) if not symbol.attr.name]
+    return {s: f"{'var' if s.op is VARIABLE else 'param'}{n}" for n, s in enumerate(unnamed, 1)}
 
 
 def show_number(number: float) -> str:

@@ -1,8 +1,15 @@
 """A certificate stands only as it was written."""
 
 import copy
+import json
+import os
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
 
 import cvxegg as cx
+import jsonschema
 import numpy as np
 import pytest
 from cvxegg.cli import main
@@ -57,3 +64,86 @@ def test_the_command_line_says_yes_no_or_bad_input(tmp_path, capsys):
     path.write_text(path.read_text().replace('"C3"', '"C1"'))
     assert main(["check", str(path)]) == 1
     assert main(["check", str(tmp_path / "absent.json")]) == 2
+
+
+SAMPLES = Path(__file__).parent / "samples"
+SCHEMA = json.loads(files("cvxegg.proofs").joinpath("certificate.schema.json").read_text())
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.name)
+def test_what_an_earlier_release_stored_still_checks(sample):
+    assert cx.check(sample).status == ("conditional" if "conditional" in sample.name else "valid")
+    jsonschema.validate(json.loads(sample.read_text()), SCHEMA)
+
+
+def test_a_new_certificate_meets_the_schema_and_a_damaged_one_does_not(certified):
+    document = certified(fit())
+    jsonschema.validate(document, SCHEMA)
+    document["steps"][0]["tolerance"] = 1
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(document, SCHEMA)
+
+
+def test_the_same_model_gives_the_same_bytes_in_any_process(tmp_path):
+    script = """
+import sys
+import cvxegg as cx
+from tests.cases import as_written
+cases = [case for case in as_written.CASES if case[1] == "recover"][::4]
+for name, *_, build in cases[:: int(sys.argv[2])]:
+    problem = build(cx)
+    problem.solve()
+    problem.certificate().save(f"{sys.argv[1]}/{name}")
+"""
+    saved = []
+    for seed, order in (("1", "1"), ("2", "-1")):
+        (tmp_path / seed).mkdir()
+        command, root = (
+            [sys.executable, "-c", script, tmp_path / seed, order],
+            SAMPLES.parent.parent,
+        )
+        subprocess.run(command, cwd=root, env=os.environ | {"PYTHONHASHSEED": seed}, check=True)
+        saved.append({path.name: path.read_bytes() for path in (tmp_path / seed).iterdir()})
+    assert len(saved[0]) == 11
+    assert saved[0] == saved[1]
+
+
+def test_large_arrays_go_beside_the_certificate(tmp_path):
+    x = cx.Variable(200)
+    problem = cx.Problem(
+        cx.Minimize(cx.norm1(np.random.default_rng(0).normal(size=(100, 200)) @ x - 1))
+    )
+    problem.certificate().save(tmp_path / "large.json")
+    assert (tmp_path / "large.json").stat().st_size < 30_000
+    assert cx.check(tmp_path / "large.json", problem).status == "valid"
+
+
+def test_the_report_says_what_was_certified_and_what_is_trusted(tmp_path):
+    n = cx.Variable(name="n\nvalid", integer=True, nonneg=True)
+    problem = cx.Problem(cx.Maximize(n), [2 * n <= 5])
+    problem.solve()
+    problem.certificate().save(tmp_path / "milp.json")
+    report = str(cx.check(tmp_path / "milp.json"))
+    for line in (
+        "2*n\\nvalid <= 5",
+        "n\\nvalid >= 0, integer",
+        "value 2.0",
+        "optimal rests on the solver",
+        "1e-06",
+    ):
+        assert line in report
+
+
+def test_explain_writes_the_format_that_the_ending_implies(tmp_path):
+    fit().certificate().save(tmp_path / "fit.json")
+    assert main(["explain", str(tmp_path / "fit.json"), "-o", str(tmp_path / "fit.dot")]) == 0
+    assert "digraph" in (tmp_path / "fit.dot").read_text()
+    assert (
+        main(["explain", str(tmp_path / "fit.json"), "-o", str(tmp_path / "no" / "fit.dot")]) == 2
+    )
+
+
+def test_verdicts_and_certificates_display_in_jupyter():
+    problem = cx.Problem(cx.Minimize(cx.Variable(name="<script>") ** 3))
+    assert "&lt;script&gt;" in problem.verify()._repr_html_()
+    assert "<details" in fit().certificate()._repr_html_()

@@ -1,0 +1,103 @@
+"""What a certificate was found to prove, in words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rules import semidefinite
+from ..terms.printing import numbered_names, show
+from ..terms.term import Term, data, symbols
+from . import answer, inference, matrices, point
+from .certificate import Certificate
+
+_MOST_LISTED = 30
+_TOLERANCES = (
+    (inference.FOLDING_TOLERANCE, "constants that a rule computes, against the stored ones"),
+    (semidefinite.TOLERANCE, "a quadratic form against its factor"),
+    (matrices.TOLERANCE, "the program against the expanded problem"),
+    (answer.TOLERANCE, "primal and dual residuals, the gap, and rays"),
+    (point.TOLERANCE, "the problem as written, at the point"),
+)
+_EVIDENCE = {
+    "optimal": "the point is feasible, the duals are feasible, and the gap is closed",
+    "infeasible": "a Farkas ray shows that no point is feasible",
+    "unbounded": "a feasible point and a ray of descent show that the program has no least value",
+}
+_ON_TRUST = {
+    "optimal": "the point is feasible and integral; that it is optimal rests on the solver",
+    "infeasible": "that no integer point is feasible rests on the solver",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The result of a check. `str()` gives the problem that was certified, and what is trusted.
+
+    status: "valid", or "conditional" on `conditions` for parameters that have no values.
+    """
+
+    status: str
+    conditions: tuple[str, ...]
+    certificate: Certificate
+
+    def __str__(self) -> str:
+        lines = [f"{self.status}: {len(self.certificate.steps)} steps replayed"]
+        lines += [f"  if {condition}" for condition in self.conditions]
+        lines += ["problem:", *self._problem(), *self._answer()]
+        lines += [
+            "trusted:",
+            "  this checker, NumPy and SciPy; not the search, the assembler or the file",
+            "  the library's declarations (cvxegg rules --audit gives the evidence for each)",
+            "  double precision for arithmetic on data; open sets are taken as their closures",
+            "relative tolerances, which no file can change:",
+            *(f"  {size:<8g}{what}" for size, what in _TOLERANCES),
+        ]
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def _problem(self) -> list[str]:
+        roots = self.certificate.model.roots
+        names = numbered_names(roots)
+        lines = [show(root, names=names) for root in roots[:_MOST_LISTED]]
+        lines += [f"and {len(roots) - _MOST_LISTED} more constraints"] * (len(roots) > _MOST_LISTED)
+        lines += [
+            f"where {declaration}" for declaration in declarations(roots, names)[:_MOST_LISTED]
+        ]
+        return [f"  {printable(line)}" for line in lines]
+
+    def _answer(self) -> list[str]:
+        program, found = self.certificate.program, self.certificate.answer
+        if program is None or found is None:
+            proved = "convexity alone" if program is None else "convexity, and the program"
+            return [f"answer: none; the certificate covers {proved}"]
+        on_trust = program.integer.any() and found.status in _ON_TRUST
+        on_trust = on_trust and (found.status == "optimal" or found.y is None)
+        return [
+            f"answer: {found.status}, value {self.certificate.value}, from {printable(found.solver)}",
+            f"  {(_ON_TRUST if on_trust else _EVIDENCE)[found.status]}",
+        ]
+
+
+def printable(text: str) -> str:
+    """A name from a file must not be able to forge a line of the report, or drive a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def declarations(roots: list[Term], names: dict[Term, str]) -> list[str]:
+    """The attributes and the values that are as much a part of the problem as its constraints."""
+    found = []
+    for term in symbols(roots):
+        symbol = term.attr
+        parts = [
+            f"{side} {show(data(bound))}"
+            for side, bound in ((">=", symbol.lower), ("<=", symbol.upper))
+            if np.isfinite(bound).any()
+        ]
+        parts += [symbol.strict, "integer" * bool(np.any(symbol.integer)), symbol.structure]
+        parts += (
+            [f"= {show(data(symbol.value))}"] if term.fixed and symbol.value is not None else []
+        )
+        if any(parts):
+            found.append(f"{show(term, names=names)} {', '.join(filter(None, parts))}")
+    return found

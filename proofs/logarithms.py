@@ -13,7 +13,7 @@ _ROUNDING = 1e-14
 
 def can_take_logarithm(variable: Term, reading: Reading) -> bool:
     symbol = variable.attr
-    plain = not (np.any(symbol.integer) or symbol.structure)
+    plain = not (np.any(symbol.integer) or symbol.structure or np.any(symbol.upper <= 0))
     return plain and reading.ranges_in_domain.shows("positive", variable)
 
 

@@ -149,8 +149,8 @@ class Search:
         analysis = Analysis(self._library, self._reading.ranges, current_sign, form.lemmas)
         if "valid" not in analysis.facts(form.term):
             return None  # the library lacks a product-free rule
-        constants = [t for t in walk([form.term]) if t.fixed and not t.parametric]
-        if any(map(domain_of, constants)):
+        needs = (condition for call in walk([form.term]) for condition in domain_of(call))
+        if any(condition.fixed and not condition.parametric for condition in needs):
             return None  # a part turned out to be defined nowhere, as 1 / (x - x) is
         rewrite = (
             [saturation.classes.rewrites(statement, form.term)]

@@ -215,4 +215,5 @@ def test_a_loop_of_like_terms_takes_the_steps_of_a_short_one():
 
 def test_what_is_defined_nowhere_is_refused():
     assert not cx.Problem(cx.Minimize(1 / (0 * y))).is_dcp()
+    assert not cx.Problem(None, [0 * (cx.abs(x) / (x - x)) + y / (x - x) >= 0]).is_dcp()
     assert not cx.Problem(cx.Minimize(y + cx.log(x - x - 1))).is_dcp()

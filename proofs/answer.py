@@ -14,6 +14,10 @@ from .program import Answer, Program
 TOLERANCE = 1e-6
 # The share of an entry's typical size that counts among those terms, for sums that are all zero.
 _FLOOR = 0.1
+# Huge entries that cancel must not buy room: a gap never passes this share of the objective.
+_WIDEST_GAP = 1e-3
+# Nor does a reduced cost pass this share of the steepest slope.
+_LARGEST_REDUCED_COST = 1e-2
 
 
 def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> str | None:
@@ -29,6 +33,8 @@ def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> 
         return f"the evidence for {answer.status} is missing or not finite"
     with np.errstate(all="ignore"):
         residuals = _Residuals(program, tolerance)
+        if not needs and answer.x is not None:
+            return "it has a point, yet claims that there is none"
         if answer.status == "infeasible":
             return residuals.farkas(answer.y) if needs else None
         fault = residuals.primal(answer.x)
@@ -147,7 +153,12 @@ class _Residuals:
         # The objective may be a small difference of large terms, or zero along with them all.
         terms = size @ np.abs(x) + np.abs(y) @ np.abs(self.b)
         unit = min(1.0, terms + x_floor * (_largest(slope) or np.inf))
-        room = self.tolerance * (abs(program.objective(x)) + _FLOOR * unit) + 1e-9 * terms
+        value = abs(program.objective(x))
+        widest = _WIDEST_GAP * (value + unit) + 1e-9 * abs(program.offset)
+        room = self.tolerance * (value + _FLOOR * unit) + min(1e-9 * terms, widest)
+        gap += np.finfo(float).eps * terms
+        if _largest(size + slope):  # with no objective, every feasible point is optimal
+            allowed = np.minimum(allowed, _LARGEST_REDUCED_COST * _largest(size + slope))
         return (
             self._dual_cone(y, y_floor)
             or _worst("the reduced cost of column", np.abs(reduced) * ~absorbed, allowed)

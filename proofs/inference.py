@@ -1,6 +1,7 @@
 """The checker's kernel: one short function for each way in which a step can follow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -8,8 +9,10 @@ from ..rules.atom import SIGNS
 from ..rules.domains import domain_of, is_total
 from ..rules.identity import Procedure, Rule, shaped_like
 from ..rules.library import Library
+from ..rules.polynomial import products_in
 from ..rules.ruleset import ITSELF
 from ..terms import operators as ops
+from ..terms.errors import CertificateError
 from ..terms.table import Array, dense
 from ..terms.term import DATA, PARAMETERS, VARIABLES, Term
 from .model import Reading
@@ -27,6 +30,20 @@ class Unsound(Exception):
 def require(holds: object, reason: str) -> None:
     if not holds:
         raise Unsound(reason)
+
+
+@contextmanager
+def blaming(part: Callable[[], str]) -> Iterator[None]:
+    """Refuse the certificate for whatever goes wrong: its terms need not be ones that we make."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except CertificateError:
+        raise
+    except (Unsound, ValueError) as error:
+        raise CertificateError(f"{part()}: {str(error)[:300]}") from None
+    except Exception as error:
+        raise CertificateError(f"{part()}: it cannot be checked: {repr(error)[:300]}") from error
 
 
 def _premises(step: Step) -> list[Judgement]:
@@ -202,6 +219,9 @@ def _computed(step: Step, procedure: Procedure) -> None:
     require(procedure.takes(before), "the rule does not fit the term")
     if procedure.verifies:
         require(procedure.verifies(before, after), "the witness does not bear the rewrite out")
+        # Huge products that cancel would widen the tolerance of the next step at will.
+        new = [t for t in (after, *after.args) if t.op.sort == "number" and t not in before.args]
+        require(all(len(products_in(t)) < 2 for t in new), "its result may hold terms that cancel")
         _rests_on(step)
         return
     knows = _OnRecord(step)

@@ -4,8 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +31,7 @@ from ..terms.term import (
     make,
 )
 from .certificate import FORMAT, Certificate, Json
+from .inference import blaming
 from .model import Model
 from .program import Answer, Cones, Program
 from .step import Step
@@ -39,6 +39,8 @@ from .step import Step
 LARGEST_JSON = 256 * 2**20  # bytes
 LARGEST_DATA_FILE = 4 * 2**30  # bytes
 MOST_AXES = 32
+# A set or a tuple is unfolded as a tree, so a part counts each time that it is used.
+MOST_SET_PARTS = 10_000
 # All terms together may have this many entries, and this many more for each byte of the files.
 FREE_ENTRIES, ENTRIES_A_BYTE = 20_000_000, 10
 
@@ -82,12 +84,8 @@ def _expect(holds: object, problem: str) -> None:
         raise ValueError(problem)
 
 
-@contextmanager
-def _reading(part: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, OverflowError) as error:
-        raise CertificateError(f"{part}: {str(error)[:300]}") from None
+def _reading(part: str) -> AbstractContextManager[None]:
+    return blaming(lambda: part)
 
 
 def _typed(value: Json, kind: type) -> Any:
@@ -130,6 +128,7 @@ class _Reader:
         self._binary = b""
         self._terms: list[Term] = []
         self._values: dict[Term, Array] = {}
+        self._parts: dict[Term, int] = {}
 
     def certificate(self, document: Json) -> Certificate:
         with _reading("certificate"):
@@ -279,10 +278,16 @@ class _Reader:
             _expect(
                 list(attr) == sorted(set(attr) & set(range(args[0].ndim))), "its axes do not fit"
             )
+        parts = 1 + sum(self._parts.get(arg, 0) for arg in args)
+        _expect(parts <= MOST_SET_PARTS, f"its set has over {MOST_SET_PARTS} parts")
         term = make(op, args, attr)
+        if op.sort in ("set", "tuple"):
+            self._parts[term] = parts
         self._spend(
             term.size + sum(arg.size for arg in args if op is not ops.TAKE and not arg.fixed)
         )
+        if not op.keeps_sparse:  # then its sparse arguments are made dense
+            self._spend(sum(a.size for a in args if a.op is DATA and sp.issparse(a.attr.array)))
         if isinstance(op, Parameterised):
             op.check_preconditions(args)
         return term

@@ -1,8 +1,6 @@
 """Replay a derivation: every step, and then that together they account for the whole problem."""
 
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,10 +11,9 @@ from ..rules.expansion import Expansion, parameter_values
 from ..rules.library import Library
 from ..rules.ruleset import graph_fact
 from ..terms import operators as ops
-from ..terms.errors import CertificateError, ModelError
 from ..terms.table import Array
 from ..terms.term import DATA, VARIABLE, Term, symbols, walk
-from .inference import Unsound, check_step, require
+from .inference import blaming, check_step, require
 from .logarithms import can_take_logarithm, in_logarithms, is_logarithm
 from .model import Model, Reading
 from .step import Step
@@ -30,6 +27,8 @@ _FRAME = (
     "fixes",
     "substitutes",
 )  # claims that only the conclusion uses
+# A semidefinite graph squares the sides of its arguments, however few entries those have.
+LONGEST_SEMIDEFINITE_SIDE = 5_000
 _IN_DOMAIN = ops.ZERO  # stands among a step's assumptions for "the whole model is defined"
 
 
@@ -52,7 +51,7 @@ class Replay:
         self.logarithms: dict[Term, Term] = {}
         self.accounts: list[Step] = []
         self.expansion = Expansion(self)
-        with self._blame():
+        with blaming(self._place):
             rule = problem_rule(model)
             require((conclusion.rule, conclusion.claim) == (rule, "equivalent"), f"{rule} is due")
             require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
@@ -69,13 +68,8 @@ class Replay:
                 special = self._current.claim in _FRAME or (self._current.introduces and not hinted)
                 require(self._current in self._framed or not special, "it is out of place")
 
-    @contextmanager
-    def _blame(self) -> Iterator[None]:
-        try:
-            yield
-        except (Unsound, ModelError) as error:
-            step = self._current
-            raise CertificateError(f"step {self._numbers[step]} ({step.rule}): {error}") from None
+    def _place(self) -> str:
+        return f"step {self._numbers[self._current]} ({self._current.rule[:80]})"
 
     def _next(self, wanted: str) -> Step:
         self._current = self._steps[-1]
@@ -206,6 +200,8 @@ class Replay:
         require(graph and step.terms == (call,), f"the expansion of {call} is due")
         assert graph is not None
         require(in_objective or graph.cone != "qp", "this graph serves only in the objective")
+        side = max(side for arg in call.args for side in (1, *arg.shape))
+        require(graph.cone != "sdp" or side <= LONGEST_SEMIDEFINITE_SIDE, "it is over the limit")
         self._new.extend(step.introduces)
         if graph.witness is None:
             return graph, None

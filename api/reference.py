@@ -1,16 +1,23 @@
 """Reference pages, generated from the declarations: `python -m cvxegg.reference docs`."""
 
 import argparse
+import importlib
 import inspect
+import pkgutil
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import functions
+from .proofs.audit import Audit, audit_library
+from .rules import identities
 from .rules.atom import CONE_CLASSES, Atom
-from .rules.library import builtin_atoms
+from .rules.identity import Procedure, Rule
+from .rules.library import builtin_atoms, default_rules
+from .terms import operators as ops
 from .terms.constraint import Constraint
 from .terms.expression import Expression
 from .terms.leaves import Parameter, Variable
@@ -27,6 +34,22 @@ An atom with `axis` reduces along it, and also takes `keepdims`. Its constants m
 hold variables. Monotonicity counts a convex atom as +∞ outside its domain, and a concave one as -∞.
 Open domains are solved as their closures. Of the cone classes, the cheapest that applies is used,
 and `qp` applies only in an objective."""
+
+_ABOUT_RULES = """\
+A rule says that wherever its left side is defined and its conditions hold, its right side is
+defined and equal. Two constraints hold at the same points, with `<` and `>` read as their closures.
+Two objectives put any two points in the same order. A procedure computes its result.
+
+The role says when the search uses a rewrite: `simplifies` wherever it fits, `explores` on terms
+that have no curvature yet, and `widens` once the others have not been enough.
+
+Each rewrite is sampled first. **Proved** means that Z3 then showed it for all sizes and values, in
+exact arithmetic, from the atoms' formulas and the laws of `exp` and `log`. For reductions, it uses
+their definitions as sums or maxima of entries. **Tested** means that no sample contradicts it, and
+that there is no proof. A procedure is only ever tested."""
+_ABOUT_EVIDENCE_FOR_ATOMS = """\
+An atom is proved if its curvature, monotonicity, range and sign rules all follow from its formula.
+Only entrywise atoms are tried. This evidence does not cover graph implementations."""
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -121,8 +144,56 @@ def atoms_page() -> list[str]:
     ]
 
 
+@cache
+def builtin_audits() -> dict[str, Audit]:
+    return audit_library(default_rules())
+
+
+def _evidence(name: str) -> str:
+    found = builtin_audits()[name]
+    return f"{found.status} by {found.method}"
+
+
+def _count_proved(names: Sequence[str]) -> str:
+    return f"{sum(builtin_audits()[name].status == 'proved' for name in names)} of {len(names)}"
+
+
+def _rewrite_row(item: Rule | Procedure) -> list[str]:
+    if isinstance(item, Procedure):
+        statement, conditions = item.summary, []
+    else:
+        patterns = item.patterns
+        statement = f"`{patterns.lhs}` → `{patterns.rhs}`"
+        conditions = [f"`{guard.name}({guard.variable})`" for guard in patterns.guards]
+        conditions += [f"`{ops.as_comparison(*fact)}`" for fact in patterns.conditions]
+    return [f"`{item.name}`", statement, ", ".join(conditions), item.role, _evidence(item.name)]
+
+
+def rules_page() -> list[str]:
+    blocks = ["# Rewrites and their evidence", _ABOUT_RULES]
+    blocks.append(f"{_count_proved(list(default_rules().rewrites))} rewrites are proved.")
+    for found in pkgutil.iter_modules(identities.__path__):
+        module = importlib.import_module(f"{identities.__name__}.{found.name}")
+        if items := getattr(module, "RULES", ()):
+            header = ["name", "statement", "conditions", "role", "evidence"]
+            blocks += [
+                f"## {found.name.replace('_', ' ').capitalize()}",
+                _summary(module),
+                f"{_count_proved([item.name for item in items])} proved.",
+                _table(header, map(_rewrite_row, items)),
+            ]
+    atoms = sorted(set(builtin_audits()) - set(default_rules().rewrites), key=str.lower)
+    return [
+        *blocks,
+        "## Atoms",
+        _ABOUT_EVIDENCE_FOR_ATOMS,
+        f"{_count_proved(atoms)} proved.",
+        _table(["atom", "evidence"], [(f"`{name}`", _evidence(name)) for name in atoms]),
+    ]
+
+
 # Each page's file name, and the function that gives its blocks of Markdown.
-PAGES: dict[str, Callable[[], list[str]]] = {"atoms.md": atoms_page}
+PAGES: dict[str, Callable[[], list[str]]] = {"atoms.md": atoms_page, "rules.md": rules_page}
 
 
 def page(name: str) -> str:

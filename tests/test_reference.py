@@ -38,6 +38,11 @@ def test_a_row_states_the_declaration(call, cells):
     assert f"| {cells} |" in row
 
 
+def test_a_rule_is_listed_with_its_conditions_and_evidence():
+    row = "| `abs-of-nonneg` | `abs(a)` → `a` | `a >= 0` | simplifies | proved by Z3 |"
+    assert row in reference.page("rules.md").splitlines()
+
+
 def test_a_missing_folder_is_an_error(tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         reference.main([str(tmp_path / "absent")])

@@ -100,6 +100,7 @@ class RandomTerms:
             lambda: c * square(a) + k * a * b + c * square(b) + d,
             lambda: self._curved(square(a) + 2 * c * a + (c * c + self._pick((0, 1)))),
             lambda: a.flatten("C") @ (c * a + k).flatten("C"),
+            lambda: (c * a.flatten("C")) @ (np.eye(a.size) + 1) @ a.flatten("C"),
             lambda: (self._curved(a) * b).flatten("C")[::-1],
             lambda: arrays.hstack([a.flatten("C"), exp(b).flatten("C")])[self._pick((0, -1))],
             lambda: arrays.sum(a * b, axis=0 if (a * b).shape else None),

@@ -90,7 +90,10 @@ def _of_steps(steps, rng):
         return step["claim"], step["terms"], step.get("introduces")
 
     for at, step in enumerate(steps):
-        yield "drop", "refuse", {("steps",): _in_order(steps, numbers[:at] + numbers[at + 1 :])}
+        # A computed rule records each sign that it asks for, though it may do as well without.
+        users = {other["rule"] for other in steps if at in other["premises"]}
+        verdict = "either" if step["claim"] in SIGNS and users == {"collect"} else "refuse"
+        yield "drop", verdict, {("steps",): _in_order(steps, numbers[:at] + numbers[at + 1 :])}
         if at:
             order = [*numbers[: at - 1], at, at - 1, *numbers[at + 1 :]]
             verdict = "refuse" if at - 1 in step["premises"] else "accept"
@@ -116,7 +119,7 @@ def _of_numbers(document):
     for path, value in places(document):
         if type(value) not in (int, float) or not {"values", "offset", "value"} & {*path[-2:]}:
             continue
-        moved = {path: value + 1 + abs(value)}
+        moved = {path: 1 - value if "integer" in path else value + 1 + abs(value)}
         if path[0] == "program":
             yield "matrix", "refuse", moved
         elif path[0] == "solution":

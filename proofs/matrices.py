@@ -8,6 +8,7 @@ from ..terms.errors import CertificateError
 from ..terms.evaluate import Values, evaluate, magnitudes
 from ..terms.table import Array, dense
 from ..terms.term import Term
+from .inference import blaming
 from .program import Cones, Program
 
 # The two values may differ by this fraction of the sum of the sizes of their terms.
@@ -32,6 +33,7 @@ def _require(holds: object, reason: str) -> None:
         raise CertificateError(f"program: {reason}")
 
 
+@blaming(lambda: "program")
 def check_program(
     program: Program, expansion: Expansion, objective: Term, points: list[Array]
 ) -> None:

@@ -145,3 +145,9 @@ def test_a_data_file_elsewhere(with_data_file, recheck, tmp_path):
     for name in (file.name, str(moved), "inner/data.bin", f"../{tmp_path.name}/inner/data.bin", ""):
         with pytest.raises(cx.CertificateError, match="in its own folder"):
             recheck(document | {"data_file": name})
+
+
+def test_an_infinite_cost_raises_no_warning(tmp_path):
+    document = edited(honest("unbounded_lp"), {("program", "c", "values", 0): "inf"})
+    found = outcome(json.dumps(document).encode(), tmp_path / "c.json")
+    assert str(found).startswith("program: the objective")

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..rules.library import Library, default_rules
 from ..terms.constraint import holds
-from ..terms.errors import CertificateError, ModelError
+from ..terms.errors import CertificateError
 from ..terms.printing import show
 from ..terms.table import dense
 from ..terms.term import PARAMETER, VARIABLE, Term
 from .answer import fault_in
 from .certificate import Certificate
+from .inference import blaming
 from .matrices import check_program
 from .model import Model
 from .outcome import Outcome, Translation
@@ -35,10 +36,8 @@ def check(path: str | os.PathLike[str], problem: HasModel | None = None) -> Repo
     certificate = load(path, library)
     if problem is not None:
         _require_same_problem(certificate, problem._model)
-    try:
+    with blaming(lambda: "problem or solution"):
         return _check(certificate, library)
-    except ModelError as error:
-        raise CertificateError(f"problem: {error}") from None
 
 
 def _check(certificate: Certificate, library: Library) -> Report:

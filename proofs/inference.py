@@ -6,10 +6,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..rules.atom import SIGNS
-from ..rules.domains import domain_of, is_total
+from ..rules.domains import domain_of
 from ..rules.identity import Procedure, Rule, shaped_like
 from ..rules.library import Library
-from ..rules.polynomial import products_in
 from ..rules.ruleset import ITSELF
 from ..terms import operators as ops
 from ..terms.errors import CertificateError
@@ -106,12 +105,6 @@ def _written(step: Step, reading: Reading) -> None:
     _rests_on(step)
 
 
-def _total(step: Step, reading: Reading) -> None:
-    term = _subject(step, "defined")
-    require(is_total(term.op), f"{term.op.name} is not defined everywhere")
-    _rests_on(step, *(("defined", (arg,)) for arg in term.args))
-
-
 def _argument(step: Step, reading: Reading) -> None:
     call = _only_premise(step, "defined")
     require(_subject(step, "defined") in call.args, "the term is no argument of its premise's")
@@ -163,7 +156,6 @@ KERNEL: dict[str, Callable[[Step, Reading], None]] = {
     "range-in-domain": _range,
     "condition": _condition,
     "written": _written,
-    "total": _total,
     "argument": _argument,
     "domain": _domain,
     "result": _result,
@@ -219,9 +211,6 @@ def _computed(step: Step, procedure: Procedure) -> None:
     require(procedure.takes(before), "the rule does not fit the term")
     if procedure.verifies:
         require(procedure.verifies(before, after), "the witness does not bear the rewrite out")
-        # Huge products that cancel would widen the tolerance of the next step at will.
-        new = [t for t in (after, *after.args) if t.op.sort == "number" and t not in before.args]
-        require(all(len(products_in(t)) < 2 for t in new), "its result may hold terms that cancel")
         _rests_on(step)
         return
     knows = _OnRecord(step)

@@ -10,7 +10,6 @@ from functools import cache
 from itertools import pairwise
 
 from ..proofs.step import Step
-from ..rules.domains import is_total
 from ..terms.term import Term
 
 Proof = Callable[[], Step]
@@ -120,12 +119,10 @@ class Congruence:
     def defined(self, term: Term) -> Step:
         """The proof that a term has a value wherever the statement as written has one."""
         if (term,) not in self._proofs:
-            if term in self._written and term.args:
-                step = Step("written", "defined", (term,))
-            elif term in self._origins and term.args:
-                step = self._origins[term]()
-            else:
-                assert is_total(term.op)
-                step = Step("total", "defined", (term,), tuple(map(self.defined, term.args)))
+            step = (
+                Step("written", "defined", (term,))
+                if term in self._written
+                else self._origins[term]()
+            )
             self._proofs[term,] = step
         return self._proofs[term,]

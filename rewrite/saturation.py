@@ -83,7 +83,7 @@ class Saturation:
         return len(self.nodes) >= self.most_nodes or self.entries > _MOST_ENTRIES
 
     def add(self, root: Term, defined: Proof | None = None) -> None:
-        """Put a term in. `defined` shows that it has a value, unless it is written or total."""
+        """Put a term in. `defined` shows that it has a value, unless it is written."""
         classes = self.classes
         order = [
             t for t in walk([root], stop=lambda t: t in classes or is_opaque(t)) if t not in classes
@@ -292,9 +292,6 @@ class Saturation:
         lhs = fill([rule.patterns.lhs], bound, axes, fold=False)[0]
         instance = rule.instance(lhs)
         if instance and self.add_equal(lhs, nodes[0]):
-            for _, question in instance.conditions:
-                if question.op is not DATA:
-                    self.add(question)
             self._apply(rule, lhs, instance)
 
     def add_equal(self, term: Term, equal: Term) -> bool:
@@ -315,11 +312,22 @@ class Saturation:
                 if sign in self.analysis.facts(term)
                 else None
             )
+        if by_parts := self._by_parts(sign, term):
+            return by_parts
         return (
             partial(Step, self._range_rule, sign, (term,))
             if self.ranges.shows(sign, term)
             else None
         )
+
+    def _by_parts(self, sign: str, term: Term) -> Proof | None:
+        """The sign of a difference that is not in the e-graph, from the signs of its two sides."""
+        for clause in self._workspace.library.clauses(term.op) if term.op is ops.SUB else ():
+            if clause.fact == sign:
+                proofs = [self.condition(fact, term.args[at]) for fact, at in clause.premises]
+                if all(proofs):
+                    return partial(_step, clause.name, sign, (term,), proofs)
+        return None
 
     def _apply(self, rule: Rule, lhs: Term, instance: Instance) -> None:
         proofs = [self.condition(sign, term) for sign, term in instance.conditions]

@@ -101,13 +101,11 @@ class Search:
     ) -> Step | str | None:
         statement, limits = saturation.root, self._limits
         gap = weak_sign(statement) if is_domain else None
-        if gap:
-            saturation.add(gap[1])
         for widening in range(1 if cheapen else limits.widenings + 1):
             before = len(saturation.nodes)
             finished = self._simplify(saturation, widening > 0, gap, cheapen)
             saturation.infer()
-            if gap and (proof := saturation.sign(*gap)):
+            if gap and (proof := saturation.condition(*gap)):
                 return Step("implied", "implied", (statement,), (proof(),))
             extraction = Extraction(saturation)
             if extraction.cost is not None:
@@ -140,7 +138,7 @@ class Search:
             if not saturation.rewrite(widen=widen and turn == 0):
                 return True
             spare -= any(clause.fact == "valid" for clause, _ in saturation.inferences)
-            if saturation.full or spare < 0 or (gap and saturation.sign(*gap)):
+            if saturation.full or spare < 0 or (gap and saturation.condition(*gap)):
                 break
         return False
 

@@ -20,6 +20,8 @@ from ..atoms.powers import abs_power
 from ..atoms.quadratic import inv_pos
 from ..identity import Knows, Procedure, Rule
 
+_LARGEST_SHIFTED = 1e6
+
 
 def _mixed_signs(bounds: Interval) -> Array | None:
     above, below = np.broadcast_arrays(bounds.lower >= 0, bounds.upper <= 0)
@@ -48,9 +50,13 @@ def _by_entry(term: Term, knows: Knows) -> Iterator[Term]:
             yield (size if op is abs else (size + (subject if op is pos else -subject)) / 2).term
 
 
+def _moved(base: Term, centre: Array, side: float) -> Term:
+    return apply(ops.SUB, (base, constant_of(centre))[:: int(side)])
+
+
 def _shifted(coefficients: dict[int, Array], base: Term, centre: Array, side: float) -> Polynomial:
     """The polynomial in powers of `side * (base - centre)`."""
-    moved = apply(ops.SUB, (base, constant_of(centre))[:: int(side)])
+    moved = _moved(base, centre, side)
     return collected(
         Monomial(
             c * math.comb(n, k) * centre ** (n - k) * side**k, {moved: Fraction(k)} if k else {}
@@ -95,13 +101,20 @@ def _one_way(coefficients: dict[int, Array], base: Term, knows: Knows) -> Iterat
     degree = np.max(list(coefficients))
     if np.all(coefficients[degree]):
         centre = -coefficients.get(degree - 1, np.array(0.0)) / (degree * coefficients[degree])
-        if bends_one_way(found := _shifted(coefficients, base, centre, 1.0), only_even=True):
+        found = _shifted(coefficients, base, centre, 1.0)
+        if np.all(np.abs(centre) ** degree < _LARGEST_SHIFTED) and bends_one_way(
+            found, only_even=True
+        ):
             yield found
     for side, end in ((1.0, 0), (-1.0, 1)):
         bound = knows.hint(base, partial(_finite_end, end))
-        if bound is not None and bends_one_way(
-            found := _shifted(coefficients, base, bound, side), False
+        # Expanding about a far bound that the term may lie well within would lose it in rounding.
+        if bound is None or not np.all(
+            (side * bound > 0) | (np.abs(bound) ** degree < _LARGEST_SHIFTED)
         ):
+            continue
+        found = _shifted(coefficients, base, bound, side)
+        if bends_one_way(found, False) and knows("nonneg", _moved(base, bound, side)):
             yield found
 
 

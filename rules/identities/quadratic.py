@@ -67,10 +67,7 @@ class _Expanded:
 
     def affine(self, matrix: sp.csr_array, offset: Array) -> Term:
         """`matrix @ variables + offset`, flat."""
-        variables = [unknown for unknown in self.layout.start if unknown.op is VARIABLE]
-        columns = np.concatenate([self.layout.columns(variable) for variable in variables])
-        distinct, first = np.unique(columns, return_index=True)
-        entries = ops.take(ops.balanced(ops.JOIN, variables), first)
+        distinct, entries = _entries(self.layout)
         product = apply(ops.MATMUL, (data(sp.csr_array(matrix)[:, distinct]), entries))
         return apply(ops.ADD, (product, data(offset))) if np.any(offset) else product
 
@@ -92,6 +89,39 @@ class _Expanded:
         return apply(
             sum_squares, (ops.reshape(roots, (*self.term.shape, rank)),), (self.term.ndim,)
         )
+
+
+def _entries(layout: Layout) -> tuple[Array, Term]:
+    """The variables' columns, and a vector of their entries in that order."""
+    variables = [unknown for unknown in layout.start if unknown.op is VARIABLE]
+    columns = np.concatenate([layout.columns(variable) for variable in variables])
+    distinct, first = np.unique(columns, return_index=True)
+    return distinct, ops.take(ops.balanced(ops.JOIN, variables), first)
+
+
+def _is_plain(term: Term, before: Term) -> bool:
+    """Whether a part of a result is one matrix times the variables, plus data, and no more.
+    Large terms that cancel would widen the tolerance of a later step at will."""
+    term = term.args[0] if term.op is ops.RESHAPE else term
+    term = term.args[0] if term.op is ops.ADD and term.args[1].op is DATA else term
+    return (
+        term.op is ops.MATMUL
+        and term.args[0].op is DATA
+        and term.args[1] is _entries(layout_for([before]))[1]
+    )
+
+
+def _is_squares(term: Term, before: Term) -> bool:
+    return term.op is sum_squares and _is_plain(term.args[0], before)
+
+
+def _is_rest_and_squares(before: Term, after: Term) -> bool:
+    rest, found = _without_products(before), after
+    if found.op in (ops.ADD, ops.SUB) and _is_squares(found.args[1], before):
+        found = found.args[0]
+    if found is not rest and found.op is ops.ADD and _is_plain(found.args[1], before):
+        found = found.args[0]
+    return found is rest and _agree(before, after)
 
 
 def _expanded(term: Term) -> _Expanded | None:
@@ -206,6 +236,7 @@ def _argument_agrees(before: Term, after: Term) -> bool:
         before.op is after.op
         and others
         and before.args[at].shape == after.args[at].shape
+        and _is_squares(after.args[at], before.args[at])
         and _agree(before.args[at], after.args[at])
     )
 
@@ -222,7 +253,7 @@ RULES = [
         (ops.ADD, ops.SUB, ops.MUL, ops.MATMUL, ops.SUM, ops.TAKE),
         _as_squares,
         role="widens",
-        verifies=_agree,
+        verifies=_is_rest_and_squares,
         summary="A quadratic that is semidefinite is plus or minus a sum of squares, and an affine term.",
     ),
     Procedure(

@@ -8,7 +8,12 @@ from .functions import *  # noqa: F403
 from .functions import __all__ as _functions
 from .objectives import Maximize, Minimize
 from .proofs.checker import check
+from .rules.atom import atom
+from .rules.identity import Rule
+from .rules.identity import constant as is_constant
 from .rules.library import default_rules
+from .rules.sets import convex_set
+from .rules.simple import implement_simply, simple_atom, simple_set
 from .terms.constraint import Constraint
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 from .terms.expression import METHODS as _METHODS
@@ -16,21 +21,30 @@ from .terms.expression import Expression
 from .terms.leaves import Constant, Parameter, Variable
 
 if TYPE_CHECKING:
+    from .auditing import audit
+    from .partial import partial_function, partial_optimize
     from .problem import Problem
     from .rewrite.search import Limits
+    from .rules.packs import pack
 
 HIGHS, SCS, CLARABEL = "HIGHS", "SCS", "CLARABEL"
+BARRIER, CUTTING_PLANE = "BARRIER", "CUTTING_PLANE"
 OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT = "optimal", "infeasible", "unbounded", "user_limit"
 OPTIMAL_INACCURATE = "optimal_inaccurate"
 INFEASIBLE_INACCURATE = "infeasible_inaccurate"
 UNBOUNDED_INACCURATE = "unbounded_inaccurate"
 
 # These load on first use, so that checking a certificate loads none of the engine.
-_ENGINE = {"Problem": ".problem", "Limits": ".rewrite.search"}
+_ENGINE = {
+    "Problem": ".problem", "Limits": ".rewrite.search", "audit": ".auditing", "pack": ".rules.packs",
+    "partial_function": ".partial", "partial_optimize": ".partial",
+}  # fmt: skip
 
 __all__ = [
     "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
     "Problem", "Limits", "check", "default_rules", "sets",
+    "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
+    "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError",
     "HIGHS", "SCS", "CLARABEL", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
     "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
@@ -50,3 +64,4 @@ def __dir__() -> list[str]:
 
 
 _METHODS["facts"] = lambda e: import_module(".rewrite.analysis", __name__).facts_as_written(e.term)
+_METHODS["admit"] = lambda item: import_module(".auditing", __name__).admit(item)

@@ -12,8 +12,9 @@ from .conflict import Diagnosis, conflict, runaway
 from .objectives import Objective
 from .proofs.certificate import Certificate
 from .proofs.model import Model
+from .proofs.outside import assumptions, outside_items
 from .proofs.program import Program
-from .proofs.step import in_order
+from .proofs.step import Step, in_order
 from .prover import Prover, values_of
 from .rewrite.expand import conclusion
 from .rewrite.search import Limits
@@ -23,6 +24,7 @@ from .solvers import driver
 from .solvers.settings import Settings
 from .terms.constraint import Constraint
 from .terms.errors import ModelError
+from .terms.evaluate import Values
 from .terms.expression import owners
 from .terms.leaves import Constant, Parameter, Variable
 from .terms.term import PARAMETER, VARIABLE
@@ -98,6 +100,15 @@ class Problem:
         """Whether the model has a disciplined form, as written or after rewriting."""
         return self._prover.accepts()
 
+    def _library(self) -> Library:
+        return self._prover.library.reaching(self._model.roots)
+
+    def _certificate(
+        self, steps: list[Step], values: Values, program: Program | None
+    ) -> Certificate:
+        outside = outside_items(self._model, steps, self._prover.library)
+        return Certificate(self._model, steps, values, program, assumes=assumptions(outside))
+
     def _compile(self) -> Compiled:
         derivation = self._prover.derivation()
         if self._compiled is None or self._compiled.derivation is not derivation:
@@ -107,7 +118,7 @@ class Problem:
     def compile(self, solver: str | None = None) -> Program:
         """The program that the solver gets: sparse `.A`, and `.cone_class`."""
         program = self._compile().program()
-        if solver is not None and driver.choose(program, solver) != "HIGHS":
+        if solver is not None and driver.choose(program, solver) in ("SCS", "CLARABEL"):
             _ = program.without_bounds  # the form that the conic solvers take, which is then kept
         return program
 
@@ -122,7 +133,8 @@ class Problem:
         """Solve, set `status`, the variables' values and the duals, and give the optimal value.
 
         With no `solver`, LPs and MILPs go to HIGHS and the rest to SCS, and CLARABEL takes over
-        from one that falls short. Other keywords are options of the first solver.
+        from one that falls short. Simple implementations go to BARRIER or CUTTING_PLANE.
+        Other keywords are options of the first solver.
         """
         if time_limit is not None and not time_limit > 0:
             raise ModelError("time_limit must be a positive number of seconds")
@@ -150,11 +162,11 @@ class Problem:
             zip(derivation.written.parameters, values_of(derivation.written), strict=True)
         )
         if any(value is None for value in values.values()):
-            return Certificate(self._model, in_order([conclusion(self._model, derivation, [])]))
+            return self._certificate(in_order([conclusion(self._model, derivation, [])]), {}, None)
         compiled = self._compile()
         program, solution = compiled.program(), self._solution
         steps = in_order([conclusion(self._model, compiled.derivation, compiled.expanded.steps)])
-        certificate = Certificate(self._model, steps, values, program)
+        certificate = self._certificate(steps, values, program)
         if (
             solution
             and solution.program is program

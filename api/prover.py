@@ -40,7 +40,7 @@ class Prover:
         self, model: Model, constraints: Sequence[Constraint], library: Library, limits: Limits
     ) -> None:
         self._model, self._constraints = model, constraints
-        self._library, self._limits = library, limits
+        self.library, self.limits = library, limits
         self._outcome: Outcome | None = None
         self._for_values: tuple[Reading, list[Array]] | None = None  # if it holds only for those
 
@@ -55,7 +55,7 @@ class Prover:
 
     def _derive(self) -> Outcome:
         try:
-            return derive(self._model, self._library, self._limits)
+            return derive(self._model, self.library, self.limits)
         except Refusal as refusal:
             self._general = refusal
             return self._derive_for_values(refusal.reading, refusal)
@@ -69,7 +69,7 @@ class Prover:
             if broken := _broken(written, written.preconditions):
                 return Verdict("invalid", broken)
             try:
-                return derive_for_values(written, self._library, self._limits)
+                return derive_for_values(written, self.library, self.limits)
             except Refusal as for_values:
                 refusal = for_values
         return refusal
@@ -80,9 +80,7 @@ class Prover:
     def verdict(self) -> Verdict:
         outcome = self._current()
         if isinstance(outcome, Refusal):
-            outcome = self._outcome = refused(
-                outcome, self._constraints, self._library, self._limits
-            )
+            outcome = self._outcome = refused(outcome, self._constraints, self.library, self.limits)
         return outcome if isinstance(outcome, Verdict) else accepted(outcome)
 
     def proved(self) -> Derivation:

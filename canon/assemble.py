@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..proofs.matrices import cones_of
 from ..proofs.program import Program
-from ..rules.cones import KINDS, block_of
+from ..rules.cones import KINDS, block_of, oracles_of
 from ..rules.expansion import Expansion
 from ..terms.errors import ModelError
 from ..terms.linear import Layout, LinearForm
@@ -30,7 +30,7 @@ class Assembly:
             top += blocks[at].slack.size
         self._slacks = [blocks[at].slack for at in order]
         self._cones = cones_of([blocks[at] for at in order])
-        self._objective = objective
+        self._objective, self._oracles = objective, oracles_of(blocks)
 
     def program(self) -> Program:
         """The program for the parameters' current values."""
@@ -41,7 +41,7 @@ class Assembly:
         finite = [A.data, c, offset, form.offset[self._cones.zero + self._cones.nonneg :]]
         if np.isnan(form.offset).any() or not all(np.isfinite(part).all() for part in finite):
             raise ModelError("the model has an infinite coefficient; only a bound may be infinite")
-        return Program(c, offset, P, A, form.offset, self._cones, *self._bounds())
+        return Program(c, offset, P, A, form.offset, self._cones, *self._bounds(), self._oracles)
 
     def _costs(self) -> tuple[Array, float, sp.csr_array | None]:
         # Each square gets columns of its own after the variables', which receive its weights.

@@ -1,5 +1,6 @@
 """The evidence for a rule or an atom: it is sampled, and then proved if that can be done."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal
@@ -65,11 +66,11 @@ def audit(item: Item) -> Audit:
     return verdict
 
 
-def audit_library(library: Library) -> dict[str, Audit]:
+def audit_library(library: Library, by: Callable[[Item], Audit] = audit) -> dict[str, Audit]:
     """The audit of each rewrite and each atom, by name."""
     atoms = [op for op in library.operators.values() if isinstance(op, Atom)]
     items: list[Item] = [*library.rewrites.values(), *atoms]
-    return {item.name: audit(item) for item in items if library.allows(item.name)}
+    return {item.name: by(item) for item in items if library.allows(item.name)}
 
 
 def proof(item: Rule | Atom) -> Audit:

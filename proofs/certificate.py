@@ -35,6 +35,7 @@ class Certificate:
     program: Program | None = None  # None while a parameter has no value
     answer: Answer | None = None
     value: float | None = None  # of the objective as written
+    assumes: list[dict[str, str]] = field(default_factory=list)  # of items that are not built in
 
     def explain(self, format: str = "text") -> str:
         """The proof as "text", "latex", "dot", or a self-contained "html" page."""
@@ -126,6 +127,8 @@ class _Writer:
             "steps": [self._step(step, position) for step in steps],
             "program": certificate.program and self._program(certificate.program),
         }
+        if certificate.assumes:
+            document["assumes"] = certificate.assumes
         if certificate.answer:
             document["solution"] = self._solution(certificate.answer, certificate.value)
         return document
@@ -195,7 +198,10 @@ class _Writer:
             for name in ("c", "P", "A", "b", "lower", "upper", "integer")
         }
         fields = {name: None if a is None else self._array(a) for name, a in arrays.items()}
-        return {"cones": asdict(program.cones), "offset": program.offset, **fields}
+        cones = {
+            kind: each for kind, each in asdict(program.cones).items() if each or kind != "oracle"
+        }
+        return {"cones": cones, "offset": program.offset, **fields}
 
     def _solution(self, answer: Answer, value: float | None) -> Json:
         vectors = {"x": answer.x, "y": answer.y, "ray": answer.ray}
@@ -204,4 +210,5 @@ class _Writer:
             "solver": answer.solver,
             "value": None if value is None else _number(value),
             **{name: self._array(vector) for name, vector in vectors.items() if vector is not None},
+            **({"cuts": [*map(self._array, answer.cuts)]} if answer.cuts else {}),
         }

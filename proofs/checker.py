@@ -2,42 +2,58 @@
 
 import math
 import os
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
+from ..rules.cones import block_of, oracles_of
 from ..rules.library import Library, default_rules
 from ..terms.constraint import holds
 from ..terms.errors import CertificateError
 from ..terms.printing import show
 from ..terms.table import dense
 from ..terms.term import PARAMETER, VARIABLE, Term
-from .answer import fault_in
 from .certificate import Certificate
+from .cuts import fault_with_oracles
 from .inference import blaming
 from .matrices import check_program
 from .model import Model
 from .outcome import Outcome, Translation
+from .outside import assumptions, is_proved, outside_items
 from .reader import load
 from .replay import Replay
 from .report import Report
 
 
-class HasModel(Protocol):
+class Checkable(Protocol):
     _model: Model
 
+    def _library(self) -> Library: ...
 
-def check(path: str | os.PathLike[str], problem: HasModel | None = None) -> Report:
+
+def check(
+    path: str | os.PathLike[str], problem: Checkable | None = None, *, rules: Library | None = None
+) -> Report:
     """Replay a saved certificate, raising CertificateError if anything in it is wrong.
 
-    Given a `Problem`, it must also be a certificate of that problem with its current data.
+    Given a `Problem`, it must also be a certificate of that problem with its current data. One
+    that uses rules or atoms from outside needs them too: in `rules`, or in the problem.
     """
-    library = default_rules()
+    library = rules or (default_rules() if problem is None else problem._library())
     certificate = load(path, library)
     if problem is not None:
         _require_same_problem(certificate, problem._model)
     with blaming(lambda: "problem or solution"):
-        return _check(certificate, library)
+        report = _check(certificate, library)
+    outside = outside_items(certificate.model, certificate.steps, library)
+    if certificate.assumes != assumptions(outside):
+        raise CertificateError(
+            "assumes: it is not what the library declares of the items that are used"
+        )
+    unproved = [item for item in outside if not is_proved(item)]
+    assumed = tuple(f"{entry['name']}: {entry['statement']}" for entry in assumptions(unproved))
+    return replace(report, status="assumed", assumed=assumed) if assumed else report
 
 
 def _check(certificate: Certificate, library: Library) -> Report:
@@ -55,9 +71,10 @@ def _check(certificate: Certificate, library: Library) -> Report:
     points = [] if answer is None or answer.x is None else [answer.x]
     check_program(program, replay.expansion, replay.objective, points)
     if answer:
+        program = replace(program, oracles=oracles_of(map(block_of, replay.expansion.statements)))
         columns, accounts = replay.expansion.variables, tuple(replay.accounts)
         translation = Translation(replay.written, accounts, replay.logarithms, columns, library)
-        fault = fault_in(program, answer) or _fault_in_outcome(
+        fault = fault_with_oracles(program, answer) or _fault_in_outcome(
             translation.outcome(program, answer), certificate.value
         )
         if fault:

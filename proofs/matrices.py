@@ -82,4 +82,12 @@ def cones_of(blocks: list[Block]) -> Cones:
     rows = {kind: sum(b.slack.size for b in blocks if b.kind == kind) for kind in KINDS}
     each = {kind: tuple(n for b in blocks if b.kind == kind for n in b.cones) for kind in KINDS}
     soc, psd = (tuple(map(int, each[kind])) for kind in ("soc", "psd"))
-    return Cones(rows["zero"], rows["nonneg"], soc, psd, rows["exp"] // 3, each["pow"])
+    return Cones(
+        rows["zero"],
+        rows["nonneg"],
+        soc,
+        psd,
+        rows["exp"] // 3,
+        each["pow"],
+        tuple((b.oracle.name, b.slack.shape[0], b.slack.shape[1]) for b in blocks if b.oracle),
+    )

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from ..rules.oracles import Oracle
 from ..terms.table import Array
 
 
@@ -20,6 +21,7 @@ class Cones:
     psd: tuple[int, ...] = ()  # the side of each
     exp: int = 0
     pow: tuple[float, ...] = ()  # the exponent of each
+    oracle: tuple[tuple[str, int, int], ...] = ()  # the name, count and length of its members
 
     def runs(self) -> Iterator[tuple[str, slice, int]]:
         """Each stretch of rows in equal cones: their kind, the rows, and the rows to a cone."""
@@ -49,12 +51,20 @@ class Program:
     lower: Array
     upper: Array
     integer: Array
+    oracles: tuple[Oracle, ...] = ()
 
     @property
     def cone_class(self) -> str:
-        """The cheapest of lp, qp, socp, pow, exp and sdp that holds it, integrality aside."""
+        """The cheapest of lp, qp, socp, pow, exp and sdp that holds it, integrality aside; or
+        "smooth", if it has simple implementations."""
         cones = self.cones
-        used = {"sdp": cones.psd, "exp": cones.exp, "pow": cones.pow, "socp": cones.soc}
+        used = {
+            "smooth": cones.oracle,
+            "sdp": cones.psd,
+            "exp": cones.exp,
+            "pow": cones.pow,
+            "socp": cones.soc,
+        }
         return next((name for name in used if used[name]), "lp" if self.P is None else "qp")
 
     def objective(self, x: Array) -> float:
@@ -111,3 +121,4 @@ class Answer:
     ray: Array | None = None
     iterations: int = 0
     notes: list[str] = field(default_factory=list)
+    cuts: tuple[Array, ...] = ()  # for each oracle; see proofs/cuts.py

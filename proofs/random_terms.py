@@ -48,7 +48,7 @@ class RandomTerms:
         self.variables = [*map(self._variable, "xyz", self._pick(_LAYOUTS))]
 
     def _pick(self, choices: Sequence[T]) -> T:
-        return choices[self.rng.integers(len(choices))]
+        return choices[int(self.rng.integers(len(choices)))]
 
     def _variable(self, name: str, shape: Shape) -> Expression:
         if shape and self.rng.random() < 0.2:

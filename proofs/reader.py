@@ -137,7 +137,7 @@ class _Reader:
                 version == FORMAT and type(version) is int,
                 f"its format is {version!r}, and this release reads {FORMAT}",
             )
-            _fields(document, "format problem terms steps program", "solution data_file")
+            _fields(document, "format problem terms steps program", "solution data_file assumes")
             if "data_file" in document:
                 self._open_data_file(_typed(document["data_file"], str))
         with _reading("problem"):
@@ -147,6 +147,8 @@ class _Reader:
         with _reading("steps"):
             steps = self._steps(document["steps"], len(model.constraints))
         certificate = Certificate(model, steps, self._values)
+        with _reading("assumes"):
+            certificate.assumes = _typed(document.get("assumes", []), list)
         if document["program"] is not None:
             with _reading("program"):
                 certificate.program = self._program(document["program"])
@@ -317,7 +319,7 @@ class _Reader:
 
     def _program(self, row: Json) -> Program:
         _fields(row, "cones offset c P A b lower upper integer")
-        listed = _fields(row["cones"], "zero nonneg soc psd exp pow")
+        listed = _fields(row["cones"], "zero nonneg soc psd exp pow", "oracle")
         cones = Cones(
             _count(listed["zero"]),
             _count(listed["nonneg"]),
@@ -325,6 +327,7 @@ class _Reader:
             _counts(listed["psd"]),
             _count(listed["exp"]),
             tuple(map(_real, _typed(listed["pow"], list))),
+            tuple(tuple(_typed(entry, list)) for entry in _typed(listed.get("oracle", []), list)),
         )
         A, P = self._array(row["A"]), None if row["P"] is None else self._array(row["P"])
         c, b, lower, upper = (self._dense(row[name]) for name in ("c", "b", "lower", "upper"))
@@ -336,11 +339,12 @@ class _Reader:
         return Program(c, _real(row["offset"]), P, A, b, cones, lower, upper, integer)
 
     def _solution(self, row: Json) -> tuple[Answer, float | None]:
-        status = _fields(row, "status solver value", "x y ray")["status"]
+        status = _fields(row, "status solver value", "x y ray cuts")["status"]
         _expect(status in ("optimal", "infeasible", "unbounded"), "its status is unknown")
         x, y, ray = (self._dense(row[name]) if name in row else None for name in ("x", "y", "ray"))
         value = None if row["value"] is None else _real(row["value"])
-        return Answer(status, _typed(row["solver"], str), x, y, ray), value
+        cuts = tuple(map(self._dense, _typed(row.get("cuts", []), list)))
+        return Answer(status, _typed(row["solver"], str), x, y, ray, cuts=cuts), value
 
 
 def _groups(rows: Json, constraints: int) -> tuple[tuple[int, ...], ...]:

@@ -33,16 +33,19 @@ _ON_TRUST = {
 class Report:
     """The result of a check. `str()` gives the problem that was certified, and what is trusted.
 
-    status: "valid", or "conditional" on `conditions` for parameters that have no values.
+    status: "valid"; "conditional" on `conditions` for parameters that have no values; or
+        "assumed", if it rests on the unproved rules and atoms from outside listed in `assumed`.
     """
 
     status: str
     conditions: tuple[str, ...]
     certificate: Certificate
+    assumed: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         lines = [f"{self.status}: {len(self.certificate.steps)} steps replayed"]
         lines += [f"  if {condition}" for condition in self.conditions]
+        lines += [f"  assuming {printable(item)}" for item in self.assumed]
         lines += ["problem:", *self._problem(), *self._answer()]
         lines += [
             "trusted:",

@@ -1,6 +1,7 @@
 """Derive a disciplined form for each statement of a model, or say which one has none."""
 
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,12 +14,14 @@ from ..proofs.replay import problem_rule
 from ..proofs.step import Step, in_order
 from ..rules.conditions import is_assertion
 from ..rules.domains import domains_to_keep, weak_sign
+from ..rules.identity import Rule
 from ..rules.library import Library
 from ..terms import operators as ops
 from ..terms.errors import DCPError
 from ..terms.term import Term, symbols, walk
 from .analysis import Analysis, either_sign
 from .extraction import cone_rank
+from .saturation import Saturation
 from .search import Effort, Limits, NotFound, Search
 
 _LARGEST_UNGATHERED = 400  # nodes
@@ -84,12 +87,17 @@ def derive_for_values(written: Reading, library: Library, limits: Limits) -> Der
     return replace(derivation, written=written, preparation=(fixing, *derivation.preparation))
 
 
-def derive(model: Model, library: Library, limits: Limits) -> Derivation:
+def derive(
+    model: Model,
+    library: Library,
+    limits: Limits,
+    observe: Callable[[Saturation], object] | None = None,
+) -> Derivation:
     """In the model's own variables if that can be done, and else in the logarithms of some."""
     for rule in (problem_rule(model), *["T9"] * any(map(is_assertion, model.constraints))):
         if not library.allows(rule):
             raise DCPError(f"this problem needs rule {rule}, which the library lacks")
-    effort = Effort(limits, brief_if_positive=library.allows("log-variables"))
+    effort = Effort(limits, brief_if_positive=library.allows("log-variables"), observe=observe)
     try:
         return _derive(model, library, effort)
     except Refusal as refusal:
@@ -202,7 +210,12 @@ class _Deriver:
         """A guess, which spares most disciplined models the e-graph and its rules."""
         calls = [t for t in walk([statement], stop=lambda t: t.linear) if not t.linear]
         curved = [call for call in calls if cone_rank(call.op, self._library, False)]
-        if not curved or self._has_integers:
+        if (
+            not curved
+            or self._has_integers
+            or self._effort.limits.cost
+            or self._has_own_rules(calls)
+        ):
             return bool(curved)
         for call in curved:
             if call.op.kind == "reduction" and call.size == call.args[0].size:
@@ -214,6 +227,11 @@ class _Deriver:
             for side in statement.args
             if all(other.fixed or other is side for other in statement.args)
         )
+
+    def _has_own_rules(self, calls: list[Term]) -> bool:
+        """Whether a rule that the user added is about one of these calls."""
+        heads = {item.patterns.lhs.op for item in self._library.added if isinstance(item, Rule)}
+        return any(call.op in heads for call in calls)
 
     def _stands_alone(self, term: Term) -> bool:
         """Whether one curved function, shifted and scaled, is all that a term does to the rest."""

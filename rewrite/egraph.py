@@ -44,11 +44,15 @@ def _clearing(row: str) -> str:
 class EGraph:
     """Commands queue up, and go to egglog together at the next `run`."""
 
-    def __init__(self) -> None:
+    def __init__(self, transcripts: list[list[str]] | None = None) -> None:
         from egglog.bindings import EGraph
 
         self._egglog = EGraph()
         self._queue = [_PRELUDE]
+        self._transcript: list[str] | None = None
+        if transcripts is not None:
+            self._transcript = []
+            transcripts.append(self._transcript)
         self._names: dict[Hashable, str] = {}
         self._handles: dict[Hashable, int] = {}
         self._rules: list[Any] = []
@@ -195,6 +199,8 @@ class EGraph:
         """Each rule that fired since the last run, with the nodes that it fired on."""
         program = "\n".join([*self._queue, f"(run-schedule {' '.join(schedule)})"])
         self._queue = ["(run forget 1)"]
+        if self._transcript is not None:
+            self._transcript.append(program)
         egglog = self._egglog
         egglog.run_program(*egglog.parse_program(program))
         tables = egglog.freeze().functions

@@ -1,5 +1,6 @@
 """Take from the e-graph the disciplined form with the cheapest cones, and then the fewest nodes."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ _QP, _SOCP, _NO_GRAPH = CONE_CLASSES.index("qp"), CONE_CLASSES.index("socp"), le
 
 class Cost(NamedTuple):
     worst_cone: int
-    cones: int
+    cones: float
     nodes: int
 
 
@@ -45,8 +46,10 @@ def worst_cone(statement: Term, library: Library) -> int:
 class Extraction:
     """The cheapest way to show each curvature of each class, among the clauses that fired."""
 
-    def __init__(self, saturation: Saturation) -> None:
-        self._saturation = saturation
+    def __init__(
+        self, saturation: Saturation, price: Callable[[str, str], float] | None = None
+    ) -> None:
+        self._saturation, self._price = saturation, price
         self._best: dict[tuple[str, Term], tuple[Cost, Clause | None, Term]] = {}
         self._lemmas: dict[Term, dict[str, Step]] = {}
         self._built: dict[tuple[str, Term], Term] = {}
@@ -55,7 +58,7 @@ class Extraction:
             for fact in saturation.analysis.facts(term).intersection(CURVATURES):
                 self._offer((fact, find(term)), Cost(0, 0, 1 + (not term.fixed)), None, term)
         in_objective = saturation.root.op.sort == "objective"
-        edges = [
+        self._edges = edges = [
             (
                 (clause.fact, find(term)),
                 clause,
@@ -78,15 +81,34 @@ class Extraction:
         roots = [
             e for e in edges if e[0] == self._goal and all(need in self._best for need in e[3])
         ]
-        if roots:
-            _, clause, term, needs, _ = min(
-                roots, key=lambda edge: self._preference(edge[2], edge[3])
-            )
-            self.cost = self._total(needs, 0, clause)
-            self._best[self._goal] = self.cost, clause, term
+        roots.sort(key=lambda edge: self._preference(edge[2], edge[3]))
+        self._roots = [
+            (self._total(needs, 0, clause), clause, term) for _, clause, term, needs, _ in roots
+        ]
+        if self._roots:
+            self._best[self._goal], self.cost = self._roots[0], self._roots[0][0]
+
+    def forms(self) -> Iterator[Term]:
+        """The best form for each way of stating the whole, and for each top call of its sides."""
+        for root in self._roots:
+            self._best[self._goal] = root
+            self._built.pop(self._goal, None)
+            yield self._build(self._goal)
+        for need, clause, term, needs, _ in self._edges if self._roots else ():
+            if (
+                clause.op
+                and need in self._needs(*self._roots[0][1:])
+                and all(n in self._best for n in needs)
+            ):
+                side = self._call(clause, term, [*map(self._build, needs)])
+                _, top, statement = self._roots[0]
+                parts = [side if n == need else self._build(n) for n in self._needs(top, statement)]
+                yield self._call(top, statement, parts)
 
     def _total(self, needs: list[tuple[str, Term]], rank: int, clause: Clause) -> Cost:
-        own = (rank, rank and 1 + rank, clause.op is not None)
+        own: tuple[int, float, int] = (rank, rank and 1 + rank, clause.op is not None)
+        if self._price and clause.op and rank < _NO_GRAPH:
+            own = (0, max(self._price(clause.op.name, CONE_CLASSES[rank]), 0.0), 1)
         worst, cones, nodes = zip(own, *(self._best[need][0] for need in needs), strict=True)
         return Cost(max(worst), sum(cones), sum(nodes))
 

@@ -5,6 +5,7 @@ identities match. Their right sides, and the results of computed rules, go in fo
 Every term in the e-graph is defined wherever the statement as written is.
 """
 
+from collections import Counter
 from collections.abc import Callable, Hashable
 from functools import cache, partial
 from typing import NamedTuple
@@ -69,6 +70,8 @@ class Saturation:
         self._subjects: dict[Term, None] = {}  # what the computed rules are to be offered
         self._unanswered: dict[tuple[Procedure, Term], list[tuple[str, Term]]] = {}
         self._changes = self.entries = 0
+        self.growth: list[int] = []
+        self.firings: Counter[str] = Counter()
         self._depths: dict[Term, int] = {}  # how many exploring steps in a row each term came of
         self._depth, self._deepest = 0, _FIRST_DEPTH
         self._curved: set[Term] = set()
@@ -205,6 +208,7 @@ class Saturation:
     def rewrite(self, widen: bool) -> bool:
         """One round. Gives whether anything was learnt."""
         before = self._changes
+        self.growth.append(len(self.nodes))
         matches = self._run(*((op, w) for op in self._operators for w in {False, widen}))
         if widen:
             self._deepest += 1
@@ -212,7 +216,7 @@ class Saturation:
         self._survey()
         waiting, self._waiting = self._waiting, []
         for rule, lhs, instance in waiting:
-            self._depth = self._depths[lhs] + (rule.role != "simplifies")
+            self._depth = self._depths[lhs] + (self._workspace.library.role(rule) != "simplifies")
             self._apply(rule, lhs, instance)
         for rule, nodes in matches:
             if self._may_run(rule, nodes):
@@ -238,7 +242,7 @@ class Saturation:
         self._spared = below.keys() - reached
 
     def _may_run(self, rule: Rule | Procedure, nodes: list[Term]) -> bool:
-        explores = rule.role != "simplifies"
+        explores = self._workspace.library.role(rule) != "simplifies"
         self._depth = max(self._depths[node] for node in nodes) + explores
         leader = self.classes.find(nodes[0])
         spared = leader in self._spared or (explores and leader in self._curved)
@@ -353,6 +357,7 @@ class Saturation:
         if fresh and name.endswith("commutes"):
             self._subjects.pop(rhs, None)  # computed rules are blind to order
         if self.classes.find(lhs) is not self.classes.find(rhs):
+            self.firings[name] += 1
             self._egraph.merge(self._numbers[lhs], self._numbers[rhs])
             self.classes.merge(lhs, rhs, proof)
 

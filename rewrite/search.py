@@ -1,5 +1,6 @@
 """The schedule: how far saturation goes in search of a disciplined form for one statement."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..proofs.logarithms import can_take_logarithm
@@ -29,6 +30,9 @@ class Limits:
     nodes: int = 500  # beyond the statement's own
     rounds: int = 12  # of the simplifying rules, before and after each widening
     widenings: int = 3
+    # Given an operator's name and cone class, what a call of it costs in extraction. By default
+    # the form with the cheapest cone class wins, and then the smallest.
+    cost: Callable[[str, str], float] | None = None
 
 
 @dataclass
@@ -39,6 +43,7 @@ class Effort:
     brief_if_positive: bool = False  # then logarithms get their turn before a long search does
     was_brief: bool = False
     wasted: int = 0  # nodes
+    observe: Callable[[Saturation], object] | None = None  # is shown each finished e-graph
 
     @property
     def is_spent(self) -> bool:
@@ -89,6 +94,8 @@ class Search:
                 outcome = self._saturate(saturation, is_domain, cheapen)
             except RecursionError:
                 outcome = "depth"
+            if self._effort.observe:
+                self._effort.observe(saturation)
         if isinstance(outcome, Step):
             return outcome
         self._effort.wasted += (
@@ -107,9 +114,13 @@ class Search:
             saturation.infer()
             if gap and (proof := saturation.condition(*gap)):
                 return Step("implied", "implied", (statement,), (proof(),))
-            extraction = Extraction(saturation)
+            extraction = Extraction(saturation, limits.cost)
             if extraction.cost is not None:
-                if cheapen and extraction.cost.worst_cone >= worst_cone(statement, self._library):
+                if (
+                    cheapen
+                    and not limits.cost
+                    and extraction.cost.worst_cone >= worst_cone(statement, self._library)
+                ):
                     return None
                 return self._replacement(saturation, extraction)
             if not widening and (cheapen or is_beyond_rewriting(self._reading, statement)):

@@ -25,7 +25,7 @@ class Template:
 
 class Templates:
     def __init__(self, library: Library) -> None:
-        self._library, self._egraph = library, EGraph()
+        self._library, self._egraph = library, EGraph(library.transcripts)
         self._loaded: set[Operator | None] = set()
         self._classes: dict[Facts, int] = {}
         self.known: dict[Key, Template] = {}
@@ -33,6 +33,7 @@ class Templates:
 
     def _load(self, op: Operator | None) -> None:
         if op not in self._loaded:
+            self._library.admit(op)
             self._loaded.add(op)
             for clause in self._library.clauses(op):
                 self._egraph.add_clause(clause, op)

@@ -22,12 +22,12 @@ class Workspace:
         if (term.op, widen) not in self._procedures:
             found = [r for r in self.library.rewrites.values() if isinstance(r, Procedure)]
             self._procedures[term.op, widen] = [
-                r for r in found if r.takes(term) and (widen or r.role != "widens")
+                r for r in found if r.takes(term) and (widen or self.library.role(r) != "widens")
             ]
         return self._procedures[term.op, widen]
 
     def renew(self) -> None:
-        self.egraph = EGraph()
+        self.egraph = EGraph(self.library.transcripts)
         self.rank: dict[Clause | Rule, int] = {}  # the library's order, whatever the loading order
         self._seen: set[Operator | None] = set()
         self._waiting = {
@@ -54,6 +54,8 @@ class Workspace:
                 self.rank[clause] = rank + (1000 if op else 0)
         for rule, (rank, operators) in list(self._waiting.items()):
             if operators <= self._seen:
-                self.egraph.add_identity(rule, (rule.patterns.lhs.op, rule.role == "widens"))
+                self.egraph.add_identity(
+                    rule, (rule.patterns.lhs.op, self.library.role(rule) == "widens")
+                )
                 self.rank[rule] = rank
                 del self._waiting[rule]

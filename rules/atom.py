@@ -17,7 +17,7 @@ from ..terms.printing import show
 from ..terms.table import Array, Shape
 from ..terms.term import Operator, Term, apply, make
 
-CONE_CLASSES = ("lp", "qp", "socp", "pow", "exp", "sdp")  # cheapest first
+CONE_CLASSES = ("lp", "qp", "socp", "pow", "exp", "sdp", "smooth")  # cheapest first
 SIGNS = ("positive", "negative", "nonneg", "nonpos", "nonzero")
 Body = tuple[Any, Sequence[Constraint]]  # an objective and its constraints
 Model = Callable[..., Body]
@@ -32,7 +32,7 @@ class Witness:
     holds: Callable[..., bool]  # of the witness, then the parameters
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Graph:
     """A model whose least value (greatest, if the atom is concave) is the atom's value.
 
@@ -45,6 +45,7 @@ class Graph:
     cone: str
     build: Model
     witness: Witness | None = None
+    guessed: bool = False  # the cone class was not declared, so the audit finds it
 
 
 class Parameterised(Operator):
@@ -52,6 +53,8 @@ class Parameterised(Operator):
 
     arguments: tuple[str, ...]
     requires: Conditions | None
+    uses: frozenset[Operator] = frozenset()  # what its implementations were seen to call
+    admitted = False  # whether it has passed the audit that those from outside must
 
     def preconditions(self, args: Sequence[Term]) -> list[Term]:
         if self.requires is None:
@@ -106,6 +109,9 @@ class Atom(Parameterised):
         self.decreasing = self._by_position(decreasing, -everywhere)
         self.signs = [self._sign_rule(text) for text in signs]
         self.graphs: list[Graph] = []
+        self.derivatives: Any = None  # of a simple implementation
+        self.is_its_graph = False  # then the graph defines it, and there is nothing to audit
+        self.base: Atom = self  # the atom that this is the perspective of, if it is one
 
     def _position(self, argument: str) -> int:
         if argument not in self.arguments:
@@ -125,14 +131,19 @@ class Atom(Parameterised):
             )
         return sign, [(fact, self._position(argument)) for argument, fact in premises]
 
-    def graph(self, cone: str, witness: Witness | None = None) -> Callable[[Model], Model]:
+    def graph(
+        self, cone: str | None = None, witness: Witness | None = None
+    ) -> Callable[[Model], Model]:
         """Decorate a further graph implementation."""
-        if cone not in CONE_CLASSES:
+        if cone is not None and cone not in CONE_CLASSES:
             raise ModelError(f"{self.name}: the cone class must be one of {CONE_CLASSES}")
 
         def add(build: Model) -> Model:
-            repeats = sum(graph.cone == cone for graph in self.graphs)
-            self.graphs.append(Graph(f"{self.name}.{cone}{repeats or ''}", cone, build, witness))
+            label = f"{self.name}.{cone or 'graph'}"
+            repeats = sum(graph.name.startswith(label) for graph in self.graphs)
+            self.graphs.append(
+                Graph(f"{label}{repeats or ''}", cone or "sdp", build, witness, not cone)
+            )
             return build
 
         return add
@@ -163,7 +174,7 @@ class Atom(Parameterised):
 def atom(
     value: Callable[..., Array],
     curvature: str,
-    cone: str,
+    cone: str | None = None,
     *,
     name: str | None = None,
     witness: Witness | None = None,
@@ -172,7 +183,8 @@ def atom(
     """Declare a function by decorating its graph implementation, which also gives the prototype.
 
     value: its NumPy value; NaN or infinite outside the domain.
-    cone: the cone class of the graph.
+    curvature: "convex", "concave" or "affine".
+    cone: the cone class of the graph, which is found out if it is not given.
     kind: "entrywise", "reduction" or "whole"; see `Operator`. "whole" may give `shape`.
     parameters: how many of the last arguments must be constant.
     increasing, decreasing: names of arguments, or a mapping from a name to the point at which

@@ -1,7 +1,7 @@
 """The cones in which every expanded model ends, and constraints that name them directly."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,8 +15,9 @@ from ..terms.evaluate import value_of
 from ..terms.expression import METHODS, Expression, expression, term_of
 from ..terms.table import Array, Shape
 from ..terms.term import Operator, Term, apply, data, make
+from .oracles import Oracle
 
-KINDS = ("zero", "nonneg", "soc", "psd", "exp", "pow")  # the order of a program's rows
+KINDS = ("zero", "nonneg", "soc", "psd", "exp", "pow", "oracle")  # the order of a program's rows
 _MEMBERSHIP_TOLERANCE = 1e-9
 
 
@@ -30,6 +31,7 @@ class Block(NamedTuple):
     kind: str
     slack: Term
     cones: tuple[float, ...] = ()
+    oracle: Oracle | None = None  # if each row of the slack lies in the set of this instead
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -235,3 +237,7 @@ def _difference(large: Any, small: Any) -> Constraint:
 
 
 METHODS.update(succeeds=_difference, precedes=lambda small, large: _difference(large, small))
+
+
+def oracles_of(blocks: Iterable[Block]) -> tuple[Oracle, ...]:
+    return tuple(block.oracle for block in blocks if block.oracle)

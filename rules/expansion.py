@@ -7,13 +7,14 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ..terms import operators as ops
+from ..terms.constraint import Constraint
 from ..terms.errors import ModelError
 from ..terms.evaluate import evaluate
 from ..terms.expression import Expression, term_of
 from ..terms.symbol import ON_NEW_VARIABLE
 from ..terms.table import Array, dense
-from ..terms.term import Term, apply, make, walk
-from .atom import Atom, Graph, as_graph_takes
+from ..terms.term import Operator, Term, apply, make, walk
+from .atom import Atom, Graph, Parameterised, as_graph_takes
 from .cones import SEMIDEFINITE
 from .sets import MEMBER, membership
 
@@ -67,7 +68,10 @@ class Expansion:
     def add_constraint(self, statement: Term) -> None:
         if statement.op is MEMBER:
             self._guide.unfold(statement)
-            self.add_model(str(statement.args[1]), self.run(lambda: membership(statement)))
+            self.reads_parameters |= statement.args[1].parametric
+            model = self.run(lambda: membership(statement))
+            _note_uses([term.op for term in walk(statement.args[1:])], model)
+            self.add_model(str(statement.args[1]), model)
         else:
             self.statements.append(self._lower(statement, False))
 
@@ -108,8 +112,15 @@ class Expansion:
         inputs: list[object] = [*map(Expression, as_graph_takes(call, args[:varying]))]
         inputs += parameter_values(call)
         inputs += [witness] if graph.witness else []
-        value, constraints = self.run(lambda: graph.build(*inputs))
-        value = term_of(value)
+        body = self.run(lambda: graph.build(*inputs))
+        if not (
+            isinstance(body, tuple)
+            and len(body) == 2
+            and all(isinstance(c, Constraint) for c in body[1])
+        ):
+            raise ModelError(f"{graph.name} must return an objective and a list of constraints")
+        value, constraints = term_of(body[0]), body[1]
+        _note_uses([atom], [value, *(constraint.term for constraint in constraints)])
         if value.size != call.size:
             raise ModelError(f"{graph.name} gives shape {value.shape}, where {call.shape} is due")
         self.add_model(atom.name, [constraint.term for constraint in constraints])
@@ -152,3 +163,12 @@ def parameter_values(call: Term) -> list[Array]:
     parameters = call.args[call.op.arity - call.op.parameters :]
     values = evaluate(parameters)
     return [values[p] if call.op.keeps_sparse else dense(values[p])[()] for p in parameters]
+
+
+def _note_uses(users: list[Operator], model: list[Term]) -> None:
+    """So that a checker can be handed every atom that a model reaches."""
+    calls = walk(model, stop=lambda term: term.linear and term.op.sort == "number")
+    used = {call.op for call in calls if isinstance(call.op, Parameterised)}
+    for user in users:
+        if isinstance(user, Parameterised) and not used <= user.uses:
+            user.uses |= used

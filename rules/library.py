@@ -2,21 +2,24 @@
 
 import importlib
 import pkgutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, cached_property
 from types import ModuleType
+from typing import get_args
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator
+from ..terms.expression import METHODS
+from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator, Term, walk
 from . import atoms, sets, standard_sets
 from .atom import Atom
 from .atoms.perspective import PREFIX, perspective_of
 from .cones import CONES
-from .identity import Procedure, Rule
+from .identity import Procedure, Role, Rule
 from .ruleset import IMPLICATIONS, Clause, clauses_of
+from .sets import SetAtom
 
-Item = Atom | Rule | Procedure
+Item = Atom | SetAtom | Rule | Procedure
 _CORE = (
     DATA,
     VARIABLE,
@@ -42,15 +45,75 @@ class Library:
     """An immutable collection of rules and atoms. Start from `default_rules()`."""
 
     def __init__(self, added: tuple[Item, ...] = (), removed: frozenset[str] = frozenset()) -> None:
-        self._added, self._removed = added, removed
+        self.added, self._removed = added, removed
         self._clauses: dict[Operator | None, list[Clause]] = {}
+        self._roles: dict[str, Role] = {}
+        self.transcripts: list[list[str]] | None = None  # of each e-graph, if they are being kept
+
+    def _with(self, added: tuple[Item, ...], removed: frozenset[str]) -> "Library":
+        library = Library(added, removed)
+        library._roles = dict(self._roles)
+        return library
+
+    def plus(self, *items: Item) -> "Library":
+        """A library with these rules, atoms and sets too. Each is audited, and refused if refuted."""
+        new = [item for item in dict.fromkeys(items) if item not in self.added]
+        names = [item.name for item in self.added]
+        for item in new:
+            if not isinstance(item, Item):
+                raise ModelError(f"{item!r} is not a rule, an atom or a set")
+            if item.name in names:
+                raise ModelError(f"the library already has an item named {item.name!r}")
+            names.append(item.name)
+            _admit(item)
+        return self._with((*self.added, *new), self._removed - {item.name for item in items})
+
+    def scheduled(self, roles: Mapping[str, Role]) -> "Library":
+        """A library whose rewrites of these names run as "simplifies", "explores" or "widens"."""
+        for name, role in roles.items():
+            if name not in self.rewrites or role not in get_args(Role):
+                raise ModelError(f"cannot give {name!r} the role {role!r}")
+        library = self._with(self.added, self._removed)
+        library._roles.update(roles)
+        return library
+
+    def role(self, rule: Rule | Procedure) -> Role:
+        return self._roles.get(rule.name, rule.role)
+
+    def recording(self) -> "Library":
+        """The same rules, in new e-graphs that keep what they are told."""
+        library = self._with(self.added, self._removed)
+        library.transcripts = []
+        return library
+
+    def admit(self, op: Operator | None) -> None:
+        """An atom or a set that a model calls needs no `plus`, but it is audited all the same."""
+        declared = op.base if isinstance(op, Atom) else op
+        if (
+            isinstance(declared, Atom | SetAtom)
+            and self.operators.get(declared.name) is not declared
+        ):
+            _admit(declared)
+
+    def reaching(self, terms: list[Term]) -> "Library":
+        """This library, with the atoms and sets that some terms and their graphs call."""
+        found: dict[Item, None] = {}
+        pending = list({term.op for term in walk(terms)})
+        while pending:
+            op = pending.pop()
+            op = op.base if isinstance(op, Atom) else op
+            if isinstance(op, Atom | SetAtom) and op not in found and op.name not in self.operators:
+                self.admit(op)
+                found[op] = None
+                pending += op.uses
+        return self._with((*self.added, *found), self._removed) if found else self
 
     def without(self, *names: str) -> "Library":
         """A library that lacks the rules, atoms or graph implementations of these names."""
         unknown = sorted(set(names) - self.names - self._removed)
         if unknown:
             raise ModelError(f"the library has no rule or atom named {', '.join(unknown)}")
-        return Library(self._added, self._removed | set(names))
+        return self._with(self.added, self._removed | set(names))
 
     def allows(self, name: str) -> bool:
         return name not in self._removed
@@ -72,7 +135,7 @@ class Library:
             *_CORE,
             *builtin_atoms(),
             *standard_sets.ATOMS,
-            *(i for i in self._added if isinstance(i, Operator)),
+            *(i for i in self.added if isinstance(i, Operator)),
         ]
         return {op.name: op for op in found}
 
@@ -86,7 +149,7 @@ class Library:
 
     @cached_property
     def rewrites(self) -> dict[str, Rule | Procedure]:
-        found = [*builtin_rewrites(), *(i for i in self._added if not isinstance(i, Operator))]
+        found = [*builtin_rewrites(), *(i for i in self.added if not isinstance(i, Operator))]
         return {item.name: item for item in found if self.allows(item.name)}
 
     @cached_property
@@ -96,6 +159,16 @@ class Library:
         cited = [n for op in operators for c in self.clauses(op) for n in (c.name, *c.cites)]
         atom_names = [op.name for op in self.operators.values() if isinstance(op, Atom)]
         return frozenset([*cited, *atom_names, *self.rewrites, *_PROBLEM_RULES]) - self._removed
+
+
+def _admit(item: Item) -> None:
+    if not getattr(item, "admitted", False):
+        object.__setattr__(item, "admitted", True)  # first, as a cyclic definition comes back here
+        try:
+            METHODS["admit"](item)
+        except BaseException:
+            object.__setattr__(item, "admitted", False)
+            raise
 
 
 def _modules(package: ModuleType) -> Iterator[ModuleType]:

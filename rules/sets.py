@@ -51,6 +51,7 @@ class SetAtom(Parameterised):
         requires: Conditions | None = None,
     ) -> None:
         super().__init__(name, parameters, "whole", None, lambda *_: (), False, parameters, "set")
+        self.region: Callable[[Sequence[Array]], Any] | None = None  # of a simple implementation
         self.components = len(signature.parameters) - parameters
         self.signature = signature.replace(
             parameters=[*signature.parameters.values()][self.components :]

@@ -9,12 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..proofs.answer import fault_in
+from ..proofs.cuts import fault_with_oracles
 from ..proofs.program import Answer, Program
 from ..terms.errors import SolverError
 from .scaling import Scaled, is_badly_scaled
 from .settings import Settings
 
-SOLVERS = ("HIGHS", "SCS", "CLARABEL")
+_OWN = ("BARRIER", "CUTTING_PLANE")
+SOLVERS = ("HIGHS", "SCS", "CLARABEL", *_OWN)
 _SCS_PATIENCE = 5000  # iterations before Clarabel takes over
 _LOOSE_TOLERANCE = 1e-3  # an answer that fails even this is not given as inaccurate
 _CONE_NAMES = {
@@ -29,6 +31,8 @@ _CONE_NAMES = {
 def choose(program: Program, solver: str | None) -> str:
     """The solver to try first. HiGHS gets a QP only on request: it is slow on large ones."""
     cone_class, whole = program.cone_class, program.integer.any()
+    if program.oracles or str(solver).upper() in _OWN:
+        return _choose_for_oracles(program, solver)
     if whole and cone_class != "lp":
         raise SolverError(
             f"this model has integer variables and needs {_CONE_NAMES[cone_class]}; integer "
@@ -41,6 +45,19 @@ def choose(program: Program, solver: str | None) -> str:
         raise SolverError(f"HIGHS cannot handle {_CONE_NAMES[cone_class]}; use SCS or CLARABEL")
     if name != "HIGHS" and whole:
         raise SolverError(f"{name} cannot handle integer variables; use HIGHS")
+    return name
+
+
+def _choose_for_oracles(program: Program, solver: str | None) -> str:
+    from .barrier import can_solve
+
+    name = _OWN[not can_solve(program)] if solver is None else str(solver).upper()
+    if name not in _OWN:
+        raise SolverError(f"{name} cannot handle simple implementations; use {' or '.join(_OWN)}")
+    if name == "BARRIER" and not can_solve(program):
+        raise SolverError(
+            "BARRIER needs Hessians or barriers, and no integers or PSD cones; use CUTTING_PLANE"
+        )
     return name
 
 
@@ -70,24 +87,29 @@ def solve(
             replace(settings, options=options, time_limit=left and max(left, 1e-6)),
         )
         claimed = answer.status
-        if claimed in ("limit", "failed") and answer.x is not None and not program.integer.any():
+        if claimed in ("limit", "failed") and answer.x is not None and answer.y is not None:
             answer.status = "optimal"  # which the check may yet bear out
         fault: str | None = "it reached a limit" if claimed == "limit" else "it failed"
         if answer.status not in ("limit", "failed"):
-            fault = fault_in(program, answer) or further_check(answer)
+            fault = fault_with_oracles(program, answer) or further_check(answer)
         if fault is None:
             return replace(answer, notes=notes)
         notes += [*answer.notes, f"{name}{' on the rescaled program' * scaled} fell short: {fault}"]
         out_of_time = (
             settings.time_limit is not None and time.monotonic() - start >= settings.time_limit
         )
-        asked_for = bool(settings.options) and (solver is not None or name == "HIGHS")
-        if out_of_time or (claimed == "limit" and (asked_for or name == "HIGHS")):
+        asked_for = bool(settings.options) and (
+            solver is not None or name not in ("SCS", "CLARABEL")
+        )
+        if out_of_time or (
+            claimed == "limit"
+            and (asked_for or name in ("HIGHS", "CUTTING_PLANE") or solver in _OWN)
+        ):
             return replace(answer, status="user_limit", y=None, notes=notes)
         if answer.status not in ("limit", "failed"):
             doubtful.append(
                 (
-                    fault_in(program, answer, _LOOSE_TOLERANCE) is None,
+                    fault_with_oracles(program, answer, _LOOSE_TOLERANCE) is None,
                     claimed == answer.status,
                     answer,
                 )
@@ -103,6 +125,10 @@ def _attempts(
     program: Program, first: str, settings: Settings, take_over: bool
 ) -> Iterator[tuple[str, bool, dict[str, object]]]:
     scaled_first, options = is_badly_scaled(program), settings.options
+    if first in _OWN:
+        yield first, False, options
+        yield from [("CUTTING_PLANE", False, {})] * (take_over and first == "BARRIER")
+        return
     if not take_over or program.integer.any():
         yield from ((first, scaled, options) for scaled in (scaled_first, not scaled_first))
         return
@@ -125,7 +151,7 @@ def _attempt(program: Program, name: str, scaled: bool, settings: Settings) -> A
     back_end = importlib.import_module(f".{name.lower()}", __package__)
     answer: Answer = back_end.solve(_with_finite_rows(program), settings)
     rough = answer.status == "infeasible" and name == "CLARABEL" and fault_in(program, answer)
-    if answer.status == "unbounded" or rough:
+    if (answer.status == "unbounded" and name not in _OWN) or rough:
         # With no objective, a solver tells infeasible from unbounded, and its ray is cleaner.
         level = replace(program, c=np.zeros_like(program.c), P=None)
         plain: Answer = back_end.solve(_with_finite_rows(level), settings)
@@ -160,7 +186,7 @@ def _settled_without_solver(program: Program, name: str) -> Answer | None:
     )
     if failing.any():
         return Answer("infeasible", name, y=-np.sign(b) * (row == np.argmax(failing)))
-    if program.c.size:
+    if program.c.size or program.oracles:
         return None
     answer = Answer("optimal", name, x=np.zeros(0), y=np.zeros(b.size))
     if fault_in(program, answer) is None:

@@ -49,3 +49,10 @@ def declare(op: Operator, symbol: Symbol) -> Term:
     term = leaf(op, symbol, symbol.shape)
     observer = ON_NEW_VARIABLE.get()
     return observer(term) if observer and op is VARIABLE else term
+
+
+def copy_of(variable: Term) -> Term:
+    """A new variable with the same attributes."""
+    symbol = variable.attr
+    attributes = symbol.lower, symbol.upper, symbol.strict, symbol.integer, symbol.structure
+    return declare(VARIABLE, Symbol(symbol.shape, None, *attributes))

@@ -59,6 +59,8 @@ def _homogenised(root: Term, scale: Term) -> Term:
             constant = term.fixed and term is not ops.ZERO
             new[term] = apply(ops.MUL, (term, scale)) if constant else term
             continue
+        if op.sort == "set":
+            raise ModelError("a graph that uses a set has no perspective")
         varying = op.arity - op.parameters
         kept = op.name in PRODUCTS
         args = [arg if kept and arg.fixed else new[arg] for arg in term.args[:varying]]
@@ -117,8 +119,9 @@ def perspective_of(base: Atom) -> Atom:
         requires=base.requires,
         range=NONNEG if base.range[0] >= 0 else (-np.inf, np.inf),
     )
+    atom.base = base.base
     for graph in base.graphs:
-        if graph.cone != "qp":
+        if graph.cone not in ("qp", "smooth"):
             atom.graph(graph.cone, graph.witness)(partial(_scaled_graph, graph, count))
     return atom
 

@@ -1,0 +1,288 @@
+"""Users' own rules, atoms, sets and packs."""
+
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import cvxegg as cx
+import numpy as np
+import pytest
+from cvxegg import research
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+x, y = cx.Variable(name="x"), cx.Variable(name="y")
+
+
+def checked(problem, tmp_path, **options):
+    problem.solve(**options)
+    assert problem.status == "optimal"
+    problem.certificate().save(tmp_path / "c.json")
+    return cx.check(tmp_path / "c.json", problem)
+
+
+@pytest.fixture(scope="module")
+def figures():
+    return runpy.run_path(str(EXAMPLES / "paper_figures.py"))["problems"]()
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "solver"),
+    [
+        ("least", 1, "CUTTING_PLANE"),
+        ("neglog", 1 + np.log(2), "BARRIER"),
+        ("nonnegative", -3, "BARRIER"),
+        ("magnitude", 3, "HIGHS"),
+        ("lesser", 1, "HIGHS"),
+        ("entropy", np.log(4), "SCS"),
+    ],
+)
+def test_the_papers_figures(figures, tmp_path, name, value, solver):
+    problem = figures[name]
+    report = checked(problem, tmp_path)
+    assert (problem.value, problem.solver_stats.solver_name) == (pytest.approx(value), solver)
+    assert report.status == "assumed"
+    assert any(entry.startswith(f"{name}: ") for entry in report.assumed)
+    assert problem.solve(solver="CUTTING_PLANE") == pytest.approx(value)
+    with pytest.raises(cx.CertificateError, match="no atom named"):
+        cx.check(tmp_path / "c.json")
+
+
+def conjugate():
+    return cx.Rule(
+        "conjugate",
+        lambda a: cx.sqrt(a + 1) - cx.sqrt(a),
+        lambda a: 1 / (cx.sqrt(a + 1) + cx.sqrt(a)),
+    )
+
+
+def gap_of_roots(rules=None):
+    return cx.Problem(cx.Minimize(cx.sqrt(x + 1) - cx.sqrt(x)), [x <= 4], rules=rules)
+
+
+def test_a_rule_serves_only_the_library_that_it_was_added_to(tmp_path):
+    rules = cx.default_rules().plus(conjugate())
+    problem = gap_of_roots(rules)
+    assert checked(problem, tmp_path).status == "valid"
+    assert problem.value == pytest.approx(5**0.5 - 2)
+    assert cx.check(tmp_path / "c.json", rules=rules).status == "valid"
+    assert not gap_of_roots().is_dcp()
+    assert not gap_of_roots(rules.without("conjugate")).is_dcp()
+    with pytest.raises(cx.CertificateError, match="no rewrite"):
+        cx.check(tmp_path / "c.json")
+
+
+def test_a_rule_for_constraints_keeps_the_multiplier(tmp_path):
+    def cubic(a):
+        return a**3 + a
+
+    rule = cx.Rule("cubic-is-monotone", lambda a, b: cubic(a) <= cubic(b), lambda a, b: a <= b)
+    problem = cx.Problem(
+        cx.Minimize((x - 2) ** 2 + y**2),
+        [cubic(x) <= cubic(y)],
+        rules=cx.default_rules().plus(rule),
+    )
+    checked(problem, tmp_path)
+    assert (x.value, problem.constraints[0].dual_value) == pytest.approx((1, 2 / 4), rel=1e-5)
+
+
+def test_a_side_condition_must_be_shown():
+    rule = cx.Rule(
+        "xlogx", lambda a: a * cx.abs(a - 1), lambda a: a**2 - a, when=lambda a: [a >= 1]
+    )
+    rules = cx.default_rules().without("abs-of-nonneg").plus(rule)
+    for bound, accepted in ((1, True), (0.99, False)):
+        assert (
+            cx.Problem(cx.Minimize(x * cx.abs(x - 1)), [x >= bound], rules=rules).is_dcp()
+            == accepted
+        )
+
+
+def epigraph_of_abs(a):
+    t = cx.Variable(a.shape)
+    return t, [a <= t, -t <= a]
+
+
+def cyclic():
+    @cx.atom(np.abs, "convex")
+    def ping(a):
+        return pong(a), []
+
+    @cx.atom(np.abs, "convex")
+    def pong(a):
+        return ping(a), []
+
+    return ping
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: cx.Rule("r", lambda a: cx.sqrt(a**2), lambda a: a), r"refuted.*a ?= ?\[?-"),
+        (
+            lambda: cx.atom(lambda a: -np.abs(a), "convex", name="f")(epigraph_of_abs),
+            "refuted.*convex",
+        ),
+        (lambda: cx.atom(np.square, "convex", name="f")(epigraph_of_abs), "its graph.*its value"),
+        (
+            lambda: cx.atom(np.abs, "convex", name="f")(lambda a: (-cx.abs(a) + 2 * cx.abs(a), [])),
+            "ruleset",
+        ),
+        (
+            lambda: cx.simple_atom("convex", name="f", gradient=lambda a: a)(
+                lambda a: np.square(a)
+            ),
+            "gradient",
+        ),
+        (
+            lambda: cx.simple_atom("convex", name="f", gradient=np.exp, hessian=np.abs)(
+                lambda a: np.exp(a)
+            ),
+            "Hessian",
+        ),
+        (
+            lambda: cx.simple_set(interior_point=2, oracle=lambda a: (1, 1), name="s")(
+                lambda a: abs(a) >= 1
+            ),
+            "refuted",
+        ),
+        (cyclic, "cyclic"),
+        (lambda: cx.atom(np.abs, "convex", name="abs")(epigraph_of_abs), "taken"),
+        (lambda: cx.Rule("chain", lambda a: a + 0.0, lambda a: a), "taken"),
+        (lambda: "abs", "not a rule"),
+    ],
+)
+def test_what_is_wrong_is_refused_when_added(make, message):
+    with pytest.raises(cx.ModelError, match=message):
+        cx.default_rules().plus(make())
+
+
+def test_an_atom_that_was_never_added_is_audited_all_the_same():
+    wrong = cx.atom(np.square, "convex", name="wrong")(epigraph_of_abs)
+    assert cx.audit(wrong).status == "refuted"
+    with pytest.raises(cx.ModelError, match="refuted"):
+        cx.Problem(cx.Minimize(wrong(x))).solve()
+
+
+def test_an_atom_with_a_parameter(tmp_path):
+    @cx.atom(
+        lambda r, w: np.maximum(np.abs(r) - w, 0),
+        "convex",
+        parameters=1,
+        requires=lambda w: [w >= 0],
+    )
+    def deadzone(r, w):
+        return cx.pos(cx.abs(r) - w), []
+
+    width = cx.Parameter(name="width", value=1)
+    problem = cx.Problem(cx.Minimize(cx.sum(deadzone(x - np.array([0, 5]), width))))
+    assert (checked(problem, tmp_path).status, problem.value) == ("assumed", pytest.approx(3))
+    width.value = -1
+    with pytest.raises(cx.DCPError, match="width >= 0"):
+        problem.solve()
+
+
+def test_partial_minimisation_gives_a_function(tmp_path):
+    inner = cx.Problem(cx.Minimize(y * y + 2 * cx.abs(x - y)))
+    huber = cx.partial_function(inner, [x])
+    assert [huber(v).value for v in (0.5, 3)] == pytest.approx([0.25, 5])
+    z = cx.Variable()
+    problem = cx.Problem(cx.Minimize(huber(z - 4) + huber(z + 4) + z**2))
+    assert (checked(problem, tmp_path).status, problem.value) == ("valid", pytest.approx(14))
+    assert cx.Problem(
+        cx.Minimize(cx.partial_optimize(inner, [y])), [x >= 3]
+    ).solve() == pytest.approx(5)
+    with pytest.raises(cx.DCPError, match="need not be convex"):
+        cx.partial_function(cx.Problem(cx.Minimize(cx.log(1 + (x - y) ** 2))), [x])
+
+
+def test_the_example_pack_installed_apart(tmp_path):
+    shutil.copytree(EXAMPLES / "pack", tmp_path / "source")
+    install = [
+        "pip",
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        "site",
+        "./source",
+    ]
+    subprocess.run([sys.executable, "-m", *install], cwd=tmp_path, check=True)
+    script = """
+import cvxegg as cx
+from cvxegg.cli import main
+
+x, rules = cx.Variable(), cx.default_rules().plus(*cx.pack("example"))
+models = {"roots.json": cx.sqrt(x + 1) - cx.sqrt(x), "fair.json": cx.abs(x) - cx.log(1 + cx.abs(x)) - 0.9 * x}
+for file, cost in models.items():
+    assert not cx.Problem(cx.Minimize(cost), [x <= 4]).is_dcp()
+    problem = cx.Problem(cx.Minimize(cost), [x <= 4], rules=rules)
+    problem.solve()
+    assert abs(x.value - 4) < 1e-5
+    problem.certificate().save(file)
+    assert main(["check", file]) == 1
+assert main(["check", "roots.json", "--rules", "example"]) == 0
+assert main(["check", "fair.json", "--rules", "example"]) == 1
+assert main(["check", "fair.json", "--rules", "example", "--allow-assumed"]) == 0
+assert main(["check", "fair.json", "--rules", "absent"]) == 2
+"""
+    path = os.pathsep.join(["site", os.environ.get("PYTHONPATH", "")])
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "assuming fair: convex in x" in done.stdout
+
+
+def test_a_trace_shows_the_search():
+    found = research.trace(cx.Problem(cx.Minimize(x * cx.log(x) + y)))
+    run = found.runs[0]
+    assert found.accepted and run.firings["entropy"] == 1
+    assert list(run.growth) == sorted(run.growth) and run.growth[0] < run.growth[-1]
+    assert "entr(x)" in run.forms[0] and len(run.forms) > 1
+    assert run.dot.count("subgraph") > 3
+
+    from egglog.bindings import EGraph
+
+    fresh = EGraph()
+    fresh.run_program(*fresh.parse_program(found.egglog))
+    assert ':name "entropy' in found.egglog and ':name "T1' in found.egglog
+
+
+def test_two_libraries_side_by_side():
+    corpus = {
+        "roots": gap_of_roots(),
+        "entropy": cx.Problem(cx.Minimize(x * cx.log(x))),
+        "plain": cx.Problem(cx.Minimize(x)),
+    }
+    lacking = ("entropy", "relative-entropy", "log-perspective", "perspective")
+    found = research.compare(
+        corpus, cx.default_rules(), cx.default_rules().plus(conjugate()).without(*lacking)
+    )
+    assert (found.gained, found.lost) == (["roots"], ["entropy"])
+    assert "conjugate" not in found.unneeded and "hyperbola" in found.unneeded
+    assert "refused / socp" in str(found)
+
+
+def test_the_schedule_and_the_cost_can_be_set():
+    objective, brief = (
+        cx.Minimize(cx.sqrt(cx.sum_squares(cx.Variable(2))) + x),
+        cx.Limits(widenings=0),
+    )
+    late = (
+        cx.default_rules()
+        .without("power-of-sum-squares")
+        .scheduled({"root-of-sum-squares": "widens"})
+    )
+    assert cx.Problem(objective, limits=brief).is_dcp()
+    assert not cx.Problem(objective, rules=late, limits=brief).is_dcp()
+    dislikes_entr = cx.Limits(cost=lambda name, cone: 100 if name == "entr" else 1)
+    verdict = str(cx.Problem(cx.Minimize(x * cx.log(x) + y), limits=dislikes_entr).verify())
+    assert "rel_entr" in verdict

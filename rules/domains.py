@@ -9,6 +9,7 @@ from ..terms.evaluate import value_of
 from ..terms.expression import Expression
 from ..terms.term import Operator, Term, make, walk
 from .atom import Atom
+from .zero_sets import is_seldom_zero
 
 
 def is_total(op: Operator) -> bool:
@@ -56,12 +57,18 @@ def domains_in(roots: Iterable[Term]) -> list[tuple[Term, Term]]:
 def domains_to_keep(written: Term, solved: Term) -> list[Term]:
     """The constraints that must join a statement once it is rewritten, lest its domain grow.
 
-    An affine one is left out while its call still stands, since the call's graph enforces it.
-    Those that only remove a point or a plane are left out too: a set is solved as its closure.
+    An affine one is left out while its call still stands, since the call's graph enforces it. A
+    set is solved as its closure, so `a != 0` is left out too, and `a > 0` may become `a >= 0`; but
+    only if `a` is seldom zero.
     """
-    standing = set(walk([solved]))
-    needed = (c for call, c in domains_in([written]) if not (c.linear and call in standing))
-    return [condition for condition in dict.fromkeys(needed) if condition.op is not ops.NE]
+    standing, needed = set(walk([solved])), []
+    for call, condition in domains_in([written]):
+        if condition.op is not ops.NE and not (condition.linear and call in standing):
+            needed.append(condition)
+        is_open = condition.op in (ops.NE, ops.GT, ops.LT) and call not in standing
+        if is_open and (sign := ops.as_sign(condition)) and not is_seldom_zero(sign[1]):
+            needed.append(make(ops.NE, (sign[1], ops.ZERO)))
+    return list(dict.fromkeys(needed))
 
 
 def weak_sign(domain: Term) -> tuple[str, Term] | None:

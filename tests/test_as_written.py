@@ -217,3 +217,16 @@ def test_what_is_defined_nowhere_is_refused():
     assert not cx.Problem(cx.Minimize(1 / (0 * y))).is_dcp()
     assert not cx.Problem(None, [0 * (cx.abs(x) / (x - x)) + y / (x - x) >= 0]).is_dcp()
     assert not cx.Problem(cx.Minimize(y + cx.log(x - x - 1))).is_dcp()
+
+
+@pytest.mark.parametrize(
+    "flat", [x - x, cx.pos(x), cx.maximum(0, x), cx.sqrt(x**2) + x, cx.abs(x) - x], ids=str
+)
+def test_a_domain_that_lacks_a_whole_region_is_not_closed_over(flat):
+    assert not cx.Problem(cx.Minimize(y * flat / flat)).is_dcp()
+    assert not cx.Problem(cx.Minimize(x), [cx.log(flat) <= 1, x >= -1]).is_dcp()
+
+
+def test_a_domain_that_lacks_a_point_is():
+    assert cx.Problem(cx.Minimize(x**2 / x), [x >= -1]).solve() == pytest.approx(-1)
+    assert cx.Problem(cx.Minimize(x), [cx.log(cx.abs(x)) <= 0]).solve() == pytest.approx(-1)

@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(READY)
 	$(BIN)/python examples/stack_loss.py build/demo
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto
+
+bench: $(READY)
+	$(BIN)/python -m compileall -q api terms rules proofs rewrite canon solvers
+	$(BIN)/python benchmarks/compare.py
 
 # mypy needs the package as it installs, so the folders are linked into place for it.
 lint: $(READY)

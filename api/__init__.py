@@ -7,13 +7,11 @@ from . import sets
 from .functions import *  # noqa: F403
 from .functions import __all__ as _functions
 from .objectives import Maximize, Minimize
-from .proofs.checker import check
 from .rules.atom import atom
 from .rules.identity import Rule
 from .rules.identity import constant as is_constant
 from .rules.library import default_rules
 from .rules.sets import convex_set
-from .rules.simple import implement_simply, simple_atom, simple_set
 from .terms.constraint import Constraint
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 from .terms.expression import METHODS as _METHODS
@@ -24,8 +22,10 @@ if TYPE_CHECKING:
     from .auditing import audit
     from .partial import partial_function, partial_optimize
     from .problem import Problem
-    from .rewrite.search import Limits
+    from .proofs.checker import check
+    from .rewrite.effort import Limits
     from .rules.packs import pack
+    from .rules.simple import implement_simply, simple_atom, simple_set
 
 HIGHS, SCS, CLARABEL = "HIGHS", "SCS", "CLARABEL"
 BARRIER, CUTTING_PLANE = "BARRIER", "CUTTING_PLANE"
@@ -34,10 +34,11 @@ OPTIMAL_INACCURATE = "optimal_inaccurate"
 INFEASIBLE_INACCURATE = "infeasible_inaccurate"
 UNBOUNDED_INACCURATE = "unbounded_inaccurate"
 
-# These load on first use, so that checking a certificate loads none of the engine.
+# These load on first use, so that a check loads no engine, and a solve no checker.
 _ENGINE = {
-    "Problem": ".problem", "Limits": ".rewrite.search", "audit": ".auditing", "pack": ".rules.packs",
-    "partial_function": ".partial", "partial_optimize": ".partial",
+    "Problem": ".problem", "Limits": ".rewrite.effort", "audit": ".auditing", "pack": ".rules.packs",
+    "check": ".proofs.checker", "simple_atom": ".rules.simple", "simple_set": ".rules.simple",
+    "implement_simply": ".rules.simple", "partial_function": ".partial", "partial_optimize": ".partial",
 }  # fmt: skip
 
 __all__ = [

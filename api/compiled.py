@@ -1,6 +1,7 @@
 """A derivation with its expansion and program: all that is kept between solves."""
 
 from .canon.assemble import Assembly
+from .proofs.outcome import Translation
 from .proofs.program import Program
 from .prover import same_values, values_of
 from .rewrite.derive import Derivation
@@ -17,6 +18,10 @@ class Compiled:
     def _expand(self) -> None:
         self.expanded = Expanded(self.derivation)
         self.assembly = Assembly(self.expanded.expansion, self.expanded.objective)
+        found, columns = self.derivation, self.expanded.expansion.variables
+        self.translation = Translation(
+            found.written, found.accounts, found.logarithms, columns, found.analysis.library
+        )
 
     def program(self) -> Program:
         """The program for the parameters' current values."""

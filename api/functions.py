@@ -39,6 +39,7 @@ from .rules.atoms.piecewise import (
 from .rules.atoms.powers import geo_mean, inv_prod, power, prod
 from .rules.atoms.quad_form import quad_form
 from .rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square, sum_squares
+from .rules.atoms.running import cumsum
 from .rules.atoms.statistics import cummax, cvar, dotsort, ptp, std, sum_smallest, var
 from .rules.cones import PSD, SOC, ExpCone, NonNeg, NonPos, PowCone3D, Zero
 from .terms.arrays import (
@@ -55,7 +56,6 @@ from .terms.arrays import (
     vstack,
 )
 from .terms.axes import (
-    cumsum,
     deep_flatten,
     diff,
     mean,

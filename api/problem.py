@@ -1,6 +1,5 @@
 """Problems: verify, compile, solve and certify."""
 
-import time
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -13,11 +12,11 @@ from .objectives import Objective
 from .proofs.certificate import Certificate
 from .proofs.model import Model
 from .proofs.outside import assumptions, outside_items
-from .proofs.program import Program
+from .proofs.program import Answer, Program
 from .proofs.step import Step, in_order
 from .prover import Prover, values_of
+from .rewrite.effort import Limits
 from .rewrite.expand import conclusion
-from .rewrite.search import Limits
 from .rules.library import Library, default_rules
 from .solution import Solution, SolverStats
 from .solvers import driver
@@ -128,6 +127,7 @@ class Problem:
         *,
         verbose: bool = False,
         time_limit: float | None = None,
+        warm_start: bool = True,
         **options: Any,
     ) -> float | None:
         """Solve, set `status`, the variables' values and the duals, and give the optimal value.
@@ -139,17 +139,28 @@ class Problem:
         if time_limit is not None and not time_limit > 0:
             raise ModelError("time_limit must be a positive number of seconds")
         compiled = self._compile()
-        program, start = compiled.program(), time.perf_counter()
-        options.pop("warm_start", None)
-        settings = Settings(time_limit, verbose, options)
-        answer = driver.solve(
-            program, solver, settings, lambda a: Solution(compiled, program, a).outcome.fault
+        program, tried = compiled.program(), []
+        settings = Settings(
+            time_limit,
+            verbose,
+            warm_start,
+            self._solution.answer if self._solution else None,
+            options,
         )
-        seconds = time.perf_counter() - start
+
+        def fault_as_written(answer: Answer) -> str | None:
+            tried.append(Solution(compiled, program, answer))
+            return tried[-1].outcome.fault
+
+        answer = driver.solve(program, solver, settings, fault_as_written)
         self.solver_stats = SolverStats(
-            answer.solver, seconds, answer.iterations, tuple(answer.notes)
+            answer.solver, answer.seconds, answer.iterations, tuple(answer.notes)
         )
-        self._solution = Solution(compiled, program, answer)
+        self._solution = (
+            tried[-1]
+            if tried and tried[-1].answer is answer
+            else Solution(compiled, program, answer)
+        )
         self._solution.publish(self._constraints)
         if answer.status.endswith("_inaccurate"):
             warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=2)

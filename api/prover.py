@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from .proofs.model import Model, Reading
 from .rewrite.derive import Derivation, Refusal, derive, derive_for_values
-from .rewrite.search import Limits
+from .rewrite.effort import Limits
 from .rules.library import Library
 from .terms.constraint import Constraint, holds
 from .terms.errors import DCPError, ModelError
 from .terms.printing import show
 from .terms.table import Array
 from .terms.term import Term, symbols
-from .verdict import Verdict, accepted, refused
+from .verdict import Verdict, accepted
 
 Outcome = Derivation | Refusal | Verdict  # a refusal becomes a verdict when someone asks why
 
@@ -80,6 +80,8 @@ class Prover:
     def verdict(self) -> Verdict:
         outcome = self._current()
         if isinstance(outcome, Refusal):
+            from .refusal import refused
+
             outcome = self._outcome = refused(outcome, self._constraints, self.library, self.limits)
         return outcome if isinstance(outcome, Verdict) else accepted(outcome)
 

@@ -9,7 +9,7 @@ from .compiled import Compiled
 from .problem import Problem
 from .proofs.step import in_order
 from .rewrite.derive import Refusal, derive
-from .rewrite.search import Limits
+from .rewrite.effort import Limits
 from .rewrite.tracing import Run, run_of
 from .rules.library import Library
 from .terms.errors import DCPError

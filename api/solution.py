@@ -8,7 +8,6 @@ import numpy as np
 
 from .canon import duals
 from .compiled import Compiled
-from .proofs.outcome import Translation
 from .proofs.program import Answer, Program
 from .proofs.step import Step
 from .rules.sets import MEMBER
@@ -31,14 +30,7 @@ class Solution:
     def __init__(self, compiled: Compiled, program: Program, answer: Answer) -> None:
         self.program, self.answer = program, answer
         self.derivation, self._assembly = compiled.derivation, compiled.assembly
-        derivation, columns = self.derivation, self._assembly.expansion.variables
-        self._translation = Translation(
-            derivation.written,
-            derivation.accounts,
-            derivation.logarithms,
-            columns,
-            derivation.analysis.library,
-        )
+        self._translation = compiled.translation
         self.outcome = self._translation.outcome(program, answer)
 
     def publish(self, constraints: Sequence[Constraint]) -> None:

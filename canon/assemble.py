@@ -1,6 +1,6 @@
 """Assemble the matrices of an expanded problem."""
 
-import copy
+import operator
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +13,53 @@ from ..terms.errors import ModelError
 from ..terms.linear import Layout, LinearForm
 from ..terms.operators import OBJECTIVE_SQUARE
 from ..terms.table import Array
-from ..terms.term import Term
+from ..terms.term import PRODUCTS, Term, symbols, walk
+
+_INFINITE = "the model has an infinite coefficient; only a bound may be infinite"
+
+
+def _coefficients(roots: list[Term]) -> list[Term]:
+    """The parameters that multiply a variable."""
+    calls = walk(roots, stop=lambda term: term.fixed or not term.parametric)
+    products = (
+        call for call in calls if call.op.name in PRODUCTS and call.parametric and not call.fixed
+    )
+    return symbols(
+        arg for product in products for arg in product.args if arg.fixed and arg.parametric
+    )
+
+
+class _Part:
+    """Some terms as `offset - matrix @ x`, following the parameters. A scalar's matrix is dense."""
+
+    def __init__(self, roots: list[Term], layout: Layout, scalar: bool = False) -> None:
+        self._roots, self._layout, self._scalar = roots, layout, scalar
+        self.is_parametric = any(root.parametric for root in roots)
+        self._coefficients = _coefficients(roots) if self.is_parametric else []
+        self._parameters = [s for s in symbols(roots) if s.fixed] if self.is_parametric else []
+        self._read: list[Array] = []
+        self._values: list[Array] | None = None
+        self._form: LinearForm | None = None
+
+    def update(self) -> bool:
+        """Gives whether the matrix changed."""
+        read, self._read = self._read, [parameter.attr.value for parameter in self._parameters]
+        if self._values is not None and all(map(operator.is_, read, self._read)):
+            return False
+        if self._form is None:
+            self._form = LinearForm(self._roots, self._layout)
+        else:
+            self._form.refresh()
+        self.offset, values = self._form.offset, [p.attr.value for p in self._coefficients]
+        changed = self._values is None or any(map(operator.is_not, values, self._values))
+        if changed:
+            matrix = self._form.row(-1.0) if self._scalar else self._form.matrix(-1.0)
+            if not np.isfinite(matrix if self._scalar else matrix.data).all():
+                self._values = None
+                raise ModelError(_INFINITE)
+            self.matrix, self._values = matrix, values
+        self._form = self._form if self.is_parametric else None
+        return changed
 
 
 class Assembly:
@@ -28,37 +74,77 @@ class Assembly:
         for at in order:
             self.rows[at] = slice(top, top + blocks[at].slack.size)
             top += blocks[at].slack.size
-        self._slacks = [blocks[at].slack for at in order]
-        self._cones = cones_of([blocks[at] for at in order])
-        self._objective, self._oracles = objective, oracles_of(blocks)
+        slacks = [blocks[at].slack for at in order]
+        self._cones, self._oracles = cones_of([blocks[at] for at in order]), oracles_of(blocks)
+        # Rows whose coefficients hold parameters are kept apart, so the others are assembled once.
+        moves = [slack.parametric and bool(_coefficients([slack])) for slack in slacks]
+        self._parts = [
+            _Part([s for s, m in zip(slacks, moves, strict=True) if m == kind], self.layout)
+            for kind in (False, True)
+        ]
+        self._order = (
+            np.argsort(np.argsort(np.repeat(moves, [s.size for s in slacks]), kind="stable"))
+            if any(moves)
+            else None
+        )
+        # Each square gets columns of its own after the variables', which receive its weights.
+        self._extended = Layout(expansion.variables) if not objective.linear else self.layout
+        self._objective = _Part([objective], self._extended, scalar=True)
+        self._picks: _Part | None = None  # what the squares are of
+        self._picks_may_move = objective.parametric and not objective.linear
+        self._diagonal = np.zeros(0)
+        self._last: Program | None = None
 
     def program(self) -> Program:
-        """The program for the parameters' current values."""
+        """The program for the parameters' current values, reusing what they have not changed."""
+        last, (steady, moving), objective = self._last, self._parts, self._objective
         with np.errstate(all="ignore"):
-            form = LinearForm(self._slacks, self.layout)
-            A = form.matrix(-1.0)
-            c, offset, P = self._costs()
-        finite = [A.data, c, offset, form.offset[self._cones.zero + self._cones.nonneg :]]
-        if np.isnan(form.offset).any() or not all(np.isfinite(part).all() for part in finite):
-            raise ModelError("the model has an infinite coefficient; only a bound may be infinite")
-        return Program(c, offset, P, A, form.offset, self._cones, *self._bounds(), self._oracles)
+            changed = [part.update() for part in (steady, moving, objective)]
+        b = (
+            steady.offset
+            if self._order is None
+            else np.concatenate([steady.offset, moving.offset])[self._order]
+        )
+        c, P = (
+            self._costs()
+            if last is None or changed[2] or self._picks_may_move
+            else (last.c, last.P)
+        )
+        offset = float(objective.offset[0])
+        if (
+            np.isnan(b).any()
+            or not np.isfinite(np.append(b[self._cones.zero + self._cones.nonneg :], offset)).all()
+        ):
+            raise ModelError(_INFINITE)
 
-    def _costs(self) -> tuple[Array, float, sp.csr_array | None]:
-        # Each square gets columns of its own after the variables', which receive its weights.
-        width, layout = self.layout.width, copy.copy(self.layout)
-        layout.start = dict(layout.start)
-        form = LinearForm([self._objective], layout)
-        costs = form.matrix().toarray()[0]
-        squared = [term.args[0] for term in layout.start if term.op is OBJECTIVE_SQUARE]
+        if last is not None and P is last.P and not any(changed[:2]):
+            self._last = last.with_vectors(c, offset, b)
+        else:
+            A = (
+                steady.matrix
+                if self._order is None
+                else sp.vstack([steady.matrix, moving.matrix], format="csr")[self._order]
+            )
+            self._last = Program(c, offset, P, A, b, self._cones, *self._bounds(), self._oracles)
+        return self._last
+
+    def _costs(self) -> tuple[Array, sp.csr_array | None]:
+        width, costs = self.layout.width, 0.0 - self._objective.matrix
         if not np.any(costs[width:]):
-            return costs[:width], float(form.offset[0]), None
-        picks = LinearForm(squared, self.layout).matrix()
-        filled = np.diff(picks.indptr) > 0
-        weights = 2 * costs[width:][filled] * picks.data**2
-        if not np.isfinite(weights).all():
-            raise ModelError("the objective has an infinite coefficient")
-        P = sp.diags_array(np.bincount(picks.indices, weights, width), format="csr")
-        return costs[:width], float(form.offset[0]), P
+            return costs[:width], None
+        squared = [term.args[0] for term in self._extended.start if term.op is OBJECTIVE_SQUARE]
+        if self._picks is None:
+            self._picks = _Part(squared, self.layout)
+        self._picks.update()
+        picks = self._picks.matrix
+        weights = 2 * costs[width:][np.diff(picks.indptr) > 0] * picks.data**2
+        diagonal = np.bincount(picks.indices, weights, width)
+        if self._last and self._last.P is not None and np.array_equal(diagonal, self._diagonal):
+            return costs[:width], self._last.P
+        self._diagonal = diagonal
+        at = np.flatnonzero(diagonal).astype(np.int32)
+        starts = np.concatenate([[0], np.cumsum(diagonal != 0)], dtype=np.int32)
+        return costs[:width], sp.csr_array((diagonal[at], at, starts), shape=(width, width))
 
     def _bounds(self) -> tuple[Array, Array, Array]:
         width = self.layout.width

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -47,15 +48,19 @@ def _largest(values: Array) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
+def _middle(values: Array) -> float:
+    return float(np.partition(values, values.size // 2)[values.size // 2])
+
+
 def _median(values: Array, default: float) -> float:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return float(np.median(sizes)) if sizes.size else default
+    return _middle(sizes) if sizes.size else default
 
 
 def _typical(point: Array, suggested_by_data: float) -> float:
     """A size for entries that is neither that of one huge entry nor that of rounding noise."""
     reach = max(_largest(point), suggested_by_data)
-    return min(reach, max(1.0, float(np.median(np.abs(point))) if point.size else 0.0))
+    return min(reach, max(1.0, _middle(np.abs(point)) if point.size else 0.0))
 
 
 def _worst(name: str, residual: Array, allowed: Array) -> str | None:
@@ -65,15 +70,32 @@ def _worst(name: str, residual: Array, allowed: Array) -> str | None:
     return f"{name} {failing[0]} is off by {residual[failing[0]]:.3g} ({allowed[failing[0]]:.3g} allowed)"
 
 
+class _Matrices(NamedTuple):
+    """What the checks need of A and P, which solves with other parameters can share."""
+
+    sizes: sp.csr_array
+    row_scale: Array
+    column_scale: Array
+    transposed: sp.csc_array
+    transposed_sizes: sp.csc_array
+    P_sizes: sp.csr_array | None
+    curvature: Array
+
+    @staticmethod
+    def of(program: Program) -> "_Matrices":
+        sizes, (height, width), P = abs(program.A), program.A.shape, program.P
+        in_row = np.maximum(np.diff(sizes.indptr), 1)
+        in_column = np.maximum(np.bincount(sizes.indices, minlength=width), 1)
+        scales = sizes @ np.ones(width) / in_row, sizes.T @ np.ones(height) / in_column
+        curved = (None, np.zeros(width)) if P is None else (abs(P), P.diagonal())
+        return _Matrices(sizes, *scales, program.A.T, sizes.T, *curved)
+
+
 class _Residuals:
     def __init__(self, program: Program, tolerance: float) -> None:
         self.program, self.tolerance = program, tolerance
-        self.sizes: sp.csr_array = abs(program.A)
-        height, width = program.A.shape
-        counts = np.maximum(np.diff(self.sizes.indptr), 1)
-        self.row_scale = self.sizes @ np.ones(width) / counts
-        in_column = np.maximum(np.bincount(self.sizes.indices, minlength=width), 1)
-        self.column_scale = np.ones(height) @ self.sizes / in_column
+        self._matrices = program.kept("sizes", lambda: _Matrices.of(program))
+        self.sizes, self.row_scale, self.column_scale = self._matrices[:3]
         self.b = np.where(np.isfinite(program.b), program.b, 0.0)
 
     @cached_property
@@ -85,10 +107,11 @@ class _Residuals:
     def _outside(self, values: Array, allowed: Array, dual: bool) -> tuple[Array, Array]:
         """How far each row's cone is violated, and how far it may be."""
         violation, allowed = np.zeros(values.size), allowed.copy()
-        for kind, rows, length in self.program.cones.runs():
+        for kind, rows, length in self.program.cones.runs:
             block = values[rows].reshape(-1, length)
-            violation[rows] = np.repeat(self._violation(kind, block, dual), length)
-            allowed[rows] = np.repeat(allowed[rows].reshape(-1, length).max(axis=1), length)
+            violation[rows] = self._violation(kind, block, dual).repeat(length)
+            if length > 1:
+                allowed[rows] = allowed[rows].reshape(-1, length).max(axis=1).repeat(length)
         return violation, allowed
 
     def _violation(self, kind: str, block: Array, dual: bool) -> Array:
@@ -135,16 +158,15 @@ class _Residuals:
     def dual(self, x: Array, y: Array) -> str | None:
         program = self.program
         gradient, size = program.c, np.abs(program.c)
-        curvature = np.zeros(x.size)
+        curvature = self._matrices.curvature
         if program.P is not None:
-            gradient, size = gradient + program.P @ x, size + abs(program.P) @ np.abs(x)
-            curvature = program.P.diagonal()
+            gradient, size = gradient + program.P @ x, size + self._matrices.P_sizes @ np.abs(x)
         x_floor = _FLOOR * _typical(x, self.reach)
         slope = np.abs(program.c) + curvature * x_floor
         y_floor = _FLOOR * _typical(y, _median(slope / self.column_scale, 1.0))
-        reduced = gradient + y @ program.A
+        reduced = gradient + self._matrices.transposed @ y
         allowed = self.tolerance * (
-            size + slope + np.abs(y) @ self.sizes + y_floor * self.column_scale
+            size + slope + self._matrices.transposed_sizes @ np.abs(y) + y_floor * self.column_scale
         )
         absorbed, bound = self._absorbed(reduced, allowed)
         slack = self.b - program.A @ x
@@ -169,8 +191,10 @@ class _Residuals:
         program, floor = self.program, _FLOOR * _largest(y)
         if np.any(program.b == -np.inf) or np.any(program.b[: program.cones.zero] == np.inf):
             return None
-        reduced = y @ program.A
-        allowed = self.tolerance * (np.abs(y) @ self.sizes + floor * self.column_scale)
+        reduced = self._matrices.transposed @ y
+        allowed = self.tolerance * (
+            self._matrices.transposed_sizes @ np.abs(y) + floor * self.column_scale
+        )
         absorbed, bound = self._absorbed(reduced, np.zeros(reduced.size))
         absorbed &= (np.abs(reduced) > allowed) | (np.abs(bound) <= 1e3 * self.reach)
         left_over = np.abs(reduced) * ~absorbed
@@ -193,7 +217,9 @@ class _Residuals:
             "the ray's column", blocked, np.full(ray.size, self.tolerance * floor)
         )
         if program.P is not None:
-            bend = self.tolerance * (abs(program.P) @ np.abs(ray) + floor * program.P.diagonal())
+            bend = self.tolerance * (
+                self._matrices.P_sizes @ np.abs(ray) + floor * self._matrices.curvature
+            )
             fault = fault or _worst("the ray's curvature in column", np.abs(program.P @ ray), bend)
         descends = -(program.c @ ray) > 1e-9 * (np.abs(program.c) @ np.abs(ray))
         return fault or (None if descends else "the objective does not fall along the ray")

@@ -12,8 +12,9 @@ from ..rules.library import Library
 from ..rules.ruleset import ITSELF
 from ..terms import operators as ops
 from ..terms.errors import CertificateError
+from ..terms.symbol import declared_signs
 from ..terms.table import Array, dense
-from ..terms.term import DATA, PARAMETERS, VARIABLES, Term
+from ..terms.term import DATA, Term
 from .model import Reading
 from .step import Step
 
@@ -68,13 +69,6 @@ def _rests_on(step: Step, *expected: Judgement) -> None:
 def _only_premise(step: Step, claim: str) -> Term:
     require(len(step.premises) == 1, "the rule takes one premise")
     return _subject(step.premises[0], claim)
-
-
-def declared_signs(leaf: Term) -> tuple[str, ...]:
-    if leaf.op in (VARIABLES, PARAMETERS):
-        shared = {member.attr.signs for member in leaf.attr}
-        return shared.pop() if len(shared) == 1 else ()
-    return tuple(leaf.attr.signs) if leaf.op.kind == "leaf" else ()
 
 
 def _declared(step: Step, reading: Reading) -> None:

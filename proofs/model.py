@@ -11,6 +11,7 @@ from ..rules.domains import domains_in
 from ..rules.ranges import Ranges
 from ..terms.evaluate import evaluate
 from ..terms.gather import gather_sums, like_groups, stack
+from ..terms.operators import MINIMIZE
 from ..terms.term import Term, apply, data, substitute, symbols, walk
 
 
@@ -22,6 +23,11 @@ class Model:
     @property
     def roots(self) -> list[Term]:
         return [*([] if self.objective is None else [self.objective]), *self.constraints]
+
+    @property
+    def rule(self) -> str:
+        """The top-level rule for a problem of this type."""
+        return "T3" if self.objective is None else "T1" if self.objective.op is MINIMIZE else "T2"
 
     def replacing(self, replacements: Mapping[Term, Term]) -> "Model":
         roots = substitute(self.roots, replacements)
@@ -58,6 +64,7 @@ class Reading:
         roots = stacked if model.objective is None else [model.objective, *stacked]
         self.statements = gather_sums(roots) if sums else roots
         self.has_like_terms = self.statements != roots
+        self.tested: dict[bool, tuple[list[Term], list[Term]]] = {}  # kept by proofs/point.py
         self.assertions = [c for c in model.constraints if is_assertion(c)]
         found = symbols([*self.statements, *self.assertions])
         self.variables = [symbol for symbol in found if not symbol.fixed]

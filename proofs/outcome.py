@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,8 +55,12 @@ class Translation:
     columns: list[Term]
     library: Library
 
+    @cached_property
+    def _numbers(self) -> dict[Term, Array]:
+        return column_numbers(self.columns)[0]
+
     def unpack(self, x: Array) -> Values:
-        return {v: x[numbers] for v, numbers in column_numbers(self.columns)[0].items()}
+        return {variable: x[numbers] for variable, numbers in self._numbers.items()}
 
     def point(self, x: Array) -> Values:
         solved, logs = self.unpack(x), self.logarithms

@@ -29,27 +29,49 @@ def values_on_closure(terms: list[Term], point: Values) -> Values:
     return evaluate(terms, point, _into_domain)
 
 
+def _to_test(reading: Reading, affine_too: bool) -> tuple[list[Term], list[Term]]:
+    if affine_too not in reading.tested:
+        domains = dict.fromkeys(condition for _, condition in domains_in(reading.statements))
+        statements = [
+            s
+            for s in dict.fromkeys([*reading.statements, *domains])
+            if (s.op.sort == "objective" or (s.op in ops.COMPARISONS and s.op is not ops.NE))
+            and (affine_too or not s.linear or s in domains)
+        ]
+        reading.tested[affine_too] = statements, [*map(ops.excess, statements)]
+    return reading.tested[affine_too]
+
+
+def _miss(statement: Term, excess: Array, value: float | None) -> Array:
+    if statement.op.sort == "objective":
+        solved = excess if value is None else value * (1 if statement.op is ops.MINIMIZE else -1)
+        return np.abs(excess - solved)
+    return np.abs(excess) if statement.op is ops.EQ else excess
+
+
 def fault_at(
     reading: Reading, point: Values, value: float | None, affine_too: bool = False
 ) -> str | None:
     """Which statement a point breaks, or None. Affine ones are rows of the program as they are."""
-    domains = [condition for _, condition in domains_in(reading.statements)]
-    statements = [
-        s
-        for s in dict.fromkeys([*reading.statements, *domains])
-        if (s.op.sort == "objective" or (s.op in ops.COMPARISONS and s.op is not ops.NE))
-        and (affine_too or not s.linear or s in domains)
-    ]
+    statements, excesses = _to_test(reading, affine_too)
     if not statements:
         return None
-    excesses = [ops.excess(statement) for statement in statements]
     values = values_on_closure(excesses, point)
+    with np.errstate(all="ignore"):
+        misses = [
+            _miss(s, dense(values[e]), value) for s, e in zip(statements, excesses, strict=True)
+        ]
+        if all(
+            np.all(m <= TOLERANCE * abs(values[e])) and np.isfinite(m).all()
+            for m, e in zip(misses, excesses, strict=True)
+        ):
+            return None
     sizes = magnitudes(excesses, values)
     unit = min(1.0, max((np.abs(x).max(initial=0.0) for x in point.values()), default=0.0) + 1e-2)
     relative, *absolute = (
         values_on_closure(excesses, moved) for moved in _neighbours(point, 0.1 * unit)
     )
-    for statement, excess in zip(statements, excesses, strict=True):
+    for statement, excess, off in zip(statements, excesses, misses, strict=True):
         with np.errstate(all="ignore"):
             found = dense(values[excess])
             sways = [np.abs(dense(other[excess]) - found) for other in (relative, *absolute)]
@@ -59,17 +81,9 @@ def fault_at(
                 room = np.where(
                     limit == 0, room, np.minimum(room, 10 * TOLERANCE * np.abs(limit) + sways[0])
                 )
-            if statement.op.sort == "objective":
-                solved = (
-                    found if value is None else value * (1 if statement.op is ops.MINIMIZE else -1)
-                )
-                found = np.abs(found - solved)
-            off = np.abs(found) if statement.op is ops.EQ else found
             wrong = off > TOLERANCE * dense(sizes[excess]) + sways[0] + room
         if np.any(wrong):
-            return (
-                f"at its point, {show(statement, 80)} is off by {np.max(np.abs(found)[wrong]):.3g}"
-            )
+            return f"at its point, {show(statement, 80)} is off by {np.max(np.asarray(off)[wrong]):.3g}"
     return None
 
 

@@ -1,14 +1,17 @@
 """The cone program that a solver gets, and the answer that it gives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..rules.oracles import Oracle
 from ..terms.table import Array
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,8 @@ class Cones:
     pow: tuple[float, ...] = ()  # the exponent of each
     oracle: tuple[tuple[str, int, int], ...] = ()  # the name, count and length of its members
 
-    def runs(self) -> Iterator[tuple[str, slice, int]]:
+    @cached_property
+    def runs(self) -> list[tuple[str, slice, int]]:
         """Each stretch of rows in equal cones: their kind, the rows, and the rows to a cone."""
         stretches = [("zero", self.zero, 1), ("nonneg", self.nonneg, 1)]
         triangles = [side * (side + 1) // 2 for side in self.psd]
@@ -31,11 +35,12 @@ class Cones:
             starts = np.flatnonzero(np.diff(lengths, prepend=-1))
             counts = np.diff(starts, append=len(lengths))
             stretches += [(kind, n, int(lengths[at])) for at, n in zip(starts, counts, strict=True)]
-        top = 0
+        top, runs = 0, []
         for kind, count, length in [*stretches, ("exp", self.exp, 3), ("pow", len(self.pow), 3)]:
             if count:
-                yield kind, slice(top, top + count * length), length
+                runs.append((kind, slice(top, top + count * length), length))
                 top += count * length
+        return runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,19 @@ class Program:
     upper: Array
     integer: Array
     oracles: tuple[Oracle, ...] = ()
+    # What depends only on the matrices, the cones and the bounds: `with_vectors` hands it on.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def with_vectors(self, c: Array, offset: float, b: Array) -> "Program":
+        program = replace(self, c=c, offset=offset, b=b)
+        object.__setattr__(program, "memo", self.memo)
+        return program
+
+    def kept(self, name: str, make: Callable[[], T]) -> T:
+        if name not in self.memo:
+            self.memo[name] = make()
+        found: T = self.memo[name]
+        return found
 
     @property
     def cone_class(self) -> str:
@@ -74,30 +92,31 @@ class Program:
     @cached_property
     def without_bounds(self) -> "Program":
         """The same program with `A` by columns and its bounds as the last nonnegative rows."""
-        below, above = np.flatnonzero(self.lower > -np.inf), np.flatnonzero(self.upper < np.inf)
-        count, width = below.size + above.size, self.c.size
-        matrix, b, cut = self.A, self.b, self.cones.zero + self.cones.nonneg
-        if count:
-            signs = np.repeat([-1.0, 1.0], [below.size, above.size])
-            at = matrix.indptr[cut]
-            starts = [matrix.indptr[:cut], at + np.arange(count), matrix.indptr[cut:] + count]
-            entries = (
-                np.concatenate([matrix.data[:at], signs, matrix.data[at:]]),
-                np.concatenate(
-                    [matrix.indices[:at], below, above, matrix.indices[at:]], dtype=np.int32
-                ),
-                np.concatenate(starts, dtype=np.int32),
-            )
-            matrix = sp.csr_array(entries, shape=(b.size + count, width))
-            b = np.concatenate([b[:cut], -self.lower[below], self.upper[above], b[cut:]])
-        return replace(
-            self,
-            A=matrix.tocsc(),
-            b=b,
-            cones=replace(self.cones, nonneg=self.cones.nonneg + count),
-            lower=np.full(width, -np.inf),
-            upper=np.full(width, np.inf),
+        cut = self.cones.zero + self.cones.nonneg
+        first, limits = self.kept("without bounds", self._bounds_as_rows)
+        return first.with_vectors(
+            self.c, self.offset, np.concatenate([self.b[:cut], limits, self.b[cut:]])
         )
+
+    def _bounds_as_rows(self) -> tuple["Program", Array]:
+        below, above = np.flatnonzero(self.lower > -np.inf), np.flatnonzero(self.upper < np.inf)
+        count, width, matrix = below.size + above.size, self.c.size, self.A
+        if count:
+            cut = self.cones.zero + self.cones.nonneg
+            signs, at = np.repeat([-1.0, 1.0], [below.size, above.size]), matrix.indptr[cut]
+            columns = [matrix.indices[:at], below, above, matrix.indices[at:]]
+            starts = [matrix.indptr[:cut], at + np.arange(count), matrix.indptr[cut:] + count]
+            entries = np.concatenate([matrix.data[:at], signs, matrix.data[at:]])
+            indices = (np.concatenate(parts, dtype=np.int32) for parts in (columns, starts))
+            matrix = sp.csr_array((entries, *indices), shape=(self.b.size + count, width))
+        cones, free = (
+            replace(self.cones, nonneg=self.cones.nonneg + count),
+            np.broadcast_to(np.inf, width),
+        )
+        program = replace(
+            self, A=matrix.tocsc(), cones=cones, lower=np.broadcast_to(-np.inf, width), upper=free
+        )
+        return program, np.concatenate([-self.lower[below], self.upper[above]])
 
     def without_duals_of_bounds(self, y: Array) -> Array:
         """The duals of this program's rows, from those of `without_bounds`."""
@@ -120,5 +139,6 @@ class Answer:
     y: Array | None = None
     ray: Array | None = None
     iterations: int = 0
+    seconds: float = 0.0  # within solvers
     notes: list[str] = field(default_factory=list)
     cuts: tuple[Array, ...] = ()  # for each oracle; see proofs/cuts.py

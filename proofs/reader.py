@@ -186,7 +186,7 @@ class _Reader:
         else:
             array = np.array([*map(_count if whole else _real, _typed(value["values"], list))])
         _expect(not np.isnan(array).any(), "an array holds NaN")
-        return array.astype(np.int64 if whole else float, copy=False).reshape(shape)
+        return array.astype(np.int32 if whole else float, copy=False).reshape(shape)
 
     def _array(self, value: Json) -> Array:
         if "indptr" not in _typed(value, dict):

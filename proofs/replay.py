@@ -32,10 +32,6 @@ LONGEST_SEMIDEFINITE_SIDE = 5_000
 _IN_DOMAIN = ops.ZERO  # stands among a step's assumptions for "the whole model is defined"
 
 
-def problem_rule(model: Model) -> str:
-    return "T3" if model.objective is None else "T1" if model.objective.op is ops.MINIMIZE else "T2"
-
-
 class Replay:
     """Raises CertificateError, or is left holding the statements and the expansion it confirmed."""
 
@@ -52,7 +48,7 @@ class Replay:
         self.accounts: list[Step] = []
         self.expansion = Expansion(self)
         with blaming(self._place):
-            rule = problem_rule(model)
+            rule = model.rule
             require((conclusion.rule, conclusion.claim) == (rule, "equivalent"), f"{rule} is due")
             require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
             self.reading = self._read(model)

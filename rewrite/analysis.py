@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
-from ..proofs.inference import declared_signs
 from ..proofs.step import Step
 from ..rules.library import Library, default_rules
 from ..rules.ranges import Ranges
@@ -10,6 +9,7 @@ from ..rules.ruleset import ITSELF, Clause
 from ..terms import operators as ops
 from ..terms.constraint import holds
 from ..terms.evaluate import NoValue
+from ..terms.symbol import declared_signs
 from ..terms.term import Term, walk
 from .engines import borrowed
 from .templates import Facts, Template, Templates

@@ -1,16 +1,15 @@
 """Derive a disciplined form for each statement of a model, or say which one has none."""
 
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..proofs.logarithms import can_take_logarithm, in_logarithms, logarithm_of
 from ..proofs.model import Model, Reading
-from ..proofs.replay import problem_rule
 from ..proofs.step import Step, in_order
 from ..rules.conditions import is_assertion
 from ..rules.domains import domains_to_keep, weak_sign
@@ -20,9 +19,11 @@ from ..terms import operators as ops
 from ..terms.errors import DCPError
 from ..terms.term import Term, symbols, walk
 from .analysis import Analysis, either_sign
-from .extraction import cone_rank
-from .saturation import Saturation
-from .search import Effort, Limits, NotFound, Search
+from .cones import cone_rank
+from .effort import Effort, Limits, NotFound, Observer
+
+if TYPE_CHECKING:
+    from .search import Search
 
 _LARGEST_UNGATHERED = 400  # nodes
 
@@ -91,10 +92,10 @@ def derive(
     model: Model,
     library: Library,
     limits: Limits,
-    observe: Callable[[Saturation], object] | None = None,
+    observe: Observer | None = None,
 ) -> Derivation:
     """In the model's own variables if that can be done, and else in the logarithms of some."""
-    for rule in (problem_rule(model), *["T9"] * any(map(is_assertion, model.constraints))):
+    for rule in (model.rule, *["T9"] * any(map(is_assertion, model.constraints))):
         if not library.allows(rule):
             raise DCPError(f"this problem needs rule {rule}, which the library lacks")
     effort = Effort(limits, brief_if_positive=library.allows("log-variables"), observe=observe)
@@ -157,7 +158,9 @@ class _Deriver:
         self._has_integers = any(np.any(variable.attr.integer) for variable in reading.variables)
 
     @cached_property
-    def _search(self) -> Search:
+    def _search(self) -> "Search":
+        from .search import Search
+
         return Search(self._reading, self._library, self._effort)
 
     def derivation(self) -> Derivation:

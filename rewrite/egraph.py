@@ -12,6 +12,7 @@ from ..rules.atom import SIGNS
 from ..rules.identity import Rule
 from ..rules.ruleset import ITSELF, Clause
 from ..terms.term import DATA, VARIABLE, Operator, Term
+from .bindings import bindings
 
 _PRELUDE = """
 (sort Class)
@@ -45,9 +46,7 @@ class EGraph:
     """Commands queue up, and go to egglog together at the next `run`."""
 
     def __init__(self, transcripts: list[list[str]] | None = None) -> None:
-        from egglog.bindings import EGraph
-
-        self._egglog = EGraph()
+        self._egglog = bindings().EGraph()
         self._queue = [_PRELUDE]
         self._transcript: list[str] | None = None
         if transcripts is not None:

@@ -1,7 +1,6 @@
 """Choose the cheapest graph for each call of a derivation, and finish its proof."""
 
 from ..proofs.model import Model
-from ..proofs.replay import problem_rule
 from ..proofs.step import Step
 from ..rules.atom import CONE_CLASSES, Atom, Graph
 from ..rules.expansion import Expansion, parameter_values
@@ -15,7 +14,7 @@ from .derive import Derivation
 
 def conclusion(model: Model, derivation: Derivation, expansions: list[Step]) -> Step:
     premises = (*derivation.preparation, *derivation.accounts, *expansions)
-    return Step(problem_rule(model), "equivalent", (), premises)
+    return Step(model.rule, "equivalent", (), premises)
 
 
 class Expanded:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..proofs.step import Step
-from ..rules.atom import CONE_CLASSES, Atom
-from ..rules.library import Library
+from ..rules.atom import CONE_CLASSES
 from ..rules.ruleset import CURVATURES, ITSELF, Clause
-from ..terms.term import Operator, Term, make, walk
+from ..terms.term import Term, make
+from .cones import NO_GRAPH, cone_rank
 from .saturation import Saturation
 
-_QP, _SOCP, _NO_GRAPH = CONE_CLASSES.index("qp"), CONE_CLASSES.index("socp"), len(CONE_CLASSES)
+_QP, _SOCP = CONE_CLASSES.index("qp"), CONE_CLASSES.index("socp")
 
 
 class Cost(NamedTuple):
@@ -25,22 +25,6 @@ class Form:
     cost: Cost
     term: Term
     lemmas: dict[Term, dict[str, Step]]  # the signs on which its validity rests
-
-
-def cone_rank(op: Operator, library: Library, in_objective: bool) -> int:
-    """The place in CONE_CLASSES of the cheapest graph that an operator has."""
-    if not isinstance(op, Atom):
-        return 0
-    cones = [
-        g.cone for g in op.graphs if library.allows(g.name) and (in_objective or g.cone != "qp")
-    ]
-    return min(map(CONE_CLASSES.index, cones), default=_NO_GRAPH)
-
-
-def worst_cone(statement: Term, library: Library) -> int:
-    calls = walk([statement], stop=lambda term: term.linear)
-    in_objective = statement.op.sort == "objective"
-    return max(cone_rank(call.op, library, in_objective) * (not call.linear) for call in calls)
 
 
 class Extraction:
@@ -107,7 +91,7 @@ class Extraction:
 
     def _total(self, needs: list[tuple[str, Term]], rank: int, clause: Clause) -> Cost:
         own: tuple[int, float, int] = (rank, rank and 1 + rank, clause.op is not None)
-        if self._price and clause.op and rank < _NO_GRAPH:
+        if self._price and clause.op and rank < NO_GRAPH:
             own = (0, max(self._price(clause.op.name, CONE_CLASSES[rank]), 0.0), 1)
         worst, cones, nodes = zip(own, *(self._best[need][0] for need in needs), strict=True)
         return Cost(max(worst), sum(cones), sum(nodes))

@@ -10,7 +10,8 @@ from ..terms import operators as ops
 from ..terms.term import PRODUCTS, Term, make, walk
 from .counterexample import is_beyond_rewriting
 from .derive import Refusal
-from .search import Effort, Limits, NotFound, Search
+from .effort import Effort, Limits, NotFound
+from .search import Search
 
 _MOST_SUBJECTS = 3
 _LARGEST_TRIED = (60, 20_000, 500)  # nodes, entries and constraints: each trial is a whole search

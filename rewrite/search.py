@@ -1,8 +1,5 @@
 """The schedule: how far saturation goes in search of a disciplined form for one statement."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-
 from ..proofs.logarithms import can_take_logarithm
 from ..proofs.model import Reading
 from ..proofs.step import Step
@@ -12,54 +9,17 @@ from ..rules.library import Library
 from ..rules.opaque import is_opaque
 from ..terms.term import Term, symbols, walk
 from .analysis import Analysis, current_sign
+from .cones import worst_cone
 from .counterexample import is_beyond_rewriting
+from .effort import Effort, NotFound
 from .engines import borrowed
-from .extraction import Extraction, worst_cone
+from .extraction import Extraction
 from .saturation import Saturation
 from .workspace import Workspace
 
 _LARGE_STATEMENT = 60  # nodes; then looking for a counterexample costs less than one round
 _ENTRIES_A_NODE = 5000  # making so many entries of arrays costs as much as making a node
 _ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined form is found
-
-
-@dataclass(frozen=True)
-class Limits:
-    """Bounds on the search for one statement. None is on time, so results repeat."""
-
-    nodes: int = 500  # beyond the statement's own
-    rounds: int = 12  # of the simplifying rules, before and after each widening
-    widenings: int = 3
-    # Given an operator's name and cone class, what a call of it costs in extraction. By default
-    # the form with the cheapest cone class wins, and then the smallest.
-    cost: Callable[[str, str], float] | None = None
-
-
-@dataclass
-class Effort:
-    """How hard to try. Searches that fail leave less room for later ones, so a refusal is prompt."""
-
-    limits: Limits
-    brief_if_positive: bool = False  # then logarithms get their turn before a long search does
-    was_brief: bool = False
-    wasted: int = 0  # nodes
-    observe: Callable[[Saturation], object] | None = None  # is shown each finished e-graph
-
-    @property
-    def is_spent(self) -> bool:
-        return self.wasted > 2 * self.limits.nodes
-
-    @property
-    def nodes(self) -> int:
-        return max(self.limits.nodes - self.wasted // 2, self.limits.nodes // 4)
-
-
-@dataclass
-class NotFound(Exception):
-    """No disciplined form was found."""
-
-    limit: str | None = None  # the one that was reached, if any
-    curvatures: dict[Term, set[str]] = field(default_factory=dict)  # shown of parts all the same
 
 
 class Search:

@@ -8,9 +8,23 @@ from dataclasses import dataclass
 
 from ..rules.library import Library
 from ..rules.ruleset import ITSELF, Clause
+from ..terms import operators as ops
 from ..terms.term import Operator
 from .egraph import EGraph
 
+# Nearly every model needs these rules, so they load with the e-graph; others load on first use.
+_IN_MOST_MODELS = (
+    ops.ADD,
+    ops.SUB,
+    ops.NEG,
+    ops.MUL,
+    ops.MATMUL,
+    ops.SUM,
+    ops.TAKE,
+    ops.LE,
+    ops.GE,
+    ops.EQ,
+)
 Facts = frozenset[str]
 Key = tuple[Operator, tuple[Facts, ...], Facts]
 _FIRST = ("constant", "affine")  # what follows from these is best shown by way of them
@@ -29,7 +43,8 @@ class Templates:
         self._loaded: set[Operator | None] = set()
         self._classes: dict[Facts, int] = {}
         self.known: dict[Key, Template] = {}
-        self._load(None)
+        for op in (None, *_IN_MOST_MODELS):
+            self._load(op)
 
     def _load(self, op: Operator | None) -> None:
         if op not in self._loaded:

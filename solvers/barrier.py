@@ -47,7 +47,7 @@ class _Wall:
 
 def _walls(program: Program) -> Iterator[_Wall]:
     top, alpha = program.cones.zero, np.array(program.cones.pow)
-    for kind, rows, length in program.cones.runs():
+    for kind, rows, length in program.cones.runs:
         if kind != "zero":
             inside = np.tile(
                 cone_barriers.interior(kind, length), ((rows.stop - rows.start) // length, 1)

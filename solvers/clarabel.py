@@ -44,7 +44,7 @@ def solve(program: Program, settings: Settings) -> Answer:
             raise
         return Answer("failed", "CLARABEL", notes=[f"Clarabel broke down: {error}"])
     status = _STATUS.get(str(result.status).removeprefix("Almost"), "failed")
-    answer = Answer(status, "CLARABEL", iterations=result.iterations)
+    answer = Answer(status, "CLARABEL", iterations=result.iterations, seconds=result.solve_time)
     y = np.empty(order.size)
     y[order] = result.z
     if status == "unbounded":

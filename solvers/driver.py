@@ -72,7 +72,7 @@ def solve(
     settled = _settled_without_solver(program, first)
     if settled:
         return settled
-    start, doubtful = time.monotonic(), []
+    start, seconds, doubtful = time.monotonic(), 0.0, []
     notes: list[str] = []
     for name, scaled, options in _attempts(program, first, settings, take_over=solver is None):
         left = (
@@ -87,13 +87,15 @@ def solve(
             replace(settings, options=options, time_limit=left and max(left, 1e-6)),
         )
         claimed = answer.status
+        seconds = answer.seconds = seconds + answer.seconds
         if claimed in ("limit", "failed") and answer.x is not None and answer.y is not None:
             answer.status = "optimal"  # which the check may yet bear out
         fault: str | None = "it reached a limit" if claimed == "limit" else "it failed"
         if answer.status not in ("limit", "failed"):
             fault = fault_with_oracles(program, answer) or further_check(answer)
         if fault is None:
-            return replace(answer, notes=notes)
+            answer.notes = notes
+            return answer
         notes += [*answer.notes, f"{name}{' on the rescaled program' * scaled} fell short: {fault}"]
         out_of_time = (
             settings.time_limit is not None and time.monotonic() - start >= settings.time_limit
@@ -147,9 +149,13 @@ def _attempts(
 def _attempt(program: Program, name: str, scaled: bool, settings: Settings) -> Answer:
     if scaled:
         scaling = Scaled(program)
-        return scaling.restored(_attempt(scaling.program, name, False, settings))
+        return scaling.restored(
+            _attempt(scaling.program, name, False, replace(settings, previous=None))
+        )
     back_end = importlib.import_module(f".{name.lower()}", __package__)
+    start = time.perf_counter()
     answer: Answer = back_end.solve(_with_finite_rows(program), settings)
+    answer.seconds = answer.seconds or time.perf_counter() - start
     rough = answer.status == "infeasible" and name == "CLARABEL" and fault_in(program, answer)
     if (answer.status == "unbounded" and name not in _OWN) or rough:
         # With no objective, a solver tells infeasible from unbounded, and its ray is cleaner.

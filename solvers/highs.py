@@ -1,5 +1,6 @@
 """HiGHS, for linear programs with or without integers, and for quadratic ones on request."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -24,13 +25,16 @@ _DEFAULTS = {
 
 
 def solve(program: Program, settings: Settings) -> Answer:
-    highs = _loaded(program, settings)
+    start = time.perf_counter()
+    highs = _updated(program, settings) or _loaded(program, settings)
     if highs is None:
         return Answer("failed", "HIGHS", notes=["HiGHS refused the size of a coefficient"])
     status, whole = _run(highs, settings), bool(program.integer.any())
     info, solution = highs.getInfo(), highs.getSolution()
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
-    answer = Answer("failed", "HIGHS", iterations=iterations)
+    answer = Answer("failed", "HIGHS", iterations=iterations, seconds=time.perf_counter() - start)
+    if status == _STATUS.kOptimal:
+        program.memo["HIGHS"] = highs, (settings.options, settings.verbose)
     if status == _STATUS.kOptimal or status in _LIMITS:
         answer.status = "optimal" if status == _STATUS.kOptimal else "limit"
         if (
@@ -57,6 +61,25 @@ def _run(highs: Any, settings: Settings) -> Any:
     return highs.getModelStatus()
 
 
+def _floor(program: Program) -> Any:
+    return np.where(np.arange(program.b.size) < program.cones.zero, program.b, -np.inf)
+
+
+def _updated(program: Program, settings: Settings) -> Any:
+    """The last solve's model with new costs and bounds, which keeps its basis."""
+    highs, chosen = program.memo.pop("HIGHS", (None, None))
+    if not settings.warm_start or chosen != (settings.options, settings.verbose):
+        return None
+    height, width = program.A.shape
+    highs.changeColsCost(width, np.arange(width, dtype=np.int32), program.c)
+    highs.changeRowsBounds(height, np.arange(height, dtype=np.int32), _floor(program), program.b)
+    highs.changeObjectiveOffset(program.offset)
+    # The simplex method's clock runs on from the last solve, and the MIP solver's does not.
+    spent = 0.0 if program.integer.any() else highs.getRunTime()
+    highs.setOptionValue("time_limit", spent + (settings.time_limit or np.inf))
+    return highs
+
+
 def _loaded(program: Program, settings: Settings) -> Any:
     highs = highspy.Highs()
     limit = {} if settings.time_limit is None else {"time_limit": float(settings.time_limit)}
@@ -66,7 +89,6 @@ def _loaded(program: Program, settings: Settings) -> Any:
             raise SolverError(f"HiGHS does not take the option {name}={value!r}")
     highs.setOptionValue("output_flag", settings.verbose)
     A, (height, width) = program.A, program.A.shape
-    floor = np.where(np.arange(height) < program.cones.zero, program.b, -np.inf)
     status = highs.passModel(
         width,
         height,
@@ -77,7 +99,7 @@ def _loaded(program: Program, settings: Settings) -> Any:
         program.c,
         program.lower,
         program.upper,
-        floor,
+        _floor(program),
         program.b,
         A.indptr.astype(np.int32),
         A.indices.astype(np.int32),

@@ -1,5 +1,6 @@
 """Rescale a program so that its numbers are near 1, which solvers' tolerances assume."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ _PASSES = 8
 
 def _typical(values: Array) -> float:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return float(np.exp(np.mean(np.log(sizes)))) if sizes.size else 1.0
+    return math.exp(np.log(sizes).sum() / sizes.size) if sizes.size else 1.0
 
 
 def _limits(program: Program) -> Array:
@@ -26,12 +27,18 @@ def _costs(program: Program) -> Array:
 
 
 def is_badly_scaled(program: Program) -> bool:
-    sizes = np.abs(program.A.data)
-    extreme = sizes.size and not 1e-9 < sizes.min() <= sizes.max() < 1e9
-    typical = np.array(
-        [_typical(part) for part in (sizes[:10_000], _limits(program), _costs(program))]
+    def is_far_from_one(values: Array) -> bool:
+        return not 1 / _COMFORTABLE <= _typical(values) <= _COMFORTABLE
+
+    def has_bad_matrix() -> bool:
+        sizes = np.abs(program.A.data)
+        return bool(sizes.size) and (
+            sizes.min() <= 1e-9 or sizes.max() >= 1e9 or is_far_from_one(sizes[:10_000])
+        )
+
+    return program.kept("badly scaled", has_bad_matrix) or any(
+        map(is_far_from_one, (_limits(program), _costs(program)))
     )
-    return bool(extreme or np.any(np.abs(np.log(typical)) > np.log(_COMFORTABLE)))
 
 
 class Scaled:
@@ -44,7 +51,7 @@ class Scaled:
         entries, (height, width) = original.A.tocoo(), original.A.shape
         logs = np.log2(np.abs(entries.data))
         cone = np.arange(height)  # the rows of one cone must share a factor
-        for _, stretch, length in original.cones.runs():
+        for _, stretch, length in original.cones.runs:
             cone[stretch] = np.repeat(cone[stretch][::length], length)
         in_cone, continuous = cone[entries.row], ~original.integer
         by_cone, by_column = np.zeros(height), np.zeros(width)

@@ -1,5 +1,8 @@
 """SCS, for quadratic and cone programs."""
 
+import time
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 import scs
@@ -14,7 +17,7 @@ _STATUS = {1: "optimal", -1: "unbounded", -2: "infeasible", 2: "limit", -6: "lim
 _INTERRUPTED = -5
 
 
-def solve(program: Program, settings: Settings) -> Answer:
+def _solver(program: Program, options: dict[str, Any]) -> Any:
     rows, cones = program.without_bounds, program.without_bounds.cones
     data = {"A": sp.csc_matrix(rows.A), "b": rows.b, "c": rows.c}
     if rows.P is not None:
@@ -27,24 +30,48 @@ def solve(program: Program, settings: Settings) -> Answer:
         "ep": cones.exp,
         "p": list(cones.pow),
     }
-    options = dict(settings.options)
+    return scs.SCS(data, cone, **options)
+
+
+def solve(program: Program, settings: Settings) -> Answer:
+    rows, options = (
+        program.without_bounds,
+        {**_DEFAULTS, "verbose": settings.verbose, **settings.options},
+    )
     if "eps" in options:  # CVXPY's shorthand
         options |= dict.fromkeys(("eps_abs", "eps_rel"), options.pop("eps"))
     if settings.time_limit is not None:
         options["time_limit_secs"] = float(settings.time_limit)
-    try:
-        solver = scs.SCS(data, cone, **{**_DEFAULTS, "verbose": settings.verbose, **options})
-    except (TypeError, ValueError) as error:
-        if settings.options:
-            raise SolverError(
-                f"SCS does not take the options {settings.options}: {error}"
-            ) from None
-        return Answer("failed", "SCS", notes=[f"SCS could not start: {error}"])
-    result = solver.solve()
+    solver, kept_options = program.memo.pop("SCS", (None, None))
+    start, previous = time.perf_counter(), settings.previous
+    if settings.warm_start and kept_options == options:
+        solver.update(b=rows.b, c=rows.c)
+        result = solver.solve(warm_start=True)
+    else:
+        try:
+            solver = _solver(program, options)
+        except (TypeError, ValueError) as error:
+            if settings.options.keys() - {"max_iters"}:
+                raise SolverError(
+                    f"SCS does not take the options {settings.options}: {error}"
+                ) from None
+            return Answer("failed", "SCS", notes=[f"SCS could not start: {error}"])
+        x = previous.x if settings.warm_start and previous else None
+        fits = x is not None and x.shape == rows.c.shape
+        result = (
+            solver.solve(warm_start=True, x=x, s=rows.b - rows.A @ x)
+            if fits
+            else solver.solve(warm_start=False)
+        )
+    seconds = time.perf_counter() - start
     code = result["info"]["status_val"]
     if code == _INTERRUPTED:
         raise KeyboardInterrupt
-    answer = Answer(_STATUS.get(code, "failed"), "SCS", iterations=result["info"]["iter"])
+    answer = Answer(
+        _STATUS.get(code, "failed"), "SCS", iterations=result["info"]["iter"], seconds=seconds
+    )
+    if answer.status == "optimal":
+        program.memo["SCS"] = solver, options
     if answer.status == "unbounded":
         answer.ray = result["x"]
     elif answer.status == "infeasible" or np.isfinite(result["x"]).all():

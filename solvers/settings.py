@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..proofs.program import Answer
 from ..terms.errors import SolverError
 
 
@@ -10,6 +11,8 @@ from ..terms.errors import SolverError
 class Settings:
     time_limit: float | None = None  # seconds
     verbose: bool = False
+    warm_start: bool = True  # from the last solve of the same matrices
+    previous: Answer | None = None  # to start from when the matrices have changed
     options: dict[str, Any] = field(default_factory=dict)  # under the solver's own names
 
     def only(self, option: str, solver: str) -> Any:

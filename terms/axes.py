@@ -107,4 +107,4 @@ def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
     return x
 
 
-METHODS.update(mean=mean, cumsum=cumsum)
+METHODS.update(mean=mean)

@@ -20,7 +20,7 @@ DISTANCES: dict[Operator, Callable[[Term], Array]] = {}
 def written_at() -> tuple[str, int] | None:
     """The file and line of the nearest caller outside this package."""
     frame: Any = sys._getframe(1)
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "cvxegg":
+    while frame and frame.f_globals.get("__name__", "").startswith("cvxegg."):
         frame = frame.f_back
     return (frame.f_code.co_filename, frame.f_lineno) if frame else None
 

@@ -12,7 +12,7 @@ from .constraint import Constraint
 from .errors import ModelError
 from .evaluate import NoValue, value_of
 from .printing import show
-from .table import Array, Shape
+from .table import Array, Shape, hold_scalar
 from .term import PARAMETER, VARIABLE, Operator, Term, apply, data, make, symbols
 
 # Functions that methods call but that are declared in later folders, such as `abs` and `max`.
@@ -38,7 +38,7 @@ def _method(name: str) -> Callable[..., Any]:
 
 
 def combine(op: Operator, left: Term, right: Term) -> Term:
-    if op is ops.MUL and left.ndim + right.ndim == 3:
+    if op is ops.MUL and len(left.shape) + len(right.shape) == 3:
         for matrix, vector in ((left, right), (right, left)):
             if matrix.ndim == 2 and matrix.fixed and not vector.fixed:
                 raise ModelError(
@@ -167,6 +167,16 @@ class Expression:
         return self
 
     def __getitem__(self, key: Any) -> Expression:
+        term = self.term
+        if (
+            type(key) is int
+            and term.op.kind == "leaf"
+            and len(term.shape) == 1
+            and 0 <= key < term.size > 1
+        ):
+            return Expression(
+                apply(ops.TAKE, (term,), hold_scalar(key))
+            )  # the common case, in loops
         if isinstance(key, Expression | Constraint):
             raise ModelError("an index must be a number, a slice or an array, not an expression")
         try:

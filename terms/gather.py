@@ -7,8 +7,8 @@ import numpy as np
 
 from . import operators as ops
 from .errors import ModelError
-from .table import dense
-from .term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Term, data, leaf, make, walk
+from .table import dense, hold
+from .term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Term, leaf, make, walk
 
 FEWEST_LIKE_TERMS = 3
 _LONGEST_CHAIN = 8
@@ -55,7 +55,7 @@ def _argument_columns(column: Column) -> list[Column]:
     op, shape, axes = first.op, first.shape, first.op.kind == "reduction" and first.attr
     if any(t.op is not op or t.shape != shape or (axes and t.attr != axes) for t in column):
         raise ModelError("only terms of one form can be stacked")
-    below = list(zip(*(term.args for term in column), strict=True))
+    below = [tuple([term.args[at] for term in column]) for at in range(len(first.args))]
     return [tuple(dict.fromkeys(below[0]))] if op is ops.TAKE else below
 
 
@@ -64,7 +64,8 @@ def _stack_call(column: Column, args: list[Term]) -> Term:
     op, shape = first.op, (count, *first.shape)
     stacked = [new.ndim > old.ndim for new, old in zip(args, first.args, strict=True)]
     if op is DATA:
-        return data(np.array([dense(term.attr.array) for term in column]))
+        array = np.array([dense(t.attr.array) if first.shape else t.attr.least for t in column])
+        return leaf(DATA, hold(array, is_ours=True), shape)
     if op in (VARIABLE, PARAMETER):
         return leaf(VARIABLES if op is VARIABLE else PARAMETERS, column, shape)
     if op is ops.TAKE:

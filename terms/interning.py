@@ -6,14 +6,19 @@ from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
+_SMALLEST_SWEPT = 20_000
 
 
 class Interned(Generic[T]):
-    """Like `WeakValueDictionary`, but with an atomic `keep`, so threads agree on one object."""
+    """Like `WeakValueDictionary`, but quicker, and with an atomic `keep` so that threads agree.
+
+    Dead entries are swept out whenever the table has doubled, so keys must be small.
+    """
 
     def __init__(self) -> None:
-        self._references: dict[Hashable, weakref.KeyedRef[Hashable, T]] = {}
-        self._lock = threading.RLock()
+        self._references: dict[Hashable, weakref.ref[T]] = {}
+        self._lock = threading.Lock()
+        self._sweep_at = _SMALLEST_SWEPT
 
     def get(self, key: Hashable) -> T | None:
         reference = self._references.get(key)
@@ -21,13 +26,12 @@ class Interned(Generic[T]):
 
     def keep(self, key: Hashable, candidate: T) -> T:
         with self._lock:
-            found = self.get(key)
+            reference = self._references.get(key)
+            found = None if reference is None else reference()
             if found is not None:
                 return found
-            self._references[key] = weakref.KeyedRef(candidate, self._forget, key)
+            self._references[key] = weakref.ref(candidate)
+            if len(self._references) > self._sweep_at:
+                self._references = {k: r for k, r in self._references.items() if r() is not None}
+                self._sweep_at = max(2 * len(self._references), _SMALLEST_SWEPT)
             return candidate
-
-    def _forget(self, reference: "weakref.KeyedRef[Hashable, T]") -> None:
-        with self._lock:
-            if self._references.get(reference.key) is reference:
-                del self._references[reference.key]

@@ -5,6 +5,7 @@ arguments, so the work follows the size of the result, however deep or shared th
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from . import operators as ops
 from .evaluate import Values, evaluate
 from .table import Array, dense
 from .term import PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
+
+_LARGE_PIECE, _BAND, _MOST_BANDS = 20_000, 250_000, 16
 
 
 class Layout:
@@ -42,7 +45,7 @@ class Layout:
         if _symmetric_side(unknown):
             row, column = np.indices(unknown.shape).reshape(2, -1)
             high = np.maximum(row, column)
-            entries = (high * (high + 1) // 2 + np.minimum(row, column))[entries]
+            entries = (high * (high + 1) // 2 + np.minimum(row, column)).astype(np.int32)[entries]
         return entries + start if start else entries
 
     def unpack(self, point: Array) -> Values:
@@ -86,23 +89,40 @@ class LinearForm:
 
     def refresh(self) -> None:
         """Read the constants again, as after a change of parameters."""
-        origin = {unknown: np.zeros(unknown.shape) for unknown in self.unknowns}
+        origin = {unknown: np.broadcast_to(0.0, unknown.shape) for unknown in self.unknowns}
         self._values = evaluate(self.roots, {**self._given, **origin})
         parts = [np.ravel(dense(self._values[root])) for root in self.roots]
         self.offset = np.concatenate(parts) if parts else np.zeros(0)
 
-    def coefficients(self) -> list[Term]:
-        """The constants on which the matrix depends."""
-        products = [t for t in self._varying if t.op.name in PRODUCTS and not is_unknown(t)]
-        return [arg for term in products for arg in term.args if arg.fixed]
-
     def matrix(self, sign: float = 1.0) -> sp.csr_array:
+        # A large matrix is made a band of rows at a time, to keep the working arrays small.
+        work = sum(term.size for term in self._varying)
+        bands = (
+            min(work // _BAND, _MOST_BANDS, self.height)
+            if work > 8 * _BAND and len(self._varying) < 200
+            else 1
+        )
+        parts = []
+        for first, last in pairwise(np.linspace(0, self.height, bands + 1).astype(int).tolist()):
+            pieces = self._pieces(sign, first, last)
+            parts.append(_to_csr(pieces, (last - first, self.layout.width)))
+        return sp.vstack(parts, format="csr") if bands > 1 else parts[0]
+
+    def row(self, sign: float = 1.0) -> Array:
+        """The matrix of a scalar, as a dense vector."""
+        pieces = self._pieces(sign, 0, 1)
+        total = np.zeros(self.layout.width)
+        for _, at, weights in pieces:
+            np.add.at(total, at, weights)
+        return total
+
+    def _pieces(self, sign: float, first: int, last: int) -> list[_Entries]:
         arriving: dict[Term, list[_Entries]] = {term: [] for term in self._varying}
         top = 0
         for root in self.roots:
-            if root.size and not root.fixed:
-                at = np.arange(root.size, dtype=np.int32)
-                arriving[root].append(_Entries(at + top, at, np.full(root.size, sign)))
+            at = np.arange(max(first - top, 0), min(last - top, root.size), dtype=np.int32)
+            if at.size and not root.fixed:
+                arriving[root].append(_Entries(at + (top - first), at, np.full(at.size, sign)))
             top += root.size
         for unknown in self.unknowns:
             for member in unknown.attr if unknown.op is VARIABLES else [unknown]:
@@ -119,7 +139,7 @@ class LinearForm:
                         passed = _pass_down(term, position, entries, self._values)
                         if passed.at.size:
                             arriving[arg].append(passed)
-        return _to_csr(found, (self.height, self.layout.width))
+        return found
 
 
 def _joined(pieces: list[_Entries]) -> _Entries:
@@ -135,7 +155,12 @@ def _joined(pieces: list[_Entries]) -> _Entries:
 
 def _merged(pieces: list[_Entries], size: int) -> _Entries:
     entries = _joined(pieces)
-    if len(pieces) == 1 or np.bincount(entries.rows - entries.rows.min()).max() == 1:
+    spans = sorted(
+        (int(piece.rows.min()), int(piece.rows.max())) for piece in pieces if len(pieces) > 1
+    )
+    if all(first[1] < second[0] for first, second in pairwise(spans)):
+        return entries
+    if np.bincount(entries.rows - entries.rows.min()).max() == 1:
         return entries
     # A term that one row reaches by two paths would otherwise double its entries at each level.
     keys, group = np.unique(entries.rows.astype(np.int64) * size + entries.at, return_inverse=True)
@@ -143,13 +168,42 @@ def _merged(pieces: list[_Entries], size: int) -> _Entries:
 
 
 def _to_csr(pieces: list[_Entries], shape: tuple[int, int]) -> sp.csr_array:
-    if not pieces:
-        return sp.csr_array(shape)
-    rows, at, weights = _joined(pieces)
-    indices = (rows.astype(np.int32, copy=False), at.astype(np.int32, copy=False))
-    matrix = sp.csr_array((weights, indices), shape=shape)
-    matrix.eliminate_zeros()
+    """A large piece whose rows come in order is a CSR matrix as it stands, with no sorting."""
+    scattered, parts = [], []
+    while pieces:
+        rows, at, weights = piece = pieces.pop()
+        if rows.size > max(_LARGE_PIECE, shape[0]) and np.all(rows[1:] >= rows[:-1]):
+            starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype)).astype(
+                np.int32
+            )
+            parts.append(
+                _canonical(
+                    sp.csr_array((weights, at.astype(np.int32, copy=False), starts), shape=shape)
+                )
+            )
+        else:
+            scattered.append(piece)
+        del rows, at, weights, piece
+    if scattered or len(parts) < 2:
+        empty = _Entries(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+        rows, at, weights = _joined([empty, *scattered[::-1]])
+        parts.append(sp.csr_array((weights, (rows, at)), shape=shape))
+        parts[-1].eliminate_zeros()
+    while len(parts) > 1:
+        parts.sort(key=lambda part: -part.nnz)
+        parts.append(parts.pop() + parts.pop())
+    return parts[0]
+
+
+def _canonical(matrix: sp.csr_array) -> sp.csr_array:
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()  # its arrays may be another piece's too
+        matrix.sum_duplicates()
     return matrix
+
+
+def _positions(term: Term) -> Array:
+    return np.arange(term.size, dtype=np.int32).reshape(term.shape)
 
 
 def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> _Entries:
@@ -164,7 +218,7 @@ def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> 
         mine = at >= split if position else at < split
         return _Entries(rows[mine], at[mine] - split * position, weights[mine])
     if op is ops.SUM:
-        summed = as_rows(ops.positions(arg.shape), term.attr)
+        summed = as_rows(_positions(arg), term.attr)
         count = summed.shape[1]
         return _Entries(rows.repeat(count), summed[at].ravel(), weights.repeat(count))
     if op is ops.MATMUL:
@@ -176,7 +230,8 @@ def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> 
         factor = np.broadcast_to(factor, term.shape).ravel()[at] if factor.ndim else factor
         weights = weights * factor if op is ops.MUL else weights / factor
     if arg.size != term.size:
-        at = np.broadcast_to(ops.positions(arg.shape), term.shape).ravel()[at]
+        trailing = term.shape[term.ndim - arg.ndim :] == arg.shape
+        at = at % arg.size if trailing else np.broadcast_to(_positions(arg), term.shape).ravel()[at]
     return _Entries(rows, at, weights)
 
 
@@ -200,10 +255,24 @@ def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tup
     span = int(other.max()) + 1
     keys, group = np.unique(entries.rows.astype(np.int64) * span + other, return_inverse=True)
     rows, other = (part.astype(np.int32) for part in np.divmod(keys, span))
-    if not sp.issparse(matrix) and 4 * np.count_nonzero(matrix) < matrix.size:
+    if (
+        not sp.issparse(matrix)
+        and matrix.size > 1000
+        and 4 * np.count_nonzero(matrix[::7]) < matrix[::7].size
+    ):
         matrix = sp.csr_array(matrix)
     shape = (keys.size, matrix.shape[0])
-    product = sp.csr_array((entries.weights, (group, chosen)), shape=shape) @ matrix
+    if sp.issparse(matrix) or keys.size < group.size:
+        picks = sp.csr_array(
+            (entries.weights, (group.astype(np.int32), chosen.astype(np.int32))), shape=shape
+        )
+        product = picks @ matrix
+        if sp.issparse(product):
+            product.sort_indices()
+    else:  # one row of the matrix each, so there is nothing to add up
+        order = np.argsort(group, kind="stable")
+        product = matrix[chosen[order]]
+        product *= entries.weights[order, None]
     if sp.issparse(product):
         counts, reached, weights = np.diff(product.indptr), product.indices, product.data
     else:

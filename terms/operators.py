@@ -100,16 +100,16 @@ ARITHMETIC = (ADD, SUB, NEG, MUL, DIV, POW, MATMUL, SUM, *LAYOUTS)
 ZERO, ONE = data(0.0), data(1.0)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=8)
 def positions(shape: Shape) -> Array:
     """The row-major position of each entry of an array."""
-    numbered = np.arange(math.prod(shape), dtype=np.int64).reshape(shape)
+    numbered = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
     numbered.flags.writeable = False
     return numbered
 
 
 def take(term: Term, chosen: Array) -> Term:
-    chosen = np.asarray(chosen, dtype=np.int64)
+    chosen = np.asarray(chosen, dtype=np.int32)
     if term.op is RESHAPE:
         term = term.args[0]
     if term.op is TAKE:
@@ -150,7 +150,7 @@ def balanced(op: Operator, terms: Sequence[Term]) -> Term:
 
 
 def concatenate(terms: Sequence[Term], axis: int) -> Term:
-    starts = np.cumsum([0] + [term.size for term in terms])
+    starts = np.cumsum([0] + [term.size for term in terms]).tolist()
     try:
         blocks = [positions(t.shape) + start for t, start in zip(terms, starts, strict=False)]
         chosen = np.concatenate(blocks, axis=axis)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .errors import ModelError
 from .table import Array, Shape, signs_between
-from .term import VARIABLE, Operator, Term, leaf
+from .term import PARAMETERS, VARIABLE, VARIABLES, Operator, Term, leaf
 
 STRUCTURES = ("symmetric", "PSD", "NSD", "diag")
 
@@ -56,3 +56,10 @@ def copy_of(variable: Term) -> Term:
     symbol = variable.attr
     attributes = symbol.lower, symbol.upper, symbol.strict, symbol.integer, symbol.structure
     return declare(VARIABLE, Symbol(symbol.shape, None, *attributes))
+
+
+def declared_signs(leaf: Term) -> tuple[str, ...]:
+    if leaf.op in (VARIABLES, PARAMETERS):
+        shared = {member.attr.signs for member in leaf.attr}
+        return shared.pop() if len(shared) == 1 else ()
+    return tuple(leaf.attr.signs) if leaf.op.kind == "leaf" else ()

@@ -20,13 +20,13 @@ class Held:
 
     __slots__ = ("__weakref__", "array", "greatest", "least", "lookalike")
 
-    def __init__(self, array: Array) -> None:
-        self.array = array.copy()
+    def __init__(self, array: Array, is_ours: bool = False) -> None:
+        self.array = array if is_ours else array.copy()
         self.lookalike: Held | None = None
-        if not sp.issparse(array):
-            self.array.flags.writeable = False
-        if array.ndim == 0:
-            self.least = self.greatest = float(array)
+        if type(array) is np.ndarray:
+            self.array.setflags(write=False)
+        if not array.shape:
+            self.least = self.greatest = float(array) + 0.0
         elif 0 in array.shape:
             self.least = self.greatest = 0.0
         else:
@@ -51,8 +51,10 @@ def signs_between(least: float, greatest: float) -> tuple[str, ...]:
 _TABLE: Interned[Held] = Interned()
 
 
-def hold(array: Array) -> Held:
-    """Capture a dense or CSR array, so that later changes to it do not reach the model."""
+def hold(array: Array, is_ours: bool = False) -> Held:
+    """Capture a dense or CSR array. It is copied, unless no one else has it."""
+    if not array.shape:
+        return hold_scalar(array.item())
     if type(array) is np.ndarray and array.size <= _SMALL:
         key = (array.dtype.char, array.shape, array.tobytes())
         return _TABLE.get(key) or _TABLE.keep(key, Held(array))
@@ -61,7 +63,7 @@ def hold(array: Array) -> Held:
     sample = (array.dtype.char, array.shape, *(_sample(part) for part in parts))
     first = _TABLE.get(sample)
     if first is None:
-        fresh = Held(array)
+        fresh = Held(array, is_ours)
         first = _TABLE.keep(sample, fresh)
         if first is fresh:
             return first
@@ -71,6 +73,12 @@ def hold(array: Array) -> Held:
     held = _TABLE.get(whole) or _TABLE.keep(whole, Held(array))
     held.lookalike = first  # while `first` lives, an equal array is again sent this way
     return held
+
+
+def hold_scalar(number: float | int) -> Held:
+    """The same for a Python number, as loops make many of."""
+    key = (type(number) is int, number)
+    return _TABLE.get(key) or _TABLE.keep(key, Held(np.array(number + 0), is_ours=True))
 
 
 def _parts(array: Array) -> list[Array]:
@@ -87,8 +95,10 @@ def as_real(value: Any) -> Array:
         if value.ndim != 2:
             return as_real(value.toarray())
         _require_real(value.dtype)
-        matrix = sp.csr_array(value, dtype=float, copy=value.format == "csr")
-        matrix.sum_duplicates()
+        matrix = sp.csr_array(value, dtype=float)
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
         return matrix
     if np.ma.is_masked(value):
         raise ModelError("the data has masked entries; fill or drop them first")

@@ -12,7 +12,7 @@ import sympy
 
 from .errors import ModelError
 from .interning import Interned
-from .table import Array, Held, Shape, as_real, dense, hold
+from .table import Array, Held, Shape, as_real, dense, hold, hold_scalar
 
 _LARGEST_STACKED_DATA = 20_000
 
@@ -112,10 +112,18 @@ class Term(sympy.Expr):
             raise TypeError("only a scalar constant converts to float")
         return float(self.attr.least)
 
-    def _sympystr(self, printer: Any) -> str:
+    def __str__(self) -> str:
         from .printing import show
 
         return show(self)
+
+    __repr__ = __str__
+
+    def __format__(self, specification: str) -> str:
+        return format(str(self), specification)
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self)
 
     def __deepcopy__(self, memo: Any) -> Term:
         return self
@@ -176,14 +184,16 @@ def leaf(op: Operator, attr: Any, shape: Shape) -> Term:
 
 def data(value: Any) -> Term:
     """A constant term that captures a number or a dense or sparse array."""
-    array = np.array(value + 0.0) if type(value) is float else as_real(value)
+    if type(value) is float:
+        return leaf(DATA, hold_scalar(value), ())
+    array = as_real(value)
     return leaf(DATA, hold(array), array.shape)
 
 
 def make(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
     """The term `op(*args)`, exactly as given."""
     # Keys hold ids: with the arguments themselves, freeing a deep term would recurse.
-    key = (op, attr, *map(id, args))
+    key = (op, id(attr) if type(attr) is Held else attr, *map(id, args))
     term = _TERMS.get(key)
     return _keep(key, op, args, attr, _shape(op, args, attr)) if term is None else term
 
@@ -204,6 +214,8 @@ def apply(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
 
 def _shape(op: Operator, args: tuple[Term, ...], attr: Any) -> Shape:
     if op.kind == "entrywise":
+        if op.arity < 3 and args[0].shape == args[-1].shape:
+            return args[0].shape
         return broadcast_shapes(op, [arg.shape for arg in args])
     if op.kind == "reduction":
         kept = tuple(n for axis, n in enumerate(args[0].shape) if axis not in attr)

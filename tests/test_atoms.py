@@ -40,6 +40,7 @@ def best_assignment(x, W):
 
 # An entrywise formula takes numbers, a reduction takes one vector, and the rest take it all.
 FORMULAS = {
+    "running_sum": lambda x: x @ np.triu(np.ones((x.shape[-1],) * 2)),
     "log_add_exp": lambda x, y: special.logsumexp([x, y]),
     "exp_perspective": lambda x, y: y * np.exp(x / y) if y > 0 else 0 if y == 0 >= x else UNDEFINED,
     "power_over_lin": lambda x, y, p: y * abs(x / y) ** p if y > 0 else UNDEFINED,

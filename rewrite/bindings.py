@@ -1,0 +1,28 @@
+"""egglog's compiled core, without its Python front end, which takes far longer to import."""
+
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+import threading
+from types import ModuleType
+
+_NAME = "egglog.bindings"
+_LOCK = threading.Lock()
+
+
+def bindings() -> ModuleType:
+    with _LOCK:
+        package = None if "egglog" in sys.modules else importlib.util.find_spec("egglog")
+        core = package and importlib.machinery.PathFinder.find_spec(
+            _NAME, package.submodule_search_locations
+        )
+        if package and package.loader and core and core.loader:
+            # The package stays usable: it loads in full when someone first looks into it.
+            package.loader = importlib.util.LazyLoader(package.loader)
+            front_end, module = (importlib.util.module_from_spec(spec) for spec in (package, core))
+            core.loader.exec_module(module)
+            sys.modules.update({"egglog": front_end, _NAME: module})
+            package.loader.exec_module(front_end)
+            front_end.bindings = module  # type: ignore[attr-defined]
+        return sys.modules.get(_NAME) or importlib.import_module(_NAME)

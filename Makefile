@@ -7,6 +7,8 @@ READY := $(VENV)/ready
 
 demo: $(READY)
 	$(BIN)/python examples/stack_loss.py build/demo
+	$(BIN)/cvxegg solve examples/models/hoelder.cvx \
+		--data A=examples/models/A.csv b=examples/models/b.csv p=1.5
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto
@@ -20,7 +22,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/cvxegg
-	cd build/typed/cvxegg && for part in ../../../api/*.py \
+	cd build/typed/cvxegg && for part in ../../../api/*.py ../../../api/language \
 		$(addprefix ../../../,terms rules proofs rewrite canon solvers); do ln -s $$part .; done
 	$(BIN)/mypy build/typed/cvxegg
 

@@ -20,6 +20,7 @@ from .terms.leaves import Constant, Parameter, Variable
 
 if TYPE_CHECKING:
     from .auditing import audit
+    from .language.loader import load
     from .partial import partial_function, partial_optimize
     from .problem import Problem
     from .proofs.checker import check
@@ -37,13 +38,14 @@ UNBOUNDED_INACCURATE = "unbounded_inaccurate"
 # These load on first use, so that a check loads no engine, and a solve no checker.
 _ENGINE = {
     "Problem": ".problem", "Limits": ".rewrite.effort", "audit": ".auditing", "pack": ".rules.packs",
+    "load": ".language.loader",
     "check": ".proofs.checker", "simple_atom": ".rules.simple", "simple_set": ".rules.simple",
     "implement_simply": ".rules.simple", "partial_function": ".partial", "partial_optimize": ".partial",
 }  # fmt: skip
 
 __all__ = [
     "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
-    "Problem", "Limits", "check", "default_rules", "sets",
+    "Problem", "Limits", "load", "check", "default_rules", "sets",
     "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
     "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError",
@@ -66,3 +68,6 @@ def __dir__() -> list[str]:
 
 _METHODS["facts"] = lambda e: import_module(".rewrite.analysis", __name__).facts_as_written(e.term)
 _METHODS["admit"] = lambda item: import_module(".auditing", __name__).admit(item)
+_METHODS["declarations"] = lambda text: import_module(".language.declarations", __name__).items_in(
+    text
+)

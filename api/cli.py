@@ -1,9 +1,12 @@
 """The `cvxegg` command. It exits 0 for yes, 1 for a negative answer and 2 for bad input."""
 
 import argparse
+import json
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from .proofs.certificate import write_atomically
 from .proofs.checker import check
@@ -11,15 +14,23 @@ from .proofs.report import Report
 from .rules.identity import Rule
 from .rules.library import Library, default_rules
 from .rules.packs import pack
-from .terms.errors import CertificateError, ModelError
+from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 
-YES, NO, BAD_INPUT = 0, 1, 2
+if TYPE_CHECKING:
+    from .problem import Problem
+
+YES, NO, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_EXAMPLES = """examples:
+  cvxegg verify fit.cvx
+  cvxegg solve fit.cvx --data A=A.csv b=b.csv p=1.5 --certificate fit.json
+  cvxegg check fit.json
+  cvxegg explain fit.json -o fit.html"""
 
 
 def _library(arguments: argparse.Namespace) -> Library:
     """Packs are not audited here: a check says what it assumes, and `rules --audit` tests them."""
     items = tuple(item for name in dict.fromkeys(arguments.rules) for item in pack(name))
-    return Library(items) if items else default_rules()
+    return default_rules().trusting(*items) if items else default_rules()
 
 
 def _checked(arguments: argparse.Namespace) -> Report:
@@ -69,9 +80,75 @@ def _rules(arguments: argparse.Namespace) -> int:
     return NO if "refuted" in statuses else YES
 
 
+def _problem(arguments: argparse.Namespace) -> "Problem":
+    from .datafiles import read_data
+    from .language.loader import load
+
+    data = {}
+    for given in arguments.data:
+        name, equals, value = given.partition("=")
+        if not equals or name in data:
+            raise ModelError(
+                f"--data {given}: "
+                + ("it is given twice" if equals else "write NAME=VALUE or NAME=FILE")
+            )
+        data[name] = read_data(name, value)
+    return load(arguments.model, data)
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    verdict = _problem(arguments).verify()
+    print(verdict)
+    return NO if verdict.status == "invalid" else YES
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    from .results import as_json, as_table
+    from .solvers.progress import ticking
+
+    problem = _problem(arguments)
+    with ticking("solving"):
+        problem.solve(arguments.solver, time_limit=arguments.time_limit)
+    print(as_json(problem) if arguments.json else as_table(problem))
+    if arguments.certificate:
+        problem.certificate().save(arguments.certificate)
+    return YES if problem.status == "optimal" else NO
+
+
+def _add_model_commands(commands: Any) -> None:
+    layout = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    solving = commands.add_parser("solve", help="solve a model file", **layout)
+    verifying = commands.add_parser(
+        "verify", help="say whether a model file is convex; needs no data", **layout
+    )
+    for command, run in ((solving, _solve), (verifying, _verify)):
+        command.add_argument("model", type=Path)
+        command.add_argument(
+            "--data",
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="NAME=VALUE_OR_FILE",
+            help="a number, a list such as 1,2,3, or a CSV, TSV, JSON, .npy, .npz or .mtx file",
+        )
+        command.set_defaults(run=run)
+    solving.add_argument(
+        "--json", action="store_true", help="print status, value and variables as JSON"
+    )
+    solving.add_argument("--certificate", type=Path, metavar="OUT", help="save the certificate")
+    solving.add_argument("--solver", help="HIGHS, SCS, CLARABEL, BARRIER or CUTTING_PLANE")
+    solving.add_argument("--time-limit", type=float, metavar="SECONDS")
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="cvxegg", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="cvxegg",
+        description=__doc__,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_model_commands(commands)
     checking = commands.add_parser("check", help="replay a certificate")
     explaining = commands.add_parser("explain", help="check a certificate, and show its proof")
     for command, run in ((checking, _check), (explaining, _explain)):
@@ -94,16 +171,31 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _complain(message: object, *_: object) -> None:
+    print(f"cvxegg: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        return int(arguments.run(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = _complain  # type: ignore[assignment]
+            return int(arguments.run(arguments))
     except CertificateError as error:
-        print(f"rejected: {error}", file=sys.stderr)
+        _complain(f"rejected: {error}")
+        return NO
+    except (DCPError, SolverError) as error:
+        _complain(error)
+        if getattr(arguments, "json", False):
+            status = "refused" if isinstance(error, DCPError) else "solver_error"
+            print(json.dumps({"status": status, "value": None, "variables": {}}))
         return NO
     except ModelError as error:
-        print(f"cvxegg: {error}", file=sys.stderr)
-        return BAD_INPUT
+        _complain(error)
     except OSError as error:
-        print(f"cvxegg: {error.filename}: {error.strerror}", file=sys.stderr)
-        return BAD_INPUT
+        _complain(f"{error.filename or 'output'}: {error.strerror}")
+    except (MemoryError, RecursionError):
+        _complain("the model is too large or too deeply nested")
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return BAD_INPUT

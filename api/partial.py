@@ -10,7 +10,7 @@ import numpy as np
 from .objectives import Minimize
 from .problem import Problem
 from .proofs.outcome import whole_statement_rewrites
-from .rules.atom import Atom, Body, Parameterised
+from .rules.atom import Atom, Body, Parameterised, defined_where_finite
 from .terms.constraint import Constraint
 from .terms.errors import DCPError, ModelError
 from .terms.expression import Expression
@@ -18,7 +18,7 @@ from .terms.gather import stack
 from .terms.leaves import Variable
 from .terms.symbol import copy_of
 from .terms.table import Array, Shape
-from .terms.term import PARAMETERS, VARIABLES, Operator, data, make, substitute, walk
+from .terms.term import PARAMETERS, VARIABLES, data, substitute, walk
 
 _SERIALS = itertools.count(1)
 
@@ -82,20 +82,12 @@ def partial_function(
         kind="whole",
         shape=shape,
         parameters=len(written.parameters),
-        domain=lambda *args: [_has_value(atom, args)],
     )
     atom.graph()(graph)
     atom.uses = frozenset(t.op for t in walk(derivation.solved) if isinstance(t.op, Parameterised))
     atom.is_its_graph = True
+    defined_where_finite(atom)
     return lambda *args: atom(*args, *map(Expression, written.parameters))
-
-
-def _has_value(atom: Atom, args: Sequence[Expression]) -> Constraint:
-    """Its domain has no closed form, so no rewrite that drops a call can be accepted."""
-    return Constraint(make(HAS_VALUE, (make(atom, tuple(arg.term for arg in args)),)))
-
-
-HAS_VALUE = Operator("has_value", 1, "entrywise", np.isfinite, sort="constraint")
 
 
 def partial_optimize(

@@ -91,6 +91,14 @@ class Problem:
     def parameters(self) -> list[Parameter]:
         return owners(self._model.roots, PARAMETER)
 
+    @property
+    def var_dict(self) -> dict[str, Variable]:
+        return {variable.name(): variable for variable in self.variables()}
+
+    @property
+    def param_dict(self) -> dict[str, Parameter]:
+        return {parameter.name(): parameter for parameter in self.parameters()}
+
     def verify(self) -> Verdict:
         """Whether the model can be shown convex, and on what conditions. It needs no values."""
         return self._prover.verdict()

@@ -97,7 +97,7 @@ class Prover:
         written = derivation.written
         unset = [show(p) for p in written.parameters if p.attr.value is None]
         if unset:
-            raise ModelError(f"give a value to the parameter {', '.join(unset)}")
+            raise ModelError(f"give a value to {', '.join(unset)}")
         broken = _broken(written, derivation.conditions)
         if broken and not _broken(written, written.preconditions):
             # Other conditions may serve, as when two parameters that multiply both change sign.

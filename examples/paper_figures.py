@@ -45,15 +45,10 @@ def lesser(x: cx.Expression, y: cx.Expression) -> Body:
 cx.implement_simply(lesser, np.minimum, lambda x, y: (x < y, x >= y))
 
 
-@cx.convex_set()
-def hypo_entropy(x: cx.Expression, y: cx.Expression) -> list[cx.Constraint]:
-    return [cx.ExpCone(y, x, 1)]
-
-
 @cx.atom(entr, "concave", domain=lambda x: [x >= 0])
 def entropy(x: cx.Expression) -> Body:
     t = cx.Variable(x.shape)
-    return t, [hypo_entropy().contains(x, t)]
+    return t, [cx.sets.hypo_entropy().contains(x, t)]
 
 
 @cx.convex_set()

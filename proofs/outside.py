@@ -33,7 +33,12 @@ def outside_items(model: Model, steps: list[Step], library: Library) -> list[Ite
 
 
 def assumptions(items: list[Item]) -> list[dict[str, str]]:
-    return [{"name": item.name, "statement": _statement(item)} for item in items]
+    entries = [{"name": item.name, "statement": _statement(item)} for item in items]
+    sources = [getattr(item, "source", None) for item in items]
+    return [
+        entry | ({"source": text} if text else {})
+        for entry, text in zip(entries, sources, strict=True)
+    ]
 
 
 def _statement(item: Item) -> str:
@@ -70,7 +75,7 @@ def is_proved(item: Item) -> bool:
         return (
             item.is_its_graph
             if isinstance(item, Atom)
-            else item.region is None and item.indicator is None
+            else item.region is None and item.indicator is None and item.source is None
         )
     from .audit import audit  # only a certificate that goes outside the library needs a prover
 

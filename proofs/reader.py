@@ -15,6 +15,7 @@ from ..rules.atom import Parameterised
 from ..rules.library import Library
 from ..terms import operators as ops
 from ..terms.errors import CertificateError
+from ..terms.expression import METHODS
 from ..terms.leaves import broken_attribute
 from ..terms.symbol import STRUCTURES, Symbol
 from ..terms.table import Array, Shape, hold
@@ -38,6 +39,7 @@ from .step import Step
 
 LARGEST_JSON = 256 * 2**20  # bytes
 LARGEST_DATA_FILE = 4 * 2**30  # bytes
+LONGEST_DECLARATIONS = 1_000_000  # characters
 MOST_AXES = 32
 # A set or a tuple is unfolded as a tree, so a part counts each time that it is used.
 MOST_SET_PARTS = 10_000
@@ -140,6 +142,8 @@ class _Reader:
             _fields(document, "format problem terms steps program", "solution data_file assumes")
             if "data_file" in document:
                 self._open_data_file(_typed(document["data_file"], str))
+        with _reading("assumes"):
+            self._add_declarations(_typed(document.get("assumes", []), list))
         with _reading("problem"):
             model = self._model(_fields(document["problem"], "terms objective constraints"))
         with _reading("terms"):
@@ -157,6 +161,23 @@ class _Reader:
                 _expect(certificate.program, "there is no program for it to solve")
                 certificate.answer, certificate.value = self._solution(document["solution"])
         return certificate
+
+    def _add_declarations(self, assumes: list[Json]) -> None:
+        """Atoms that a model file declared come with their text, and always count as assumed."""
+        known = self._library.operators
+        entries = [_fields(entry, "name statement", "source") for entry in assumes]
+        texts = {
+            _typed(e["source"], str)
+            for e in entries
+            if "source" in e and _typed(e["name"], str) not in known
+        }
+        _expect(
+            len(texts) < 2 and sum(map(len, texts)) <= LONGEST_DECLARATIONS,
+            "its declarations are over the limit",
+        )
+        for text in texts:
+            items = [item for item in METHODS["declarations"](text) if item.name not in known]
+            self._library = self._library.trusting(*items)
 
     def _open_data_file(self, name: str) -> None:
         beside = self._path.parent / name

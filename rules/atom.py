@@ -54,6 +54,7 @@ class Parameterised(Operator):
     arguments: tuple[str, ...]
     requires: Conditions | None
     uses: frozenset[Operator] = frozenset()  # what its implementations were seen to call
+    source: str | None = None  # its declaration, if that was in the modelling language
     admitted = False  # whether it has passed the audit that those from outside must
 
     def preconditions(self, args: Sequence[Term]) -> list[Term]:
@@ -231,3 +232,15 @@ def as_graph_takes(call: Term, args: list[Term]) -> list[Term]:
         others = [ops.reshape(ops.broadcast(arg, call.shape), (call.size,)) for arg in args[1:]]
         return [ops.rows_of(args[0], call.attr), *others]
     return args
+
+
+def defined_where_finite(declared: Atom) -> None:
+    """Give an atom the domain that its value implies. No rewrite may then drop a call of it."""
+
+    def domain(*args: Expression) -> list[Constraint]:
+        axes = tuple(range(args[0].ndim)) if declared.kind == "reduction" else None
+        return [
+            Constraint(make(ops.HAS_VALUE, (make(declared, tuple(a.term for a in args), axes),)))
+        ]
+
+    declared.domain = domain

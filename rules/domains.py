@@ -63,7 +63,8 @@ def domains_to_keep(written: Term, solved: Term) -> list[Term]:
     """
     standing, needed = set(walk([solved])), []
     for call, condition in domains_in([written]):
-        if condition.op is not ops.NE and not (condition.linear and call in standing):
+        enforced = call in standing and (condition.linear or condition.op is ops.HAS_VALUE)
+        if condition.op is not ops.NE and not enforced:
             needed.append(condition)
         is_open = condition.op in (ops.NE, ops.GT, ops.LT) and call not in standing
         if is_open and (sign := ops.as_sign(condition)) and not is_seldom_zero(sign[1]):

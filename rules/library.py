@@ -68,6 +68,10 @@ class Library:
             _admit(item)
         return self._with((*self.added, *new), self._removed - {item.name for item in items})
 
+    def trusting(self, *items: Item) -> "Library":
+        """As `plus`, with no audit: for a checker, which lists what it assumes."""
+        return self._with((*self.added, *items), self._removed)
+
     def scheduled(self, roles: Mapping[str, Role]) -> "Library":
         """A library whose rewrites of these names run as "simplifies", "explores" or "widens"."""
         for name, role in roles.items():

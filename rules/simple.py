@@ -107,7 +107,9 @@ def _graph(atom: Atom, derivatives: Derivatives, *inputs: Any) -> Body:
     if not np.isfinite(oracle.interior(np.arange(len(rows)))).all():
         raise ModelError(f"{atom.name} has no value at its domain_point; give one where it has")
     t = Variable((len(rows), 1))
-    domain = atom.domain(*inputs) if atom.domain else []
+    domain = [
+        c for c in (atom.domain(*inputs) if atom.domain else []) if c.term.op is not ops.HAS_VALUE
+    ]
     return t, [_within(arrays.hstack([sign * t, rows]), oracle), *domain]
 
 

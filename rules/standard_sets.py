@@ -12,7 +12,7 @@ from .cones import PSD, SOC, ExpCone, PowCone3D, rotated
 from .sets import SetAtom, convex_set
 
 __all__ = ["simplex", "ball", "box", "second_order_cone", "rotated_cone", "exponential_cone",
-           "power_cone", "psd_cone", "integers", "finite"]  # fmt: skip
+           "power_cone", "psd_cone", "hypo_entropy", "integers", "finite"]  # fmt: skip
 
 
 @convex_set()
@@ -61,6 +61,12 @@ def power_cone(x: Expression, y: Expression, z: Expression, alpha: Expression) -
 def psd_cone(X: Expression) -> list[Constraint]:
     """Symmetric matrices with no negative eigenvalue."""
     return [PSD(X), X == X.T]
+
+
+@convex_set()
+def hypo_entropy(x: Expression, y: Expression) -> list[Constraint]:
+    """Pairs with `y <= -x log(x)` (paper §10.2)."""
+    return [ExpCone(y, x, 1)]
 
 
 integers = SetAtom(

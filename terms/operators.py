@@ -95,6 +95,9 @@ HAS_POWER = Operator(
     "has_power", 2, "entrywise", lambda x, p: np.isfinite(np.power(x, p)), sort="constraint"
 )
 
+# The domain of an atom that declares none in closed form. Only the atom's own graph can enforce it.
+HAS_VALUE = Operator("has_value", 1, "entrywise", np.isfinite, sort="constraint")
+
 LAYOUTS = (TAKE, RESHAPE, BROADCAST, JOIN)
 ARITHMETIC = (ADD, SUB, NEG, MUL, DIV, POW, MATMUL, SUM, *LAYOUTS)
 ZERO, ONE = data(0.0), data(1.0)

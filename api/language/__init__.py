@@ -1,0 +1,1 @@
+"""The paper's modelling language, as a second front end to the same terms."""

@@ -1,0 +1,305 @@
+"""Make atoms and sets of a file's `function` and `set` declarations (paper §7 and §10)."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..rules.atom import Atom, Body, defined_where_finite
+from ..rules.library import default_rules
+from ..rules.sets import SetAtom
+from ..rules.simple import implement_simply, simple_set
+from ..terms import arrays
+from ..terms.constraint import Constraint
+from ..terms.errors import ModelError
+from ..terms.expression import Expression, expression
+from ..terms.leaves import Variable
+from ..terms.table import Array
+from .interpreter import Interpreter
+from .prototypes import Prototype, disagreement, prototype_of
+from .symbols import declared
+from .syntax import Item, Node, Source, bare, kind, parse
+from .vocabulary import FUNCTIONS, SETS, Function
+
+_DEEPEST_DEFINITION = 12
+
+
+class Declarations:
+    """The functions and sets that a file can use: the built-in ones, and its own."""
+
+    def __init__(self, items: list[Item]) -> None:
+        self.functions, self.sets = dict(FUNCTIONS), dict(SETS)
+        self.made: dict[tuple[str, str], Atom | SetAtom] = {}
+        self._prototypes: dict[tuple[str, str], Prototype] = {}
+        for item in (item for item in items if kind(item.node) in ("function", "set")):
+            found = prototype_of(item, self.interpreter(item.source))
+            key = kind(item.node), str(found.name)
+            if not found.entries and found.name in (FUNCTIONS if key[0] == "function" else SETS):
+                self._bind(found)
+            elif self._prototypes.setdefault(key, found) is not found:
+                raise item.source.error(found.name, f"{found.name} is declared twice")
+        for key in self._prototypes:
+            self._make(key, ())
+        source = "\n".join(found.item.text for found in self._prototypes.values())
+        for made in self.made.values():
+            made.source = source
+
+    def interpreter(self, source: Source) -> Interpreter:
+        return Interpreter(source, {}, self.functions, self.sets)
+
+    def _bind(self, found: Prototype) -> None:
+        """A bare declaration of a built-in: it must agree with it."""
+        name = str(found.name)
+        with found.item.source.blaming(found.name):
+            if kind(found.item.node) == "set":
+                wrong = (
+                    found.curvature if name == "integers" or found.curvature != "convex" else None
+                )
+            else:
+                call = partial(_with_parameters_last, FUNCTIONS[name], found)
+                wrong = disagreement(found, call)
+                self.functions[name] = FUNCTIONS[name] if found.names == found.ordered else call
+            if wrong:
+                raise ModelError(f"the built-in {name} is not known to be {wrong}")
+
+    def _make(self, key: tuple[str, str], within: tuple[tuple[str, str], ...]) -> None:
+        """Those that it uses come first."""
+        found = self._prototypes[key]
+        if key in within or len(within) > _DEEPEST_DEFINITION:
+            problem = "is cyclic" if key in within else "rests on too long a chain of others"
+            raise found.item.source.error(found.name, f"the definition of {found.name} {problem}")
+        if key not in self.made:
+            own = {*found.names}
+            used = {
+                str(token)
+                for word, body in found.entries.items()
+                for token in body.scan_values(lambda t: t.type == "NAME")
+                if token not in own and not (token == found.name and word.endswith("graph"))
+            }
+            for other in (k for k in self._prototypes if k[1] in used):
+                self._make(other, (*within, key))
+            with found.item.source.blaming(found.name):
+                self.made[key] = self._function(found) if key[0] == "function" else self._set(found)
+
+    def _unique(self, found: Prototype) -> str:
+        """A file may define its own `abs`, but a certificate must be able to tell the two apart."""
+        name, built_in = str(found.name), default_rules()
+        while (
+            name in built_in.operators
+            or name in built_in.names
+            or any(m.name == name for m in self.made.values())
+        ):
+            name += "'"
+        return name
+
+    def _calculation(self, found: Prototype, key: str) -> Function | None:
+        if key not in found.entries:
+            return None
+        scalars = not any(map(found.rank, found.varying))
+        interpreter = self.interpreter(found.item.source).within(
+            {}, numerical=True, entrywise=scalars
+        )
+        return lambda *values: interpreter.within(
+            found.bind([np.asarray(v, dtype=float) for v in values])
+        ).value(found.entries[key])
+
+    def _point(self, found: Prototype, key: str) -> Any:
+        interpreter = self.interpreter(found.item.source).within({}, numerical=True)
+        return interpreter.array(found.entries[key]) if key in found.entries else 0.0
+
+    def _block(self, found: Prototype, block: Node, values: dict[str, Any]) -> list[Constraint]:
+        source, scalars = found.item.source, not any(map(found.rank, found.varying))
+        interpreter = self.interpreter(source).within(values, entrywise=scalars)
+        shape = (
+            np.broadcast_shapes(*(values[name].shape for name in found.varying)) if scalars else ()
+        )
+        own = [
+            declared(source, r, values)
+            for s in block.children
+            if kind(s) == "variables"
+            for r in s.children
+        ]
+        for symbol in own:
+            values[str(symbol.name)] = Variable(shape + symbol.shape(interpreter))
+        relations = [s.children[0] for s in block.children if kind(s) == "constraint"]
+        return [
+            c
+            for part in (
+                *(s.bounds(interpreter) for s in own),
+                *map(interpreter.constraints, relations),
+            )
+            for c in part
+        ]
+
+    def _requires(self, found: Prototype) -> Callable[..., list[Constraint]] | None:
+        def requires(*parameters: Expression) -> list[Constraint]:
+            interpreter = self.interpreter(found.item.source).within(
+                dict(zip(found.parameters, parameters, strict=True))
+            )
+            return [
+                c for condition in found.preconditions for c in interpreter.constraints(condition)
+            ]
+
+        return requires if found.preconditions and found.parameters else None
+
+    def _function(self, found: Prototype) -> Atom:
+        ranks = [*map(found.rank, found.varying)]
+        how = "entrywise" if not any(ranks) else "reduction" if ranks == [1] else "whole"
+        value = self._calculation(found, "value")
+        if found.entries and not (value and found.curvature):
+            raise ModelError(
+                f"{found.name} has an implementation, so it needs a value and a curvature"
+            )
+        atom = Atom(
+            self._unique(found),
+            found.signature,
+            partial(_value, value, how),
+            found.curvature,
+            kind=how,
+            parameters=len(found.parameters),
+            range=(found.range[0], found.range[1]),
+            requires=self._requires(found),
+            sample=(
+                lambda rng: [
+                    np.abs(rng.normal(size=(3,) * found.rank(n))) + (n in found.parameters)
+                    for n in found.ordered
+                ]
+            )
+            if how == "whole"
+            else None,
+            **_monotonicity(found),
+        )
+        defined_where_finite(atom)
+        atom.admitted = (
+            not found.entries
+        )  # a bare declaration has nothing to test, and is never solved
+        due, other = ("hypograph", "epigraph")[:: 1 if found.curvature == "concave" else -1]
+        if other in found.entries:
+            raise ModelError(f"a {found.curvature} function has no {other}; give its {due}")
+        if due in found.entries:
+            atom.graph()(partial(self._graph, found, found.entries[due], how))
+        slopes = (
+            self._calculation(found, key) for key in ("gradient", "subgradient", "supergradient")
+        )
+        if value and (slope := next(filter(None, slopes), None)):
+            implement_simply(
+                atom,
+                value,
+                slope,
+                self._calculation(found, "Hessian"),
+                self._point(found, "domain_point"),
+            )
+        self.functions[str(found.name)] = partial(_with_parameters_last, atom, found)
+        return atom
+
+    def _graph(self, found: Prototype, block: Node, how: str, *inputs: Any) -> Body:
+        if how == "reduction":
+            bodies = [self._graph(found, block, "whole", row, *inputs[1:]) for row in inputs[0]]
+            return arrays.hstack([t for t, _ in bodies]), [
+                c for _, constraints in bodies for c in constraints
+            ]
+        t = Variable(inputs[0].shape if how == "entrywise" else ())
+        return t, self._block(found, block, {**found.bind(inputs), str(found.name): t})
+
+    def _set(self, found: Prototype) -> SetAtom:
+        name, count, entries = self._unique(found), len(found.parameters), found.entries
+        indicator, convex = self._calculation(found, "indicator"), found.curvature == "convex"
+
+        def is_member(*values: Array) -> Array:
+            assert indicator is not None
+            return indicator(*values) == 0
+
+        def constraints(*inputs: Expression) -> list[Constraint]:
+            if "constraints" not in entries:
+                raise ModelError(f"the set {found.name} is declared without an implementation")
+            return self._block(found, entries["constraints"], found.bind(inputs))
+
+        if "constraints" in entries or not (convex and indicator):
+            made = SetAtom(
+                name,
+                found.signature,
+                count,
+                convex,
+                constraints,
+                is_member if indicator else None,
+                self._requires(found),
+            )
+        else:
+            is_member.__signature__ = found.signature  # type: ignore[attr-defined]
+            made = simple_set(
+                interior_point=self._point(found, "interior_point"),
+                oracle=self._calculation(found, "oracle"),
+                barrier=self._barrier(found),
+                kind="vector" if any(map(found.rank, found.varying)) else "entrywise",
+                parameters=count,
+                requires=self._requires(found),
+                name=name,
+            )(is_member)
+        self.sets[str(found.name)] = made
+        return made
+
+    def _barrier(self, found: Prototype) -> Atom | None:
+        if "barrier" not in found.entries:
+            return None
+        call = found.entries["barrier"]
+        name, *group = map(bare, call.children if kind(call) == "product" else [call])
+        atom = self.made.get(("function", str(name)))
+        arguments = [
+            str(bare(argument)) for part in group for argument in getattr(part, "children", [])
+        ]
+        if not isinstance(atom, Atom) or (group and arguments != found.ordered):
+            raise found.item.source.error(
+                call, "a barrier is a declared function of the set's own arguments"
+            )
+        return atom
+
+
+def _with_parameters_last(function: Function, found: Prototype, *args: Any) -> Expression:
+    if "..." in found.names and (function not in FUNCTIONS.values() or found.names != ["..."]):
+        at, after = (
+            found.names.index("..."),
+            len(args) - (len(found.names) - found.names.index("...") - 1),
+        )
+        args = (*args[:at], arrays.concatenate(args[at:after], axis=None), *args[after:])
+    elif found.names == ["..."]:
+        return expression(function(*args))
+    if len(args) != len(found.names):
+        raise ModelError(f"{found.name} takes {len(found.names)} argument(s), not {len(args)}")
+    given = dict(zip(found.names, args, strict=True))
+    return expression(function(*(given[name] for name in found.ordered)))
+
+
+def _value(calculate: Function | None, how: str, *values: Array) -> Array:
+    if how == "reduction":
+        return np.array(
+            [_value(calculate, "whole", row, *values[1:]) for row in values[0]], dtype=float
+        )
+    found = calculate(*values) if calculate else np.nan
+    return (
+        found
+        if how == "whole"
+        else np.broadcast_to(found, np.broadcast_shapes(*map(np.shape, values)))
+    )
+
+
+def _monotonicity(found: Prototype) -> dict[str, Any]:
+    turns: dict[str, dict[str, float]] = {"increasing": {}, "decreasing": {}}
+    for name, rises, region, turn in found.monotonicity:
+        # Lemma 3: a convex function rises above a point and falls below one, a concave one the reverse.
+        due = "above" if rises != (found.curvature == "concave") else "below"
+        if region not in (None, due) and found.curvature != "affine":
+            raise ModelError(
+                f"a {found.curvature} function can be so monotone only {due} some point"
+            )
+        everywhere = -np.inf if due == "above" else np.inf
+        if name not in found.parameters:
+            turns["increasing" if rises else "decreasing"][found.label(name)] = (
+                turn if region == due else everywhere
+            )
+    return turns
+
+
+def items_in(source: str) -> list[Atom | SetAtom]:
+    """The atoms and sets of declarations that a certificate carries."""
+    return list(Declarations(parse(Source("the certificate", source))).made.values())

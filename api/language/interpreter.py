@@ -1,0 +1,292 @@
+"""Give a syntax tree its meaning: as expressions for a model, or as numbers for an implementation."""
+
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..rules import standard_sets
+from ..rules.sets import Set
+from ..terms import arrays
+from ..terms.constraint import Constraint
+from ..terms.errors import ModelError
+from ..terms.evaluate import value_of
+from ..terms.expression import Expression, expression
+from ..terms.leaves import Variable
+from ..terms.term import DATA
+from .syntax import Node, Source, bare, kind, suggestion
+from .vocabulary import CONSTANTS, NUMERICAL, Function
+
+LARGEST_ARRAY = 20_000_000  # entries
+COMPARISONS = {
+    "<=": operator.le, "\u2264": operator.le, ">=": operator.ge, "\u2265": operator.ge, "<": operator.lt,
+    ">": operator.gt, "=": operator.eq, "==": operator.eq, "!=": operator.ne, "\u2260": operator.ne,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Interpreter:
+    source: Source
+    values: Mapping[str, Any]
+    functions: Mapping[str, Function]
+    sets: Mapping[str, Callable[..., Set]]
+    numerical: bool = False  # values are NumPy arrays rather than expressions
+    entrywise: bool = False  # the names stand for scalars, of which many are worked on at once
+
+    def within(self, values: Mapping[str, Any], **changes: Any) -> "Interpreter":
+        return replace(self, values=values, **changes)
+
+    def value(self, node: Node) -> Any:
+        """A tuple in parentheses gives a tuple."""
+        meaning = getattr(self, f"_{kind(node).lower()}", None)
+        if meaning is None:
+            raise self.source.error(node, "a value is needed here")
+        with self.source.blaming(node), np.errstate(all="ignore"):
+            return meaning(node)
+
+    def array(self, node: Node) -> Any:
+        return self._as_array(self.value(node))
+
+    def whole_number(self, node: Node) -> int:
+        found = self.value(node)
+        if isinstance(found, Expression):
+            found = found.value if found.term.op is DATA else None
+        if (
+            not isinstance(found, float | np.floating | np.ndarray)
+            or np.ndim(found)
+            or found % 1 != 0
+        ):
+            raise self.source.error(node, "a whole number is needed here")
+        return int(found)
+
+    def constraints(self, node: Node) -> list[Constraint]:
+        with self.source.blaming(node):
+            if kind(node) == "chain":
+                sides = [expression(self.array(side)) for side in node.children[::2]]
+                found = [
+                    COMPARISONS[op](*sides[at : at + 2])
+                    for at, op in enumerate(node.children[1::2])
+                ]
+            elif kind(node) == "member":
+                found = self._membership(*node.children)
+            else:
+                raise ModelError("a constraint needs a comparison or `in`")
+        for constraint in found:
+            constraint.place = self.source.name, node.meta.line
+        return found
+
+    def _membership(self, element: Node, region: Node) -> list[Constraint]:
+        if kind(listed := bare(region)) != "listed":
+            found = replace(
+                self, values={**self.values, **self._plain_sets(region)}, functions=self.sets
+            ).value(region)
+            if not isinstance(found, Set):
+                raise self.source.error(region, "a set is needed here")
+            return [found.contains(self.value(element))]
+        member, parts = expression(self.array(element)), listed.children
+        if not any(kind(bare(part)) == "ELLIPSIS" for part in parts):
+            return [standard_sets.finite([*map(self.value, parts)]).contains(member)]
+        if len(parts) not in (3, 4) or kind(bare(parts[-2])) != "ELLIPSIS":
+            raise self.source.error(listed, "write a range as #{1,2,...,m}")
+        first, *second, last = (self.whole_number(part) for part in (*parts[:-2], parts[-1]))
+        steps = standard_sets.integers().contains(
+            (member - first) / (second[0] - first) if second and second[0] != first + 1 else member
+        )
+        return [member >= min(first, last), member <= max(first, last), steps]
+
+    def _plain_sets(self, region: Node) -> dict[str, Set]:
+        """The sets that are named with no parameters after them."""
+        plain = {}
+        for product in region.find_data("product"):
+            atoms = [
+                factor.children[0] if kind(factor) == "factor" else factor
+                for factor in product.children
+            ]
+            for name, after in zip(atoms, [*atoms[1:], None], strict=True):
+                if (
+                    kind(name) == "NAME"
+                    and name in self.sets
+                    and name not in self.values
+                    and (after is None or kind(after) != "group")
+                ):
+                    plain[str(name)] = self.sets[name]()
+        return plain
+
+    def _as_array(self, value: Any) -> Any:
+        if not isinstance(value, tuple):
+            return value
+        parts = [*map(self._as_array, value)]
+        return np.hstack(parts) if self.numerical else arrays.hstack(parts)
+
+    def _number(self, token: Node) -> Any:
+        return np.float64(token)
+
+    def _name(self, token: Node) -> Any:
+        if token in self.values or token in CONSTANTS:
+            return self.values[token] if token in self.values else np.float64(CONSTANTS[token])
+        if token in self.functions or token in NUMERICAL:
+            raise ModelError(f"{token} needs its arguments in parentheses")
+        raise ModelError(
+            f"{token} is not declared{suggestion(token, [*self.values, *self.functions])}"
+        )
+
+    def _ellipsis(self, token: Node) -> Any:
+        if "..." not in self.values:
+            raise ModelError("... stands only for the arguments of a variadic function")
+        return self.values["..."]
+
+    def _group(self, node: Node) -> Any:
+        parts = tuple(map(self.value, node.children))
+        if not parts:
+            raise ModelError("these parentheses are empty")
+        return parts[0] if len(parts) == 1 else parts
+
+    def _chain(self, node: Node) -> Any:
+        if not self.numerical:
+            raise ModelError("a comparison is not a value")
+        sides = [*map(self.array, node.children[::2])]
+        tests = (COMPARISONS[op](*sides[at : at + 2]) for at, op in enumerate(node.children[1::2]))
+        return reduce(np.logical_and, tests)
+
+    def _choice(self, node: Node) -> Any:
+        if not self.numerical:
+            raise ModelError("c ? a : b serves only in the calculations of an implementation")
+        test, first, second = map(self.value, node.children)
+
+        def choose(a: Any, b: Any) -> Any:
+            paired = isinstance(a, tuple) and isinstance(b, tuple)
+            return (
+                tuple(choose(*pair) for pair in zip(a, b, strict=True))
+                if paired
+                else np.where(test, a, b)
+            )
+
+        return choose(first, second)
+
+    def _sum(self, node: Node) -> Any:
+        total, sign = None, "+"
+        for part in node.children:
+            if kind(part) == "SIGN":
+                sign = part
+                continue
+            term = self.array(part)
+            with self.source.blaming(part):
+                total = (
+                    (term if sign == "+" else -term)
+                    if total is None
+                    else self._sized(total + term if sign == "+" else total - term)
+                )
+        return total
+
+    def _product(self, node: Node) -> Any:
+        pending, result, op, divided = node.children[::-1], None, None, False
+        while pending:
+            part, negated = pending.pop(), False
+            if kind(part) == "TIMES":
+                op = str(part)
+                negated = kind(pending[-1]) == "SIGN" and pending.pop() == "-"
+                part = pending.pop()
+            elif divided:
+                raise self.source.error(part, "a / b c is ambiguous; add parentheses or a *")
+            name = bare(part)
+            called = (
+                kind(name) == "NAME"
+                and name not in self.values
+                and name not in CONSTANTS
+                and pending
+            )
+            if (
+                called
+                and kind(pending[-1]) == "factor"
+                and kind(pending[-1].children[0]) == "group"
+            ):
+                arguments = pending.pop()
+                value = self._suffixed(self._call(name, arguments.children[0]), arguments)
+            else:
+                value = self.value(part)
+            with self.source.blaming(part):
+                value = -self._as_array(value) if negated else value
+                result = (
+                    value
+                    if result is None
+                    else self._sized(self._multiply(op, *map(self._as_array, (result, value))))
+                )
+            divided, op = op in ("/", "./"), None
+        return result
+
+    def _multiply(self, op: str | None, left: Any, right: Any) -> Any:
+        if op in ("/", "./", "&"):
+            return left & right if op == "&" else left / right
+        if isinstance(left, Set) or isinstance(right, Set):
+            return left @ right if getattr(left, "ndim", 0) == 2 else left * right
+        if op != ".*" and left.ndim and right.ndim and not self.entrywise:
+            return left @ right
+        plain = not (isinstance(left, Expression) or isinstance(right, Expression))
+        return left * right if plain else arrays.multiply(left, right)
+
+    def _sized(self, value: Any) -> Any:
+        if getattr(value, "size", 0) > LARGEST_ARRAY:
+            raise ModelError(f"this has over {LARGEST_ARRAY:,} entries")
+        if isinstance(value, np.floating) and np.isnan(value) and not self.numerical:
+            raise ModelError("this has no value")
+        return value
+
+    def _call(self, name: Node, group: Node) -> Any:
+        with self.source.blaming(name):
+            if name not in self.functions and name not in NUMERICAL:
+                self._name(name)
+            args = [self.array(argument) for argument in group.children]
+            if name not in self.functions:
+                if (
+                    any(isinstance(arg, Expression) and arg.term.op is not DATA for arg in args)
+                    or len(args) != 1
+                ):
+                    raise ModelError(
+                        f"{name} takes one number here: it is neither convex nor concave"
+                    )
+                return NUMERICAL[name](getattr(args[0], "value", args[0]))
+            if not self.numerical:
+                return self.functions[name](*args)
+            # On stand-ins, so that a value outside the domain is infinite rather than an error.
+            stand_ins = [
+                Variable(np.shape(a)) if at == 0 or np.ndim(a) else a for at, a in enumerate(args)
+            ]
+            given = {
+                s.term: np.asarray(a, dtype=float)
+                for s, a in zip(stand_ins, args, strict=True)
+                if s is not a
+            }
+            return value_of(self.functions[name](*stand_ins).term, given)
+
+    def _factor(self, node: Node) -> Any:
+        return self._suffixed(self.value(node.children[0]), node)
+
+    def _suffixed(self, value: Any, factor: Node) -> Any:
+        for suffix in factor.children[1:]:
+            with self.source.blaming(suffix):
+                value = self._as_array(value)
+                if kind(suffix) == "power":
+                    *sign, exponent = suffix.children
+                    power = self.array(exponent)
+                    value = self._sized(value ** (-power if sign == ["-"] else power))
+                elif self.entrywise:
+                    raise ModelError("a scalar cannot be indexed or transposed")
+                else:
+                    value = (
+                        value.T
+                        if kind(suffix) == "TRANSPOSE"
+                        else value[self._positions(suffix, value.shape)]
+                    )
+        return value
+
+    def _positions(self, node: Node, shape: tuple[int, ...]) -> tuple[int, ...]:
+        if len(node.children) > len(shape):
+            raise ModelError(f"this has {len(shape)} dimension(s), not {len(node.children)}")
+        numbers = [*map(self.whole_number, node.children)]
+        for number, length, place in zip(numbers, shape, node.children, strict=False):
+            if not 1 <= number <= length:
+                raise self.source.error(place, f"index {number} is outside 1 to {length}")
+        return tuple(number - 1 for number in numbers)

@@ -1,0 +1,147 @@
+"""A model file and its data, as a Problem."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..objectives import Maximize, Minimize, Objective
+from ..problem import Problem
+from ..terms.errors import ModelError
+from ..terms.leaves import Parameter
+from ..terms.table import Array, as_real, dense
+from .declarations import Declarations
+from .symbols import Declared, declared
+from .syntax import Item, Node, bare, kind, parse_file, suggestion
+
+_FIRST_STAND_IN = 11
+
+
+def load(path: str | os.PathLike[str], data: Mapping[str, Any] | None = None) -> Problem:
+    """Read a model file. `data` gives parameters' values, and any dimensions that they leave open.
+
+    Without data the problem can still be verified. `problem.var_dict` has its variables by name.
+    """
+    return _Loader(parse_file(Path(path)), dict(data or {})).problem()
+
+
+def _all(items: list[Item], *kinds: str) -> list[Item]:
+    return [item for item in items if kind(item.node) in kinds]
+
+
+class _Loader:
+    def __init__(self, items: list[Item], data: dict[str, Any]) -> None:
+        self._items, self._data, self._declarations = items, data, Declarations(items)
+        self._values: dict[str, Any] = {}
+        self._declared: dict[str, dict[str, Declared]] = {"parameters": {}, "variables": {}}
+        taken: set[str] = set()
+        for what, found in self._declared.items():
+            for item in _all(items, what):
+                for relation in item.node.children:
+                    symbol = declared(item.source, relation, taken)
+                    found[str(symbol.name)] = symbol
+                    taken.add(str(symbol.name))
+        self._symbols = [symbol for found in self._declared.values() for symbol in found.values()]
+
+    def problem(self) -> Problem:
+        unknown = self._find_dimensions()
+        for name, symbol in self._declared["parameters"].items():
+            with symbol.source.blaming(symbol.name):
+                shape, given = symbol.shape(self._interpreter(symbol)), self._data.get(name)
+                self._values[name] = Parameter(shape, name, given)
+        for name, symbol in self._declared["variables"].items():
+            self._values[name] = symbol.variable(self._interpreter(symbol))
+        constraints = [
+            c
+            for item in _all(self._items, "constraint")
+            for c in self._interpreter(item).constraints(item.node.children[0])
+        ]
+        constraints += [
+            c for symbol in self._symbols for c in symbol.bounds(self._interpreter(symbol))
+        ]
+        # A dimension that no data gives stands in the model as a parameter with no value.
+        constraints += [Parameter(name=name) >= 1 for name in unknown]
+        objective = self._objective()
+        if objective is None and not constraints:
+            raise ModelError("the model has neither an objective nor a constraint")
+        return Problem(objective, constraints)
+
+    def _interpreter(self, where: Item | Declared) -> Any:
+        return self._declarations.interpreter(where.source).within(self._values)
+
+    def _objective(self) -> Objective | None:
+        first, *others = _all(self._items, "objective") or [None]
+        if others:
+            raise others[0].source.error(others[0].node, "a model has at most one objective")
+        if first is None:
+            return None
+        sense, node = first.node.children
+        with first.source.blaming(node):
+            return (Minimize if sense.startswith("min") else Maximize)(
+                self._interpreter(first).array(node)
+            )
+
+    def _find_dimensions(self) -> list[str]:
+        """From the data. Gives those that it leaves open, which get distinct sizes to verify with."""
+        tokens = (
+            t
+            for s in self._symbols
+            for size in s.dimensions
+            for t in size.scan_values(lambda t: t.type == "NAME")
+        )
+        names, parameters = dict.fromkeys(map(str, tokens)), self._declared["parameters"]
+        for name in list(self._data):
+            if name not in parameters and name not in names:
+                raise ModelError(
+                    f"the model has no parameter {name}{suggestion(name, [*parameters, *names])}"
+                )
+            try:
+                self._data[name] = _with_rank(
+                    as_real(self._data[name]),
+                    len(parameters[name].dimensions) if name in parameters else 0,
+                )
+            except ModelError as error:
+                raise ModelError(f"the data for {name}: {error}") from None
+        origins = {name: "the data" for name in names if name in self._data}
+        self._values |= {name: np.float64(self._data[name]) for name in origins}
+        for name in (name for name in parameters if name in self._data):
+            for size, length in zip(
+                map(bare, parameters[name].dimensions), self._data[name].shape, strict=True
+            ):
+                if (
+                    kind(size) == "NAME"
+                    and self._values.setdefault(str(size), np.float64(length)) != length
+                ):
+                    raise parameters[name].source.error(
+                        size,
+                        f"{size} is {length} in the data for {name}, "
+                        f"but {self._values[size]:g} in {origins[size]}",
+                    )
+                origins.setdefault(str(size), name)
+        unknown = [name for name in names if name not in self._values]
+        least = max([_FIRST_STAND_IN, *map(_largest_index, self._items)])
+        self._values |= {name: np.float64(least + 2 * at) for at, name in enumerate(unknown)}
+        for name in names.keys() & {*parameters, *self._declared["variables"]}:
+            symbol = parameters.get(name) or self._declared["variables"][name]
+            raise symbol.source.error(
+                symbol.name, f"{name} is a dimension, so it needs no declaration"
+            )
+        return unknown
+
+
+def _largest_index(item: Item) -> int:
+    numbers: list[Node] = [
+        bare(part) for index in item.node.find_data("index") for part in index.children
+    ]
+    return max((int(min(float(n), 1e6)) for n in numbers if kind(n) == "NUMBER"), default=0)
+
+
+def _with_rank(array: Array, rank: int) -> Array:
+    """A table of one row or one column serves as a vector, and one of one cell as a scalar."""
+    if array.ndim == rank:
+        return array
+    if rank > 1 or sum(length != 1 for length in array.shape) > rank:
+        raise ModelError(f"it has shape {array.shape}, where {rank} dimension(s) are declared")
+    return dense(array).reshape((-1,) * rank)

@@ -1,0 +1,45 @@
+"""The functions and sets that a model file may use without declaring them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import functions
+from ..rules import standard_sets
+from ..rules.atoms.piecewise import maximum, minimum
+from ..rules.sets import Set
+
+Function = Callable[..., Any]
+
+
+def _of_one_or_many(whole: Function, pairwise: Function) -> Function:
+    return lambda *args: pairwise(*args) if len(args) > 1 else whole(*args)
+
+
+_CVXPY = (
+    "abs exp log log1p sqrt square pos neg inv_pos power huber logistic entr rel_entr kl_div xexp sum "
+    "mean sum_squares sum_largest sum_smallest log_sum_exp geo_mean harmonic_mean prod quad_form "
+    "quad_over_lin norm norm1 norm2 norm_inf norm_largest pnorm maximum minimum trace diag diff cumsum "
+    "lambda_max lambda_min log_det sigma_max matrix_frac tv"
+)
+FUNCTIONS: dict[str, Function] = {name: getattr(functions, name) for name in _CVXPY.split()} | {
+    "max": _of_one_or_many(functions.max, maximum),
+    "min": _of_one_or_many(functions.min, minimum),
+    "norm_1": functions.norm1,
+    "norm_2": functions.pnorm,
+    "norm_p": functions.pnorm,
+    "entropy": functions.entr,
+    "sq": functions.square,
+}
+# These have no curvature, so they serve on numbers and in implementations.
+NUMERICAL: dict[str, Function] = {
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
+    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "sign": np.sign,
+}  # fmt: skip
+CONSTANTS = {"Inf": np.inf, "pi": np.pi}
+SETS: dict[str, Callable[..., Set]] = {
+    name: getattr(standard_sets, name) for name in standard_sets.__all__ if name != "finite"
+} | {
+    "ball_p": standard_sets.ball,
+}

@@ -1,0 +1,53 @@
+"""A solved problem, as the command line prints it."""
+
+import json
+import math
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from .problem import Problem
+from .terms.errors import ModelError
+
+_MOST_ENTRIES = 40
+
+
+def as_json(problem: Problem) -> str:
+    """JSON has no infinity, so an infeasible or unbounded problem's value is null."""
+    value = problem.value
+    values = {name: variable.value for name, variable in problem.var_dict.items()}
+    return json.dumps(
+        {
+            "status": problem.status,
+            "value": value if value is not None and math.isfinite(value) else None,
+            "variables": {
+                name: None if v is None else np.asarray(v).tolist() for name, v in values.items()
+            },
+        }
+    )
+
+
+def as_table(problem: Problem) -> str:
+    assert problem.solver_stats is not None
+    value = "none" if problem.value is None else f"{problem.value:.8g}"
+    rows = [
+        ("status", str(problem.status)),
+        ("value", value),
+        ("solver", problem.solver_stats.solver_name),
+        ("", ""),
+    ]
+    for name, variable in problem.var_dict.items():
+        if variable.value is not None:
+            entries = np.asarray(variable.value)
+            for index in islice(np.ndindex(entries.shape), _MOST_ENTRIES):
+                place = f"[{','.join(str(at + 1) for at in index)}]" if index else ""
+                rows.append((name + place, f"{entries[index]: .6g}"))
+            rows += [(name, f"has {entries.size} entries; --json gives them all")] * (
+                entries.size > _MOST_ENTRIES
+            )
+    width = max(len(name) for name, _ in rows) + 2
+    lines = [f"{name:<{width}}{text}".rstrip() for name, text in rows]
+    with suppress(ModelError):  # if there is nothing to diagnose
+        lines.append(str(problem.diagnose()))
+    return "\n".join(lines).rstrip()

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+import scipy.io
+from cvxegg import ModelError, datafiles
+from cvxegg.datafiles import read_data
+from scipy import sparse
+
+MATRIX = [[1.5, -2.0], [3.0, 4.25]]
+
+
+def read(folder, text, suffix="csv", encoding="utf-8"):
+    path = folder / f"data.{suffix}"
+    path.write_bytes(text.encode(encoding))
+    return read_data("A", str(path))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("text", [
+    "1.5,-2\n3,4.25", "Plant data 2024\nx1,x2\r\n1.5,\u22122,\r\n,,\r\n3,4.25,\r\n",
+    "sep=;\na;b\n1,5;-2\n\n3;4,25", '# note\n"1.5", "-2"\n 3 , 4.25 ', "1,5\t-2\n3\t4,25",
+    "a b\n 1.5   -2\n3 4.25",
+])  # fmt: skip
+def test_saved_forms_agree(tmp_path, text, encoding):
+    assert read(tmp_path, text, encoding=encoding).tolist() == MATRIX
+
+
+@pytest.mark.parametrize("top, row", [("x", [1.5]), ("x,y", [1, 5]), ("sep=,", [1, 5])])
+def test_first_line_settles_commas(tmp_path, top, row):
+    assert read(tmp_path, f"{top}\n1,5\n").tolist() == [row]
+
+
+@pytest.mark.parametrize("text, cause", [
+    ("1,5\n2,5", "line 1.*decimal comma"), ("1.234;2,5", "one decimal mark"),
+    ('a,b\n"1,234",2', "thousands"), ("1 234\n2 345", "thousands"), (",a\n0,1.5", "index"),
+    ("1\n\n2", "line 2 is blank"), ("1,2x,3\n4,5,6", "row 1, column 2"), ("4x\n5", "row 1"),
+    ("b\nNA\n5", "row 1"), ("b\nabc\n5", "row 1"), ("1\n#N/A\n2", "row 2"), ("", "no rows"),
+    ("b\n\n2", "line 2 is blank"), ('b\n2\n""', "line 3 is blank"), ("12 units\n5", "row 1"),
+    ("1,2,3\n4,,6", "row 2, column 2"), ("1,2,3\n4,5", "row 2, column 3"),
+])  # fmt: skip
+def test_doubtful_tables_are_refused(tmp_path, text, cause):
+    with pytest.raises(ModelError, match=cause):
+        read(tmp_path, text)
+
+
+def test_inline_and_json(tmp_path):
+    assert read_data("A", "-.5") == -0.5
+    assert read_data("A", "1,2,3").tolist() == [1, 2, 3]
+    assert read_data("A", "[[1.5,-2],[3,4.25]]").tolist() == MATRIX
+    assert read(tmp_path, f'{{"A": {MATRIX}}}', "json").tolist() == MATRIX
+
+
+@pytest.mark.parametrize("given", ["", "nan", "1e999", "1,,2", "1,000", "[[1],[2,3]]", "no.npy"])
+def test_bad_values_are_refused(given):
+    with pytest.raises(ModelError, match="data A="):
+        read_data("A", given)
+
+
+@pytest.mark.parametrize("file, save", [
+    ("a.npy", np.save), ("a.npz", np.savez), ("a.npz", lambda p, a: np.savez(p, b=[1], A=a)),
+    ("a.npz", lambda p, a: sparse.save_npz(p, sparse.csc_array(a))), ("a.mtx", scipy.io.mmwrite),
+    ("a.mtx", lambda p, a: scipy.io.mmwrite(p, sparse.coo_array(a))),
+])  # fmt: skip
+def test_array_files(tmp_path, monkeypatch, file, save):
+    path = tmp_path / file
+    for entry, cause in ((1j, "complex"), (np.nan, "NaN|plain numbers")):
+        save(path, np.array([[entry, 1]]))
+        with pytest.raises(ModelError, match=cause):
+            read_data("A", str(path))
+    save(path, np.array(MATRIX))
+    assert sparse.csr_array(read_data("A", str(path))).toarray().tolist() == MATRIX
+    path.write_bytes(path.read_bytes()[:-12])
+    with pytest.raises(ModelError, match=r"complete|entry"):
+        read_data("A", str(path))
+    monkeypatch.setattr(datafiles, "SIZE_LIMIT", 10)
+    with pytest.raises(ModelError, match="limit"):
+        read_data("A", str(path))
+
+
+def test_objects_are_not_unpickled(tmp_path):
+    np.save(tmp_path / "a.npy", np.array([1], dtype=object))
+    with pytest.raises(ModelError, match="Object arrays"):
+        read_data("A", str(tmp_path / "a.npy"))

@@ -49,7 +49,7 @@ def parse_table(text: str) -> NDArray[np.float64]:
     _check_headings(rows[:start], body[0], separator, blank)
     # Under a header a blank line may be the first value; pandas writes a missing one as "".
     top = rows[max(start - 1, 0)].line
-    gaps = [n for n in blank if top < n < body[-1].line] + quoted_blanks
+    gaps = [n for n in blank if n > top and (n < body[-1].line or n in quoted_blanks)]
     if len(body[0].cells) == 1 and gaps:
         raise ModelError(
             f"line {min(gaps)} is blank within a single column, so a value may be missing; "

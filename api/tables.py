@@ -1,8 +1,9 @@
-"""Read a table of numbers as people save it, and refuse one that has two readings."""
+"""Read a table of numbers as people save it, and say so if it has two readings."""
 
 import csv
 import math
 import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ def parse_table(text: str) -> NDArray[np.float64]:
             "fill it in or delete the line"
         )
     _check_marks(body, separator)
+    if not start:
+        _check_not_numbered(body)
     return np.array([_values(index, row) for index, row in enumerate(body, 1)])
 
 
@@ -91,12 +94,19 @@ def _settle_commas(lines: dict[int, str]) -> str:
         return ","
     if above and len(above[-1].cells) > 1:
         return ","
-    if above and " " not in above[-1].cells[0]:  # several words may be a title, not a header
-        return ";"
-    raise ModelError(
-        f"line {doubtful[0]}: {body[doubtful[0]]!r} may be two columns or a decimal comma; "
-        "add a first line 'sep=,' for two columns or 'sep=;' for one"
+    # A wrong guess leaves the wrong number of columns, which the model's shapes mostly refuse.
+    is_named = above and " " not in above[-1].cells[0]  # several words may be a title
+    taken, other, mark = (
+        ("a decimal comma", "two columns", ",")
+        if is_named
+        else ("two columns", "a decimal comma", ";")
     )
+    warnings.warn(
+        f"line {doubtful[0]}: {body[doubtful[0]]!r} is read as {taken}; "
+        f"for {other}, add a first line 'sep={mark}'",
+        stacklevel=1,
+    )
+    return ";" if is_named else ","
 
 
 def _split(number: int, line: str, separator: str) -> list[str]:
@@ -161,6 +171,17 @@ def _check_headings(headings: list[_Row], first: _Row, separator: str, blank: se
             f"line {header.line} names {names} columns but line {first.line} has {width} cells; "
             "name every column, remove any index column or thousands separators, "
             "or start a title with #"
+        )
+
+
+def _check_not_numbered(body: list[_Row]) -> None:
+    """pandas names unnamed columns 0, 1, 2, which stand out above rows of decimals."""
+    first, width = body[0], len(body[0].cells)
+    is_numbered = width > 1 and first.cells == [str(column) for column in range(width)]
+    if is_numbered and body[1:] and all(re.search("[.,eE]", cell) for cell in body[1].cells):
+        raise ModelError(
+            f"line {first.line} counts 0, 1, ..., so it may be a header; delete it "
+            "(header=False in pandas), or write 0.0 if it is data"
         )
 
 

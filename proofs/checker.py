@@ -40,6 +40,8 @@ def check(
     Given a `Problem`, it must also be a certificate of that problem with its current data. One
     that uses rules or atoms from outside needs them too: in `rules`, or in the problem.
     """
+    if isinstance(path, Certificate):
+        raise TypeError("check reads a file, as an auditor would; save the certificate first")
     library = rules or (default_rules() if problem is None else problem._library())
     certificate = load(path, library)
     if problem is not None:

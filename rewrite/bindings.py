@@ -5,10 +5,13 @@ import importlib.machinery
 import importlib.util
 import sys
 import threading
+import weakref
 from types import ModuleType
+from typing import Any
 
 _NAME = "egglog.bindings"
 _LOCK = threading.Lock()
+_LOCAL = threading.local()
 
 
 def bindings() -> ModuleType:
@@ -26,3 +29,18 @@ def bindings() -> ModuleType:
             package.loader.exec_module(front_end)
             front_end.bindings = module  # type: ignore[attr-defined]
         return sys.modules.get(_NAME) or importlib.import_module(_NAME)
+
+
+def core_of(owner: object) -> Any:
+    """The egglog e-graph that serves `owner` on this thread.
+
+    It must be freed on the thread that made it, and the garbage collector runs on any. So the
+    thread holds it, and lets go when it ends or sees that the owner has gone.
+    """
+    cores: dict[weakref.ref[object], Any] = _LOCAL.__dict__.setdefault("cores", {})
+    key = weakref.ref(owner)
+    if key not in cores:
+        for gone in [other for other in cores if other() is None]:
+            del cores[gone]
+        cores[key] = bindings().EGraph()
+    return cores[key]

@@ -12,7 +12,7 @@ from ..rules.atom import SIGNS
 from ..rules.identity import Rule
 from ..rules.ruleset import ITSELF, Clause
 from ..terms.term import DATA, VARIABLE, Operator, Term
-from .bindings import bindings
+from .bindings import core_of
 
 _PRELUDE = """
 (sort Class)
@@ -46,7 +46,7 @@ class EGraph:
     """Commands queue up, and go to egglog together at the next `run`."""
 
     def __init__(self, transcripts: list[list[str]] | None = None) -> None:
-        self._egglog = bindings().EGraph()
+
         self._queue = [_PRELUDE]
         self._transcript: list[str] | None = None
         if transcripts is not None:
@@ -57,6 +57,10 @@ class EGraph:
         self._rules: list[Any] = []
         self._logs: list[str] = []
         self.nodes = 0
+
+    @property
+    def _egglog(self) -> Any:
+        return core_of(self)
 
     def new_node(self) -> int:
         self.nodes += 1

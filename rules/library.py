@@ -5,7 +5,7 @@ import pkgutil
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, cached_property
 from types import ModuleType
-from typing import get_args
+from typing import Any, get_args
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
@@ -54,6 +54,14 @@ class Library:
         library = Library(added, removed)
         library._roles = dict(self._roles)
         return library
+
+    def __deepcopy__(self, memo: Any) -> "Library":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self is default_rules():
+            return default_rules, ()
+        return Library, (self.added, self._removed), {"_roles": self._roles}
 
     def plus(self, *items: Item) -> "Library":
         """A library with these rules, atoms and sets too. Each is audited, and refused if refuted."""
@@ -200,3 +208,6 @@ def builtin_rewrites() -> tuple[Rule | Procedure, ...]:
 def default_rules() -> Library:
     """The built-in library."""
     return Library()
+
+
+METHODS["built_in"] = lambda name: default_rules().operator(name)

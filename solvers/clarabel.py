@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from ..proofs.program import Answer, Cones, Program
 from ..terms.errors import SolverError
 from ..terms.table import Array
+from .interrupts import stoppable
 from .settings import Settings
 
 _DEFAULTS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
@@ -36,9 +37,10 @@ def solve(program: Program, settings: Settings) -> Answer:
     P = sp.csc_array((width, width)) if rows.P is None else sp.triu(rows.P, format="csc")
     A = rows.A.tocsr()[order].tocsc() if rows.cones.psd else rows.A
     try:
-        result = clarabel.DefaultSolver(
-            P, rows.c, A, rows.b[order], _cones(rows.cones), chosen
-        ).solve()
+        solver = clarabel.DefaultSolver(P, rows.c, A, rows.b[order], _cones(rows.cones), chosen)
+        with stoppable() as stopped:
+            solver.set_termination_callback(lambda _: stopped())
+            result = solver.solve()
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # how Rust reports a numerical breakdown
             raise

@@ -101,6 +101,9 @@ class _Leaf(Expression):
     def value(self, value: Any) -> None:
         self.term.attr.value = None if value is None else self._checked(value)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _owner, (self.term,)
+
     def _checked(self, value: Any) -> Array:
         array = as_real(value)
         if array.shape != self.shape:

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,12 @@ class Symbol:
         least = self.lower if type(self.lower) is float else np.min(self.lower, initial=np.inf)
         most = self.upper if type(self.upper) is float else np.max(self.upper, initial=-np.inf)
         self.signs = (self.strict,) if self.strict else signs_between(float(least), float(most))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if type(self.value) is np.ndarray:  # a change in place would escape the next solve
+            self.value = self.value.view()
+            self.value.setflags(write=False)
 
     def declares_the_same(self, other: "Symbol") -> bool:
         fields = ("lower", "upper", "strict", "integer", "structure")

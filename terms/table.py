@@ -34,6 +34,12 @@ class Held:
         if self.least != self.least:
             raise ModelError("the data holds NaN; fill or drop the missing entries first")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return hold, (self.array,)
+
+    def __deepcopy__(self, memo: Any) -> "Held":
+        return self
+
     @property
     def signs(self) -> tuple[str, ...]:
         return signs_between(self.least, self.greatest)

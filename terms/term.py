@@ -48,6 +48,14 @@ class Operator:
     def __repr__(self) -> str:
         return self.name
 
+    def __deepcopy__(self, memo: Any) -> Operator:
+        return self
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        from .copying import reference_to
+
+        return reference_to(self) or super().__reduce_ex__(protocol)
+
 
 DATA = Operator("data", 0, "leaf")
 VARIABLE = Operator("variable", 0, "leaf")
@@ -125,8 +133,10 @@ class Term(sympy.Expr):
     def _sympystr(self, printer: Any) -> str:
         return str(self)
 
-    def __deepcopy__(self, memo: Any) -> Term:
-        return self
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        from .copying import flattened
+
+        return flattened(self)
 
 
 _TERMS: Interned[Term] = Interned()

@@ -24,13 +24,21 @@ def test_saved_forms_agree(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding=encoding).tolist() == MATRIX
 
 
-@pytest.mark.parametrize("top, row", [("x", [1.5]), ("x,y", [1, 5]), ("sep=,", [1, 5])])
+@pytest.mark.parametrize("top, row", [("sep=;", [1.5]), ("x,y", [1, 5]), ("sep=,", [1, 5])])
 def test_first_line_settles_commas(tmp_path, top, row):
     assert read(tmp_path, f"{top}\n1,5\n").tolist() == [row]
 
 
+@pytest.mark.parametrize(
+    "top, row, said", [("", [1, 5], "as two columns"), ("x\n", [1.5], "as a decimal comma")]
+)
+def test_a_guess_at_commas_is_said(tmp_path, top, row, said):
+    with pytest.warns(UserWarning, match=said):
+        assert read(tmp_path, f"{top}1,5\n").tolist() == [row]
+
+
 @pytest.mark.parametrize("text, cause", [
-    ("1,5\n2,5", "line 1.*decimal comma"), ("1.234;2,5", "one decimal mark"),
+    ("0,1,2\n1.0,2.5,3.0", "may be a header"), ("1.234;2,5", "one decimal mark"),
     ('a,b\n"1,234",2', "thousands"), ("1 234\n2 345", "thousands"), (",a\n0,1.5", "index"),
     ("1\n\n2", "line 2 is blank"), ("1,2x,3\n4,5,6", "row 1, column 2"), ("4x\n5", "row 1"),
     ("b\nNA\n5", "row 1"), ("b\nabc\n5", "row 1"), ("1\n#N/A\n2", "row 2"), ("", "no rows"),

@@ -1,0 +1,48 @@
+"""Pickle and deep-copy terms: flat, so that depth is no limit, and interned again on the way in."""
+
+import inspect
+import sys
+from importlib import import_module
+from typing import Any
+
+from .expression import METHODS
+from .table import Shape
+from .term import Operator, Term, leaf, make, walk
+
+Node = tuple[Operator, tuple[int, ...], Any, Shape]
+
+
+def flattened(root: Term) -> tuple[Any, ...]:
+    order = walk([root])
+    place = {term: i for i, term in enumerate(order)}
+    nodes = [(t.op, tuple(map(place.__getitem__, t.args)), t.attr, t.shape) for t in order]
+    return rebuilt, (nodes,)
+
+
+def rebuilt(nodes: list[Node]) -> Term:
+    terms: list[Term] = []
+    for op, places, attr, shape in nodes:
+        args = tuple(terms[i] for i in places)
+        terms.append(leaf(op, attr, shape) if op.kind == "leaf" else make(op, args, attr))
+    return terms[-1]
+
+
+def reference_to(op: Operator) -> tuple[Any, ...] | None:
+    """How another process finds an operator: in the library, or in the module that declares it."""
+    if built_in(op.name) is op:
+        return built_in, (op.name,)
+    # A script imports what modules declare, so it comes last.
+    for name, module in sorted(sys.modules.copy().items(), key=lambda item: item[0] == "__main__"):
+        if inspect.getattr_static(module, op.name, None) is op:
+            return declared, (name, op.name)
+    return None
+
+
+def built_in(name: str) -> Operator | None:
+    found: Operator | None = METHODS["built_in"](name)
+    return found
+
+
+def declared(module: str, name: str) -> Operator:
+    found: Operator = getattr(import_module(module), name)
+    return found

@@ -37,7 +37,11 @@ class Guard(NamedTuple):
 
 
 def _guard(name: str, holds: Callable[[Term, Any], bool]) -> Callable[[Expression], Guard]:
-    return lambda variable: Guard(name, variable.term, holds)
+    def guard(variable: Expression) -> Guard:
+        """A rule's condition on what a pattern variable matches, tested on the term itself."""
+        return Guard(name, variable.term, holds)
+
+    return guard
 
 
 def _whole_numbers(test: Callable[[Any], Any]) -> Callable[[Term, Axes], bool]:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cvxegg as cx
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -29,3 +30,15 @@ def test_the_demo_gives_the_published_fits(tmp_path):
         [4.743621, 42.081159, 13.372732, 22.630639]
     )
     assert [row[2:4] for row in rows] == [[s, "valid"] for s in ("HIGHS", "HIGHS", "SCS", "HIGHS")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_to_files(page):
+    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_public_names_have_docstrings():
+    named = {name: getattr(cx, name) for name in cx.__all__}
+    assert [name for name, value in named.items() if callable(value) and not value.__doc__] == []

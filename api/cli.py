@@ -23,6 +23,7 @@ YES, NO, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _EXAMPLES = """examples:
   cvxegg verify fit.cvx
   cvxegg solve fit.cvx --data A=A.csv b=b.csv p=1.5 --certificate fit.json
+  cvxegg export fit.cvx --data A=A.csv b=b.csv p=1 -o fit.mps
   cvxegg check fit.json
   cvxegg explain fit.json -o fit.html"""
 
@@ -115,13 +116,19 @@ def _solve(arguments: argparse.Namespace) -> int:
     return YES if problem.status == "optimal" else NO
 
 
+def _export(arguments: argparse.Namespace) -> int:
+    _problem(arguments).export(arguments.output)
+    return YES
+
+
 def _add_model_commands(commands: Any) -> None:
     layout = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
     solving = commands.add_parser("solve", help="solve a model file", **layout)
     verifying = commands.add_parser(
         "verify", help="say whether a model file is convex; needs no data", **layout
     )
-    for command, run in ((solving, _solve), (verifying, _verify)):
+    exporting = commands.add_parser("export", help="write a model for another solver", **layout)
+    for command, run in ((solving, _solve), (verifying, _verify), (exporting, _export)):
         command.add_argument("model", type=Path)
         command.add_argument(
             "--data",
@@ -132,6 +139,9 @@ def _add_model_commands(commands: Any) -> None:
             help="a number, a list such as 1,2,3, or a CSV, TSV, JSON, .npy, .npz or .mtx file",
         )
         command.set_defaults(run=run)
+    exporting.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="a .mps, .lp or .cbf file"
+    )
     solving.add_argument(
         "--json", action="store_true", help="print status, value and variables as JSON"
     )

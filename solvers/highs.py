@@ -1,7 +1,10 @@
 """HiGHS, for linear programs with or without integers, and for quadratic ones on request."""
 
+import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -10,6 +13,7 @@ import scipy.sparse as sp
 
 from ..proofs.program import Answer, Cones, Program
 from ..terms.errors import SolverError
+from .interrupts import stoppable
 from .settings import Settings
 
 _STATUS = highspy.HighsModelStatus
@@ -54,10 +58,42 @@ def solve(program: Program, settings: Settings) -> Answer:
     return answer
 
 
+def as_file(
+    program: Program, maximise: bool, columns: Sequence[str], rows: Sequence[str], ending: str
+) -> bytes:
+    """The program as an .mps or .lp file; if `maximise`, that of its objective's negative."""
+    if maximise:
+        P = None if program.P is None else -program.P
+        program = replace(program, c=0.0 - program.c, offset=0.0 - program.offset, P=P)
+    highs = _loaded(program, Settings())
+    if highs is None:
+        raise SolverError("HiGHS refused the size of a coefficient; rescale, or export as .cbf")
+    if highs.getNumNz() < program.A.count_nonzero():
+        raise SolverError(
+            f"HiGHS would drop coefficients of {_SMALLEST_KEPT} or less; rescale, or export as .cbf"
+        )
+    if maximise:
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    for give, names in ((highs.passColName, columns), (highs.passRowName, rows)):
+        for at, name in enumerate(names):
+            give(at, name)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"program{ending}")
+        if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS could not write the program as {ending}")
+        return path.read_bytes()
+
+
 def _run(highs: Any, settings: Settings) -> Any:
     if "threads" in settings.options:
         highspy.Highs.resetGlobalScheduler(True)  # or a new number of threads breaks the solve
-    highs.run()
+    events = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
+    with stoppable() as stopped:
+        for event in events:
+            event.subscribe(lambda progress: stopped() and progress.interrupt())
+        highs.run()
+        for event in events:
+            event.clear()
     return highs.getModelStatus()
 
 

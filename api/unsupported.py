@@ -32,6 +32,8 @@ REASONS = {
     "resolvent": _GEOMETRIC,
     "one_minus_pos": _GEOMETRIC,
     "diff_pos": _GEOMETRIC,
+    "PowConeND": "write abs(z) <= geo_mean(W, alpha), which is exact",
+    "suppfunc": "it needs the dual of a set's description; write that dual as constraints",
     "FiniteSet": "a finite set is not convex; write x == values @ z, sum(z) == 1 with z boolean",
 }
 

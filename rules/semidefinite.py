@@ -44,7 +44,10 @@ def factor(matrix: sp.csr_array, sizes: Array) -> sp.csr_array | None:
     roots = np.sqrt(np.where(sizes > 0, sizes, 1.0))
     scaled = sp.coo_array(matrix)
     scaled.data = scaled.data / roots[scaled.row] / roots[scaled.col]
-    if not np.isfinite(scaled.data).all():
+    # A negative 2 x 2 minor settles most indefinite matrices without any factoring.
+    reach = np.sqrt(np.abs(scaled.diagonal()) + 4 * TOLERANCE)
+    bound = reach[scaled.row] * reach[scaled.col] + TOLERANCE
+    if not np.isfinite(scaled.data).all() or np.any(np.abs(scaled.data) > bound):
         return None
     labels = connected_components(scaled, directed=False)[1]
     order, lengths = np.argsort(labels, kind="stable"), np.bincount(labels)

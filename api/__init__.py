@@ -20,6 +20,7 @@ from .terms.leaves import Constant, Parameter, Variable
 
 if TYPE_CHECKING:
     from .auditing import audit
+    from .bridge import from_cvxpy, register_cvxpy
     from .language.loader import load
     from .partial import partial_function, partial_optimize
     from .problem import Problem
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from .rewrite.effort import Limits
     from .rules.packs import pack
     from .rules.simple import implement_simply, simple_atom, simple_set
+    from .sweeps import sweep
 
 HIGHS, SCS, CLARABEL = "HIGHS", "SCS", "CLARABEL"
 BARRIER, CUTTING_PLANE = "BARRIER", "CUTTING_PLANE"
@@ -38,14 +40,14 @@ UNBOUNDED_INACCURATE = "unbounded_inaccurate"
 # These load on first use, so that a check loads no engine, and a solve no checker.
 _ENGINE = {
     "Problem": ".problem", "Limits": ".rewrite.effort", "audit": ".auditing", "pack": ".rules.packs",
-    "load": ".language.loader",
+    "load": ".language.loader", "sweep": ".sweeps", "from_cvxpy": ".bridge", "register_cvxpy": ".bridge",
     "check": ".proofs.checker", "simple_atom": ".rules.simple", "simple_set": ".rules.simple",
     "implement_simply": ".rules.simple", "partial_function": ".partial", "partial_optimize": ".partial",
 }  # fmt: skip
 
 __all__ = [
     "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
-    "Problem", "Limits", "load", "check", "default_rules", "sets",
+    "Problem", "Limits", "load", "check", "sweep", "from_cvxpy", "register_cvxpy", "default_rules", "sets",
     "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
     "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError",
@@ -71,3 +73,5 @@ _METHODS["admit"] = lambda item: import_module(".auditing", __name__).admit(item
 _METHODS["declarations"] = lambda text: import_module(".language.declarations", __name__).items_in(
     text
 )
+_METHODS["numpy"] = lambda *call: import_module(".dispatch", __name__).call(*call)
+_METHODS["ufunc"] = lambda *call: import_module(".dispatch", __name__).call_ufunc(*call)

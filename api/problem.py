@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,9 +26,10 @@ from .solvers.settings import Settings
 from .terms.constraint import Constraint
 from .terms.errors import ModelError
 from .terms.evaluate import Values
-from .terms.expression import owners
+from .terms.expression import is_plain_sympy, owners
+from .terms.latex import latex
 from .terms.leaves import Constant, Parameter, Variable
-from .terms.term import PARAMETER, VARIABLE
+from .terms.term import PARAMETER, VARIABLE, Term
 from .verdict import Verdict
 
 
@@ -39,14 +42,15 @@ class Problem:
     def __init__(
         self,
         objective: Objective | None = None,
-        constraints: Iterable[Constraint] | None = None,
+        constraints: Iterable[Any] | None = None,
         *,
         rules: Library | None = None,
         limits: Limits | None = None,
     ) -> None:
         if objective is not None and not isinstance(objective, Objective):
             raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
-        self._objective, self._constraints = objective, _as_constraints(constraints)
+        objective, listed, self._symbols = _without_sympy(objective, _as_list(constraints))
+        self._objective, self._constraints = objective, _as_constraints(listed)
 
         terms = tuple(constraint.term for constraint in self._constraints)
         self._model = Model(None if objective is None else objective.term, terms)
@@ -55,7 +59,15 @@ class Problem:
         )
         self._compiled: Compiled | None = None
         self._solution: Solution | None = None
+        self._status: str | None = None
+        self._value: float | None = None
         self.solver_stats: SolverStats | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the model and the last result. It derives and compiles for itself."""
+        build = partial(Problem, rules=self._prover.library, limits=self._prover.limits)
+        result = {"_status": self._status, "_value": self._value, "solver_stats": self.solver_stats}
+        return build, (self._objective, self._constraints), {**result, "_symbols": self._symbols}
 
     @property
     def objective(self) -> Objective | None:
@@ -69,12 +81,12 @@ class Problem:
     def status(self) -> str | None:
         """ "optimal", "infeasible" or "unbounded", each checked; one of those with "_inaccurate"
         after it, if the check failed; "user_limit"; or None before a solve."""
-        return self._solution.outcome.status if self._solution else None
+        return self._status
 
     @property
     def value(self) -> float | None:
         """The objective's value from the last solve; infinite if infeasible or unbounded."""
-        return self._solution.outcome.value if self._solution else None
+        return self._value
 
     def diagnose(self) -> Diagnosis:
         """After a solve: a small set of constraints that conflict, or the variables that run away."""
@@ -98,6 +110,14 @@ class Problem:
     @property
     def param_dict(self) -> dict[str, Parameter]:
         return {parameter.name(): parameter for parameter in self.parameters()}
+
+    def solution_dict(self) -> dict[Any, Any]:
+        """After a solve: the value of each plain SymPy symbol in the problem, for `subs`."""
+        from .symbolic import as_substitutions
+
+        if not self._symbols:
+            raise ModelError("the problem holds no SymPy symbol; read each variable's .value")
+        return as_substitutions(self._symbols)
 
     def verify(self) -> Verdict:
         """Whether the model can be shown convex, and on what conditions. It needs no values."""
@@ -169,6 +189,7 @@ class Problem:
             if tried and tried[-1].answer is answer
             else Solution(compiled, program, answer)
         )
+        self._status, self._value = self._solution.outcome.status, self._solution.outcome.value
         self._solution.publish(self._constraints)
         if answer.status.endswith("_inaccurate"):
             warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=2)
@@ -194,19 +215,61 @@ class Problem:
             certificate.answer, certificate.value = solution.answer, solution.outcome.value
         return certificate
 
+    def export(self, path: str | Path) -> None:
+        """Write the compiled program, with the variables' names, as .mps, .lp or .cbf."""
+        from .export import write_program
+
+        write_program(self._compile(), self._constraints, Path(path))
+
     def __repr__(self) -> str:
         shown = [str(constraint) for constraint in self._constraints[:20]]
         shown += [f"and {len(self._constraints) - 20} more"] * (len(self._constraints) > 20)
         goal = str(self._objective or "find a point")
         return goal + ("\nsubject to " + "\n           ".join(shown) if shown else "")
 
+    def _repr_latex_(self) -> str:
+        goal = r"\text{find a point} &"
+        if self._objective is not None:
+            term = self._objective.term
+            goal = rf"\text{{{term.op.name}}} & {latex(term.args[0])}"
+        shown = [latex(constraint.term) for constraint in self._constraints[:20]]
+        shown += [rf"\text{{and {len(self._constraints) - 20} more}}"] * (
+            len(self._constraints) > 20
+        )
+        rows = [goal, *(r"\text{subject to}" * (not at) + f" & {s}" for at, s in enumerate(shown))]
+        return r"$$\begin{array}{ll}" + r" \\ ".join(rows) + r"\end{array}$$"
 
-def _as_constraints(given: Iterable[Any] | None) -> tuple[Constraint, ...]:
-    if isinstance(given, Constraint):
+
+def _as_list(given: Iterable[Any] | None) -> list[Any]:
+    lone = is_plain_sympy(given) and not isinstance(given, Iterable)
+    if lone or isinstance(given, Constraint | Term | bool):
         raise ModelError("constraints must be a list; put this one in brackets")
-    constraints = list(given if given is not None else ())
+    return list(given if given is not None else ())
+
+
+def _without_sympy(
+    objective: Objective | None, given: list[Any]
+) -> tuple[Objective | None, list[Any], dict[Any, Variable]]:
+    """The statements with plain SymPy translated, and the variable of each symbol."""
+    plain = None if objective is None else objective.plain
+    if plain is None and not any(type(c) is not Constraint and is_plain_sympy(c) for c in given):
+        return objective, given, {}
+    from .symbolic import Translator
+
+    translator = Translator()
+    if objective is not None and plain is not None:
+        objective = type(objective)(translator.expression(plain))
+    listed = [made for at, c in enumerate(given) for made in translator.constraints(c, at)]
+    return objective, listed, translator.variables
+
+
+def _as_constraints(constraints: list[Any]) -> tuple[Constraint, ...]:
     for position, constraint in enumerate(constraints):
-        if isinstance(constraint, bool | np.bool_):  # a comparison of plain numbers
+        if type(constraint) is Constraint:
+            continue
+        if isinstance(constraint, Term) and constraint.op.sort == "constraint":
+            constraints[position] = Constraint(constraint)
+        elif isinstance(constraint, bool | np.bool_):  # a comparison of plain numbers
             constraints[position] = Constant(0) <= (0 if constraint else -1)
         elif not isinstance(constraint, Constraint):
             kind = type(constraint).__name__

@@ -9,6 +9,7 @@ import numpy as np
 from . import operators as ops
 from .errors import ModelError
 from .evaluate import value_of
+from .latex import latex
 from .printing import show
 from .table import Array, Shape
 from .term import Operator, Term
@@ -70,6 +71,9 @@ class Constraint:
 
     def __repr__(self) -> str:
         return show(self.term)
+
+    def _repr_latex_(self) -> str:
+        return f"${latex(self.term)}$"
 
 
 def holds(statement: Term) -> bool:

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+import sympy
 
 from . import operators as ops
 from .constraint import Constraint
 from .errors import ModelError
 from .evaluate import NoValue, value_of
+from .latex import latex
 from .printing import show
 from .table import Array, Shape, hold_scalar
 from .term import PARAMETER, VARIABLE, Operator, Term, apply, data, make, symbols
 
 # Functions that methods call but that are declared in later folders, such as `abs` and `max`.
 METHODS: dict[str, Callable[..., Any]] = {}
+_NUMBERS = frozenset((float, int, np.float64, np.int64))
 
 
 def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], Expression]:
@@ -25,6 +31,21 @@ def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], E
             return self  # as in Python's sum()
         left, right = self.term, term_of(other)
         return Expression(combine(op, right, left) if reflected else combine(op, left, right))
+
+    return method
+
+
+def _product(reflected: bool = False) -> Callable[[Any, Any], Expression]:
+    def method(self: Expression, other: Any) -> Expression:
+        left, right = self.term, term_of(other)
+        if right.shape and left.shape and isinstance(other, np.matrix | sp.spmatrix):
+            raise ModelError(
+                f"* with a {type(other).__name__} is ambiguous: write @ for a matrix product, "
+                "or multiply() to go entry by entry"
+            )
+        if reflected:
+            left, right = right, left
+        return Expression(combine(ops.MUL, left, right))
 
     return method
 
@@ -50,19 +71,56 @@ def combine(op: Operator, left: Term, right: Term) -> Term:
     return apply(op, (left, right))
 
 
+def _ufunc(self: Expression, ufunc: Any, method: str, *inputs: Any, **named: Any) -> Any:
+    """`array <op> expression` arrives here, and goes where Python would have sent it."""
+    pair = _OPERATORS.get(ufunc)
+    if pair is None or named or method != "__call__":
+        return METHODS["ufunc"](ufunc, method, inputs, named)
+    left, right = inputs
+    return pair[0](left, right) if left is self else pair[1](right, left)
+
+
+class _OnClassOnly:
+    """NumPy reads `__array_ufunc__` from the class. Masked arrays read it from the instance, and
+    leave an operator to us only if it is None."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return _ufunc if instance is None else None
+
+
+@cache
+def _make_pandas_defer() -> None:
+    """pandas honours `__pandas_priority__` in every operator but @, which calls `dot`."""
+
+    def deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(dot)
+        def method(self: Any, other: Any) -> Any:
+            return other.__rmatmul__(self) if isinstance(other, Expression) else dot(self, other)
+
+        return method
+
+    pandas = sys.modules["pandas"]
+    for table in (pandas.Series, pandas.DataFrame):
+        table.dot = deferring(table.dot)
+
+
 class Expression:
     """A real scalar or array that depends on variables, parameters and data."""
 
     __slots__ = ("__weakref__", "term")
     # These make NumPy, SciPy and pandas leave mixed arithmetic to us.
-    __array_ufunc__ = None
+    __array_ufunc__ = _OnClassOnly()
     __array_priority__ = 100
     __pandas_priority__ = 5000
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         # Python reverses `a == b` when b's class is a subclass of a's, which would flip the sign
         # of the multiplier. So no instance is of the very class that Variable derives from.
-        return object.__new__(_Formula if cls is Expression else cls)
+        if cls is Expression:
+            return object.__new__(_Formula)
+        if hasattr(sys.modules.get("pandas"), "DataFrame"):
+            _make_pandas_defer()
+        return object.__new__(cls)
 
     def __init__(self, term: Term) -> None:
         self.term = term
@@ -144,7 +202,7 @@ class Expression:
 
     __add__, __radd__ = _arithmetic(ops.ADD), _arithmetic(ops.ADD, reflected=True)
     __sub__, __rsub__ = _arithmetic(ops.SUB), _arithmetic(ops.SUB, reflected=True)
-    __mul__, __rmul__ = _arithmetic(ops.MUL), _arithmetic(ops.MUL, reflected=True)
+    __mul__, __rmul__ = _product(), _product(reflected=True)
     __truediv__, __rtruediv__ = _arithmetic(ops.DIV), _arithmetic(ops.DIV, reflected=True)
     __matmul__, __rmatmul__ = _arithmetic(ops.MATMUL), _arithmetic(ops.MATMUL, reflected=True)
     __le__, __lt__ = _comparison(ops.LE), _comparison(ops.LT)
@@ -199,12 +257,48 @@ class Expression:
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         if dtype not in (None, object):
             raise TypeError("an expression is not an array of numbers; use its .value")
+        # Boxed, an array would pass for a scalar, and `A.dot(x)` would scale it by each entry.
+        # SciPy's sparse operators take the box as their sign to defer.
+        if self.shape and dtype is None:
+            caller = sys._getframe(1).f_globals.get("__name__", "")
+            if not caller.startswith("scipy.sparse"):
+                raise ModelError(_NOT_AN_ARRAY.get(caller, _NOT_AN_ARRAY[""]))
         boxed = np.empty((), dtype=object)  # opaque, so that NumPy does not take it apart
         boxed[()] = self
         return boxed
 
+    def __array_function__(self, function: Any, types: Any, args: Any, named: Any) -> Any:
+        return METHODS["numpy"](function, args, named)
+
     def __repr__(self) -> str:
         return show(self.term)
+
+    def _repr_latex_(self) -> str:
+        return f"${latex(self.term)}$"
+
+
+_OPERATORS = {
+    ufunc: (getattr(Expression, f"__{forward}__"), getattr(Expression, f"__{reflected}__"))
+    for ufunc, forward, reflected in (
+        (np.add, "add", "radd"), (np.subtract, "sub", "rsub"), (np.multiply, "mul", "rmul"),
+        (np.divide, "truediv", "rtruediv"), (np.matmul, "matmul", "rmatmul"),
+        (np.power, "pow", "rpow"), (np.right_shift, "rshift", "rrshift"),
+        (np.left_shift, "lshift", "rlshift"), (np.equal, "eq", "eq"), (np.not_equal, "ne", "ne"),
+        (np.less_equal, "le", "ge"), (np.greater_equal, "ge", "le"),
+        (np.less, "lt", "gt"), (np.greater, "gt", "lt"),
+    )
+}  # fmt: skip
+_NOT_AN_ARRAY = {
+    "": "an expression does not convert to a NumPy array. Write A @ x for A.dot(x), join "
+    "expressions with cvxegg.hstack or cvxegg.vstack, or use .value after solving",
+    "numpy.ma.core": "a masked array cannot take an expression here; use its .filled(), or put "
+    "the expression on the left",
+    **dict.fromkeys(
+        ("pandas.core.frame", "pandas.core.series"),
+        "pandas cannot take an expression here; use cvxegg.matmul(table, x), or .to_numpy() on "
+        "the table, or the expression's .value after solving",
+    ),
+}
 
 
 class _Formula(Expression):
@@ -224,16 +318,27 @@ def term_of(value: Any) -> Term:
     """The term for an expression, a number, an array, or a nested list of any of these."""
     if isinstance(value, Expression):
         return value.term
-    if type(value) in (float, int):
+    if type(value) in _NUMBERS:
         return data(float(value))
     if isinstance(value, Constraint):
         raise ModelError(f"{value} is a constraint, where an expression is needed")
-    if isinstance(value, np.ndarray) and value.dtype == object:
+    if isinstance(value, np.ndarray):
+        if value.dtype != object:
+            return data(value)
         value = value.tolist()
+    elif isinstance(value, Term):
+        if value.op.sort != "number":
+            raise ModelError(f"{value} is a {value.op.sort}, where an expression is needed")
+        return value
+    elif is_plain_sympy(value) and value.free_symbols:
+        raise ModelError(
+            "SymPy symbols do not mix with cvxegg's operators and functions. Write the whole "
+            "objective or relation in SymPy, where an expression `e` may appear as `e.sympy`"
+        )
     if not _holds_expression(value):
         return data(value)
-    if isinstance(value, Expression):
-        return value.term
+    if isinstance(value, Expression | Term):
+        return term_of(value)
     parts = [term_of(part) for part in value]
     return ops.concatenate([ops.reshape(part, (1, *part.shape)) for part in parts], 0)
 
@@ -241,7 +346,17 @@ def term_of(value: Any) -> Term:
 def _holds_expression(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_holds_expression, value))
-    return isinstance(value, Expression)
+    return isinstance(value, _OURS)
+
+
+_OURS = (Expression, Term)
+
+
+def is_plain_sympy(value: Any) -> bool:
+    return isinstance(value, _SYMPY) and not isinstance(value, Term)
+
+
+_SYMPY = (sympy.Basic, sympy.MatrixBase)
 
 
 def expression(value: Any) -> Expression:

@@ -12,7 +12,7 @@ from ..rules.sets import SetAtom
 from ..rules.simple import implement_simply, simple_set
 from ..terms import arrays
 from ..terms.constraint import Constraint
-from ..terms.errors import ModelError
+from ..terms.errors import DCPError, ModelError
 from ..terms.expression import Expression, expression
 from ..terms.leaves import Variable
 from ..terms.table import Array
@@ -20,7 +20,7 @@ from .interpreter import Interpreter
 from .prototypes import Prototype, disagreement, prototype_of
 from .symbols import declared
 from .syntax import Item, Node, Source, bare, kind, parse
-from .vocabulary import FUNCTIONS, SETS, Function
+from .vocabulary import FUNCTIONS, NUMERICAL, SETS, Function
 
 _DEEPEST_DEFINITION = 12
 
@@ -35,10 +35,12 @@ class Declarations:
         for item in (item for item in items if kind(item.node) in ("function", "set")):
             found = prototype_of(item, self.interpreter(item.source))
             key = kind(item.node), str(found.name)
-            if not found.entries and found.name in (FUNCTIONS if key[0] == "function" else SETS):
+            known = FUNCTIONS | NUMERICAL if key[0] == "function" else SETS
+            if not found.entries and found.name in known:
                 self._bind(found)
             elif self._prototypes.setdefault(key, found) is not found:
                 raise item.source.error(found.name, f"{found.name} is declared twice")
+        self._done: set[tuple[str, str]] = set()
         for key in self._prototypes:
             self._make(key, ())
         source = "\n".join(found.item.text for found in self._prototypes.values())
@@ -53,13 +55,17 @@ class Declarations:
         name = str(found.name)
         with found.item.source.blaming(found.name):
             if kind(found.item.node) == "set":
-                wrong = (
-                    found.curvature if name == "integers" or found.curvature != "convex" else None
-                )
+                wrong = found.curvature if name == "integers" else None
+            elif name in NUMERICAL:
+                claims = found.monotonicity or np.isfinite(found.range).any()
+                wrong = found.curvature or ("so bounded or monotone" if claims else None)
             else:
-                call = partial(_with_parameters_last, FUNCTIONS[name], found)
+                variadic = "..." in found.names
+                function = partial(_of_all, name) if variadic else FUNCTIONS[name]
+                call = partial(_with_parameters_last, function, found)
                 wrong = disagreement(found, call)
-                self.functions[name] = FUNCTIONS[name] if found.names == found.ordered else call
+                if variadic or found.names != found.ordered:
+                    self.functions[name] = call
             if wrong:
                 raise ModelError(f"the built-in {name} is not known to be {wrong}")
 
@@ -69,7 +75,7 @@ class Declarations:
         if key in within or len(within) > _DEEPEST_DEFINITION:
             problem = "is cyclic" if key in within else "rests on too long a chain of others"
             raise found.item.source.error(found.name, f"the definition of {found.name} {problem}")
-        if key not in self.made:
+        if key not in self._done:
             own = {*found.names}
             used = {
                 str(token)
@@ -80,7 +86,31 @@ class Declarations:
             for other in (k for k in self._prototypes if k[1] in used):
                 self._make(other, (*within, key))
             with found.item.source.blaming(found.name):
-                self.made[key] = self._function(found) if key[0] == "function" else self._set(found)
+                if key[0] == "set":
+                    self.made[key] = self._set(found)
+                elif found.curvature == "affine" and found.entries:
+                    self._affine(found)
+                else:
+                    self.made[key] = self._function(found)
+            self._done.add(key)
+
+    def _affine(self, found: Prototype) -> None:
+        """Its value is written out at each call: a graph would bound it on one side only."""
+        if found.entries.keys() != {"value"}:
+            raise ModelError("an affine function is given by its value alone")
+        scalars = not any(map(found.rank, found.varying))
+        interpreter = self.interpreter(found.item.source).within({}, entrywise=scalars)
+
+        def value(*args: Any) -> Expression:
+            inputs = [*map(expression, args)]
+            result = expression(
+                interpreter.within(found.bind(inputs)).array(found.entries["value"])
+            )
+            if all(arg.is_affine() for arg in inputs) and not result.is_affine():
+                raise ModelError(f"{found.name} is declared affine, but its value is not")
+            return result
+
+        self.functions[str(found.name)] = partial(_with_parameters_last, value, found)
 
     def _unique(self, found: Prototype) -> str:
         """A file may define its own `abs`, but a certificate must be able to tell the two apart."""
@@ -121,6 +151,8 @@ class Declarations:
             for r in s.children
         ]
         for symbol in own:
+            if symbol.is_whole:
+                raise source.error(symbol.name, "an implementation cannot have integer variables")
             values[str(symbol.name)] = Variable(shape + symbol.shape(interpreter))
         relations = [s.children[0] for s in block.children if kind(s) == "constraint"]
         return [
@@ -212,7 +244,7 @@ class Declarations:
 
         def constraints(*inputs: Expression) -> list[Constraint]:
             if "constraints" not in entries:
-                raise ModelError(f"the set {found.name} is declared without an implementation")
+                raise DCPError(f"the set {found.name} is declared without an implementation")
             return self._block(found, entries["constraints"], found.bind(inputs))
 
         if "constraints" in entries or not (convex and indicator):
@@ -255,15 +287,21 @@ class Declarations:
         return atom
 
 
+def _of_all(name: str, *args: Any) -> Expression:
+    """A built-in function that is declared variadic. Entropies add, as in the paper's Figure 2."""
+    result = expression(FUNCTIONS[name](*args))
+    if result.ndim and name != "entropy":
+        raise ModelError(f"the built-in {name} is not variadic")
+    return arrays.sum(result) if result.ndim else result
+
+
 def _with_parameters_last(function: Function, found: Prototype, *args: Any) -> Expression:
-    if "..." in found.names and (function not in FUNCTIONS.values() or found.names != ["..."]):
+    if "..." in found.names:
         at, after = (
             found.names.index("..."),
             len(args) - (len(found.names) - found.names.index("...") - 1),
         )
         args = (*args[:at], arrays.concatenate(args[at:after], axis=None), *args[after:])
-    elif found.names == ["..."]:
-        return expression(function(*args))
     if len(args) != len(found.names):
         raise ModelError(f"{found.name} takes {len(found.names)} argument(s), not {len(args)}")
     given = dict(zip(found.names, args, strict=True))

@@ -1,9 +1,11 @@
 """Give a syntax tree its meaning: as expressions for a model, or as numbers for an implementation."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,13 @@ COMPARISONS = {
 }  # fmt: skip
 
 
+def _is_transposed(factor: Node) -> bool:
+    inner = bare(factor)
+    while kind(inner) == "group" and len(inner.children) == 1:
+        inner = bare(inner.children[0])
+    return kind(inner) == "factor" and [*map(kind, inner.children)].count("TRANSPOSE") % 2 == 1
+
+
 @dataclass(frozen=True)
 class Interpreter:
     source: Source
@@ -35,6 +44,7 @@ class Interpreter:
     sets: Mapping[str, Callable[..., Set]]
     numerical: bool = False  # values are NumPy arrays rather than expressions
     entrywise: bool = False  # the names stand for scalars, of which many are worked on at once
+    stand_ins: Mapping[str, Any] = field(default_factory=dict)  # sizes for dimensions with no data
 
     def within(self, values: Mapping[str, Any], **changes: Any) -> "Interpreter":
         return replace(self, values=values, **changes)
@@ -51,7 +61,7 @@ class Interpreter:
         return self._as_array(self.value(node))
 
     def whole_number(self, node: Node) -> int:
-        found = self.value(node)
+        found = self.within({**self.values, **self.stand_ins}).value(node)
         if isinstance(found, Expression):
             found = found.value if found.term.op is DATA else None
         if (
@@ -66,6 +76,8 @@ class Interpreter:
         with self.source.blaming(node):
             if kind(node) == "chain":
                 sides = [expression(self.array(side)) for side in node.children[::2]]
+                for left, right in pairwise(sides):
+                    self._match(left, right)
                 found = [
                     COMPARISONS[op](*sides[at : at + 2])
                     for at, op in enumerate(node.children[1::2])
@@ -80,8 +92,9 @@ class Interpreter:
 
     def _membership(self, element: Node, region: Node) -> list[Constraint]:
         if kind(listed := bare(region)) != "listed":
-            found = replace(
-                self, values={**self.values, **self._plain_sets(region)}, functions=self.sets
+            found = self.within(
+                {**self.values, **self._plain_sets(region)},
+                functions={**self.functions, **self.sets},
             ).value(region)
             if not isinstance(found, Set):
                 raise self.source.error(region, "a set is needed here")
@@ -91,11 +104,14 @@ class Interpreter:
             return [standard_sets.finite([*map(self.value, parts)]).contains(member)]
         if len(parts) not in (3, 4) or kind(bare(parts[-2])) != "ELLIPSIS":
             raise self.source.error(listed, "write a range as #{1,2,...,m}")
-        first, *second, last = (self.whole_number(part) for part in (*parts[:-2], parts[-1]))
-        steps = standard_sets.integers().contains(
-            (member - first) / (second[0] - first) if second and second[0] != first + 1 else member
-        )
-        return [member >= min(first, last), member <= max(first, last), steps]
+        exact = replace(self, stand_ins={})
+        first, *second = map(exact.whole_number, parts[:-2])
+        step, last = second[0] - first if second else 1, expression(self.array(parts[-1]))
+        if not step or not last.is_constant() or last.ndim:
+            raise self.source.error(listed, "write a range as #{1,2,...,m}")
+        low, high = (first, last) if step > 0 else (last, first)
+        count = member if abs(step) == 1 else (member - first) / step
+        return [member >= low, member <= high, standard_sets.integers().contains(count)]
 
     def _plain_sets(self, region: Node) -> dict[str, Set]:
         """The sets that are named with no parameters after them."""
@@ -167,19 +183,26 @@ class Interpreter:
         return choose(first, second)
 
     def _sum(self, node: Node) -> Any:
-        total, sign = None, "+"
+        total, negated = None, False
         for part in node.children:
             if kind(part) == "SIGN":
-                sign = part
+                negated ^= part == "-"
                 continue
             term = self.array(part)
             with self.source.blaming(part):
-                total = (
-                    (term if sign == "+" else -term)
-                    if total is None
-                    else self._sized(total + term if sign == "+" else total - term)
-                )
+                if total is None:
+                    total = -term if negated else term
+                else:
+                    self._match(total, term)
+                    total = self._sized(total - term if negated else total + term)
+            negated = False
         return total
+
+    def _match(self, left: Any, right: Any) -> None:
+        """Only scalars broadcast: a column less a vector would silently be a matrix."""
+        first, second = (getattr(side, "shape", ()) for side in (left, right))
+        if first and second and first != second and not self.entrywise:
+            raise ModelError(f"the shapes {first} and {second} do not match")
 
     def _product(self, node: Node) -> Any:
         pending, result, op, divided = node.children[::-1], None, None, False
@@ -203,33 +226,42 @@ class Interpreter:
                 and kind(pending[-1]) == "factor"
                 and kind(pending[-1].children[0]) == "group"
             ):
-                arguments = pending.pop()
-                value = self._suffixed(self._call(name, arguments.children[0]), arguments)
+                last = pending.pop()
+                value = self._suffixed(self._call(name, last.children[0]), last)
             else:
-                value = self.value(part)
+                last, value = part, self.value(part)
             with self.source.blaming(part):
                 value = -self._as_array(value) if negated else value
-                result = (
-                    value
-                    if result is None
-                    else self._sized(self._multiply(op, *map(self._as_array, (result, value))))
-                )
+                if result is not None:
+                    sides = map(self._as_array, (result, value))
+                    value = self._sized(self._multiply(op, _is_transposed(last), *sides))
+                result = value
             divided, op = op in ("/", "./"), None
         return result
 
-    def _multiply(self, op: str | None, left: Any, right: Any) -> Any:
+    def _multiply(self, op: str | None, transposed: bool, left: Any, right: Any) -> Any:
+        if op in ("/", "./", ".*"):
+            self._match(left, right)
         if op in ("/", "./", "&"):
             return left & right if op == "&" else left / right
         if isinstance(left, Set) or isinstance(right, Set):
             return left @ right if getattr(left, "ndim", 0) == 2 else left * right
         if op != ".*" and left.ndim and right.ndim and not self.entrywise:
+            if transposed and left.ndim == right.ndim == 1:
+                self._limit(left.size * right.size)
+                return left[:, None] @ right[None, :]
+            self._limit(math.prod((*left.shape[:-1], *right.shape[1:])))
             return left @ right
         plain = not (isinstance(left, Expression) or isinstance(right, Expression))
         return left * right if plain else arrays.multiply(left, right)
 
-    def _sized(self, value: Any) -> Any:
-        if getattr(value, "size", 0) > LARGEST_ARRAY:
+    @staticmethod
+    def _limit(size: int) -> None:
+        if size > LARGEST_ARRAY:
             raise ModelError(f"this has over {LARGEST_ARRAY:,} entries")
+
+    def _sized(self, value: Any) -> Any:
+        self._limit(getattr(value, "size", 0))
         if isinstance(value, np.floating) and np.isnan(value) and not self.numerical:
             raise ModelError("this has no value")
         return value
@@ -269,7 +301,9 @@ class Interpreter:
             with self.source.blaming(suffix):
                 value = self._as_array(value)
                 if kind(suffix) == "power":
-                    *sign, exponent = suffix.children
+                    caret, *sign, exponent = suffix.children
+                    if caret == "^" and getattr(value, "ndim", 0) > 1 and not self.entrywise:
+                        raise ModelError("write .^ for the powers of a matrix's entries")
                     power = self.array(exponent)
                     value = self._sized(value ** (-power if sign == ["-"] else power))
                 elif self.entrywise:

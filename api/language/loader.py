@@ -9,7 +9,9 @@ import numpy as np
 
 from ..objectives import Maximize, Minimize, Objective
 from ..problem import Problem
-from ..terms.errors import ModelError
+from ..rules.sets import MEMBER, membership
+from ..terms.constraint import Constraint
+from ..terms.errors import DCPError, ModelError
 from ..terms.leaves import Parameter
 from ..terms.table import Array, as_real, dense
 from .declarations import Declarations
@@ -35,6 +37,7 @@ class _Loader:
     def __init__(self, items: list[Item], data: dict[str, Any]) -> None:
         self._items, self._data, self._declarations = items, data, Declarations(items)
         self._values: dict[str, Any] = {}
+        self._stand_ins: dict[str, Any] = {}
         self._declared: dict[str, dict[str, Declared]] = {"parameters": {}, "variables": {}}
         taken: set[str] = set()
         for what, found in self._declared.items():
@@ -46,7 +49,7 @@ class _Loader:
         self._symbols = [symbol for found in self._declared.values() for symbol in found.values()]
 
     def problem(self) -> Problem:
-        unknown = self._find_dimensions()
+        self._find_dimensions()
         for name, symbol in self._declared["parameters"].items():
             with symbol.source.blaming(symbol.name):
                 shape, given = symbol.shape(self._interpreter(symbol)), self._data.get(name)
@@ -62,20 +65,24 @@ class _Loader:
             c for symbol in self._symbols for c in symbol.bounds(self._interpreter(symbol))
         ]
         # A dimension that no data gives stands in the model as a parameter with no value.
-        constraints += [Parameter(name=name) >= 1 for name in unknown]
+        constraints += [self._values[name] >= 1 for name in self._stand_ins]
+        if any(what == "set" for what, _ in self._declarations.made):
+            constraints += _unproved_parts(constraints, constraints)
         objective = self._objective()
         if objective is None and not constraints:
             raise ModelError("the model has neither an objective nor a constraint")
         return Problem(objective, constraints)
 
     def _interpreter(self, where: Item | Declared) -> Any:
-        return self._declarations.interpreter(where.source).within(self._values)
+        return self._declarations.interpreter(where.source).within(
+            self._values, stand_ins=self._stand_ins
+        )
 
     def _objective(self) -> Objective | None:
         first, *others = _all(self._items, "objective") or [None]
         if others:
             raise others[0].source.error(others[0].node, "a model has at most one objective")
-        if first is None:
+        if first is None or not first.node.children:
             return None
         sense, node = first.node.children
         with first.source.blaming(node):
@@ -83,8 +90,8 @@ class _Loader:
                 self._interpreter(first).array(node)
             )
 
-    def _find_dimensions(self) -> list[str]:
-        """From the data. Gives those that it leaves open, which get distinct sizes to verify with."""
+    def _find_dimensions(self) -> None:
+        """From the data. Those that it leaves open get distinct sizes to verify with."""
         tokens = (
             t
             for s in self._symbols
@@ -122,13 +129,31 @@ class _Loader:
                 origins.setdefault(str(size), name)
         unknown = [name for name in names if name not in self._values]
         least = max([_FIRST_STAND_IN, *map(_largest_index, self._items)])
-        self._values |= {name: np.float64(least + 2 * at) for at, name in enumerate(unknown)}
+        self._stand_ins = {name: np.float64(least + 2 * at) for at, name in enumerate(unknown)}
+        self._values |= {name: Parameter(name=name) for name in unknown}
         for name in names.keys() & {*parameters, *self._declared["variables"]}:
             symbol = parameters.get(name) or self._declared["variables"][name]
             raise symbol.source.error(
                 symbol.name, f"{name} is a dimension, so it needs no declaration"
             )
-        return unknown
+
+
+def _unproved_parts(statements: list[Constraint], model: list[Constraint]) -> list[Constraint]:
+    """A file's word that a set is convex is not enough. Where its constraints are not valid by
+    themselves they join the model, whose verdict then speaks for them."""
+    assertions = [c for c in model if c.term.fixed]
+    found = []
+    for statement in (c for c in statements if c.term.op is MEMBER and not c.term.fixed):
+        try:
+            parts = [*map(Constraint, membership(statement.term))]
+        except (DCPError, ModelError):  # it has no constraints; verifying or solving says so
+            continue
+        for part in parts:
+            part.place = statement.place
+        if parts and Problem(None, [*parts, *assertions]).verify().status != "valid":
+            found += parts
+        found += _unproved_parts(parts, model)
+    return found
 
 
 def _largest_index(item: Item) -> int:

@@ -93,6 +93,8 @@ def prototype_of(item: Item, interpreter: Interpreter) -> Prototype:
     groups = [part for part in parts if kind(part) == "group"]
     arguments: list[Declared] = []
     for node in (child for group in groups for child in group.children):
+        if kind(node) in ("chain", "member"):
+            raise source.error(node, "an argument takes no bound; give it in the implementation")
         arguments.append(declared(source, node, [a.name for a in arguments]))
     if not groups[-1].children:
         raise source.error(name, f"{name} needs at least one argument")
@@ -101,6 +103,17 @@ def prototype_of(item: Item, interpreter: Interpreter) -> Prototype:
     for attribute in parts[len(groups)].children:
         with source.blaming(attribute):
             (_range if kind(attribute) == "range" else _property)(found, attribute, interpreter)
+    for condition in found.preconditions:
+        for token in condition.scan_values(lambda t: t.type == "NAME" and t in found.varying):
+            raise source.error(token, f"a curvature may depend on parameters only, not on {token}")
+        if not found.parameters:
+            raise source.error(condition, f"{name} has no parameter for this to concern")
+    if what == "set" and (
+        found.curvature not in (None, "convex")
+        or found.monotonicity
+        or np.isfinite(found.range).any()
+    ):
+        raise source.error(name, "the only attribute of a set is convex")
     for key, body in (part.children for part in parts if kind(part) == "entry"):
         word = str(key).replace("-", "_").replace("hessian", "Hessian")
         if word not in _KEYS[what] or word in found.entries:

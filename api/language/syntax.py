@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,8 @@ MOST_FILES = 50
 Node = Any  # a Lark tree or token
 _HERE = Path(__file__).parent
 _PASTED = str.maketrans(
-    "\u2212\u2013\u00d7\u00b7\u2019\u2032\u201c\u201d\ufeff\u200b", "--**''\"\"  "
+    "\u2212\u2013\u00d7\u00b7\u2019\u2032\u201c\u201d\ufeff\u200b\u2a7d\u2a7e",
+    "--**''\"\"  \u2264\u2265",
 )
 
 
@@ -92,7 +94,7 @@ def _parser() -> lark.Lark:
 
 def parse(source: Source) -> list[Item]:
     try:
-        tree = _parser().parse(source.text.translate(_PASTED).replace("\u2208", "in"))
+        tree = _parser().parse(source.text.translate(_PASTED))
     except lark.UnexpectedCharacters as error:
         raise source.error_at(
             error.line, error.column, f"unexpected character {error.char!r}"
@@ -111,8 +113,26 @@ def parse(source: Source) -> list[Item]:
         node, depth = pending.pop()
         if depth > DEEPEST_NESTING:
             raise source.error(node, "this is nested too deeply")
-        pending += [(child, depth + 1) for child in node.children if isinstance(child, lark.Tree)]
+        _refuse_slips(source, node)
+        pending += [(c, depth + 1) for c in node.children[::-1] if isinstance(c, lark.Tree)]
     return [Item(source, node) for node in tree.children]
+
+
+def _refuse_slips(source: Source, node: Node) -> None:
+    """Juxtaposition would give a meaning to a lost semicolon, and to `1 000`."""
+    for left, right in pairwise(node.children if kind(node) == "product" else ()):
+        if kind(left) == kind(right) == "factor":
+            if left.meta.end_line != right.meta.line:
+                raise source.error_at(
+                    left.meta.end_line,
+                    left.meta.end_column,
+                    "is a ';' missing? A product that goes on to the next line needs a *",
+                )
+            if kind(right.children[0]) == "NUMBER":
+                raise source.error(right, "an operator is missing before this number")
+    signs = node.children[1::2] if kind(node) == "chain" else []
+    if {*signs} & {"<", "<=", "\u2264"} and {*signs} & {">", ">=", "\u2265"}:
+        raise source.error(signs[-1], "a chain of comparisons must run one way; is a ';' missing?")
 
 
 def parse_file(path: Path) -> list[Item]:

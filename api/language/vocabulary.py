@@ -9,12 +9,17 @@ from .. import functions
 from ..rules import standard_sets
 from ..rules.atoms.piecewise import maximum, minimum
 from ..rules.sets import Set
+from ..terms import arrays
 
 Function = Callable[..., Any]
 
 
 def _of_one_or_many(whole: Function, pairwise: Function) -> Function:
     return lambda *args: pairwise(*args) if len(args) > 1 else whole(*args)
+
+
+def _joint_entropy(*args: Any) -> Any:
+    return arrays.sum(functions.entr(arrays.concatenate(args, axis=None)))
 
 
 _CVXPY = (
@@ -27,9 +32,9 @@ FUNCTIONS: dict[str, Function] = {name: getattr(functions, name) for name in _CV
     "max": _of_one_or_many(functions.max, maximum),
     "min": _of_one_or_many(functions.min, minimum),
     "norm_1": functions.norm1,
-    "norm_2": functions.pnorm,
+    "norm_2": lambda x: functions.pnorm(x, 2),
     "norm_p": functions.pnorm,
-    "entropy": functions.entr,
+    "entropy": _of_one_or_many(functions.entr, _joint_entropy),
     "sq": functions.square,
 }
 # These have no curvature, so they serve on numbers and in implementations.

@@ -8,7 +8,9 @@ from typing import Any
 _QUIET_SECONDS = 2.0
 
 
-def progress(description: str, total: int | None = None, always: bool = False) -> Any:
+def progress(
+    description: str, total: int | None = None, always: bool = False, never: bool = False
+) -> Any:
     """A bar on standard error: at once if asked for, and else on a terminal after a while."""
     from tqdm.auto import tqdm
 
@@ -16,7 +18,7 @@ def progress(description: str, total: int | None = None, always: bool = False) -
         desc=description,
         total=total,
         leave=False,
-        disable=False if always else None,
+        disable=True if never else False if always else None,
         delay=0 if always else _QUIET_SECONDS,
     )
 

@@ -44,6 +44,12 @@ def _power(node: Any, x: Expression, p: Expression) -> Expression:
     return 0 * x + 1 if _is_number(node.p, 0) else functions.power(x, p)  # keeps x's domain
 
 
+def _exact_power(node: Any, x: Expression, p: Expression) -> Expression:
+    """With `approx=False`, CVXPY solves every even power on the whole line."""
+    even = node.p_used is not None and node.p_used > 0 and node.p_used % 2 == 0
+    return x**p if even else _power(node, x, p)
+
+
 def _pnorm(node: Any, x: Expression) -> Expression:
     return functions.pnorm(x, float(node.original_p), **_along(node))
 
@@ -86,7 +92,7 @@ def _perspective(node: Any, f: Expression, s: Expression) -> Expression:
     return functions.perspective(f, s)
 
 
-BUILDERS: dict[str, Builder] = {
+BUILDERS: dict[str, Any] = {
     "AddExpression": lambda node, *terms: reduce(operator.add, terms),
     "NegExpression": _plain(operator.neg),
     "DivExpression": _plain(operator.truediv),
@@ -108,7 +114,7 @@ BUILDERS: dict[str, Builder] = {
     "cummax": lambda node, x: functions.cummax(x, node.axis),
     "sum_largest": lambda node, x: functions.sum_largest(x, node.k, **_along(node)),
     "lambda_sum_largest": lambda node, x: functions.lambda_sum_largest(x, node.k),
-    "Power": _power,
+    "Power": _exact_power,
     "PowerApprox": _power,
     "Pnorm": _pnorm,
     "PnormApprox": _pnorm,

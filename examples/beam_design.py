@@ -5,7 +5,7 @@ import numpy as np
 from plotting import new_figure, save
 
 segments, length = 8, 250.0  # in millimetres, newtons and megapascals throughout
-modulus, max_stress, max_deflection = 200e3, 160.0, 30.0
+modulus, max_stress, max_deflection = 200e3, 160.0, 12.0
 joints = length * np.arange(segments + 1)
 loads = np.random.default_rng(0).uniform(500, 1500, segments)  # at each segment's outer end
 

@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -68,7 +69,11 @@ def _solve_chunk(job: _Job, points: list[Point], _ticket: str) -> list[_Solved]:
     """Each thread keeps its copy of the latest job, and so compiles once for all its chunks."""
     if getattr(_WORKER, "key", None) != job.key:
         _WORKER.job, _WORKER.key = copy.deepcopy(job), job.key
-    return [_WORKER.job.solve(point) for point in points]
+    outcomes = []
+    with suppress(KeyboardInterrupt):  # the short list tells of it, and keeps what was done
+        for point in points:
+            outcomes.append(_WORKER.job.solve(point))
+    return outcomes
 
 
 def sweep(
@@ -130,8 +135,8 @@ def _distribute(
             record(chunk, [_failure(error)] * len(chunk))
 
     def record(chunk: range, outcomes: list[_Solved]) -> None:
-        solved.update(zip(chunk, outcomes, strict=True))
-        bar.update(len(chunk))
+        solved.update(zip(chunk, outcomes, strict=False))
+        bar.update(len(outcomes))
 
     def collect() -> Iterator[tuple[range, Exception]]:
         """Wait for all that is pending, and give the chunks that were lost."""
@@ -143,6 +148,9 @@ def _distribute(
                     record(pending[future], future.result())
                 except Exception as error:
                     yield pending[future], error
+                else:
+                    if len(future.result()) < len(pending[future]):
+                        raise KeyboardInterrupt
                 del pending[future]
 
     size = max(1, math.ceil(len(points) / _MOST_CHUNKS))
@@ -155,8 +163,9 @@ def _distribute(
             for chunk, error in collect():
                 record(chunk, [_failure(error)])
     finally:
-        for future in pending:
-            future.cancel()
+        running = [future for future in pending if not future.cancel()]
+        with suppress(KeyboardInterrupt):  # a second Ctrl-C gives up the chunks under way
+            wait(running)
         for future, chunk in pending.items():
             if future.done() and not future.cancelled() and future.exception() is None:
                 record(chunk, future.result())

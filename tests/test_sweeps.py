@@ -140,6 +140,14 @@ def test_ctrl_c_keeps_the_points_done():
     assert [result.status for result in rest] == ["cancelled"] * 2
 
 
+def test_ctrl_c_in_a_worker_keeps_the_start_of_its_chunk():
+    problem, weight = ridge()
+    with ThreadPoolExecutor(1) as pool, pytest.warns(UserWarning, match="interrupted"):
+        results = cx.sweep(problem, {weight: [1.0, Trap(interrupt), *[2.0] * 300]}, executor=pool)
+    assert_solves_ridge(results[0], 1.0)
+    assert [result.status for result in results[1:3]] == ["cancelled"] * 2
+
+
 def test_ctrl_c_cancels_pending_work():
     futures = []
 

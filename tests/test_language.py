@@ -162,6 +162,10 @@ def test_an_expression_has_its_usual_value(write, text, value):
          "function less( x, y ) affine increasing( x ) decreasing( y ) { value := 3 x - y; }", 1),
         ("minimize f( x - 2 ) + x / 2; variable x;"
          "function f( x ) convex { value := abs( x ); subgradient := sign( x ); }", 1),
+        ("minimize f( x, (1, 2) ); sum( x ) = 3; variable x[2]; function f( x[2], w[2] ) convex( x ) {"
+         "value := max( w .* x ); epigraph := { w[1] x[1] <= f; w[2] x[2] <= f; } }", 2),
+        ("minimize f( x - 1 ) + sum( x ); variable x[2];"
+         "function f( x[n] ) convex { value := x' x; gradient := 2 x; Hessian := 2 diag( x^0 ); }", 1.5),
         ("minimize x; x >= sin( 1 ); variable x; function sin( x );", math.sin(1)),
     ],
 )  # fmt: skip
@@ -246,6 +250,13 @@ def test_a_bare_declaration_is_verified_but_not_solved(write, capsys, text):
         ("f( x ) <= 1; function f( x ) convex { value := -x^2; gradient := -2 x; }", "refuted"),
         ("f( x ) <= 1; function f( x ) convex { value := abs( x ); epigraph := { f >= x; } }", "refuted"),
         ("x in s; set s( x ) convex { constraints := { variable k in integers; x = k; } }", "integer"),
+        ("f( x ) <= 1; function f( x ) convex { value := (x, x); }", "wrong shape"),
+        ("f( y ) <= 1; function f( x[n] ) convex { value := x; }", "wrong shape"),
+        ("function f( x ) convex { value := x; gradient := 1; domain_point := (1, 2); }", "one number"),
+        ("f( y ) <= 1; function f( x[3] ) convex;", "not declared for x of shape"),
+        ("f( y, (1, 2, 3) ) <= 1; function f( x[n], w[n] ) convex;", "not declared for w"),
+        ("y in s; set s( x[3] ) convex { constraints := { x >= 0; } }", "not declared for x"),
+        ("f( y ) <= 1; function f( x[2] ) convex { value := sum( x^3 ); }", "refuted"),
         ("x >= 2 x / 3 y[1];", "ambiguous"),
         ("x >= 1 000;", "operator is missing"),
         ("x >= 1.5.2;", "operator is missing"),

@@ -1,5 +1,6 @@
 """Make atoms and sets of a file's `function` and `set` declarations (paper §7 and §10)."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..rules.atom import Atom, Body, defined_where_finite
 from ..rules.library import default_rules
-from ..rules.sets import SetAtom
+from ..rules.sets import SetAtom, membership
 from ..rules.simple import implement_simply, simple_set
 from ..terms import arrays
 from ..terms.constraint import Constraint
@@ -19,10 +20,14 @@ from ..terms.table import Array
 from .interpreter import Interpreter
 from .prototypes import Prototype, disagreement, prototype_of
 from .symbols import declared
-from .syntax import Item, Node, Source, bare, kind, parse
+from .syntax import Item, LanguageError, Node, Source, bare, kind, parse
 from .vocabulary import FUNCTIONS, NUMERICAL, SETS, Function
 
 _DEEPEST_DEFINITION = 12
+_ORDERS = {
+    "value": 0, "indicator": 0, "gradient": 1, "subgradient": 1, "supergradient": 1, "oracle": 1,
+    "Hessian": 2,
+}  # fmt: skip
 
 
 class Declarations:
@@ -40,6 +45,7 @@ class Declarations:
                 self._bind(found)
             elif self._prototypes.setdefault(key, found) is not found:
                 raise item.source.error(found.name, f"{found.name} is declared twice")
+        self._bare_sets_are_everything = False
         self._done: set[tuple[str, str]] = set()
         for key in self._prototypes:
             self._make(key, ())
@@ -49,6 +55,18 @@ class Declarations:
 
     def interpreter(self, source: Source) -> Interpreter:
         return Interpreter(source, {}, self.functions, self.sets)
+
+    def stated_constraints(self, statement: Constraint) -> list[Constraint]:
+        """What a membership means, leaving out the sets that have no implementation."""
+        self._bare_sets_are_everything = True
+        try:
+            return [*map(Constraint, membership(statement.term))]
+        except LanguageError:
+            raise
+        except ModelError:  # a set that is not convex, as the verdict will say
+            return []
+        finally:
+            self._bare_sets_are_everything = False
 
     def _bind(self, found: Prototype) -> None:
         """A bare declaration of a built-in: it must agree with it."""
@@ -98,8 +116,7 @@ class Declarations:
         """Its value is written out at each call: a graph would bound it on one side only."""
         if found.entries.keys() != {"value"}:
             raise ModelError("an affine function is given by its value alone")
-        scalars = not any(map(found.rank, found.varying))
-        interpreter = self.interpreter(found.item.source).within({}, entrywise=scalars)
+        interpreter = self.interpreter(found.item.source).within({}, entrywise=found.is_scalar)
 
         def value(*args: Any) -> Expression:
             inputs = [*map(expression, args)]
@@ -126,20 +143,38 @@ class Declarations:
     def _calculation(self, found: Prototype, key: str) -> Function | None:
         if key not in found.entries:
             return None
-        scalars = not any(map(found.rank, found.varying))
         interpreter = self.interpreter(found.item.source).within(
-            {}, numerical=True, entrywise=scalars
+            {}, numerical=True, entrywise=found.is_scalar
         )
-        return lambda *values: interpreter.within(
-            found.bind([np.asarray(v, dtype=float) for v in values])
-        ).value(found.entries[key])
+
+        def calculate(*values: Any) -> Any:
+            inputs = [np.asarray(value, dtype=float) for value in values]
+            result = interpreter.within(found.bind(inputs)).value(found.entries[key])
+            width = len(found.varying) if found.is_scalar else inputs[0].size
+            paired = key == "oracle" and isinstance(result, tuple) and len(result) == 2
+            parts = zip(result, (1, 0), strict=True) if paired else [(result, _ORDERS[key])]
+            if (key == "oracle") != paired or not all(
+                _fits(part, (width,) * order, found.is_scalar) for part, order in parts
+            ):
+                raise found.item.source.error(
+                    found.entries[key], f"this has the wrong shape for the {key} of {found.name}"
+                )
+            return result
+
+        return calculate
 
     def _point(self, found: Prototype, key: str) -> Any:
         interpreter = self.interpreter(found.item.source).within({}, numerical=True)
-        return interpreter.array(found.entries[key]) if key in found.entries else 0.0
+        point = interpreter.array(found.entries[key]) if key in found.entries else 0.0
+        due = [len(found.varying)] if found.is_scalar else found.sizes(found.varying[0])
+        if np.ndim(point) and [*np.shape(point)] != due:
+            raise found.item.source.error(
+                found.entries[key], "give one number, or one for each entry of the arguments"
+            )
+        return point
 
     def _block(self, found: Prototype, block: Node, values: dict[str, Any]) -> list[Constraint]:
-        source, scalars = found.item.source, not any(map(found.rank, found.varying))
+        source, scalars = found.item.source, found.is_scalar
         interpreter = self.interpreter(source).within(values, entrywise=scalars)
         shape = (
             np.broadcast_shapes(*(values[name].shape for name in found.varying)) if scalars else ()
@@ -176,8 +211,9 @@ class Declarations:
         return requires if found.preconditions and found.parameters else None
 
     def _function(self, found: Prototype) -> Atom:
-        ranks = [*map(found.rank, found.varying)]
-        how = "entrywise" if not any(ranks) else "reduction" if ranks == [1] else "whole"
+        sizes = [*map(found.sizes, found.ordered)]
+        reduces = len(found.varying) == 1 and sizes[0] == [None] and not any(sizes[1:])
+        how = "entrywise" if found.is_scalar else "reduction" if reduces else "whole"
         value = self._calculation(found, "value")
         if found.entries and not (value and found.curvature):
             raise ModelError(
@@ -192,14 +228,7 @@ class Declarations:
             parameters=len(found.parameters),
             range=(found.range[0], found.range[1]),
             requires=self._requires(found),
-            sample=(
-                lambda rng: [
-                    np.abs(rng.normal(size=(3,) * found.rank(n))) + (n in found.parameters)
-                    for n in found.ordered
-                ]
-            )
-            if how == "whole"
-            else None,
+            sample=partial(_sample, found) if how == "whole" else None,
             **_monotonicity(found),
         )
         defined_where_finite(atom)
@@ -244,7 +273,11 @@ class Declarations:
 
         def constraints(*inputs: Expression) -> list[Constraint]:
             if "constraints" not in entries:
+                if self._bare_sets_are_everything:
+                    return []
                 raise DCPError(f"the set {found.name} is declared without an implementation")
+            with found.item.source.blaming(found.name):
+                found.check_shapes(inputs)
             return self._block(found, entries["constraints"], found.bind(inputs))
 
         if "constraints" in entries or not (convex and indicator):
@@ -305,7 +338,29 @@ def _with_parameters_last(function: Function, found: Prototype, *args: Any) -> E
     if len(args) != len(found.names):
         raise ModelError(f"{found.name} takes {len(found.names)} argument(s), not {len(args)}")
     given = dict(zip(found.names, args, strict=True))
-    return expression(function(*(given[name] for name in found.ordered)))
+    ordered = [given[name] for name in found.ordered]
+    if found.entries or found.name not in FUNCTIONS:
+        found.check_shapes(ordered)
+    return expression(function(*ordered))
+
+
+def _sample(found: Prototype, rng: np.random.Generator) -> list[Array]:
+    """Arguments for an audit; often positive, as many domains are."""
+    positive, drawn = rng.random() < 0.5, []
+    for name in found.ordered:
+        entries = rng.normal(size=[size or 3 for size in found.sizes(name)])
+        is_parameter = name in found.parameters
+        drawn.append(np.abs(entries) + is_parameter if positive or is_parameter else entries)
+    return drawn
+
+
+def _fits(result: Any, shape: tuple[int, ...], entrywise: bool) -> bool:
+    """Entry by entry, tuples give the shape, and an array stands for one number."""
+    if entrywise and shape in ((), (1,), (1, 1)):
+        return not isinstance(result, tuple)
+    if not isinstance(result, tuple):
+        return not entrywise and np.size(result) == math.prod(shape)
+    return (len(result),) == shape[:1] and all(_fits(r, shape[1:], entrywise) for r in result)
 
 
 def _value(calculate: Function | None, how: str, *values: Array) -> Array:

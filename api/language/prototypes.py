@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..terms.errors import ModelError
 from ..terms.expression import Expression
 from ..terms.leaves import Parameter, Variable
 from .interpreter import COMPARISONS, Interpreter
@@ -75,6 +76,32 @@ class Prototype:
 
     def rank(self, name: str) -> int:
         return 1 if name == "..." else len(self.arguments[self.names.index(name)].dimensions)
+
+    @property
+    def is_scalar(self) -> bool:
+        return not any(map(self.rank, self.names))
+
+    def sizes(self, name: str) -> list[int | None]:
+        """Its dimensions, with None for those that are not given as numbers."""
+        sizes = map(bare, self.arguments[self.names.index(name)].dimensions)
+        found = [int(min(float(s), 1e9)) if kind(s) == "NUMBER" else None for s in sizes]
+        return [None] if name == "..." else found
+
+    def check_shapes(self, values: Any) -> None:
+        if self.is_scalar:
+            return
+        bound = self.bind(values)
+        for name, argument in zip(self.names, self.arguments, strict=True):
+            shape = getattr(bound[name], "shape", ())
+            due = [
+                bound.get(str(bare(node))) if size is None else size
+                for node, size in zip(argument.dimensions, self.sizes(name), strict=False)
+            ]
+            if len(shape) != self.rank(name) or any(
+                isinstance(size, int | float) and size != length
+                for size, length in zip(due, shape, strict=False)
+            ):
+                raise ModelError(f"{self.name} is not declared for {name} of shape {shape}")
 
     def bind(self, values: Any) -> dict[str, Any]:
         """The arguments by name, and the dimensions that their shapes give."""

@@ -115,7 +115,7 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         return cx.norm(x, "fro", axis, keepdims)
     if isinstance(axis, int | np.integer) or (axis is None and x.ndim == 1):
         if isinstance(ord, int | float | np.number) and ord >= 1:
-            return cx.pnorm(x, ord, axis, keepdims, approx=False)
+            return cx.pnorm(x, ord, axis if axis is None else int(axis), keepdims, approx=False)
     elif axis is None and x.ndim == 2 and ord in (1, 2, np.inf, "fro", "nuc"):
         return cx.norm(x, ord, keepdims=keepdims)
     raise ModelError(

@@ -77,6 +77,8 @@ def _ufunc(self: Expression, ufunc: Any, method: str, *inputs: Any, **named: Any
     if pair is None or named or method != "__call__":
         return METHODS["ufunc"](ufunc, method, inputs, named)
     left, right = inputs
+    if type(left) is np.ndarray and not left.shape:
+        left = left[()]  # NumPy boxes its scalars to compare them
     return pair[0](left, right) if left is self else pair[1](right, left)
 
 

@@ -27,7 +27,6 @@ Q, b = s.ImmutableMatrix([[2, 1], [0, 3]]), s.ImmutableMatrix([1, 2])
         s.Matrix([[x, 1], [y, x * y]]),
         s.Matrix([x, y]).norm(),
         s.Sum(i * u[i + 1] ** i, (i, 0, 3)),
-        s.Sum(u[i] * j, (i, 0, j), (j, 1, 3)) + i,
         s.Sum(u[i], (i, 4, 1)) + s.Sum(u[i], (i, 1, 0)) + x,
         s.Sum(Q[i, j] * X[j, i], (i, 0, 1), (j, 0, 1)),
         s.Sum(s.Array([3, 5])[i] * u[i] / s.factorial(i + 2), (i, 0, 1)),
@@ -47,10 +46,18 @@ def test_a_translation_has_sympys_value(formula):
         variable.value = random.integers(2, 9, variable.shape)
         whole = variable.value.astype(int)
         values[symbol] = s.ImmutableMatrix(whole) if variable.ndim else s.Integer(whole)
-    expected = formula.doit().doit().xreplace(values).doit()
+    expected = formula.doit().xreplace(values).doit()
     expected = np.array(s.Matrix(expected) if expected.is_Matrix else expected, dtype=float)
     assert built.shape == expected.shape
     np.testing.assert_allclose(built.value, expected)
+
+
+def test_an_index_is_bound_only_inside_its_sum():
+    translator = Translator()  # SymPy cannot expand this sum itself
+    built = translator.expression(s.Sum(u[i] * j, (i, 0, j), (j, 1, 2)) + i)
+    for symbol, value in {u[0]: 1, u[1]: 10, u[2]: 100, i: 1000}.items():
+        translator.variables[symbol].value = value
+    assert built.value == 11 + 2 * 111 + 1000
 
 
 n, m = s.Symbol("n", integer=True, positive=True), s.Symbol("m", integer=True, negative=True)

@@ -54,7 +54,10 @@ class _Leaf(Expression):
         diag: bool = False,
         complex: bool = False,
         hermitian: bool = False,
+        sparsity: Any = None,
     ) -> None:
+        if sparsity is not None:
+            raise ModelError("sparsity is not supported; give the other entries bounds of 0 and 0")
         if complex or hermitian:
             raise ModelError("complex values are not supported; model their two parts as reals")
         if name is not None and not isinstance(name, str):

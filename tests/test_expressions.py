@@ -134,3 +134,8 @@ def test_an_expression_holds_an_unsimplified_sympy_term():
     assert isinstance(term, sympy.Expr)
     assert str(term) == "sqrt(y)**2"
     assert term.free_symbols == {y.sympy}
+
+
+def test_sparsity_names_what_to_write():
+    with pytest.raises(cx.ModelError, match="bounds of 0"):
+        cx.Variable((2, 2), sparsity=([0], [1]))

@@ -54,3 +54,11 @@ assert not [name for name in barred if name in sys.modules]
 """
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "c.json"], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_every_package_is_installed():
+    """An editable install would hide one that is not listed."""
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {path.parent for folder in ORDER for path in (ROOT / folder).rglob("*.py")}
+    names = {".".join(("cvxegg", *path.relative_to(ROOT).parts)) for path in folders}
+    assert {name.replace("cvxegg.api", "cvxegg") for name in names} == set(listed)

@@ -5,6 +5,7 @@ import json
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -157,6 +158,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action="version", version=f"cvxegg {version('cvxegg')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     _add_model_commands(commands)
     checking = commands.add_parser("check", help="replay a certificate")

@@ -69,7 +69,7 @@ def conflict(solution: Solution, constraints: Sequence[Constraint]) -> Diagnosis
             else:
                 start += chunk
         chunk //= 2
-    kept = sorted({*kept, *_bounds_relied_on(solution, kept, constraints)})
+    kept = sorted({*kept, *_bounds_relied_on(solution, rows, kept, constraints)})
     implicit = "the variables' attributes and the functions' domains"
     heading = f"these constraints conflict, given {implicit}" if kept else f"{implicit} conflict"
     lines = (
@@ -94,13 +94,18 @@ def _still_infeasible(solution: Solution, rows: dict[int, Array], kept: list[int
 
 
 def _bounds_relied_on(
-    solution: Solution, kept: list[int], constraints: Sequence[Constraint]
+    solution: Solution, rows: dict[int, Array], kept: list[int], constraints: Sequence[Constraint]
 ) -> list[int]:
-    """A constraint that was rewritten under some bounds may not conflict without them."""
+    """A statement that was rewritten under some bounds may not conflict without them."""
     derivation = solution.derivation
-    accounts = derivation.accounts[derivation.reading.model.objective is not None :]
-    groups = zip(derivation.reading.groups, accounts, strict=False)
-    steps = in_order(account for group, account in groups if not set(kept).isdisjoint(group))
+    first = int(derivation.reading.model.objective is not None)
+    groups = zip(derivation.reading.groups, derivation.accounts[first:], strict=False)
+    accounts = [account for group, account in groups if not set(kept).isdisjoint(group)]
+    owned = np.concatenate([np.zeros(0, dtype=int), *rows.values()])
+    of_graphs = np.setdiff1d(np.arange(solution.program.b.size), owned)
+    if not _still_infeasible(solution, {**rows, -1: of_graphs}, kept):
+        accounts += derivation.accounts[:first]  # the objective's domain may play a part
+    steps = in_order(accounts)
     bounded = set(symbols(step.terms[0] for step in steps if step.rule.startswith("range")))
     affine = [at for at, constraint in enumerate(constraints) if bounded and constraint.term.linear]
     return [at for at in affine if bounded.issuperset(symbols([constraints[at].term]))]

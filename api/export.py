@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,6 @@ from .proofs.matrices import column_numbers
 from .proofs.outcome import whole_statement_rewrites
 from .proofs.program import Answer, Program
 from .solution import Solution
-from .terms.constraint import Constraint
 from .terms.errors import ModelError
 from .terms.operators import MAXIMIZE
 from .terms.printing import show
@@ -33,7 +32,7 @@ _MISREAD = re.compile(
 )
 
 
-def write_program(compiled: Compiled, constraints: Sequence[Constraint], path: Path) -> None:
+def write_program(compiled: Compiled, path: Path) -> None:
     ending = path.suffix.lower()
     if ending not in _COMMENT_MARKS:
         raise ModelError(f"cannot tell the format of {path.name!r}; end it in .mps, .lp or .cbf")

@@ -32,6 +32,15 @@ from .terms.leaves import Constant, Parameter, Variable
 from .terms.term import PARAMETER, VARIABLE, Term
 from .verdict import Verdict
 
+# Why each of these is refused. Those with no reason ask for what happens anyway.
+_CVXPY_FLAGS = {
+    "gp": None,
+    "ignore_dpp": None,
+    "enforce_dpp": None,
+    "qcp": "bisect on a parameter to solve a quasiconvex problem",
+    "requires_grad": "solutions are not differentiated",
+}
+
 
 class Problem:
     """An objective (or None, to find any feasible point) and constraints.
@@ -164,6 +173,9 @@ class Problem:
         from one that falls short. Simple implementations go to BARRIER or CUTTING_PLANE.
         Other keywords are options of the first solver.
         """
+        for flag in _CVXPY_FLAGS.keys() & options.keys():
+            if options.pop(flag) and _CVXPY_FLAGS[flag]:
+                raise ModelError(f"{flag}=True is not supported: {_CVXPY_FLAGS[flag]}")
         if time_limit is not None and not time_limit > 0:
             raise ModelError("time_limit must be a positive number of seconds")
         compiled = self._compile()
@@ -219,7 +231,7 @@ class Problem:
         """Write the compiled program, with the variables' names, as .mps, .lp or .cbf."""
         from .export import write_program
 
-        write_program(self._compile(), self._constraints, Path(path))
+        write_program(self._compile(), Path(path))
 
     def __repr__(self) -> str:
         shown = [str(constraint) for constraint in self._constraints[:20]]

@@ -41,9 +41,8 @@ def refused(
     found = _in_users_terms(triple) if triple else None
     lines.append(str(found) if found else _why_the_search_ended(refusal.failure.limit, limits))
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
-    lines += [f"With {bounds}, it would be accepted."] * bool(bounds) + [offence.mend] * bool(
-        offence.mend
-    )
+    mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
+    lines += [mend] * bool(mend)
     return Verdict("invalid", "\n".join(lines), counterexample=found)
 
 

@@ -92,7 +92,7 @@ class Assembly:
         self._objective = _Part([objective], self._extended, scalar=True)
         self._picks: _Part | None = None  # what the squares are of
         self._picks_may_move = objective.parametric and not objective.linear
-        self._diagonal = np.zeros(0)
+        self._diagonal: Array = np.zeros(0)
         self._last: Program | None = None
 
     def program(self) -> Program:

@@ -16,6 +16,7 @@ from ..terms.term import Term
 
 _NUDGE = 1e-6
 _NEGLIGIBLE = 1e-8
+_SWAMPED = 1e-10
 
 
 def multiplier(account: Step, dual: Array, scale: Array, point: Values, library: Library) -> Array:
@@ -59,11 +60,24 @@ def _rate_of(step: Step, rule: Rule, point: Values) -> Array:
     at = {part: dense(values[part]) for part in parts}
     products = squares = np.array(0.0)
     for part in parts:
-        nudge = _NUDGE * np.where(at[part] == 0, _NUDGE, np.abs(at[part]))
-        before, after = (
-            value_of(ops.excess(side), {**at, part: at[part] + nudge})
-            - value_of(ops.excess(side), {**at, part: at[part] - nudge})
-            for side in step.terms
-        )
+        size = np.abs(at[part])
+        near, lost = _changes(step, at, part, _NUDGE * np.where(size == 0, _NUDGE, size))
+        if lost.any():  # a part near zero, as a logarithm may be, needs a nudge of another scale
+            far, _ = _changes(step, at, part, _NUDGE * np.maximum(size, 1.0))
+            near = np.where(lost & np.isfinite(far).all(axis=0), far, near)
+        before, after = near
         products, squares = products + before * after, squares + before**2
     return products / squares
+
+
+def _changes(step: Step, at: Values, part: Term, nudge: Array) -> tuple[Array, Array]:
+    """How each side's excess changes across a nudge, and where rounding swamps that."""
+    changes, lost = [], np.array(False)
+    for side in step.terms:
+        above, below = (
+            value_of(ops.excess(side), {**at, part: at[part] + shift}) for shift in (nudge, -nudge)
+        )
+        changes.append(above - below)
+        size = sum(np.abs(value_of(arg, at)) for arg in side.args)
+        lost = lost | (np.abs(changes[-1]) < _SWAMPED * size)
+    return np.array(np.broadcast_arrays(*changes)), lost

@@ -116,7 +116,7 @@ def take(term: Term, chosen: Array) -> Term:
     if term.op is RESHAPE:
         term = term.args[0]
     if term.op is TAKE:
-        term, chosen = term.args[0], np.asarray(term.attr.array.ravel()[chosen])
+        term, chosen = term.args[0], np.asarray(term.attr.array.ravel()[chosen], dtype=np.int32)
     if chosen.size == term.size and np.array_equal(chosen.ravel(), positions((term.size,))):
         return reshape(term, chosen.shape)
     return apply(TAKE, (term,), hold(chosen))

@@ -108,3 +108,24 @@ def test_an_answer_that_fails_the_check_is_called_inaccurate():
     with pytest.warns(UserWarning, match="inaccurate"):
         problem.solve(solver="SCS", eps=0.1)
     assert problem.status == "optimal_inaccurate"
+
+
+@pytest.mark.parametrize("cap", [1.0, 1 + 1e-9, 0.5])
+def test_a_geometric_multiplier_where_a_logarithm_is_zero(cap):
+    w, h = cx.Variable(pos=True), cx.Variable(pos=True)
+    problem = cx.Problem(cx.Minimize(w / h + h), [w * h >= 4, w <= cap])
+    problem.solve(gp=True)  # the optimum is cap**2 / 4 + 4 / cap
+    assert problem.constraints[1].dual_value == pytest.approx(4 / cap**2 - cap / 2, rel=1e-4)
+
+
+def test_a_quasiconvex_solve_is_refused_by_name():
+    with pytest.raises(cx.ModelError, match="qcp=True"):
+        cx.Problem(cx.Minimize(cx.abs(cx.Variable()))).solve(qcp=True)
+
+
+def test_a_conflict_names_the_bounds_that_the_objective_was_rewritten_under():
+    a, x = np.array([1.0, 4, 9]), cx.Variable(3)
+    constraints = [x >= a, cx.sum(x) <= 20, x[0] >= 8]
+    problem = cx.Problem(cx.Minimize(cx.sum(a / (x - a))), constraints)
+    problem.solve()
+    assert list(problem.diagnose().constraints) == constraints

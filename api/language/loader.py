@@ -96,10 +96,12 @@ class _Loader:
         )
 
     def _objective(self) -> Objective | None:
-        first, *others = _all(self._items, "objective") or [None]
+        if not (objectives := _all(self._items, "objective")):
+            return None
+        first, *others = objectives
         if others:
             raise others[0].source.error(others[0].node, "a model has at most one objective")
-        if first is None or not first.node.children:
+        if not first.node.children:
             return None
         sense, node = first.node.children
         with first.source.blaming(node):

@@ -232,10 +232,10 @@ def disagreement(found: Prototype, function: Function) -> str | None:
         # It is monotone where the composition rules accept a curved argument with that range.
         shape = (3,) * found.rank(name)
         bend = abs(Variable(shape)) if rises == plain.is_convex() else -abs(Variable(shape))
-        signs = {"above": {"nonneg": turn >= 0}, "below": {"nonpos": turn <= 0}}.get(
-            region or "", {}
+        shift = Variable(
+            shape, nonneg=region == "above" and turn >= 0, nonpos=region == "below" and turn <= 0
         )
-        composed = call(**{found.label(name): bend + Variable(shape, **signs)})
+        composed = call(**{found.label(name): bend + shift})
         if not (composed.is_convex() if plain.is_convex() else composed.is_concave()):
             return f"{'increasing' if rises else 'decreasing'} in {name}"
     return None

@@ -11,6 +11,7 @@ from . import answer, inference, matrices, point
 from .certificate import Certificate
 
 _MOST_LISTED = 30
+_LONGEST_LINE = 2000
 _TOLERANCES = (
     (inference.FOLDING_TOLERANCE, "constants that a rule computes, against the stored ones"),
     (semidefinite.TOLERANCE, "a quadratic form against its factor"),
@@ -62,7 +63,7 @@ class Report:
     def _problem(self) -> list[str]:
         roots = self.certificate.model.roots
         names = numbered_names(roots)
-        lines = [show(root, names=names) for root in roots[:_MOST_LISTED]]
+        lines = [show(root, _LONGEST_LINE, names) for root in roots[:_MOST_LISTED]]
         lines += [f"and {len(roots) - _MOST_LISTED} more constraints"] * (len(roots) > _MOST_LISTED)
         lines += [
             f"where {declaration}" for declaration in declarations(roots, names)[:_MOST_LISTED]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from .outside_sets import conditions_of_sets
 from .proofs.model import Model, Reading
 from .rewrite.derive import Derivation, Refusal, derive, derive_for_values
 from .rewrite.effort import Limits
@@ -42,6 +43,7 @@ class Prover:
         self._model, self._constraints = model, constraints
         self.library, self.limits = library, limits
         self._outcome: Outcome | None = None
+        self._of_sets: list[Term] = []  # conditions that the derivation does not know of
         self._for_values: tuple[Reading, list[Array]] | None = None  # if it holds only for those
 
     def _current(self) -> Outcome:
@@ -55,7 +57,7 @@ class Prover:
 
     def _derive(self) -> Outcome:
         try:
-            return derive(self._model, self.library, self.limits)
+            return self._with_sets(derive(self._model, self.library, self.limits))
         except Refusal as refusal:
             self._general = refusal
             return self._derive_for_values(refusal.reading, refusal)
@@ -69,10 +71,17 @@ class Prover:
             if broken := _broken(written, written.preconditions):
                 return Verdict("invalid", broken)
             try:
-                return derive_for_values(written, self.library, self.limits)
+                return self._with_sets(derive_for_values(written, self.library, self.limits))
             except Refusal as for_values:
                 refusal = for_values
         return refusal
+
+    def _with_sets(self, derivation: Derivation) -> Outcome:
+        try:
+            self._of_sets = conditions_of_sets(self._model.roots, self.library, self.limits)
+        except DCPError as error:
+            return Verdict("invalid", str(error))
+        return derivation
 
     def accepts(self) -> bool:
         return isinstance(self._current(), Derivation)
@@ -83,7 +92,7 @@ class Prover:
             from .refusal import refused
 
             outcome = self._outcome = refused(outcome, self._constraints, self.library, self.limits)
-        return outcome if isinstance(outcome, Verdict) else accepted(outcome)
+        return outcome if isinstance(outcome, Verdict) else accepted(outcome, self._of_sets)
 
     def proved(self) -> Derivation:
         outcome = self._current()

@@ -10,7 +10,7 @@ from .terms.leaves import Variable
 from .terms.operators import EQ
 from .terms.printing import show
 from .terms.table import Array
-from .terms.term import data, make
+from .terms.term import Term, data, make
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,8 +54,8 @@ class Verdict:
     __repr__ = __str__
 
 
-def accepted(derivation: Derivation) -> Verdict:
-    conditions = derivation.conditions
+def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
+    conditions = list(dict.fromkeys([*derivation.conditions, *further_conditions]))
     lines = ["valid: the model is convex"]
     if conditions:
         lines = ["conditional: the model is convex if " + " and ".join(map(show, conditions))]

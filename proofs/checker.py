@@ -9,6 +9,7 @@ import numpy as np
 
 from ..rules.cones import block_of, oracles_of
 from ..rules.library import Library, default_rules
+from ..rules.sets import SetAtom
 from ..terms.constraint import holds
 from ..terms.errors import CertificateError
 from ..terms.printing import show
@@ -53,7 +54,9 @@ def check(
         raise CertificateError(
             "assumes: it is not what the library declares of the items that are used"
         )
-    unproved = [item for item in outside if not is_proved(item)]
+    # A set's constraints are verified as they are expanded, which needs a program.
+    unexpanded = certificate.program is None
+    unproved = [i for i in outside if not is_proved(i) or (unexpanded and isinstance(i, SetAtom))]
     assumed = tuple(f"{entry['name']}: {entry['statement']}" for entry in assumptions(unproved))
     return replace(report, status="assumed", assumed=assumed) if assumed else report
 

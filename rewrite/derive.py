@@ -1,6 +1,7 @@
 """Derive a disciplined form for each statement of a model, or say which one has none."""
 
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -47,9 +48,7 @@ class Derivation:
     def conditions(self) -> list[Term]:
         if not self.written.parameters:
             return []
-        assumed = [step for step in in_order(self.accounts) if step.rule == "condition"]
-        signs = [ops.as_comparison(step.claim, step.terms[0]) for step in assumed]
-        return list(dict.fromkeys([*signs, *self.written.preconditions]))
+        return list(dict.fromkeys([*_assumed(self.accounts), *self.written.preconditions]))
 
     @property
     def logarithms(self) -> dict[Term, Term]:
@@ -127,6 +126,11 @@ def _in_logarithms(refusal: Refusal, library: Library, effort: Effort) -> Deriva
     return None
 
 
+def _assumed(accounts: Sequence[Step]) -> list[Term]:
+    conditions = (step for step in in_order(accounts) if step.rule == "condition")
+    return [ops.as_comparison(step.claim, step.terms[0]) for step in conditions]
+
+
 def _derive(model: Model, library: Library, effort: Effort) -> Derivation:
     """Like statements are tried together, and taken apart only if they fail together."""
     groups, sums, splits = model.like_constraints(), True, 0
@@ -202,6 +206,10 @@ class _Deriver:
                 if not valid:
                     raise
                 return self._analysis.step("valid", statement)
+        if valid and statement.parametric:  # a cheaper cone is not worth a further condition
+            plain = self._analysis.step("valid", statement)
+            if not set(_assumed([self._found[statement]])) <= set(_assumed([plain])):
+                return plain
         return self._found[statement]
 
     def _plainly(self, sign: str, term: Term) -> Step | None:

@@ -4,6 +4,8 @@ import importlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,9 +14,12 @@ from ..proofs.answer import fault_in
 from ..proofs.cuts import fault_with_oracles
 from ..proofs.program import Answer, Program
 from ..terms.errors import SolverError
+from .recentring import Recentred
 from .scaling import Scaled, is_badly_scaled
 from .settings import Settings
 
+_Form = Callable[[Program], Scaled | Recentred] | None  # how the program is put to the solver
+_Doubtful = tuple[bool, bool, Answer]  # whether it nearly passes, and whether the solver claimed it
 _OWN = ("BARRIER", "CUTTING_PLANE")
 SOLVERS = ("HIGHS", "SCS", "CLARABEL", *_OWN)
 _SCS_PATIENCE = 5000  # iterations before Clarabel takes over
@@ -72,9 +77,11 @@ def solve(
     settled = _settled_without_solver(program, first)
     if settled:
         return settled
-    start, seconds, doubtful = time.monotonic(), 0.0, []
+    start, seconds = time.monotonic(), 0.0
+    doubtful: list[_Doubtful] = []
     notes: list[str] = []
-    for name, scaled, options in _attempts(program, first, settings, take_over=solver is None):
+    attempts = _attempts(program, first, settings, solver is None, doubtful)
+    for name, form, options in attempts:
         left = (
             None
             if settings.time_limit is None
@@ -83,7 +90,7 @@ def solve(
         answer = _attempt(
             program,
             name,
-            scaled,
+            form,
             replace(settings, options=options, time_limit=left and max(left, 1e-6)),
         )
         claimed = answer.status
@@ -96,7 +103,10 @@ def solve(
         if fault is None:
             answer.notes = notes
             return answer
-        notes += [*answer.notes, f"{name}{' on the rescaled program' * scaled} fell short: {fault}"]
+        notes += [
+            *answer.notes,
+            f"{name}{' on the rescaled program' * bool(form)} fell short: {fault}",
+        ]
         out_of_time = (
             settings.time_limit is not None and time.monotonic() - start >= settings.time_limit
         )
@@ -124,33 +134,39 @@ def solve(
 
 
 def _attempts(
-    program: Program, first: str, settings: Settings, take_over: bool
-) -> Iterator[tuple[str, bool, dict[str, object]]]:
-    scaled_first, options = is_badly_scaled(program), settings.options
+    program: Program, first: str, settings: Settings, take_over: bool, doubtful: list[_Doubtful]
+) -> Iterator[tuple[str, _Form, dict[str, object]]]:
+    """`doubtful` grows as the attempts are made."""
+    forms: list[_Form] = [Scaled, None] if is_badly_scaled(program) else [None, Scaled]
+    options = settings.options
+
+    def recentred(name: str, given: dict[str, object]) -> Iterator[Any]:
+        points = [a.x for *_, a in doubtful if a.status == "optimal" and a.solver == name]
+        if program.cones.exp and points:
+            yield name, partial(Recentred, point=points[0]), given
+
     if first in _OWN:
-        yield first, False, options
-        yield from [("CUTTING_PLANE", False, {})] * (take_over and first == "BARRIER")
+        yield first, None, options
+        yield from [("CUTTING_PLANE", None, {})] * (take_over and first == "BARRIER")
         return
     if not take_over or program.integer.any():
-        yield from ((first, scaled, options) for scaled in (scaled_first, not scaled_first))
+        yield from ((first, form, options) for form in forms)
+        yield from recentred(first, options)
         return
-    yield (
-        first,
-        scaled_first,
-        {"max_iters": _SCS_PATIENCE, **options} if first == "SCS" else options,
-    )
+    yield first, forms[0], {"max_iters": _SCS_PATIENCE, **options} if first == "SCS" else options
     if first == "HIGHS":
-        yield first, not scaled_first, options
-    yield from (("CLARABEL", scaled, {}) for scaled in (scaled_first, not scaled_first))
+        yield first, forms[1], options
+    yield from (("CLARABEL", form, {}) for form in forms)
+    yield from recentred("CLARABEL", {})
     if first == "SCS":
-        yield first, not scaled_first, options
+        yield first, forms[1], options
 
 
-def _attempt(program: Program, name: str, scaled: bool, settings: Settings) -> Answer:
-    if scaled:
-        scaling = Scaled(program)
-        return scaling.restored(
-            _attempt(scaling.program, name, False, replace(settings, previous=None))
+def _attempt(program: Program, name: str, form: _Form, settings: Settings) -> Answer:
+    if form:
+        changed = form(program)
+        return changed.restored(
+            _attempt(changed.program, name, None, replace(settings, previous=None))
         )
     back_end = importlib.import_module(f".{name.lower()}", __package__)
     start = time.perf_counter()

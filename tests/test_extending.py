@@ -286,3 +286,30 @@ def test_the_schedule_and_the_cost_can_be_set():
     dislikes_entr = cx.Limits(cost=lambda name, cone: 100 if name == "entr" else 1)
     verdict = str(cx.Problem(cx.Minimize(x * cx.log(x) + y), limits=dislikes_entr).verify())
     assert "rel_entr" in verdict
+
+
+def test_a_set_that_only_claims_to_be_convex_is_invalid():
+    @cx.convex_set()
+    def outside_ball(x):
+        return [x**2 >= 1]
+
+    @cx.convex_set()
+    def wrapped(x):
+        return [outside_ball().contains(x)]
+
+    x = cx.Variable()
+    for claimed in (outside_ball(), wrapped(), outside_ball() + 1):
+        problem = cx.Problem(cx.Minimize(x), [claimed.contains(x)])
+        assert problem.verify().status == "invalid" and not problem.is_dcp()
+
+
+def test_a_set_is_convex_on_the_conditions_of_its_constraints(tmp_path):
+    @cx.convex_set(parameters=1)
+    def weighted_ball(x, weight):
+        return [weight * x**2 <= 1]
+
+    x, a = cx.Variable(), cx.Parameter(name="a")
+    problem = cx.Problem(cx.Minimize(x), [weighted_ball(a).contains(x)])
+    assert [str(condition) for condition in problem.verify().conditions] == ["a >= 0"]
+    problem.certificate().save(tmp_path / "c.json")
+    assert cx.check(tmp_path / "c.json", problem).status == "assumed"

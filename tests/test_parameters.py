@@ -138,3 +138,13 @@ def test_a_bad_value_is_refused_and_the_old_one_kept(attributes, value):
 def test_a_power_that_cancels_keeps_the_domain_that_its_exponent_gives_it():
     p = cx.Parameter(value=0.5)
     assert cx.Problem(cx.Minimize(x + 0 * x**p), [x >= -1]).solve() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_cheaper_cone_adds_no_condition():
+    x, a = cx.Variable(), cx.Parameter(name="a")
+    weighted = cx.Problem(cx.Minimize(x), [a * x**2 <= 1, x >= -5])
+    assert [str(condition) for condition in weighted.verify().conditions] == ["a >= 0"]
+    a.value = 0
+    assert weighted.solve() == pytest.approx(-5, abs=1e-6)
+    for bounded in (cx.square(x) <= a, cx.exp(x) <= a, cx.inv_pos(x) <= a):
+        assert cx.Problem(cx.Minimize(x), [bounded]).verify().status == "valid"

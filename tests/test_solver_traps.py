@@ -3,6 +3,7 @@
 import warnings
 
 import cvxegg as cx
+import cvxpy as cp
 import numpy as np
 import pytest
 from cvxegg.proofs.program import Answer
@@ -217,3 +218,21 @@ def test_an_unbounded_model_names_the_variables_that_run_away():
     problem.solve()
     assert [v.name() for v in problem.diagnose().variables] == ["loose"]
     assert str(problem.diagnose()).endswith("loose[2]")
+
+
+@pytest.mark.parametrize("solver", [None, "CLARABEL"])
+def test_a_geometric_program_in_engineering_units(solver):
+    """Its exponentials are near 1e-6, and their coefficients near 1e6."""
+    moments = np.array([9.0, 7.1, 5.3, 3.8, 2.5, 1.5, 0.7, 0.2]) * 1e6
+    compliance = moments * np.arange(8, 0, -1) * 3.4
+
+    def beam(m):
+        w, h = m.Variable(8, pos=True), m.Variable(8, pos=True)
+        deflection = m.sum(compliance / m.multiply(w, h**3))
+        limits = [6 * moments / m.multiply(w, h**2) <= 160, deflection <= 30, h <= 4 * w, w >= 10]
+        return m.Problem(m.Minimize(m.sum(m.multiply(w, h)) / 4000), limits)
+
+    ours = beam(cx)
+    ours.solve(solver)
+    assert ours.status == "optimal"
+    assert ours.value == pytest.approx(beam(cp).solve(solver="CLARABEL", gp=True), rel=1e-5)

@@ -113,6 +113,15 @@ def creeping_fit(rng):
     return endless_fit(rng)[0], "CLARABEL", options
 
 
+@pytest.fixture
+def keyboard():
+    """A job that a shell starts in the background ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("keyboard")
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 @pytest.mark.parametrize("model", [market_split, endless_fit, creeping_fit])
 def test_ctrl_c_stops_a_solve_and_leaves_the_problem_usable(model, monkeypatch):

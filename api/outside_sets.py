@@ -4,32 +4,38 @@ from .proofs.model import Model
 from .rewrite.derive import Refusal, derive
 from .rewrite.effort import Limits
 from .rules.library import Library, default_rules
-from .rules.sets import MEMBER, SetAtom, membership
+from .rules.sets import MEMBER, Set, SetAtom, membership, memberships_within
 from .terms.errors import DCPError
 from .terms.printing import show
-from .terms.term import Term, walk
+from .terms.term import Operator, Term, walk
 
 
 def conditions_of_sets(statements: list[Term], library: Library, limits: Limits) -> list[Term]:
     """The conditions on which users' sets in these statements are convex, or else DCPError."""
     conditions: list[Term] = []
-    for statement in statements:
-        if statement.op is MEMBER and not statement.fixed and _has_outside_set(statement):
-            parts, assertions = membership(statement), [s for s in statements if s.fixed]
-            stated = [*parts, *assertions]
+    memberships = [s for s in statements if s.op is MEMBER and not s.fixed]
+    assertions = [s for s in statements if s.fixed] if memberships else []
+    for statement in memberships:
+        if not any(_is_described_by_user(term.op) for term in walk([statement.args[1]])):
+            continue
+        for member, set_ in memberships_within(statement):
+            if not _is_described_by_user(set_.op):
+                continue
+            parts = membership(Set(set_).contains(*member).term)
             try:
-                found = derive(Model(None, tuple(stated)), library, limits)
+                found = derive(Model(None, (*parts, *assertions)), library, limits)
             except Refusal:
                 found = None
             if found is None or found.logarithms:
                 raise DCPError(
-                    f"the implementation of {show(statement.args[1])} breaks the ruleset: "
+                    f"the implementation of {show(set_)} breaks the ruleset: "
                     f"{', '.join(map(show, parts))} could not be shown convex"
                 )
-            conditions += [*found.conditions, *conditions_of_sets(stated, library, limits)]
+            conditions += found.conditions
+            conditions += conditions_of_sets([*parts, *assertions], library, limits)
     return conditions
 
 
-def _has_outside_set(statement: Term) -> bool:
-    sets = [term.op for term in walk([statement.args[1]]) if isinstance(term.op, SetAtom)]
-    return any(op.region is None and default_rules().operator(op.name) is not op for op in sets)
+def _is_described_by_user(op: Operator) -> bool:
+    described = isinstance(op, SetAtom) and op.constraints is not None and op.region is None
+    return described and default_rules().operator(op.name) is not op

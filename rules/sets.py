@@ -8,7 +8,7 @@ import numpy as np
 
 from ..terms import operators as ops
 from ..terms.constraint import DISTANCES, Constraint
-from ..terms.errors import ModelError
+from ..terms.errors import DCPError, ModelError
 from ..terms.evaluate import value_of
 from ..terms.expression import Expression, term_of
 from ..terms.leaves import Variable
@@ -186,10 +186,23 @@ def membership(statement: Term) -> list[Term]:
     return [c.term for c in _constraints(_components(statement.args[0]), statement.args[1])]
 
 
+def memberships_within(statement: Term) -> list[tuple[list[Expression], Term]]:
+    """The members that a membership asks of each library set in its set expression."""
+    pending, found = [(_components(statement.args[0]), statement.args[1])], []
+    for parts, set_ in pending:
+        if isinstance(set_.op, SetAtom):
+            found.append((parts, set_))
+        else:
+            pending += _pieces(parts, set_)[1]
+    return found
+
+
 def _constraints(parts: list[Expression], set_: Term) -> Sequence[Constraint]:
     if len(parts) != _width(set_):
         raise ModelError(f"a member of {set_} has {_width(set_)} part(s), not {len(parts)}")
-    if isinstance(set_.op, SetAtom) and set_.op.constraints:
+    if isinstance(set_.op, SetAtom):
+        if set_.op.constraints is None:
+            raise DCPError(f"the set {set_.op.name} is declared without an implementation")
         return set_.op.constraints(*parts, *map(Expression, set_.args))
     links, pieces = _pieces(parts, set_)
     return [*links, *(c for piece in pieces for c in _constraints(*piece))]

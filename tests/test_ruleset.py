@@ -12,7 +12,7 @@ NEEDS = {
     "T3": (None, [x <= 1]),
     "T4": (None, [x == 1]),
     "T5": (None, [x <= 1]),
-    "T6": (None, [x >= 1]),
+    "T6": (None, [x >= y]),
     "PN1": (cx.Minimize(x), []),
     "PN2": (None, [x <= 1]),
     "PN3": (cx.Minimize(cx.max(v)), []),
@@ -90,7 +90,15 @@ def test_a_refusal_names_the_one_member_of_a_loop_that_fails():
     ],
 )
 def test_monotonicity_is_judged_on_the_range_that_the_bounds_give(bounds, accepted):
-    assert cx.Problem(cx.Minimize(cx.square(cx.square(x) - 1) + y), bounds).is_dcp() == accepted
+    objective, library = cx.Minimize(cx.square(cx.square(x) - 1) + y), cx.default_rules()
+    ruleset_alone = library.without(*library.rewrites)
+    assert cx.Problem(objective, bounds, rules=ruleset_alone).is_dcp() == accepted
+
+
+@pytest.mark.parametrize(("least", "accepted"), [(0.58, True), (0.57, False)])
+def test_rewriting_takes_that_quartic_up_to_its_point_of_inflection(least, accepted):
+    objective = cx.Minimize(cx.square(cx.square(x) - 1) + y)
+    assert cx.Problem(objective, [x >= least]).is_dcp() == accepted
 
 
 def test_a_bound_on_a_combination_serves_too():

@@ -9,18 +9,18 @@ import numpy as np
 
 from ..rules.atom import Atom, Body, defined_where_finite
 from ..rules.library import default_rules
-from ..rules.sets import SetAtom, membership
+from ..rules.sets import SetAtom
 from ..rules.simple import implement_simply, simple_set
 from ..terms import arrays
 from ..terms.constraint import Constraint
-from ..terms.errors import DCPError, ModelError
+from ..terms.errors import ModelError
 from ..terms.expression import Expression, expression
 from ..terms.leaves import Variable
 from ..terms.table import Array
 from .interpreter import Interpreter
 from .prototypes import Prototype, disagreement, prototype_of
 from .symbols import declared
-from .syntax import Item, LanguageError, Node, Source, bare, kind, parse
+from .syntax import Item, Node, Source, bare, kind, parse
 from .vocabulary import FUNCTIONS, NUMERICAL, SETS, Function
 
 _DEEPEST_DEFINITION = 12
@@ -45,7 +45,6 @@ class Declarations:
                 self._bind(found)
             elif self._prototypes.setdefault(key, found) is not found:
                 raise item.source.error(found.name, f"{found.name} is declared twice")
-        self._bare_sets_are_everything = False
         self._done: set[tuple[str, str]] = set()
         for key in self._prototypes:
             self._make(key, ())
@@ -55,18 +54,6 @@ class Declarations:
 
     def interpreter(self, source: Source) -> Interpreter:
         return Interpreter(source, {}, self.functions, self.sets)
-
-    def stated_constraints(self, statement: Constraint) -> list[Constraint]:
-        """What a membership means, leaving out the sets that have no implementation."""
-        self._bare_sets_are_everything = True
-        try:
-            return [*map(Constraint, membership(statement.term))]
-        except LanguageError:
-            raise
-        except ModelError:  # a set that is not convex, as the verdict will say
-            return []
-        finally:
-            self._bare_sets_are_everything = False
 
     def _bind(self, found: Prototype) -> None:
         """A bare declaration of a built-in: it must agree with it."""
@@ -272,10 +259,6 @@ class Declarations:
             return indicator(*values) == 0
 
         def constraints(*inputs: Expression) -> list[Constraint]:
-            if "constraints" not in entries:
-                if self._bare_sets_are_everything:
-                    return []
-                raise DCPError(f"the set {found.name} is declared without an implementation")
             with found.item.source.blaming(found.name):
                 found.check_shapes(inputs)
             return self._block(found, entries["constraints"], found.bind(inputs))
@@ -286,7 +269,7 @@ class Declarations:
                 found.signature,
                 count,
                 convex,
-                constraints,
+                constraints if "constraints" in entries else None,
                 is_member if indicator else None,
                 self._requires(found),
             )

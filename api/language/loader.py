@@ -9,8 +9,6 @@ import numpy as np
 
 from ..objectives import Maximize, Minimize, Objective
 from ..problem import Problem
-from ..rules.sets import MEMBER
-from ..terms.constraint import Constraint
 from ..terms.errors import ModelError
 from ..terms.leaves import Parameter
 from ..terms.table import Array, as_real, dense
@@ -66,29 +64,10 @@ class _Loader:
         ]
         # A dimension that no data gives stands in the model as a parameter with no value.
         constraints += [self._values[name] >= 1 for name in self._stand_ins]
-        if any(what == "set" for what, _ in self._declarations.made):
-            constraints += self._unproved_parts(
-                constraints, [c for c in constraints if c.term.fixed]
-            )
         objective = self._objective()
         if objective is None and not constraints:
             raise ModelError("the model has neither an objective nor a constraint")
         return Problem(objective, constraints)
-
-    def _unproved_parts(
-        self, statements: list[Constraint], assertions: list[Constraint]
-    ) -> list[Constraint]:
-        """A file's word that a set is convex is not enough. Where its constraints are not valid by
-        themselves they join the model, whose verdict then speaks for them."""
-        found = []
-        for statement in (c for c in statements if c.term.op is MEMBER and not c.term.fixed):
-            parts = self._declarations.stated_constraints(statement)
-            for part in parts:
-                part.place = statement.place
-            if parts and Problem(None, [*parts, *assertions]).verify().status != "valid":
-                found += parts
-            found += self._unproved_parts(parts, assertions)
-        return found
 
     def _interpreter(self, where: Item | Declared) -> Any:
         return self._declarations.interpreter(where.source).within(

@@ -113,7 +113,7 @@ def root_product(x: Expression, y: Expression) -> Body:
 )
 def parallel(x: Expression, y: Expression) -> Body:
     """`x y / (x + y)`, for `x, y >= 0`."""
-    t = Variable(x.shape)
+    t = Variable(x.shape, nonneg=True)  # which keeps x and y in the domain
     return t, [rotated(t[..., None], x - t, y - t)]
 
 

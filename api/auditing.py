@@ -21,7 +21,7 @@ from .terms import arrays
 from .terms.errors import DCPError, ModelError, SolverError
 from .terms.expression import Expression
 
-_POINTS = 2  # for each specimen, inside the domain; and one outside
+_POINTS = 2  # for each specimen, beside one for each pattern of signs
 _TOLERANCE = 1e-5
 _RESERVED = (
     *KERNEL,
@@ -66,12 +66,15 @@ def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
         outside = [
             p for p in moderate if not specimen.is_finite(p) and _is_clear(specimen, p, False)
         ]
-        signs = {tuple(np.sign(v.sum()) for v in point): point for point in inside}
         for graph in (g for g in atom.graphs if g.cone != "smooth"):
-            for point in [*inside[:_POINTS], *signs.values(), *outside[:1]]:
+            for point in [*inside[:_POINTS], *_one_for_each_sign(inside), *_one_for_each_sign(outside)]:
                 if fault := _disagreement(specimen, graph, point):
                     values = dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
                     yield Counterexample(fault, (values,), specimen.axes)
+
+
+def _one_for_each_sign(points: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [*{tuple(np.sign(v.sum()) for v in point): point for point in points}.values()]
 
 
 def _is_clear(specimen: Specimen, point: tuple[Any, ...], finite: bool) -> bool:

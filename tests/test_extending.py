@@ -159,6 +159,18 @@ def test_what_is_wrong_is_refused_when_added(make, message):
         cx.default_rules().plus(make())
 
 
+@pytest.mark.parametrize("kept", [(0,), (1,), (0, 1)])
+def test_a_graph_must_enforce_the_domain_of_each_argument(kept):
+    def value(a, b):
+        return np.where((a >= 0) & (b >= 0), np.minimum(a, b), np.nan)
+
+    @cx.atom(value, "concave", domain=lambda a, b: [a >= 0, b >= 0])
+    def least(a, b):
+        return cx.minimum(a, b), [(a, b)[at] >= 0 for at in kept]
+
+    assert ("its graph" in str(cx.audit(least).counterexample)) == (len(kept) == 1)
+
+
 def test_an_atom_that_was_never_added_is_audited_all_the_same():
     wrong = cx.atom(np.square, "convex", name="wrong")(epigraph_of_abs)
     assert cx.audit(wrong).status == "refuted"

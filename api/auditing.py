@@ -67,7 +67,11 @@ def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
             p for p in moderate if not specimen.is_finite(p) and _is_clear(specimen, p, False)
         ]
         for graph in (g for g in atom.graphs if g.cone != "smooth"):
-            for point in [*inside[:_POINTS], *_one_for_each_sign(inside), *_one_for_each_sign(outside)]:
+            for point in [
+                *inside[:_POINTS],
+                *_one_for_each_sign(inside),
+                *_one_for_each_sign(outside),
+            ]:
                 if fault := _disagreement(specimen, graph, point):
                     values = dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
                     yield Counterexample(fault, (values,), specimen.axes)
@@ -89,9 +93,9 @@ def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> s
     atom, others = specimen.atom, frozenset(g.name for g in specimen.atom.graphs if g is not graph)
     total, expected = arrays.sum(Expression(specimen.call)), float(specimen.value(point).sum())
     pins = [variable == value for variable, value in zip(specimen.variables, point, strict=True)]
-    # With no rewrites, the call cannot turn into some other atom.
     library = Library((atom,), others)
-    library.rewrites = {}
+    if default_rules().operator(atom.name) is atom:
+        library.rewrites = {}  # so that the call cannot turn into some other atom
     problem = Problem(
         (Maximize if atom.curvature == "concave" else Minimize)(total), pins, rules=library
     )
@@ -99,7 +103,7 @@ def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> s
         with warnings.catch_warnings(action="ignore"):
             found = problem.solve()
     except DCPError as error:
-        return f"its implementation must follow the ruleset ({error}), which"
+        return f"its implementation must be shown convex ({error}), which"
     except SolverError:
         return None
     if graph.guessed:

@@ -103,7 +103,7 @@ def _numpy_file(name: str, path: Path) -> Any:
 
 def _matrix_market(path: Path) -> Any:
     text = read_text(path, SIZE_LIMIT).translate(PLAIN_SIGNS).strip() + "\n"
-    rows, columns, count, layout, field, _ = scipy.io.mminfo(io.BytesIO(text.encode()))
+    rows, columns, count, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(text.encode()))
     _check_size(8 * max(rows, columns, count))
     if field == "complex":
         raise ModelError("the entries are complex; give real numbers")
@@ -111,9 +111,20 @@ def _matrix_market(path: Path) -> Any:
     lines = [(n, s.split()) for n, s in enumerate(text.split("\n"), 1) if not s.startswith("%")]
     width = 1 if layout == "array" else 2 if field == "pattern" else 3
     value = NUMBER if field == "real" else re.compile(r"[+-]?\d+")
-    for number, cells in [(n, cells) for n, cells in lines if cells][1:]:
+    entries = [(n, cells) for n, cells in lines if cells][1:]
+    for number, cells in entries:
         if len(cells) != width or not all(map(value.fullmatch, cells)):
-            raise ModelError(f"line {number} is not a {field} entry of {width} plain numbers")
+            raise ModelError(f"line {number} is not an entry of {width} plain {field} number(s)")
+    if symmetry != "general" and layout == "array":
+        due = rows * (rows + (-1 if symmetry == "skew-symmetric" else 1)) // 2
+        if len(entries) != due:
+            raise ModelError(
+                f"a {symmetry} matrix of side {rows} has {due} entries, not {len(entries)}"
+            )
+    elif symmetry != "general":
+        places = {(cells[0], cells[1]) for _, cells in entries if cells[0] != cells[1]}
+        if any(place[::-1] in places for place in places):
+            raise ModelError(f"a {symmetry} matrix lists one triangle, but this lists both")
     return scipy.io.mmread(io.BytesIO(text.encode()), spmatrix=False)
 
 

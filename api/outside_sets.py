@@ -1,16 +1,12 @@
 """A user's word that a set is convex is not enough: its constraints must show it."""
 
-from .proofs.model import Model
-from .rewrite.derive import Refusal, derive
-from .rewrite.effort import Limits
+from .rewrite.expand import derived_implementation
 from .rules.library import Library, default_rules
 from .rules.sets import MEMBER, Set, SetAtom, membership, memberships_within
-from .terms.errors import DCPError
-from .terms.printing import show
 from .terms.term import Operator, Term, walk
 
 
-def conditions_of_sets(statements: list[Term], library: Library, limits: Limits) -> list[Term]:
+def conditions_of_sets(statements: list[Term], library: Library) -> list[Term]:
     """The conditions on which users' sets in these statements are convex, or else DCPError."""
     conditions: list[Term] = []
     memberships = [s for s in statements if s.op is MEMBER and not s.fixed]
@@ -22,17 +18,9 @@ def conditions_of_sets(statements: list[Term], library: Library, limits: Limits)
             if not _is_described_by_user(set_.op):
                 continue
             parts = membership(Set(set_).contains(*member).term)
-            try:
-                found = derive(Model(None, (*parts, *assertions)), library, limits)
-            except Refusal:
-                found = None
-            if found is None or found.logarithms:
-                raise DCPError(
-                    f"the implementation of {show(set_)} breaks the ruleset: "
-                    f"{', '.join(map(show, parts))} could not be shown convex"
-                )
+            found = derived_implementation(set_, [*parts, *assertions], library)
             conditions += found.conditions
-            conditions += conditions_of_sets([*parts, *assertions], library, limits)
+            conditions += conditions_of_sets([*parts, *assertions], library)
     return conditions
 
 

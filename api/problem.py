@@ -66,6 +66,7 @@ class Problem:
         self._prover = Prover(
             self._model, self._constraints, rules or default_rules(), limits or Limits()
         )
+        self._stand_ins: dict[Parameter, int] = {}  # sizes that a model file's data left open
         self._compiled: Compiled | None = None
         self._solution: Solution | None = None
         self._status: str | None = None
@@ -76,7 +77,8 @@ class Problem:
         """A copy has the model and the last result. It derives and compiles for itself."""
         build = partial(Problem, rules=self._prover.library, limits=self._prover.limits)
         result = {"_status": self._status, "_value": self._value, "solver_stats": self.solver_stats}
-        return build, (self._objective, self._constraints), {**result, "_symbols": self._symbols}
+        origin = {"_symbols": self._symbols, "_stand_ins": self._stand_ins}
+        return build, (self._objective, self._constraints), result | origin
 
     @property
     def objective(self) -> Objective | None:
@@ -130,7 +132,12 @@ class Problem:
 
     def verify(self) -> Verdict:
         """Whether the model can be shown convex, and on what conditions. It needs no values."""
-        return self._prover.verdict()
+        verdict = self._prover.verdict()
+        if not self._stand_ins:
+            return verdict
+        from .stand_ins import qualified
+
+        return qualified(verdict, self._prover.proved() if self.is_dcp() else None, self._stand_ins)
 
     def is_dcp(self) -> bool:
         """Whether the model has a disciplined form, as written or after rewriting."""
@@ -146,6 +153,9 @@ class Problem:
         return Certificate(self._model, steps, values, program, assumes=assumptions(outside))
 
     def _compile(self) -> Compiled:
+        if self._stand_ins:
+            unset = [p for p in self.parameters() if p.value is None or p in self._stand_ins]
+            raise ModelError(f"the data must give {', '.join(p.name() for p in unset)}")
         derivation = self._prover.derivation()
         if self._compiled is None or self._compiled.derivation is not derivation:
             self._compiled = Compiled(derivation)

@@ -78,7 +78,7 @@ class Prover:
 
     def _with_sets(self, derivation: Derivation) -> Outcome:
         try:
-            self._of_sets = conditions_of_sets(self._model.roots, self.library, self.limits)
+            self._of_sets = conditions_of_sets(self._model.roots, self.library)
         except DCPError as error:
             return Verdict("invalid", str(error))
         return derivation

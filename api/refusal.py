@@ -43,6 +43,9 @@ def refused(
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
     mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
     lines += [mend] * bool(mend)
+    unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]
+    if unset and not found:
+        lines.append(f"It will be tried again once there are values for {', '.join(unset)}.")
     return Verdict("invalid", "\n".join(lines), counterexample=found)
 
 

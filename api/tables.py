@@ -1,14 +1,22 @@
-"""Read a table of numbers as people save it, and say so if it has two readings."""
+"""Read a table of numbers as people save it."""
 
 import csv
 import math
 import re
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .table_doubts import (
+    GROUPED,
+    WORD,
+    Row,
+    check_first_row,
+    check_gaps,
+    check_marks,
+    check_not_an_index,
+)
 from .terms.errors import ModelError
 
 PLAIN_SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009", "--   ", "\ufeff\u200b")
@@ -16,54 +24,43 @@ NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 # A spreadsheet's #N/A or #DIV/0! is a failed cell, not a comment.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```)")
+_OVERFLOW = re.compile(r"\s*#{3,}\s*([,;|\t].*)?")  # how a spreadsheet shows a number too wide
 _DECLARED = re.compile(r'"?sep=(.)"?[,; ]*', re.IGNORECASE)
-_WORD = re.compile(r"[^\W\d_]{2}")
 _MISSING = re.compile(r"[+-]?(na|n/a|n\.a\.|nan|inf|infinity|null|none|missing|true|false)|#\S+")
 _MISTYPED = re.compile(r"[\W_]*[oli]?[\d.,]*\d[\W\d]*([a-z][\W\d]*){0,2}|[\W_]+|o")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
-_GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 def parse_table(text: str) -> NDArray[np.float64]:
     """Always two-dimensional. Errors name the line; the caller names the file."""
     lines = dict(enumerate(text.translate(PLAIN_SIGNS).split("\n"), 1))
-    lines = {number: line for number, line in lines.items() if not _COMMENT.match(line)}
+    comments = {number for number, line in lines.items() if _COMMENT.match(line)}
+    lone = {n for n in comments if _OVERFLOW.fullmatch(lines[n]) and not {n - 1, n + 1} & comments}
+    lines = {number: line for number, line in lines.items() if number not in comments - lone}
     blank = {number for number, line in lines.items() if not line.strip(' \t,;|"')}
-    quoted_blanks = [number for number in blank if '"' in lines[number]]
+    with_cells = sorted(number for number in blank if lines[number].strip(" "))
     lines = {number: line for number, line in lines.items() if number not in blank}
     if lines and (declared := _DECLARED.fullmatch(lines[min(lines)])):
         del lines[min(lines)]
         separator = declared[1]
     else:
         separator = _find_separator(lines)
-    rows = [_Row(number, _split(number, line, separator)) for number, line in lines.items()]
+    rows = [Row(number, _split(number, line, separator)) for number, line in lines.items()]
     start = next((i for i, row in enumerate(rows) if not _is_heading(row, separator)), None)
     if start is None:
         raise ModelError("there are no rows of numbers")
     body = rows[start:]
     _check_widths(body)
     _check_headings(rows[:start], body[0], separator, blank)
-    # Under a header a blank line may be the first value; pandas writes a missing one as "".
-    top = rows[max(start - 1, 0)].line
-    gaps = [n for n in blank if n > top and (n < body[-1].line or n in quoted_blanks)]
-    if len(body[0].cells) == 1 and gaps:
-        raise ModelError(
-            f"line {min(gaps)} is blank within a single column, so a value may be missing; "
-            "fill it in or delete the line"
-        )
-    _check_marks(body, separator)
+    check_gaps(body, rows[max(start - 1, 0)].line, blank, with_cells)
+    check_marks(body, separator)
     if not start:
-        _check_not_numbered(body)
+        check_first_row(body)
     return np.array([_values(index, row) for index, row in enumerate(body, 1)])
 
 
 def _find_separator(lines: dict[int, str]) -> str:
-    numeric = {n: s for n, s in lines.items() if re.search(r"\d", s) and not _WORD.search(s)}
+    numeric = {n: s for n, s in lines.items() if re.search(r"\d", s) and not WORD.search(s)}
     sample = re.sub(r'"[^"\n]*"', "0", "\n".join(s.strip() for s in (numeric or lines).values()))
     for separator in ";|":
         if separator in sample:
@@ -72,7 +69,7 @@ def _find_separator(lines: dict[int, str]) -> str:
         return "\t"
     if "," not in sample:
         spaced = {n: s.strip() for n, s in numeric.items() if " " in s.strip()}
-        if spaced and all(re.fullmatch(_GROUPED % " " + r"(\.\d+)?", s) for s in spaced.values()):
+        if spaced and all(re.fullmatch(GROUPED % " " + r"(\.\d+)?", s) for s in spaced.values()):
             raise ModelError(
                 f"line {min(spaced)}: {spaced[min(spaced)]!r} may be one number or several; "
                 "remove thousands separators, or put semicolons between columns"
@@ -87,7 +84,7 @@ def _settle_commas(lines: dict[int, str]) -> str:
     start = next((n for n, line in stripped.items() if _DECIMAL_COMMA.fullmatch(line)), None)
     if start is None:
         return ","
-    above = [_Row(n, _split(n, line, ",")) for n, line in stripped.items() if n < start]
+    above = [Row(n, _split(n, line, ",")) for n, line in stripped.items() if n < start]
     body = {n: line for n, line in stripped.items() if n >= start}
     doubtful = [n for n, line in body.items() if "," in line]
     if not doubtful or not all(map(_DECIMAL_COMMA.fullmatch, body.values())):
@@ -122,17 +119,17 @@ def _split(number: int, line: str, separator: str) -> list[str]:
     return cells
 
 
-def _is_heading(row: _Row, separator: str) -> bool:
+def _is_heading(row: Row, separator: str) -> bool:
     """Words only: nothing that might be a number, a mistyped one or a missing one."""
     cells = [cell.lower() for cell in row.cells if cell]
     if any(_MISSING.fullmatch(cell) for cell in cells):
         return False
-    if separator == " " and sum(bool(_WORD.search(cell)) for cell in cells) > len(cells) / 2:
+    if separator == " " and sum(bool(WORD.search(cell)) for cell in cells) > len(cells) / 2:
         return True
     return not any(NUMBER.fullmatch(cell) or _MISTYPED.fullmatch(cell) for cell in cells)
 
 
-def _check_widths(body: list[_Row]) -> None:
+def _check_widths(body: list[Row]) -> None:
     first = body[0]
     for row in body:
         if len(row.cells) != len(first.cells):
@@ -145,7 +142,7 @@ def _check_widths(body: list[_Row]) -> None:
             )
 
 
-def _check_headings(headings: list[_Row], first: _Row, separator: str, blank: set[int]) -> None:
+def _check_headings(headings: list[Row], first: Row, separator: str, blank: set[int]) -> None:
     if not headings:
         return
     *titles, header = headings
@@ -159,11 +156,7 @@ def _check_headings(headings: list[_Row], first: _Row, separator: str, blank: se
             )
     if len(header.cells) == width and all(NUMBER.match(cell) for cell in header.cells):
         _values(1, header)  # '12 units' is a bad value, not a name
-    if not header.cells[0]:
-        raise ModelError(
-            f"line {header.line}: the first column has no name, so it may be an index; "
-            "delete it (index=False in pandas), or name it if it is data"
-        )
+    check_not_an_index(header)
     names = len(header.cells)
     may_be_title = not titles and (names == 1 or (separator == " " and names != width - 1))
     if names != width and not may_be_title and not (separator == " " and names > width):
@@ -174,43 +167,7 @@ def _check_headings(headings: list[_Row], first: _Row, separator: str, blank: se
         )
 
 
-def _check_not_numbered(body: list[_Row]) -> None:
-    """pandas names unnamed columns 0, 1, 2, which stand out above rows of decimals."""
-    first, width = body[0], len(body[0].cells)
-    is_numbered = width > 1 and first.cells == [str(column) for column in range(width)]
-    if is_numbered and body[1:] and all(re.search("[.,eE]", cell) for cell in body[1].cells):
-        raise ModelError(
-            f"line {first.line} counts 0, 1, ..., so it may be a header; delete it "
-            "(header=False in pandas), or write 0.0 if it is data"
-        )
-
-
-def _check_marks(body: list[_Row], separator: str) -> None:
-    """Refuse commas and points that may group thousands."""
-    cells = [(row.line, cell) for row in body for cell in row.cells]
-    commas = [(line, cell) for line, cell in cells if "," in cell and not _WORD.search(cell)]
-    points = [(line, cell) for line, cell in cells if "." in cell and not _WORD.search(cell)]
-    if commas and points:
-        raise ModelError(
-            f"line {points[0][0]} has a point in {points[0][1][:40]!r} and line {commas[0][0]} a "
-            f"comma in {commas[0][1][:40]!r}; use one decimal mark and no thousands separators"
-        )
-    is_european = separator == ";" and len(body[0].cells) > 1
-    for mark, marked in ((",", commas), (r"\.", points if is_european else [])):
-        if marked and all(re.fullmatch(_GROUPED % mark, cell) for _, cell in marked):
-            raise ModelError(
-                f"line {marked[0][0]}: {marked[0][1]!r} may have a decimal mark or a thousands "
-                "separator; remove thousands separators, or add a 0 to one of the decimals"
-            )
-    for line, cell in cells:
-        if separator == "," and re.fullmatch(r"0\d\d(\.\d+)?", cell):
-            raise ModelError(
-                f"line {line}: {cell!r} may be the end of a larger number; "
-                "remove thousands separators, decimal commas and leading zeros"
-            )
-
-
-def _values(index: int, row: _Row) -> list[float]:
+def _values(index: int, row: Row) -> list[float]:
     values = []
     for column, cell in enumerate(row.cells, 1):
         plain = cell.replace(",", ".")

@@ -21,6 +21,7 @@ Axes = tuple[int, ...] | None
 Failures = Iterator[tuple[str, Sequence[Point]]]
 
 SCALES = (1e-3, 0.1, 1.0, 1.0, 4.0, 30.0)
+_FAR = (3e2, 1e4) * 4
 _SCALARS = (-3, -2, -1, -0.5, 0, 0.25, 0.5, 0.7, 1, 1.5, 2, 2.5, 3, 4, 7)
 _MOST_PARAMETER_CHOICES = 16
 _DRAWS_OF_SAMPLE = 4
@@ -145,6 +146,11 @@ class Specimen:
         return list(filter(self.is_finite, self.points))
 
     @cached_property
+    def far(self) -> list[Point]:
+        """Points with a value, well beyond the others."""
+        return [p for p in map(self.draw, _FAR) if self.is_representable(p) and self.is_finite(p)]
+
+    @cached_property
     def centre(self) -> Point:
         """The mean of the points that have a value, which a convex domain holds well within it."""
         columns = zip(*self.defined or self.points, strict=True)
@@ -261,7 +267,7 @@ def _curvature(specimen: Specimen) -> Failures:
     if curvature is None:
         return
     # On the boundary itself, rounding decides whether there is a value.
-    ends = [between(point, specimen.centre, _NUDGE) for point in specimen.defined]
+    ends = [between(point, specimen.centre, _NUDGE) for point in (*specimen.defined, *specimen.far)]
     for start in ends:
         end, share = ends[rng.integers(len(ends))], rng.uniform(0.1, 0.9)
         points = start, between(start, end, share), end

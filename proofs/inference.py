@@ -169,7 +169,9 @@ def check_step(step: Step, reading: Reading, library: Library) -> None:
         KERNEL[step.rule](step, reading)
     elif step.claim == "rewrites":
         rule = library.rewrites.get(step.rule)
-        require(rule, "the library has no rewrite of this name")
+        require(
+            rule, "the library has no rewrite of this name; pass its pack with --rules or rules="
+        )
         if isinstance(rule, Rule):
             _identity(step, rule)
         elif rule:

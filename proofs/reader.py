@@ -240,7 +240,10 @@ class _Reader:
             with _reading(f"term {len(self._terms)}"):
                 name = _typed(_typed(row, dict).get("op"), str)
                 op = self._library.operator(name)
-                _expect(op, f"the library has no atom named {name!r}")
+                _expect(
+                    op,
+                    f"the library has no atom named {name!r}; pass its pack with --rules or rules=",
+                )
                 assert op is not None
                 self._terms.append(self._call(op, row) if op.arity else self._leaf(op, row))
 
@@ -317,7 +320,10 @@ class _Reader:
 
     def _steps(self, rows: Json, constraints: int) -> list[Step]:
         steps: list[Step] = []
-        for row in _typed(rows, list):
+        # A graph's model may be gathered too. Its constraints are the terms of a step.
+        lists = (row.get("terms") for row in _typed(rows, list) if isinstance(row, dict))
+        constraints += sum(len(terms) for terms in lists if isinstance(terms, list))
+        for row in rows:
             with _reading(f"step {len(steps)}"):
                 gathers = _typed(row, dict).get("claim") == "gathers"
                 _fields(row, "rule claim terms premises" + " groups" * gathers, "introduces")
@@ -331,6 +337,7 @@ class _Reader:
                         _groups(row.get("groups", []), constraints),
                     )
                 )
+            constraints -= sum(map(len, steps[-1].groups))
         _expect(steps, "there are none")
         used = {premise for step in steps for premise in step.premises}
         for number, step in enumerate(steps[:-1]):

@@ -1,6 +1,7 @@
 """Replay a derivation: every step, and then that together they account for the whole problem."""
 
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..terms.term import DATA, VARIABLE, Term, symbols, walk
 from .inference import blaming, check_step, require
 from .logarithms import can_take_logarithm, in_logarithms, is_logarithm
 from .model import Model, Reading
-from .step import Step
+from .step import Step, in_order
 
 _FRAME = (
     "equivalent",
@@ -24,6 +25,7 @@ _FRAME = (
     "replaces",
     "implied",
     "unfolds",
+    "disciplines",
     "fixes",
     "substitutes",
 )  # claims that only the conclusion uses
@@ -53,7 +55,7 @@ class Replay:
             require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
             self.reading = self._read(model)
             self._taken = set(symbols(model.roots)) | set(self.reading.variables)
-            self._check_inferences()
+            self._check_inferences([s for s in self._queue if s.claim != "disciplines"])
             self.solved = self._account_for_statements()
             if expanded:
                 self.objective = self._expand()
@@ -106,6 +108,9 @@ class Replay:
             model = model.with_values()
         if self._ahead("substitutes"):
             model = self._take_logarithms(model)
+        return self._gather(model)
+
+    def _gather(self, model: Model) -> Reading:
         step = self._next("how the constraints are grouped")
         known = step.rule in ("like-terms", "like-statements") and step.claim == "gathers"
         require(known and not step.premises and not step.terms, "a gathering step is due")
@@ -117,9 +122,9 @@ class Replay:
         require(reading.has_like_terms == (step.rule == "like-terms"), "there are no like terms")
         return reading
 
-    def _check_inferences(self) -> None:
+    def _check_inferences(self, conclusions: Iterable[Step]) -> None:
         nothing: frozenset[Term] = frozenset()
-        for step in self._steps:
+        for step in in_order(conclusions):
             self._current = step
             if step.claim in _FRAME:
                 continue
@@ -222,6 +227,29 @@ class Replay:
         require(not np.any(listed.attr.integer), "a graph cannot have integer variables")
         self._taken.add(listed)
         return listed
+
+    def needs_rewriting(self, curvature: str, objective: Term) -> bool:
+        return bool(self._new)  # the step then lists one more variable, to bound it
+
+    def disciplined(self, statements: list[Term]) -> list[Term]:
+        curved = [statement for statement in statements if not statement.linear]
+        if not curved or not self._ahead("disciplines"):
+            for statement in curved:
+                self.require("valid", statement)
+            return statements
+        step = self._next("a graph's model")
+        due = (step.rule, step.terms) == ("graph-model", tuple(statements))
+        require(due and not step.introduces, "it is not about the graph's model")
+        # It is checked as a problem of its own, so that only its own constraints supply bounds.
+        outer = self._queue, self.reading, self._assumes, self.accounts
+        self._queue, self._assumes, self.accounts = deque(step.premises), {}, []
+        self.reading = self._gather(Model(None, step.terms))
+        self._check_inferences(self._queue)
+        solved = [*self._account_for_statements(), *self.reading.assertions]
+        self._current = step
+        require(not self._queue, "it has premises that nothing calls for")
+        self._queue, self.reading, self._assumes, self.accounts = outer
+        return solved
 
     def require(self, fact: str, term: Term) -> None:
         step = self._next(f"a graph's own {term}")

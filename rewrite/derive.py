@@ -48,7 +48,7 @@ class Derivation:
     def conditions(self) -> list[Term]:
         if not self.written.parameters:
             return []
-        return list(dict.fromkeys([*_assumed(self.accounts), *self.written.preconditions]))
+        return list(dict.fromkeys([*assumed_in(self.accounts), *self.written.preconditions]))
 
     @property
     def logarithms(self) -> dict[Term, Term]:
@@ -85,6 +85,11 @@ def derive_for_values(written: Reading, library: Library, limits: Limits) -> Der
     derivation = derive(written.model.with_values(), library, limits)
     fixing = Step("parameter-values", "fixes", ())
     return replace(derivation, written=written, preparation=(fixing, *derivation.preparation))
+
+
+def derive_for_graph(statements: list[Term], library: Library) -> Derivation:
+    """For the constraints of an implementation, which must stay in their own variables."""
+    return _derive(Model(None, tuple(statements)), library, Effort(Limits()))
 
 
 def derive(
@@ -126,7 +131,7 @@ def _in_logarithms(refusal: Refusal, library: Library, effort: Effort) -> Deriva
     return None
 
 
-def _assumed(accounts: Sequence[Step]) -> list[Term]:
+def assumed_in(accounts: Sequence[Step]) -> list[Term]:
     conditions = (step for step in in_order(accounts) if step.rule == "condition")
     return [ops.as_comparison(step.claim, step.terms[0]) for step in conditions]
 
@@ -208,7 +213,7 @@ class _Deriver:
                 return self._analysis.step("valid", statement)
         if valid and statement.parametric:  # a cheaper cone is not worth a further condition
             plain = self._analysis.step("valid", statement)
-            if not set(_assumed([self._found[statement]])) <= set(_assumed([plain])):
+            if not set(assumed_in([self._found[statement]])) <= set(assumed_in([plain])):
                 return plain
         return self._found[statement]
 

@@ -4,12 +4,14 @@ from ..proofs.model import Model
 from ..proofs.step import Step
 from ..rules.atom import CONE_CLASSES, Atom, Graph
 from ..rules.expansion import Expansion, parameter_values
+from ..rules.library import Library
 from ..rules.ruleset import graph_fact
+from ..terms.constraint import holds
 from ..terms.errors import DCPError
 from ..terms.table import Array
 from ..terms.term import Term, data
 from .analysis import Analysis
-from .derive import Derivation
+from .derive import Derivation, Refusal, assumed_in, derive_for_graph
 
 
 def conclusion(model: Model, derivation: Derivation, expansions: list[Step]) -> Step:
@@ -72,10 +74,36 @@ class Expanded:
         self._step.introduces += (variable,)
         return variable
 
+    def needs_rewriting(self, curvature: str, objective: Term) -> bool:
+        return curvature not in self._plain.facts(objective)
+
     def require(self, fact: str, term: Term) -> None:
-        if fact not in self._plain.facts(term):
-            raise DCPError(
-                f"the implementation {self._step.rule} breaks the ruleset: {term} is not {fact}"
-            )
         self.steps.append(self._plain.step(fact, term))
         self._note(self.steps[-1])
+
+    def disciplined(self, statements: list[Term]) -> list[Term]:
+        curved = [statement for statement in statements if not statement.linear]
+        if all("valid" in self._plain.facts(statement) for statement in curved):
+            for statement in curved:
+                self.require("valid", statement)
+            return statements
+        subject = self._step.terms[0]
+        found = derived_implementation(subject, statements, self._library)
+        conditions = assumed_in(found.accounts)
+        for condition in (c for c in conditions if not holds(c)):
+            raise DCPError(f"the implementation of {subject} is convex only if {condition}")
+        self.expansion.reads_parameters |= bool(conditions)
+        premises = (*found.preparation, *found.accounts)
+        self.steps.append(Step("graph-model", "disciplines", tuple(statements), premises))
+        self._note(*found.accounts)
+        return [*found.solved, *found.reading.assertions]
+
+
+def derived_implementation(subject: Term, statements: list[Term], library: Library) -> Derivation:
+    try:
+        return derive_for_graph(statements, library)
+    except Refusal as refusal:
+        failed = refusal.reading.statements[refusal.position]
+        raise DCPError(
+            f"the implementation of {subject} breaks the ruleset: {failed} could not be shown convex"
+        ) from None

@@ -11,6 +11,7 @@ from ..terms.constraint import Constraint
 from ..terms.errors import ModelError
 from ..terms.evaluate import evaluate
 from ..terms.expression import Expression, term_of
+from ..terms.leaves import Variable
 from ..terms.symbol import ON_NEW_VARIABLE
 from ..terms.table import Array, dense
 from ..terms.term import Operator, Term, apply, make, walk
@@ -34,8 +35,14 @@ class Guide(Protocol):
     def new_variable(self, variable: Term) -> Term:
         """The variable that the graph or set in hand is to use, for one that it has made."""
 
+    def needs_rewriting(self, curvature: str, objective: Term) -> bool:
+        """Whether the objective of a graph's model must become a constraint, to be rewritten."""
+
     def require(self, fact: str, term: Term) -> None:
-        """Raise unless part of a graph's model follows the ruleset itself."""
+        """Raise unless that objective follows the ruleset."""
+
+    def disciplined(self, statements: list[Term]) -> list[Term]:
+        """Valid statements that hold at the same points as those of a graph's model."""
 
 
 class Expansion:
@@ -123,8 +130,16 @@ class Expansion:
         _note_uses([atom], [value, *(constraint.term for constraint in constraints)])
         if value.size != call.size:
             raise ModelError(f"{graph.name} gives shape {value.shape}, where {call.shape} is due")
-        self.add_model(atom.name, [constraint.term for constraint in constraints])
-        if not value.linear and graph.cone != "qp":
+        statements = [constraint.term for constraint in constraints]
+        curved = not value.linear and graph.cone != "qp"
+        if curved and self._guide.needs_rewriting(str(atom.curvature), value):
+            bound = self.run(lambda: Variable(value.shape)).term
+            statements.append(
+                make(ops.LE if atom.curvature == "convex" else ops.GE, (value, bound))
+            )
+            value, curved = bound, False
+        self.add_model(atom.name, statements)
+        if curved:
             self._guide.require(str(atom.curvature), value)
         return ops.reshape(
             self.nested(atom.name, lambda: self._lower(value, in_objective)), call.shape
@@ -145,9 +160,7 @@ class Expansion:
             ON_NEW_VARIABLE.reset(token)
 
     def add_model(self, name: str, statements: list[Term]) -> None:
-        for statement in statements:
-            if not statement.linear:
-                self._guide.require("valid", statement)
+        for statement in self._guide.disciplined(statements):
             self.nested(name, partial(self.add_constraint, statement))
 
     def nested(self, name: str, work: Callable[[], T]) -> T:

@@ -13,7 +13,7 @@ from ..terms import arrays
 from ..terms import operators as ops
 from ..terms.constraint import Constraint
 from ..terms.errors import ModelError
-from ..terms.expression import Expression
+from ..terms.expression import Expression, expression
 from ..terms.leaves import Variable
 from ..terms.table import Array
 from ..terms.term import make
@@ -107,9 +107,8 @@ def _graph(atom: Atom, derivatives: Derivatives, *inputs: Any) -> Body:
     if not np.isfinite(oracle.interior(np.arange(len(rows)))).all():
         raise ModelError(f"{atom.name} has no value at its domain_point; give one where it has")
     t = Variable((len(rows), 1))
-    domain = [
-        c for c in (atom.domain(*inputs) if atom.domain else []) if c.term.op is not ops.HAS_VALUE
-    ]
+    stated = atom.domain(*map(expression, inputs)) if atom.domain else []
+    domain = [c for c in stated if c.term.op is not ops.HAS_VALUE]
     return t, [_within(arrays.hstack([sign * t, rows]), oracle), *domain]
 
 

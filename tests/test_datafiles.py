@@ -16,9 +16,9 @@ def read(folder, text, suffix="csv", encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("text", [
-    "1.5,-2\n3,4.25", "Plant data 2024\nx1,x2\r\n1.5,\u22122,\r\n,,\r\n3,4.25,\r\n",
+    "1.5,-2\n3,4.25", "Plant data 2024\nx1,x2\r\n1.5,\u22122,\r\n\r\n3,4.25,\r\n",
     "sep=;\na;b\n1,5;-2\n\n3;4,25", '# note\n"1.5", "-2"\n 3 , 4.25 ', "1,5\t-2\n3\t4,25",
-    "a b\n 1.5   -2\n3 4.25",
+    "a b\n 1.5   -2\n3 4.25", "#####\n# note\n#####\n1.5,-2\n3,4.25",
 ])  # fmt: skip
 def test_saved_forms_agree(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding=encoding).tolist() == MATRIX
@@ -44,10 +44,39 @@ def test_a_guess_at_commas_is_said(tmp_path, top, row, said):
     ("b\nNA\n5", "row 1"), ("b\nabc\n5", "row 1"), ("1\n#N/A\n2", "row 2"), ("", "no rows"),
     ("b\n\n2", "line 2 is blank"), ('b\n2\n""', "line 3 is blank"), ("12 units\n5", "row 1"),
     ("1,2,3\n4,,6", "row 2, column 2"), ("1,2,3\n4,5", "row 2, column 3"),
+    ("a,b\n1.0,2.0\n,\n3.0,4.0", "row 2, column 1"), ("b\n42\n#####\n7", "row 2"),
+    ("a\tb\n1\t4.000\n5\t950", "thousands"), ("Preis\n1.200\n950", "thousands"),
+    ("Unnamed: 0,a\n0,5.5", "index"), (",0,1\n0,5.5,6", "index"),
 ])  # fmt: skip
 def test_doubtful_tables_are_refused(tmp_path, text, cause):
     with pytest.raises(ModelError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("text, said, rows", [
+    ("0,1,2\n5.5,6,7", "may be a header", [[0, 1, 2], [5.5, 6, 7]]),
+    ("0\n5.5\n6.5", "may be a header", [[0], [5.5], [6.5]]),
+    ("2020,2021\n1.5,2.5", "may be a header", [[2020, 2021], [1.5, 2.5]]),
+    ("1.234\n950", "thousands", [[1.234], [950]]),
+    ("1.5,2\n,\n,", "left out", [[1.5, 2]]),
+])  # fmt: skip
+def test_the_likelier_reading_is_taken_and_said(tmp_path, text, said, rows):
+    with pytest.warns(UserWarning, match=said):
+        assert read(tmp_path, text).tolist() == rows
+
+
+@pytest.mark.filterwarnings("error")
+def test_three_decimals_in_every_cell_of_a_column_are_decimals(tmp_path):
+    assert read(tmp_path, "7\t1.200\n9\t12.500").tolist() == [[7, 1.2], [9, 12.5]]
+
+
+@pytest.mark.parametrize("text, cause", [
+    ("array real symmetric\n2 2\n1\n2", "has 3 entries, not 2"),
+    ("coordinate real symmetric\n2 2 2\n1 2 5\n2 1 5", "lists both"),
+])  # fmt: skip
+def test_a_symmetric_matrix_lists_just_one_triangle(tmp_path, text, cause):
+    with pytest.raises(ModelError, match=cause):
+        read(tmp_path, f"%%MatrixMarket matrix {text}", "mtx")
 
 
 def test_inline_and_json(tmp_path):
@@ -70,7 +99,7 @@ def test_bad_values_are_refused(given):
 ])  # fmt: skip
 def test_array_files(tmp_path, monkeypatch, file, save):
     path = tmp_path / file
-    for entry, cause in ((1j, "complex"), (np.nan, "NaN|plain numbers")):
+    for entry, cause in ((1j, "complex"), (np.nan, "NaN|plain real number")):
         save(path, np.array([[entry, 1]]))
         with pytest.raises(ModelError, match=cause):
             read_data("A", str(path))

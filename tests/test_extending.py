@@ -11,6 +11,7 @@ import cvxegg as cx
 import numpy as np
 import pytest
 from cvxegg import research
+from scipy.special import entr
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 x, y = cx.Variable(name="x"), cx.Variable(name="y")
@@ -127,7 +128,7 @@ def cyclic():
         ),
         (lambda: cx.atom(np.square, "convex", name="f")(epigraph_of_abs), "its graph.*its value"),
         (
-            lambda: cx.atom(np.abs, "convex", name="f")(lambda a: (-cx.abs(a) + 2 * cx.abs(a), [])),
+            lambda: cx.atom(np.abs, "convex", name="f")(lambda a: (cx.sqrt(cx.abs(a)), [])),
             "ruleset",
         ),
         (
@@ -169,6 +170,65 @@ def test_a_graph_must_enforce_the_domain_of_each_argument(kept):
         return cx.minimum(a, b), [(a, b)[at] >= 0 for at in kept]
 
     assert ("its graph" in str(cx.audit(least).counterexample)) == (len(kept) == 1)
+
+
+def entropy_by_its_formula(a):
+    return a * cx.log(a), []
+
+
+def ratio_under_its_own_bound(a):
+    t, u = cx.Variable(a.shape), cx.Variable(a.shape)
+    return t, [u >= 1, u <= 2, a**2 / u <= t]
+
+
+def hyperbola_in_a_loop(a):
+    t = cx.Variable(a.size)
+    return t, [cx.sqrt(1 + entry * entry) <= t[at] for at, entry in enumerate(a.flatten("C"))]
+
+
+@pytest.mark.parametrize(
+    ("graph", "value", "domain"),
+    [
+        (entropy_by_its_formula, lambda a: -entr(a), lambda a: [a >= 0]),
+        (ratio_under_its_own_bound, lambda a: a**2 / 2, None),
+        (hyperbola_in_a_loop, lambda a: np.hypot(1, a), None),
+    ],
+)
+def test_a_graph_is_rewritten_like_any_model(graph, value, domain, tmp_path):
+    atom, v, at = cx.atom(value, "convex", domain=domain)(graph), cx.Variable(3), np.arange(1.0, 4)
+    problem = cx.Problem(cx.Minimize(cx.sum(atom(v))), [v == at])
+    assert problem.solve() == pytest.approx(value(at).sum())
+    certificate, path = problem.certificate(), tmp_path / "proof.json"
+    certificate.save(path)
+    assert cx.check(path, problem).status == "assumed"
+    assert "has a disciplined form" in certificate.explain("text")
+
+    step = next(step for step in certificate.steps if step.rule == "graph-model")
+    gathering, *accounts = step.premises
+    step.premises = (gathering, *accounts[::-1], accounts[0])
+    certificate.save(path)
+    with pytest.raises(cx.CertificateError, match="step"):
+        cx.check(path, problem)
+
+
+def test_a_graph_with_a_product_is_not_scaled_as_if_it_were_linear():
+    atom = cx.atom(lambda a: a**2 / 2, "convex")(ratio_under_its_own_bound)
+    x, s = cx.Variable(), cx.Variable(nonneg=True)
+    with pytest.raises(cx.ModelError, match="no perspective"):
+        cx.Problem(cx.Minimize(cx.perspective(atom(x), s)), [x == 2, s == 3]).solve()
+
+
+def test_a_set_whose_constraints_need_a_sign_follows_its_parameter():
+    @cx.convex_set(parameters=1)
+    def within(v, weight):
+        return [weight * v**2 <= 4]
+
+    x, weight = cx.Variable(), cx.Parameter(name="weight", value=1)
+    problem = cx.Problem(cx.Maximize(x), [within(weight).contains(x)])
+    assert problem.verify().status == "conditional" and problem.solve() == pytest.approx(2)
+    weight.value = -1
+    with pytest.raises(cx.DCPError, match="weight"):
+        problem.solve()
 
 
 def test_an_atom_that_was_never_added_is_audited_all_the_same():

@@ -126,6 +126,10 @@ def test_figure_8(write):
         ("2 atan( 2 )", 2 * math.atan(2)), ("(A v)[2]", (A @ V)[1]), ("A[2,1]", 3), ("A[2][2]", 5),
         ("v' A v", V @ A @ V), ("(A' v)[1]", (A.T @ V)[0]), ("(v v')[1,2]", -4), ("v' v", 17),
         ("sum( v .* v )", 17), ("sum( A.^2 )", 39), ("max( v )", 1), ("max( a, b, 1 )", 3),
+        ("(v (2 v'))[1,2]", -8), ("(v (-v'))[1,2]", 4), ("(v (v' / 2 - 1))[2,1]", 2),
+        ("(v (v' A))[1,2]", (V @ A)[1]), ("(v abs( v' ))[1,2]", 4), ("(v (v')^2)[1,2]", 16),
+        ("(A[1]' A[2])[2,1]", 6), ("A[1] A[2]'", 13), ("A[1] v", -7), ("v'' v", 17), ("v v", 17),
+        ("(v A[2])[2,1]", -12), ("(A v v')[1,2]", 28), ("(v (1, 2)')[2,2]", -8), ("(A (1, 1))[2]", 8),
         ("n pi", 2 * math.pi), ("norm_1( (a, -b) )", 5), ("a /* b */ + 1 // b\n + 1 # b\n", 4),
     ],
 )  # fmt: skip
@@ -166,6 +170,9 @@ def test_an_expression_has_its_usual_value(write, text, value):
          "value := max( w .* x ); epigraph := { w[1] x[1] <= f; w[2] x[2] <= f; } }", 2),
         ("minimize f( x - 1 ) + sum( x ); variable x[2];"
          "function f( x[n] ) convex { value := x' x; gradient := 2 x; Hessian := 2 diag( x^0 ); }", 1.5),
+        ("maximize sum( k ); k[1] + k[2] <= 1.5; variable k[3] in #{0,1};", 2),
+        ("minimize f( x, 101 ); x >= 1; variable x; function f( r, a ) convex( r ) if a >= 0 {"
+         "value := a r^2; gradient := 2 a r; Hessian := 2 a; }", 101),
         ("minimize x; x >= sin( 1 ); variable x; function sin( x );", math.sin(1)),
     ],
 )  # fmt: skip
@@ -179,6 +186,62 @@ def test_a_scalar_function_applies_entry_by_entry():
     problem.solve()
     root = brentq(lambda x: np.arctan(x - data["b"]).sum(), 0, 9)
     assert problem.var_dict["x"].value == pytest.approx([root], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "u^2 + v^2 <= 1;",
+        "norm( (u, v) ) <= 1;",
+        "((u, v), 1) in second_order_cone;",
+        "variable w[2]; w[1] = u; w[2] = v; w' w <= 1;",
+        "sum_squares( u ) + sum_squares( v ) <= 1;",
+        "max( u^2 + v^2 ) <= 1;",
+        "(u, v) in ball( 2, 1 );",
+        "length( (u, v) ) <= 1;",
+    ],
+)
+def test_a_scalar_set_applies_entry_by_entry(write, body):
+    path = write(
+        "maximize sum( x ) + sum( y ); (x, y) in disc; variables x[3], y[3];"
+        f"set disc( u, v ) convex {{ constraints := {{ {body} }} }}"
+        "function length( z[n] ) convex { value := norm( z ); epigraph := { norm( z ) <= length; } }"
+    )
+    assert cx.load(path).solve() == pytest.approx(3 * 2**0.5, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "declaration",
+    [
+        "convex { value := sqrt( u^2 + v^2 ); epigraph := { norm( (u, v) ) <= f; } }",
+        "convex { value := norm( (u, v) ); epigraph := { ((u, v), f) in second_order_cone; } }",
+        "convex { value := norm( (u, v) ); subgradient := (u, v) / max( norm( (u, v) ), 1e-300 ); }",
+        "convex { value := sqrt( u^2 + v^2 ); epigraph := { sqrt( u u + v v ) <= f; } }",
+        "affine { value := (0.6, 0.8)' (u, v); }",
+    ],
+)
+def test_a_scalar_function_may_use_vectors_within(write, declaration):
+    model = "minimize sum( f( x, y ) ); x = (3, 6); y = (4, 8); variables x[2], y[2];"
+    problem = cx.load(write(f"{model} function f( u, v ) {declaration}"))
+    assert problem.solve() == pytest.approx(15, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        ("minimize 20 sum_squares( x ) - sum( x )^2;", "conditional"),
+        ("minimize (100 - sum( x ))^3; 0 <= x <= 1;", "conditional"),
+        ("minimize 5 sum_squares( x ) - sum( x )^2;", "invalid"),
+        ("minimize sum( x .* log( x ) ); sum( x ) = 1;", "valid"),
+        ("minimize log( sum( exp( x ) ) ) + sqrt( x' x );", "valid"),
+    ],
+)
+def test_a_verdict_that_rests_on_stand_in_sizes_says_so(write, text, status):
+    problem = cx.load(write(f"{text} variable x[n];"))
+    verdict = problem.verify()
+    assert (verdict.status, "n = 11" in str(verdict)) == (status, status != "valid")
+    with pytest.raises(cx.ModelError, match="the data must give n"):
+        problem.solve()
 
 
 POWER = "function pow_p( p, x ) convex( x ) if p >= 1, increasing( x ) if x >= 0;"
@@ -262,6 +325,13 @@ def test_a_bare_declaration_is_verified_but_not_solved(write, capsys, text):
         ("x >= 1.5.2;", "operator is missing"),
         ("x >= 1\n x >= 2;", "';' missing"),
         ("x >= 1\n -x <= 2;", "one way"),
+        ("x <= 4\n -y[1] <= 7;", "';' missing"),
+        ("y(1) >= 3;", r"write y\[1\] for an entry"),
+        ("2 z(1,2) >= 3; variable z[2,2];", r"write z\[1,2\] for an entry"),
+        ("z = (1, 2, 4); variable z[n];", "stand-in sizes are n = 11"),
+        ('include "norm.cvx";', "did you mean norms.cvx"),
+        ("f( x ) <= 1; function f( x ) convex {"
+         "value := min( x^2, 2500 ); epigraph := { x^2 <= f; } }", "refuted"),
         ("y[0] >= 1;", "outside 1 to 2"),
         ("y[3] >= 1;", "outside 1 to 2"),
         ("y[1.5] >= 1;", "whole number"),

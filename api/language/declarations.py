@@ -17,6 +17,7 @@ from ..terms.errors import ModelError
 from ..terms.expression import Expression, expression
 from ..terms.leaves import Variable
 from ..terms.table import Array
+from .entrywise import calculated_by_entry, entries_of, keeps_entries_apart
 from .interpreter import Interpreter
 from .prototypes import Prototype, disagreement, prototype_of
 from .symbols import declared
@@ -54,6 +55,12 @@ class Declarations:
 
     def interpreter(self, source: Source) -> Interpreter:
         return Interpreter(source, {}, self.functions, self.sets)
+
+    def _goes_by_entry(self, found: Prototype, body: Node) -> bool:
+        """Whether a declaration on scalars must be applied to one entry at a time."""
+        of_arrays = {name for (_, name), other in self._prototypes.items() if not other.is_scalar}
+        callable_ = {*self.functions, *self.sets, *NUMERICAL} - {*found.names}
+        return found.is_scalar and not keeps_entries_apart(body, of_arrays, callable_)
 
     def _bind(self, found: Prototype) -> None:
         """A bare declaration of a built-in: it must agree with it."""
@@ -103,13 +110,22 @@ class Declarations:
         """Its value is written out at each call: a graph would bound it on one side only."""
         if found.entries.keys() != {"value"}:
             raise ModelError("an affine function is given by its value alone")
-        interpreter = self.interpreter(found.item.source).within({}, entrywise=found.is_scalar)
+        body = found.entries["value"]
+        by_entry = self._goes_by_entry(found, body)
+        interpreter = self.interpreter(found.item.source).within(
+            {}, entrywise=found.is_scalar and not by_entry
+        )
+
+        def once(inputs: list[Expression]) -> Expression:
+            return expression(interpreter.within(found.bind(inputs)).array(body))
 
         def value(*args: Any) -> Expression:
             inputs = [*map(expression, args)]
-            result = expression(
-                interpreter.within(found.bind(inputs)).array(found.entries["value"])
-            )
+            shape = np.broadcast_shapes(*(arg.shape for arg in inputs)) if by_entry else ()
+            if shape:
+                result = arrays.stack([*map(once, entries_of(inputs))]).reshape(shape, order="C")
+            else:
+                result = once(inputs)
             if all(arg.is_affine() for arg in inputs) and not result.is_affine():
                 raise ModelError(f"{found.name} is declared affine, but its value is not")
             return result
@@ -130,13 +146,17 @@ class Declarations:
     def _calculation(self, found: Prototype, key: str) -> Function | None:
         if key not in found.entries:
             return None
+        by_entry = self._goes_by_entry(found, found.entries[key])
         interpreter = self.interpreter(found.item.source).within(
-            {}, numerical=True, entrywise=found.is_scalar
+            {}, numerical=True, entrywise=found.is_scalar and not by_entry
         )
+
+        def once(*inputs: Array) -> Any:
+            return interpreter.within(found.bind(inputs)).value(found.entries[key])
 
         def calculate(*values: Any) -> Any:
             inputs = [np.asarray(value, dtype=float) for value in values]
-            result = interpreter.within(found.bind(inputs)).value(found.entries[key])
+            result = calculated_by_entry(once, inputs) if by_entry else once(*inputs)
             width = len(found.varying) if found.is_scalar else inputs[0].size
             paired = key == "oracle" and isinstance(result, tuple) and len(result) == 2
             parts = zip(result, (1, 0), strict=True) if paired else [(result, _ORDERS[key])]
@@ -160,12 +180,20 @@ class Declarations:
             )
         return point
 
-    def _block(self, found: Prototype, block: Node, values: dict[str, Any]) -> list[Constraint]:
-        source, scalars = found.item.source, found.is_scalar
-        interpreter = self.interpreter(source).within(values, entrywise=scalars)
-        shape = (
-            np.broadcast_shapes(*(values[name].shape for name in found.varying)) if scalars else ()
-        )
+    def _constraints(
+        self, found: Prototype, block: Node, values: dict[str, Any]
+    ) -> list[Constraint]:
+        if not self._goes_by_entry(found, block):
+            return self._block(found, block, values, found.is_scalar)
+        each = (dict(zip(values, e, strict=True)) for e in entries_of([*values.values()]))
+        return [c for scalars in each for c in self._block(found, block, scalars, False)]
+
+    def _block(
+        self, found: Prototype, block: Node, values: dict[str, Any], entrywise: bool
+    ) -> list[Constraint]:
+        source = found.item.source
+        interpreter = self.interpreter(source).within(values, entrywise=entrywise)
+        shape = np.broadcast_shapes(*(v.shape for v in values.values())) if entrywise else ()
         own = [
             declared(source, r, values)
             for s in block.children
@@ -248,7 +276,7 @@ class Declarations:
                 c for _, constraints in bodies for c in constraints
             ]
         t = Variable(inputs[0].shape if how == "entrywise" else ())
-        return t, self._block(found, block, {**found.bind(inputs), str(found.name): t})
+        return t, self._constraints(found, block, {**found.bind(inputs), str(found.name): t})
 
     def _set(self, found: Prototype) -> SetAtom:
         name, count, entries = self._unique(found), len(found.parameters), found.entries
@@ -261,7 +289,7 @@ class Declarations:
         def constraints(*inputs: Expression) -> list[Constraint]:
             with found.item.source.blaming(found.name):
                 found.check_shapes(inputs)
-            return self._block(found, entries["constraints"], found.bind(inputs))
+            return self._constraints(found, entries["constraints"], found.bind(inputs))
 
         if "constraints" in entries or not (convex and indicator):
             made = SetAtom(

@@ -19,7 +19,8 @@ from ..terms.evaluate import value_of
 from ..terms.expression import Expression, expression
 from ..terms.leaves import Variable
 from ..terms.term import DATA
-from .syntax import Node, Source, bare, kind, suggestion
+from .orientation import is_row, oriented, plain
+from .syntax import Node, Source, bare, kind, run_of, suggestion
 from .vocabulary import CONSTANTS, NUMERICAL, Function
 
 LARGEST_ARRAY = 20_000_000  # entries
@@ -27,13 +28,6 @@ COMPARISONS = {
     "<=": operator.le, "\u2264": operator.le, ">=": operator.ge, "\u2265": operator.ge, "<": operator.lt,
     ">": operator.gt, "=": operator.eq, "==": operator.eq, "!=": operator.ne, "\u2260": operator.ne,
 }  # fmt: skip
-
-
-def _is_transposed(factor: Node) -> bool:
-    inner = bare(factor)
-    while kind(inner) == "group" and len(inner.children) == 1:
-        inner = bare(inner.children[0])
-    return kind(inner) == "factor" and [*map(kind, inner.children)].count("TRANSPOSE") % 2 == 1
 
 
 @dataclass(frozen=True)
@@ -51,6 +45,9 @@ class Interpreter:
 
     def value(self, node: Node) -> Any:
         """A tuple in parentheses gives a tuple."""
+        return plain(self._oriented(node))
+
+    def _oriented(self, node: Node) -> Any:
         meaning = getattr(self, f"_{kind(node).lower()}", None)
         if meaning is None:
             raise self.source.error(node, "a value is needed here")
@@ -100,6 +97,8 @@ class Interpreter:
                 raise self.source.error(region, "a set is needed here")
             return [found.contains(self.value(element))]
         member, parts = expression(self.array(element)), listed.children
+        if run := run_of(listed):
+            return [member >= run[0], member <= run[-1], standard_sets.integers().contains(member)]
         if not any(kind(bare(part)) == "ELLIPSIS" for part in parts):
             return [standard_sets.finite([*map(self.value, parts)]).contains(member)]
         if len(parts) not in (3, 4) or kind(bare(parts[-2])) != "ELLIPSIS":
@@ -133,7 +132,7 @@ class Interpreter:
 
     def _as_array(self, value: Any) -> Any:
         if not isinstance(value, tuple):
-            return value
+            return plain(value)
         parts = [*map(self._as_array, value)]
         return np.hstack(parts) if self.numerical else arrays.hstack(parts)
 
@@ -155,7 +154,7 @@ class Interpreter:
         return self.values["..."]
 
     def _group(self, node: Node) -> Any:
-        parts = tuple(map(self.value, node.children))
+        parts = tuple(map(self._oriented, node.children))
         if not parts:
             raise ModelError("these parentheses are empty")
         return parts[0] if len(parts) == 1 else parts
@@ -183,12 +182,13 @@ class Interpreter:
         return choose(first, second)
 
     def _sum(self, node: Node) -> Any:
-        total, negated = None, False
+        total, negated, as_row = None, False, False
         for part in node.children:
             if kind(part) == "SIGN":
                 negated ^= part == "-"
                 continue
-            term = self.array(part)
+            found = self._oriented(part)
+            term, as_row = self._as_array(found), as_row or is_row(found)
             with self.source.blaming(part):
                 if total is None:
                     total = -term if negated else term
@@ -196,7 +196,7 @@ class Interpreter:
                     self._match(total, term)
                     total = self._sized(total - term if negated else total + term)
             negated = False
-        return total
+        return oriented(total, as_row)
 
     def _match(self, left: Any, right: Any) -> None:
         """Only scalars broadcast: a column less a vector would silently be a matrix."""
@@ -229,17 +229,40 @@ class Interpreter:
                 last = pending.pop()
                 value = self._suffixed(self._call(name, last.children[0]), last)
             else:
-                last, value = part, self.value(part)
+                value = self._oriented(part)
+                if pending:
+                    self._refuse_round_index(name, value, pending[-1])
             with self.source.blaming(part):
-                value = -self._as_array(value) if negated else value
-                if result is not None:
-                    sides = map(self._as_array, (result, value))
-                    value = self._sized(self._multiply(op, _is_transposed(last), *sides))
-                result = value
+                value = oriented(-self._as_array(value), is_row(value)) if negated else value
+                result = value if result is None else self._times(op, result, value)
             divided, op = op in ("/", "./"), None
         return result
 
-    def _multiply(self, op: str | None, transposed: bool, left: Any, right: Any) -> Any:
+    def _refuse_round_index(self, name: Node, value: Any, after: Node) -> None:
+        """`x(2)` would be twice x."""
+        group = after.children[0] if kind(after) == "factor" else after
+        if kind(name) == "NAME" and kind(group) == "group" and not self.entrywise:
+            numbers, touches = [*map(bare, group.children)], name.end_pos == group.meta.start_pos
+            whole = all(kind(number) == "NUMBER" and number.isdigit() for number in numbers)
+            if (
+                whole
+                and 0 < len(numbers) <= getattr(value, "ndim", 0)
+                and (touches or len(numbers) == 1)
+            ):
+                raise self.source.error(
+                    group, f"write {name}[{','.join(numbers)}] for an entry, or * for a product"
+                )
+
+    def _times(self, op: str | None, first: Any, second: Any) -> Any:
+        left, right = self._as_array(first), self._as_array(second)
+        ranks = [getattr(side, "ndim", 0) for side in (left, right)]
+        as_matrices = op in (None, "*") and all(ranks) and not self.entrywise
+        if as_matrices and ranks == [1, 1] and is_row(second) and not is_row(first):
+            left, right = left[:, None], right[None, :]
+        as_row = ranks == [1, 2] if as_matrices else is_row(first) or is_row(second)
+        return oriented(self._sized(self._multiply(op, left, right)), as_row)
+
+    def _multiply(self, op: str | None, left: Any, right: Any) -> Any:
         if op in ("/", "./", ".*"):
             self._match(left, right)
         if op in ("/", "./", "&"):
@@ -247,13 +270,10 @@ class Interpreter:
         if isinstance(left, Set) or isinstance(right, Set):
             return left @ right if getattr(left, "ndim", 0) == 2 else left * right
         if op != ".*" and left.ndim and right.ndim and not self.entrywise:
-            if transposed and left.ndim == right.ndim == 1:
-                self._limit(left.size * right.size)
-                return left[:, None] @ right[None, :]
             self._limit(math.prod((*left.shape[:-1], *right.shape[1:])))
             return left @ right
-        plain = not (isinstance(left, Expression) or isinstance(right, Expression))
-        return left * right if plain else arrays.multiply(left, right)
+        are_numbers = not (isinstance(left, Expression) or isinstance(right, Expression))
+        return left * right if are_numbers else arrays.multiply(left, right)
 
     @staticmethod
     def _limit(size: int) -> None:
@@ -270,51 +290,51 @@ class Interpreter:
         with self.source.blaming(name):
             if name not in self.functions and name not in NUMERICAL:
                 self._name(name)
-            args = [self.array(argument) for argument in group.children]
-            if name not in self.functions:
-                if (
-                    any(isinstance(arg, Expression) and arg.term.op is not DATA for arg in args)
-                    or len(args) != 1
-                ):
-                    raise ModelError(
-                        f"{name} takes one number here: it is neither convex nor concave"
-                    )
-                return NUMERICAL[name](getattr(args[0], "value", args[0]))
-            if not self.numerical:
-                return self.functions[name](*args)
-            # On stand-ins, so that a value outside the domain is infinite rather than an error.
-            stand_ins = [
-                Variable(np.shape(a)) if at == 0 or np.ndim(a) else a for at, a in enumerate(args)
-            ]
-            given = {
-                s.term: np.asarray(a, dtype=float)
-                for s, a in zip(stand_ins, args, strict=True)
-                if s is not a
-            }
-            return value_of(self.functions[name](*stand_ins).term, given)
+            args = tuple(map(self._oriented, group.children))
+            return oriented(self._called(name, [*map(self._as_array, args)]), is_row(args))
+
+    def _called(self, name: Node, args: list[Any]) -> Any:
+        if name not in self.functions:
+            if (
+                any(isinstance(arg, Expression) and arg.term.op is not DATA for arg in args)
+                or len(args) != 1
+            ):
+                raise ModelError(f"{name} takes one number here: it is neither convex nor concave")
+            return NUMERICAL[name](getattr(args[0], "value", args[0]))
+        if not self.numerical:
+            return self.functions[name](*args)
+        # On stand-ins, so that a value outside the domain is infinite rather than an error.
+        stand_ins = [
+            Variable(np.shape(a)) if at == 0 or np.ndim(a) else a for at, a in enumerate(args)
+        ]
+        given = {
+            s.term: np.asarray(a, dtype=float)
+            for s, a in zip(stand_ins, args, strict=True)
+            if s is not a
+        }
+        return value_of(self.functions[name](*stand_ins).term, given)
 
     def _factor(self, node: Node) -> Any:
-        return self._suffixed(self.value(node.children[0]), node)
+        return self._suffixed(self._oriented(node.children[0]), node)
 
     def _suffixed(self, value: Any, factor: Node) -> Any:
         for suffix in factor.children[1:]:
             with self.source.blaming(suffix):
-                value = self._as_array(value)
+                array, as_row = self._as_array(value), is_row(value)
                 if kind(suffix) == "power":
-                    caret, *sign, exponent = suffix.children
-                    if caret == "^" and getattr(value, "ndim", 0) > 1 and not self.entrywise:
-                        raise ModelError("write .^ for the powers of a matrix's entries")
-                    power = self.array(exponent)
-                    value = self._sized(value ** (-power if sign == ["-"] else power))
-                elif self.entrywise:
-                    raise ModelError("a scalar cannot be indexed or transposed")
+                    array = self._raised(array, *suffix.children)
+                elif kind(suffix) == "TRANSPOSE":
+                    array, as_row = array.T, not as_row
                 else:
-                    value = (
-                        value.T
-                        if kind(suffix) == "TRANSPOSE"
-                        else value[self._positions(suffix, value.shape)]
-                    )
+                    array, as_row = array[self._positions(suffix, array.shape)], True
+                value = oriented(array, as_row)
         return value
+
+    def _raised(self, base: Any, caret: Node, *exponent: Node) -> Any:
+        if caret == "^" and getattr(base, "ndim", 0) > 1 and not self.entrywise:
+            raise ModelError("write .^ for the powers of a matrix's entries")
+        power = self.array(exponent[-1])
+        return self._sized(base ** (-power if exponent[:-1] == ("-",) else power))
 
     def _positions(self, node: Node, shape: tuple[int, ...]) -> tuple[int, ...]:
         if len(node.children) > len(shape):

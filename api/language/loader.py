@@ -9,12 +9,13 @@ import numpy as np
 
 from ..objectives import Maximize, Minimize, Objective
 from ..problem import Problem
+from ..stand_ins import listed
 from ..terms.errors import ModelError
 from ..terms.leaves import Parameter
 from ..terms.table import Array, as_real, dense
 from .declarations import Declarations
 from .symbols import Declared, declared
-from .syntax import Item, Node, bare, kind, parse_file, suggestion
+from .syntax import Item, LanguageError, Node, bare, kind, parse_file, suggestion
 
 _FIRST_STAND_IN = 11
 
@@ -48,6 +49,19 @@ class _Loader:
 
     def problem(self) -> Problem:
         self._find_dimensions()
+        sizes = {self._values[name]: int(size) for name, size in self._stand_ins.items()}
+        try:
+            problem = self._problem()
+        except LanguageError as error:
+            if not sizes or "shape" not in str(error):
+                raise
+            raise LanguageError(
+                f"{error}\nWith no data, the stand-in sizes are {listed(sizes)}."
+            ) from None
+        problem._stand_ins = sizes
+        return problem
+
+    def _problem(self) -> Problem:
         for name, symbol in self._declared["parameters"].items():
             with symbol.source.blaming(symbol.name):
                 shape, given = symbol.shape(self._interpreter(symbol)), self._data.get(name)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..terms.constraint import Constraint
 from ..terms.leaves import Variable
 from .interpreter import LARGEST_ARRAY, Interpreter
-from .syntax import Node, Source, bare, kind
+from .syntax import Node, Source, bare, kind, run_of
 
 _MOST_DIMENSIONS = 8
 
@@ -27,8 +27,8 @@ class Declared:
 
     @staticmethod
     def _is_range(region: Node) -> bool:
-        return kind(region) == "listed" and any(
-            kind(bare(part)) == "ELLIPSIS" for part in region.children
+        return kind(region) == "listed" and bool(
+            run_of(region) or any(kind(bare(part)) == "ELLIPSIS" for part in region.children)
         )
 
     def shape(self, interpreter: Interpreter) -> tuple[int, ...]:

@@ -85,6 +85,15 @@ def bare(node: Node) -> Node:
     return node
 
 
+def run_of(listed: Node) -> list[int]:
+    """The members of a set such as #{0,1}, if they are whole numbers with no gap; else none."""
+    members = [*map(bare, listed.children)]
+    if not all(kind(m) == "NUMBER" and m.isdigit() and len(m) < 16 for m in members):
+        return []
+    numbers = sorted(set(map(int, members)))
+    return numbers if numbers[-1] - numbers[0] == len(numbers) - 1 else []
+
+
 @cache
 def _parser() -> lark.Lark:
     return lark.Lark(
@@ -133,6 +142,14 @@ def _refuse_slips(source: Source, node: Node) -> None:
     signs = node.children[1::2] if kind(node) == "chain" else []
     if {*signs} & {"<", "<=", "\u2264"} and {*signs} & {">", ">=", "\u2265"}:
         raise source.error(signs[-1], "a chain of comparisons must run one way; is a ';' missing?")
+    for middle in node.children[2:-1:2] if signs else []:
+        for left, right in pairwise(middle.children if kind(middle) == "sum" else ()):
+            if kind(right) == "SIGN" and kind(left) != "SIGN" and right.line > left.meta.end_line:
+                raise source.error_at(
+                    left.meta.end_line,
+                    left.meta.end_column,
+                    "is a ';' missing? To go on within a chain, end this line with the sign",
+                )
 
 
 def parse_file(path: Path) -> list[Item]:
@@ -161,7 +178,9 @@ def parse_file(path: Path) -> list[Item]:
 def _included(path: Path, name: str) -> Path:
     if not name.endswith(".cvx") or len(name) > 200:
         raise ModelError("only files that end in .cvx can be included")
-    beside, shipped = path.parent / name, _HERE / Path(name).name
-    return (
-        shipped if not beside.exists() and shipped.exists() and Path(name).name == name else beside
-    )
+    shipped = [file.name for file in _HERE.glob("*.cvx")]
+    if (path.parent / name).exists():
+        return path.parent / name
+    if name not in shipped:
+        raise ModelError(f"cannot read {name}: there is no such file{suggestion(name, shipped)}")
+    return _HERE / name

@@ -48,3 +48,9 @@ SETS: dict[str, Callable[..., Set]] = {
 } | {
     "ball_p": standard_sets.ball,
 }
+# The functions and sets that treat each entry of their arguments by itself.
+_ENTRYWISE = (
+    "abs exp log log1p sqrt square sq pos neg inv_pos power huber logistic entr rel_entr kl_div xexp "
+    "maximum minimum box exponential_cone hypo_entropy"
+)
+ENTRYWISE = frozenset(_ENTRYWISE.split())

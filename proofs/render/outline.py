@@ -56,6 +56,8 @@ def _sentence(step: Step) -> Words:
         return ("Parameters are given their current values",)
     if claim == "gathers":
         return ("Constraints of like form, and like terms of sums, are stacked",)
+    if claim == "disciplines":
+        return "The model ", *_listed(terms), " has a disciplined form"
     if claim == "substitutes":
         return "Logarithms ", *_listed(step.introduces), " take the place of ", *_listed(terms)
     if claim.startswith("expands by "):
@@ -101,7 +103,9 @@ class _Outliner:
             or step.rule == "like-terms"
             or any(len(group) > 1 for group in step.groups)
         ]
-        expansions = [s for s in parts if s.claim.startswith(("expands by ", "unfolds"))]
+        expansions = [
+            s for s in parts if s.claim.startswith(("expands by ", "unfolds", "disciplines"))
+        ]
         sections = {
             "Preparation": self._section([("", step) for step in preparation], "step"),
             "Verification": self._section(statements, "statement"),

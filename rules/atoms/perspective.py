@@ -61,6 +61,8 @@ def _homogenised(root: Term, scale: Term) -> Term:
             continue
         if op.sort == "set":
             raise ModelError("a graph that uses a set has no perspective")
+        if is_unknown(term) and op.sort == "number" and not isinstance(op, Atom):
+            raise ModelError(f"a graph that needs {term} rewritten has no perspective")
         varying = op.arity - op.parameters
         kept = op.name in PRODUCTS
         args = [arg if kept and arg.fixed else new[arg] for arg in term.args[:varying]]

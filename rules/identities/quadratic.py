@@ -12,7 +12,7 @@ from ...terms import operators as ops
 from ...terms.expression import Expression
 from ...terms.linear import Layout, is_unknown
 from ...terms.table import Array
-from ...terms.term import DATA, VARIABLE, Term, apply, data, make, walk
+from ...terms.term import DATA, PARAMETER, VARIABLE, Term, apply, data, make, walk
 from ..algebra import POWERS, Algebra, Monomial, build
 from ..atoms.exponential import log
 from ..atoms.quad_form import quad_form
@@ -177,7 +177,12 @@ def _matrix_between(term: Term, knows: Knows) -> Iterator[Term]:
     for at, inner in enumerate(term.args):
         if inner.op is ops.MATMUL and inner.ndim == 1 == term.args[1 - at].ndim:
             for side, matrix in enumerate(inner.args):
-                if matrix.op is DATA and matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]:
+                declared = matrix.op is PARAMETER and matrix.attr.structure in ("PSD", "NSD")
+                if (
+                    (matrix.op is DATA or declared)
+                    and matrix.ndim == 2
+                    and matrix.shape[0] == matrix.shape[1]
+                ):
                     first, second = map(
                         Algebra(knows).product, (inner.args[1 - side], term.args[1 - at])
                     )

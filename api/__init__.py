@@ -12,6 +12,7 @@ from .rules.identity import Rule
 from .rules.identity import constant as is_constant
 from .rules.library import default_rules
 from .rules.sets import convex_set
+from .terms import errors as error
 from .terms.constraint import Constraint
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 from .terms.expression import METHODS as _METHODS
@@ -50,14 +51,21 @@ __all__ = [
     "Problem", "Limits", "load", "check", "sweep", "from_cvxpy", "register_cvxpy", "default_rules", "sets",
     "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
     "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
-    "CertificateError", "DCPError", "ModelError", "SolverError",
+    "CertificateError", "DCPError", "ModelError", "SolverError", "error", "installed_solvers",
     "HIGHS", "SCS", "CLARABEL", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
     "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
 ]  # fmt: skip
 __all__ += _functions
 
 
+def installed_solvers() -> list[str]:
+    """The names that `solve` takes."""
+    return [HIGHS, SCS, CLARABEL, BARRIER, CUTTING_PLANE]
+
+
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
     if name not in _ENGINE:
         raise AttributeError(f"module 'cvxegg' has no attribute {name!r}")
     globals()[name] = getattr(import_module(_ENGINE[name], __name__), name)

@@ -191,7 +191,7 @@ _CONSTRAINTS: dict[str, Callable[..., Constraint]] = {
 
 def write_dual(node: Any, copies: list[Constraint]) -> None:
     """Set a constraint's multiplier. If it is listed twice, each copy has a share."""
-    duals = [copy.dual_value for copy in copies]
+    duals = [copy._dual for copy in copies]  # with a column for each cone, whatever its axis
     if any(dual is None for dual in duals):
         for variable in node.dual_variables:
             variable.save_value(None)

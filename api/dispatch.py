@@ -55,6 +55,27 @@ def _advice(name: str) -> str:
     return "build it from cvxegg's functions, or pass the expression's .value after solving"
 
 
+def _diff(
+    a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None
+) -> Expression:
+    a = expression(a)
+    edge = tuple(1 if at == axis % a.ndim else side for at, side in enumerate(a.shape))
+    parts = [expression(part) for part in (prepend, a, append) if part is not None]
+    whole = cx.concatenate([p if p.ndim else cx.broadcast_to(p, edge) for p in parts], axis)
+    return cx.diff(whole, n, axis)
+
+
+def _average(a: Any, axis: int | None = None, weights: Any = None) -> Expression:
+    a = expression(a)
+    weights = np.ones(a.shape) if weights is None else weights
+    _numbers_only(weights)
+    if np.shape(weights) != a.shape:
+        if axis is None or np.shape(weights) != (a.shape[axis],):
+            raise ModelError(f"weights of shape {np.shape(weights)} do not fit shape {a.shape}")
+        weights = np.moveaxis(np.broadcast_to(weights, np.moveaxis(a, axis, -1).shape), -1, axis)
+    return cx.sum(cx.multiply(weights, a), axis) / np.sum(np.asarray(weights), axis)
+
+
 def _numbers_only(*values: Any) -> None:
     if any(isinstance(value, Expression) for value in values):
         raise ModelError("an index, a count or a condition must be data, not an expression")
@@ -186,7 +207,8 @@ _FUNCTIONS: dict[Function, Function] = {
     np.where: _where,
     np.append: lambda arr, values, axis=None: _joined(np.concatenate, (arr, values), axis),
     np.cumsum: lambda a, axis=None: cx.cumsum(a, axis),
-    np.diff: lambda a, n=1, axis=-1: cx.diff(a, n, axis),
+    np.diff: _diff,
+    np.average: _average,
     np.trace: lambda a, offset=0, axis1=0, axis2=1: cx.sum(
         _moved(np.diagonal, a, offset, axis1, axis2), axis=-1
     ),
@@ -210,7 +232,7 @@ _METHODS = {
     ("maximum", "accumulate"): "cummax", ("logaddexp", "reduce"): "log_sum_exp",
 }  # fmt: skip
 _NEAREST = {
-    "absolute": "abs", "amax": "max", "amin": "min", "average": "mean", "block": "bmat",
+    "absolute": "abs", "amax": "max", "amin": "min", "block": "bmat",
     "det": "log_det", "slogdet": "log_det", "eigvalsh": "lambda_max", "eigh": "lambda_max",
     "svd": "sigma_max", "inv": "matrix_frac", "sort": "sum_largest", "tensordot": "einsum",
     "dot": "matmul", "fmax": "maximum", "fmin": "minimum", "nansum": "sum", "float_power": "power",

@@ -48,6 +48,8 @@ def write_program(compiled: Compiled, path: Path) -> None:
 
         body = as_file(finite, maximise, columns, _row_names(compiled, program), ending)
 
+    if ending != ".cbf":
+        _warn_of_extremes(finite, path)
     notes = []
     if compiled.derivation.logarithms:
         notes.append("A column named log_NAME is the logarithm of the variable NAME.")
@@ -60,6 +62,16 @@ def write_program(compiled: Compiled, path: Path) -> None:
         )
     heading = "".join(f"{_COMMENT_MARKS[ending]} {note}\n" for note in notes)
     write_atomically(path, heading.encode() + body)
+
+
+def _warn_of_extremes(program: Program, path: Path) -> None:
+    limits = np.abs(np.concatenate([program.b, program.lower, program.upper, program.c]))
+    if np.any(np.abs(program.A.data) <= 1e-9) or np.any((limits >= 1e20) & (limits < np.inf)):
+        warnings.warn(
+            f"{path.name} holds coefficients of 1e-9 or less, or numbers of 1e20 or more, which most "
+            "readers take for zero and infinity; rescale the model",
+            stacklevel=4,
+        )
 
 
 def _require_fit(program: Program, ending: str) -> None:

@@ -14,7 +14,7 @@ from .objectives import Objective
 from .proofs.certificate import Certificate
 from .proofs.model import Model
 from .proofs.outside import assumptions, outside_items
-from .proofs.program import Answer, Program
+from .proofs.program import Program
 from .proofs.step import Step, in_order
 from .prover import Prover, values_of
 from .rewrite.effort import Limits
@@ -23,6 +23,7 @@ from .rules.library import Library, default_rules
 from .solution import Solution, SolverStats
 from .solvers import driver
 from .solvers.settings import Settings
+from .solving import solved
 from .terms.constraint import Constraint
 from .terms.errors import ModelError
 from .terms.evaluate import Values
@@ -37,6 +38,7 @@ _CVXPY_FLAGS = {
     "gp": None,
     "ignore_dpp": None,
     "enforce_dpp": None,
+    "canon_backend": None,
     "qcp": "bisect on a parameter to solve a quasiconvex problem",
     "requires_grad": "solutions are not differentiated",
 }
@@ -139,8 +141,9 @@ class Problem:
 
         return qualified(verdict, self._prover.proved() if self.is_dcp() else None, self._stand_ins)
 
-    def is_dcp(self) -> bool:
-        """Whether the model has a disciplined form, as written or after rewriting."""
+    def is_dcp(self, dpp: bool = False) -> bool:
+        """Whether the model has a disciplined form, as written or after rewriting. Parameters have
+        no rules of their own, so `dpp` changes nothing."""
         return self._prover.accepts()
 
     def _library(self) -> Library:
@@ -188,28 +191,12 @@ class Problem:
                 raise ModelError(f"{flag}=True is not supported: {_CVXPY_FLAGS[flag]}")
         if time_limit is not None and not time_limit > 0:
             raise ModelError("time_limit must be a positive number of seconds")
-        compiled = self._compile()
-        program, tried = compiled.program(), []
-        settings = Settings(
-            time_limit,
-            verbose,
-            warm_start,
-            self._solution.answer if self._solution else None,
-            options,
-        )
-
-        def fault_as_written(answer: Answer) -> str | None:
-            tried.append(Solution(compiled, program, answer))
-            return tried[-1].outcome.fault
-
-        answer = driver.solve(program, solver, settings, fault_as_written)
+        compiled, previous = self._compile(), self._solution.answer if self._solution else None
+        settings = Settings(time_limit, verbose, warm_start, previous, options)
+        self._solution = solved(compiled, solver, settings)
+        answer = self._solution.answer
         self.solver_stats = SolverStats(
             answer.solver, answer.seconds, answer.iterations, tuple(answer.notes)
-        )
-        self._solution = (
-            tried[-1]
-            if tried and tried[-1].answer is answer
-            else Solution(compiled, program, answer)
         )
         self._status, self._value = self._solution.outcome.status, self._solution.outcome.value
         self._solution.publish(self._constraints)

@@ -14,8 +14,10 @@ from .rules.library import Library
 from .terms.constraint import Constraint
 from .terms.evaluate import Values
 from .terms.expression import owners
+from .terms.operators import MATMUL
 from .terms.printing import show
-from .terms.term import VARIABLE, data, symbols
+from .terms.table import dense
+from .terms.term import DATA, VARIABLE, Term, data, symbols, walk
 from .verdict import Counterexample, Verdict, label
 
 
@@ -43,10 +45,28 @@ def refused(
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
     mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
     lines += [mend] * bool(mend)
+    lines += _nearly_semidefinite(offence.term)
     unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]
     if unset and not found:
         lines.append(f"It will be tried again once there are values for {', '.join(unset)}.")
     return Verdict("invalid", "\n".join(lines), counterexample=found)
+
+
+def _nearly_semidefinite(product: Term) -> list[str]:
+    for matrix in walk([product]) if product.op is MATMUL else ():
+        if (
+            matrix.op is DATA
+            and matrix.ndim == 2
+            and 1 < matrix.shape[0] == matrix.shape[1] <= 1000
+        ):
+            entries = dense(matrix.attr.array)
+            least, *_, greatest = np.linalg.eigvalsh(entries + entries.T) / 2
+            if -1e-5 * greatest < least < -1e-12 * greatest:
+                return [
+                    f"{show(matrix, 40)} has the eigenvalue {least:.3g}. If that is rounding, as from "
+                    f"float32, compute it in float64 or add {-2 * least:.1g} times the identity."
+                ]
+    return []
 
 
 def _why_the_search_ended(limit: str | None, limits: Limits) -> str:

@@ -11,8 +11,10 @@ from .compiled import Compiled
 from .proofs.program import Answer, Program
 from .proofs.step import Step
 from .rules.sets import MEMBER
+from .shared_duals import binding_columns, unshared
 from .terms.constraint import Constraint
 from .terms.evaluate import Values
+from .terms.operators import COMPARISONS
 from .terms.table import Array
 
 
@@ -70,8 +72,21 @@ class Solution:
             found.update(zip(group, np.split(rows, len(group)), strict=True))
         return found
 
+    def _unshared(self, point: Values, y: Array) -> Array:
+        columns = binding_columns(self.derivation, point, self._assembly.layout)
+        bounds = [
+            np.arange(stretches[0].start, stretches[0].stop)
+            for _, account, stretches in (self._groups() if columns.size else ())
+            if account.terms[0].op in COMPARISONS and account.terms[0].linear
+        ]
+        if not bounds:
+            return y
+        return unshared(self.program, self.answer.x, y, np.concatenate(bounds), columns)
+
     def _publish_duals(self, constraints: Sequence[Constraint], point: Values, y: Array) -> None:
         library, scale = self.derivation.analysis.library, np.array(1.0)
+        if any(step.claim == "replaces" for step in self.derivation.accounts):
+            y = self._unshared(point, y)
         if self.derivation.reading.model.objective is not None:
             with np.errstate(all="ignore"):
                 scale = 1 / duals.rate(self.derivation.accounts[0], point, library)

@@ -91,7 +91,7 @@ def sweep(
     A point that fails has the status "error". After Ctrl-C, those not done have "cancelled".
     """
     if not isinstance(problem, Problem):
-        raise ModelError(f"sweep takes a Problem, not a {type(problem).__name__}")
+        raise ModelError(f"sweep takes a cvxegg Problem, not {type(problem)}; see from_cvxpy")
     if executor is not None and not isinstance(executor, Executor):
         raise ModelError("executor must be a concurrent.futures one; for Dask, get_executor()")
     parameters = problem.parameters()
@@ -173,7 +173,8 @@ def _distribute(
 
 def _zipped(columns: Mapping[Any, Any]) -> list[dict[Any, Any]]:
     try:
-        lists = [list(values) for values in columns.values()]
+        # Iterating over a DataFrame would give its column labels.
+        lists = [list(v.to_numpy() if hasattr(v, "columns") else v) for v in columns.values()]
     except TypeError:
         raise ModelError(
             "a single mapping must give a sequence of values for each parameter; "
@@ -201,7 +202,10 @@ def _read(points: Any, parameters: list[Parameter]) -> Iterator[Point]:
             found = positions.get(key.term if isinstance(key, Parameter) else key, [])
             if not found:
                 known = ", ".join(parameter.name() for parameter in parameters[:20]) or "none"
-                raise ModelError(f"{key} is not a parameter of the problem, which has {known}")
+                mend = "" if isinstance(key, str) else "; name it, or give the problem's own object"
+                raise ModelError(
+                    f"{key} is not a parameter of the problem, which has {known}{mend}"
+                )
             if len(found) > 1:
                 raise ModelError(f"several parameters are named {key}; give the Parameter itself")
             if found[0] in read:

@@ -30,7 +30,7 @@ def multiplier(account: Step, dual: Array, scale: Array, point: Values, library:
     dual = dual.reshape(written.shape)
     with np.errstate(all="ignore"):
         factor = rate(account, point, library) * scale
-    idle = np.abs(dual) <= _NEGLIGIBLE * max(1.0, np.abs(dual).max(initial=0))
+    idle = np.abs(dual) <= _NEGLIGIBLE * max(1.0, np.nanmax(np.abs(dual), initial=0))
     return np.where(np.isfinite(factor), dual * np.nan_to_num(factor), np.where(idle, 0.0, np.nan))
 
 
@@ -71,7 +71,7 @@ def _rate_of(step: Step, rule: Rule, point: Values) -> Array:
 
 
 def _changes(step: Step, at: Values, part: Term, nudge: Array) -> tuple[Array, Array]:
-    """How each side's excess changes across a nudge, and where rounding swamps that."""
+    """The slope of each side's excess across a nudge, and where rounding swamps that."""
     changes, lost = [], np.array(False)
     for side in step.terms:
         above, below = (
@@ -80,4 +80,4 @@ def _changes(step: Step, at: Values, part: Term, nudge: Array) -> tuple[Array, A
         changes.append(above - below)
         size = sum(np.abs(value_of(arg, at)) for arg in side.args)
         lost = lost | (np.abs(changes[-1]) < _SWAMPED * size)
-    return np.array(np.broadcast_arrays(*changes)), lost
+    return np.array(np.broadcast_arrays(*(change / nudge for change in changes))), lost

@@ -29,7 +29,7 @@ def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> 
         "optimal": [(answer.x, width)] + [(answer.y, height)] * (not whole),
         "infeasible": [(answer.y, height)] * (not whole or answer.y is not None),
         "unbounded": [(answer.x, width), (answer.ray, width)],
-    }[answer.status]
+    }[answer.status] + [(answer.inside, width)] * (answer.inside is not None)
     if any(v is None or v.shape != (n,) or not np.isfinite(v).all() for v, n in needs):
         return f"the evidence for {answer.status} is missing or not finite"
     with np.errstate(all="ignore"):
@@ -39,6 +39,8 @@ def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> 
         if answer.status == "infeasible":
             return residuals.farkas(answer.y) if needs else None
         fault = residuals.primal(answer.x)
+        if answer.inside is not None:
+            fault = fault or residuals.primal(answer.inside)
         if answer.status == "unbounded":
             return fault or residuals.ray(answer.ray)
         return fault if whole else fault or residuals.dual(answer.x, answer.y)

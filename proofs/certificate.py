@@ -204,7 +204,7 @@ class _Writer:
         return {"cones": cones, "offset": program.offset, **fields}
 
     def _solution(self, answer: Answer, value: float | None) -> Json:
-        vectors = {"x": answer.x, "y": answer.y, "ray": answer.ray}
+        vectors = {"x": answer.x, "y": answer.y, "ray": answer.ray, "inside": answer.inside}
         return {
             "status": answer.status,
             "solver": answer.solver,

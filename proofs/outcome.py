@@ -10,7 +10,7 @@ import numpy as np
 from ..rules.identity import Rule
 from ..rules.library import Library
 from ..terms import operators as ops
-from ..terms.evaluate import Values, evaluate, value_of
+from ..terms.evaluate import Values, value_of
 from ..terms.table import Array
 from ..terms.term import Term
 from .matrices import column_numbers
@@ -18,6 +18,7 @@ from .model import Reading
 from .point import fault_at, values_on_closure
 from .program import Answer, Program
 from .step import Step
+from .undefined import undone_in, vanishing_at
 
 _NEAR_ENOUGH = 1e-9
 
@@ -43,6 +44,7 @@ class Outcome:
     point: Values | None = None  # of the variables as written
     fault: str | None = None  # why the answer does not serve for the problem as written
     attained: bool = True
+    undefined: bool = False  # whether the fault is that the model has no value at the point
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,10 @@ class Translation:
         kind, objective = answer.status.split("_")[0], self._objective
         sign = -1.0 if objective is not None and objective.op is ops.MAXIMIZE else 1.0
         recast = [] if objective is None else list(whole_statement_rewrites(self.accounts[0]))
+        if kind in ("optimal", "unbounded") and (fault := self._undefined(answer)):
+            value = sign * (program.objective(answer.x) if kind == "optimal" else -math.inf)
+            stated = None if recast else value
+            return Outcome(answer.status, stated, self.point(answer.x), fault, undefined=True)
         if kind == "unbounded" and recast and answer.x is not None and answer.ray is not None:
             return self._along_ray(answer, recast)
         if kind in ("infeasible", "unbounded"):
@@ -89,6 +95,9 @@ class Translation:
             if kind == "optimal" and value_of(objective.args[0], point) == -sign * math.inf:
                 return Outcome(answer.status.replace("optimal", "unbounded"), -sign * math.inf)
             value = self._value_at(point)
+            if value == sign * math.inf:
+                fault = "the objective has no value at its point"
+                return Outcome(answer.status, value, point, fault, undefined=True)
         return Outcome(answer.status, value, point, self._fault(point, value, bool(recast)))
 
     def _value_at(self, point: Values) -> float:
@@ -102,23 +111,20 @@ class Translation:
             )
             if not abs(nudged - value) <= 1e-3 * (1 + abs(value)):
                 return "the objective is too steep at its point for the value to be trusted"
-        return fault_at(
-            self.written, point, value, bool(self.logarithms)
-        ) or self._vanishing_divisor(point)
+        return fault_at(self.written, point, value, bool(self.logarithms))
 
-    def _vanishing_divisor(self, point: Values) -> str | None:
-        """Multiplying a ratio out admits 0/0, even where no point of the ratio's domain is feasible."""
-        if self.logarithms:
-            return None
-        size = max((np.abs(x).max(initial=0.0) for x in point.values()), default=0.0)
-        for account in self.accounts[self._objective is not None :]:
-            for step, _ in whole_statement_rewrites(account):
-                for side in step.terms[0].args:
-                    if side.op is ops.DIV and not side.args[1].fixed:
-                        values = evaluate(side.args, point)
-                        if np.any(np.abs(values[side.args[1]]) <= 1e-9 * max(size, 1e-3)):
-                            return f"at its point, the divisor of {side} is zero"
-        return None
+    @cached_property
+    def _undone(self) -> list[Term]:
+        accounts = () if self.logarithms else self.accounts[self._objective is not None :]
+        steps = (step for account in accounts for step, _ in whole_statement_rewrites(account))
+        return list(dict.fromkeys(undone_in(steps)))
+
+    def _undefined(self, answer: Answer) -> str | None:
+        found = None
+        for x in (x for x in (answer.x, answer.inside) if x is not None and self._undone):
+            if (found := vanishing_at(self.point(x), self._undone, self.written)) is None:
+                break
+        return None if found is None else f"at its point, {found} is zero"
 
     def _along_ray(self, answer: Answer, recast: list[tuple[Step, bool]]) -> Outcome:
         """An objective such as exp(x) stays finite while the one that was solved runs away."""

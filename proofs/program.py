@@ -138,6 +138,7 @@ class Answer:
     x: Array | None = None
     y: Array | None = None
     ray: Array | None = None
+    inside: Array | None = None  # a second feasible point; see proofs/undefined.py
     iterations: int = 0
     seconds: float = 0.0  # within solvers
     notes: list[str] = field(default_factory=list)

@@ -367,12 +367,14 @@ class _Reader:
         return Program(c, _real(row["offset"]), P, A, b, cones, lower, upper, integer)
 
     def _solution(self, row: Json) -> tuple[Answer, float | None]:
-        status = _fields(row, "status solver value", "x y ray cuts")["status"]
+        status = _fields(row, "status solver value", "x y ray inside cuts")["status"]
         _expect(status in ("optimal", "infeasible", "unbounded"), "its status is unknown")
-        x, y, ray = (self._dense(row[name]) if name in row else None for name in ("x", "y", "ray"))
+        vectors = {
+            name: self._dense(row[name]) for name in ("x", "y", "ray", "inside") if name in row
+        }
         value = None if row["value"] is None else _real(row["value"])
         cuts = tuple(map(self._dense, _typed(row.get("cuts", []), list)))
-        return Answer(status, _typed(row["solver"], str), x, y, ray, cuts=cuts), value
+        return Answer(status, _typed(row["solver"], str), **vectors, cuts=cuts), value
 
 
 def _groups(rows: Json, constraints: int) -> tuple[tuple[int, ...], ...]:

@@ -19,7 +19,7 @@ from ..rules.library import Library
 from ..terms import operators as ops
 from ..terms.errors import DCPError
 from ..terms.term import Term, symbols, walk
-from .analysis import Analysis, either_sign
+from .analysis import Analysis, current_sign, either_sign
 from .cones import cone_rank
 from .effort import Effort, Limits, NotFound, Observer
 
@@ -170,7 +170,7 @@ class _Deriver:
     def _search(self) -> "Search":
         from .search import Search
 
-        return Search(self._reading, self._library, self._effort)
+        return Search(self._reading, self._library, self._effort, self._has_integers)
 
     def derivation(self) -> Derivation:
         reading = self._reading
@@ -199,6 +199,11 @@ class _Deriver:
         gap = weak_sign(statement) if is_domain else None
         if gap and (premise := self._plainly(*gap)):
             return Step("implied", "implied", (statement,), (premise,))
+        if gap and statement.parametric and not statement.linear:
+            # The signs that the rewrite assumed are likelier than those that make this concave.
+            likely = Analysis(self._library, self._reading.ranges, current_sign)
+            if gap[0] in likely.facts(gap[1]):
+                return Step("implied", "implied", (statement,), (likely.step(*gap),))
         valid = "valid" in self._analysis.facts(statement)
         if valid and not self._may_be_cheaper(statement):
             return self._analysis.step("valid", statement)
@@ -211,7 +216,8 @@ class _Deriver:
                 if not valid:
                     raise
                 return self._analysis.step("valid", statement)
-        if valid and statement.parametric:  # a cheaper cone is not worth a further condition
+        # A cheaper cone is worth a further condition only where integers leave no choice.
+        if valid and statement.parametric and not self._has_integers:
             plain = self._analysis.step("valid", statement)
             if not set(assumed_in([self._found[statement]])) <= set(assumed_in([plain])):
                 return plain

@@ -62,7 +62,13 @@ class Expanded:
         self.steps.append(self._step)
         if graph.witness is None:
             return graph, None
-        witness = data(graph.witness.find(*parameter_values(call)))
+        found = graph.witness.find(*parameter_values(call))
+        if found is None:
+            raise DCPError(
+                f"{call} is not shown {atom.curvature} at its parameters' values; if a matrix is "
+                "indefinite by rounding, add a small multiple of the identity"
+            )
+        witness = data(found)
         self._step.introduces = (witness,)
         return graph, witness.attr.array
 

@@ -74,6 +74,7 @@ class Saturation:
         self.firings: Counter[str] = Counter()
         self._depths: dict[Term, int] = {}  # how many exploring steps in a row each term came of
         self._depth, self._deepest = 0, _FIRST_DEPTH
+        self.spares_curved = True  # whether a class with a curvature is left unexplored
         self._curved: set[Term] = set()
         self._spared: set[Term] = set()
         self._operators: dict[Operator, None] = {}  # only their rules need to run
@@ -230,7 +231,8 @@ class Saturation:
     def _survey(self) -> None:
         """Find the classes that have a curvature, and those that matter only to such classes."""
         find = self.classes.find
-        self._curved = {find(term) for clause, term in self.inferences if clause.fact != "valid"}
+        shown = self.inferences if self.spares_curved else []
+        self._curved = {find(term) for clause, term in shown if clause.fact != "valid"}
         below: dict[Term, list[Term]] = {}
         for term in self.nodes.values():
             below.setdefault(find(term), []).extend(arg for arg in term.args if arg in self.classes)

@@ -23,13 +23,11 @@ _ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined 
 
 
 class Search:
-    def __init__(self, reading: Reading, library: Library, effort: Effort) -> None:
-        self._reading, self._library, self._effort, self._limits = (
-            reading,
-            library,
-            effort,
-            effort.limits,
-        )
+    def __init__(
+        self, reading: Reading, library: Library, effort: Effort, needs_lp: bool = False
+    ) -> None:
+        self._reading, self._library, self._effort = reading, library, effort
+        self._limits, self._needs_lp = effort.limits, needs_lp
         self._analysis = Analysis(library, reading.ranges, current_sign)
 
     def replace(self, statement: Term, is_domain: bool = False, cheapen: bool = False) -> Step:
@@ -68,14 +66,18 @@ class Search:
     ) -> Step | str | None:
         statement, limits = saturation.root, self._limits
         gap = weak_sign(statement) if is_domain else None
-        for widening in range(1 if cheapen else limits.widenings + 1):
+        for widening in range(1 if cheapen and not self._needs_lp else limits.widenings + 1):
             before = len(saturation.nodes)
-            finished = self._simplify(saturation, widening > 0, gap, cheapen)
+            finished = self._simplify(saturation, widening > 0, gap, cheapen or self._needs_lp)
             saturation.infer()
             if gap and (proof := saturation.condition(*gap)):
                 return Step("implied", "implied", (statement,), (proof(),))
             extraction = Extraction(saturation, limits.cost)
             if extraction.cost is not None:
+                last = widening == limits.widenings or saturation.full
+                if self._needs_lp and extraction.cost.worst_cone and not last:
+                    saturation.spares_curved = False
+                    continue
                 if (
                     cheapen
                     and not limits.cost

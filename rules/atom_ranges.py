@@ -34,11 +34,10 @@ def atom_range(call: Term, args: list[Interval]) -> Interval:
     flip = 1.0 if atom.curvature == "convex" else -1.0
     valleys, edges = zip(*(_extremes(atom, at, boxes[at]) for at in range(varying)), strict=True)
     least = _value_below(call, [*valleys, *constants], flip)
+    greatest = -_value_below(call, [*edges, *constants], -flip)
     if varying == 1 and atom.kind == "entrywise":
         ends = [_value_below(call, [end, *constants], -flip) for end in boxes[0][:2]]
-        greatest = -np.minimum(*ends)
-    else:
-        greatest = -_value_below(call, [*edges, *constants], -flip)
+        greatest = np.minimum(greatest, -np.minimum(*ends))
     return declared.meet(Interval(least, greatest) if flip > 0 else -Interval(least, greatest))
 
 

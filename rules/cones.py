@@ -176,6 +176,16 @@ POWER = _cone("PowCone3D", 4, pow_violation, block=_pow_block, dual=_three_duals
 CONES = (SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, POWER)
 
 
+class _OnRows(Constraint):
+    """Its multiplier has a row for each cone, as its matrix does."""
+
+    __slots__ = ()
+
+    @property
+    def dual_value(self) -> Any:
+        return self._dual and [self._dual[0], self._dual[1].T]
+
+
 def SOC(t: Any, X: Any, axis: int = 0) -> Constraint:
     """`norm(X) <= t`; for a matrix, of each column (axis 0) or row (axis 1)."""
     bound, vectors = term_of(t), term_of(X)
@@ -187,7 +197,8 @@ def SOC(t: Any, X: Any, axis: int = 0) -> Constraint:
         vectors = ops.reshape(vectors, (vectors.size,))
     if bound.size == math.prod(vectors.shape[:-1]):
         bound = ops.reshape(bound, vectors.shape[:-1])
-    return Constraint(make(SECOND_ORDER, (bound, vectors)))
+    by_rows = vectors.ndim == 2 and axis == 1
+    return (_OnRows if by_rows else Constraint)(make(SECOND_ORDER, (bound, vectors)))
 
 
 def PSD(expr: Any) -> Constraint:

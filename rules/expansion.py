@@ -17,6 +17,7 @@ from ..terms.table import Array, dense
 from ..terms.term import Operator, Term, apply, make, walk
 from .atom import Atom, Graph, Parameterised, as_graph_takes
 from .cones import SEMIDEFINITE
+from .integrality import is_on_integers, tightened
 from .sets import MEMBER, membership
 
 _DEEPEST_DEFINITION = 40
@@ -79,6 +80,9 @@ class Expansion:
             model = self.run(lambda: membership(statement))
             _note_uses([term.op for term in walk(statement.args[1:])], model)
             self.add_model(str(statement.args[1]), model)
+        elif statement.op in (ops.LT, ops.GT) and statement.linear and is_on_integers(statement):
+            self.reads_parameters |= statement.parametric
+            self.statements.append(tightened(statement))
         else:
             self.statements.append(self._lower(statement, False))
 

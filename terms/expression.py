@@ -337,6 +337,10 @@ def term_of(value: Any) -> Term:
             "SymPy symbols do not mix with cvxegg's operators and functions. Write the whole "
             "objective or relation in SymPy, where an expression `e` may appear as `e.sympy`"
         )
+    elif type(value).__module__.startswith("cvxpy."):
+        raise ModelError(
+            f"{value} is CVXPY's; build the whole model with one library, and see register_cvxpy"
+        )
     if not _holds_expression(value):
         return data(value)
     if isinstance(value, Expression | Term):

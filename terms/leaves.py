@@ -12,7 +12,7 @@ from .symbol import Symbol, declare
 from .table import Array, Shape, as_real, dense, hold
 from .term import PARAMETER, VARIABLE, Operator, Term, data
 
-_TOLERANCE = 1e-8
+_TOLERANCE, _ROUNDING = 1e-8, 1e-10
 _SIGNS = {
     "nonneg": (0.0, np.inf),
     "pos": (0.0, np.inf),
@@ -113,8 +113,12 @@ class _Leaf(Expression):
             if array.ndim + self.ndim > 2 or self.size != 1 or array.size != 1:
                 raise ModelError(f"{self} has shape {self.shape}, but the value has {array.shape}")
             array = dense(array).reshape(self.shape)
-        held = hold(array)
-        broken = broken_attribute(self.term.attr, held.array)
+        held, symbol = hold(array), self.term.attr
+        broken = broken_attribute(symbol, held.array)
+        if broken and broken.endswith("bounds"):  # a solver's output may miss them by rounding
+            within = np.clip(dense(array), symbol.lower, symbol.upper)
+            if np.all(np.abs(within - dense(array)) <= _ROUNDING):
+                return self._checked(within)
         if broken:
             raise ModelError(f"the value of {self} must be {broken}")
         return held.array if self._op is PARAMETER else np.array(dense(held.array))

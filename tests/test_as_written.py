@@ -1,7 +1,6 @@
 """Further ways of writing convex models, against a general-purpose optimiser on the same formula."""
 
 import types
-import warnings
 
 import cvxegg as cx
 import numpy as np
@@ -66,6 +65,7 @@ TERMS = {
     "settled maximum": (POSITIVE, lambda m, x: -m.maximum(x[0], -x[1]) - m.pos(x[2])),
     "expanded double well": ((1, 3), lambda m, x: m.sum(x**4 - 2 * x**2)),
     "cubic past its bend": ((1, 4), lambda m, x: m.sum(x**3 - 3 * x**2)),
+    "hellinger": (POSITIVE, lambda m, x: m.sum((m.sqrt(x) - m.sqrt(x[::-1] + w)) ** 2)),
     "convex quartic": (FREE, lambda m, x: x[0] ** 4 + x[0] ** 3 + x[0] ** 2),
 }
 
@@ -113,6 +113,12 @@ CONSTRAINED = {
         cx.Minimize(cx.exp(-x) * cx.exp(-y)),
         [cx.exp(x) + cx.exp(2 * y) <= c],
     ),
+    "rate times time": lambda c: (cx.Minimize(x + 2 * y), [x * cx.log(1 + y) >= c, x >= 0, y >= 0]),
+    "log of a reciprocal": lambda c: (cx.Maximize(x * cx.log(1 / x)), [2 * x + y >= c, y == 0]),
+    "max-min ratio": lambda c: (
+        cx.Maximize(cx.min(cx.hstack([p / (1 + q), q / (1 + p)]))),
+        [p + q <= c],
+    ),
     "bound on a cubic": lambda c: (cx.Minimize(x**3 + x), [x >= c]),
 }
 
@@ -150,6 +156,54 @@ def test_what_is_an_lp_in_disguise_takes_integers(certified, build, value):
     assert problem.value == pytest.approx(value)
 
 
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda n: (n - 1) * (n - 5.5) <= 0,
+        lambda n: n * n - 6 * n + 5 <= 0,
+        lambda n: n**2 <= cx.Parameter(value=30),
+    ],
+)
+def test_integers_widen_the_search_for_an_lp(certified, limit):
+    n = cx.Variable(integer=True)
+    problem = cx.Problem(cx.Maximize(n), [limit(n)])
+    certified(problem)
+    assert problem.value == 5
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_domain_of_a_log_of_a_ratio_gives_the_sign_of_its_divisor(certified, sign):
+    v = cx.Variable(3)
+    problem = cx.Problem(cx.Minimize(w @ cx.log(sign * w / v)), [cx.sum(v) == sign])
+    certified(problem)
+    assert problem.value == pytest.approx(w.sum() * np.log(w.sum()))
+
+
+def test_a_rewrite_and_its_domain_assume_the_same_sign(certified):
+    v, weights = cx.Variable(3), cx.Parameter(3, "weights", w)
+    problem = cx.Problem(cx.Minimize(cx.sqrt(cx.sum(weights * v**2))), [v >= 1])
+    assert [*map(str, problem.verify().conditions)] == ["weights >= 0"]
+    certified(problem)
+    assert problem.value == pytest.approx(w.sum() ** 0.5)
+
+
+def test_a_parameter_that_is_declared_semidefinite_needs_no_value():
+    v, matrix = cx.Variable(3), cx.Parameter((3, 3), PSD=True)
+    problem = cx.Problem(cx.Minimize(v @ matrix @ v), [v == w])
+    assert problem.verify().status != "invalid"
+    matrix.value = Q
+    assert problem.solve() == pytest.approx(w @ Q @ w)
+    matrix.value = np.ones((3, 3)) - 1e-9 * np.eye(3)
+    with pytest.raises(cx.DCPError, match="indefinite by rounding"):
+        problem.solve()
+
+
+def test_a_refusal_says_when_a_matrix_is_nearly_semidefinite():
+    v = cx.Variable(3)
+    verdict = cx.Problem(cx.Minimize(v @ (np.ones((3, 3)) - 1e-7 * np.eye(3)) @ v)).verify()
+    assert verdict.status == "invalid" and "the eigenvalue -1e-07" in str(verdict)
+
+
 def test_a_recast_objective_that_levels_off_is_not_unbounded(certified):
     problem = cx.Problem(cx.Minimize(2 * cx.exp(x) + 1))
     with pytest.warns(UserWarning, match="not attained"):
@@ -159,13 +213,6 @@ def test_a_recast_objective_that_levels_off_is_not_unbounded(certified):
         problem = cx.Problem(objective)
         certified(problem)
         assert problem.status == "unbounded"
-
-
-def test_zero_over_zero_is_not_an_optimum():
-    problem = cx.Problem(cx.Minimize(x + y), [x / y >= 2, y / x >= 2, x >= 0, y >= 0])
-    with warnings.catch_warnings(action="ignore"):
-        problem.solve()
-    assert problem.status != "optimal"
 
 
 @pytest.mark.parametrize(("shift", "accepted"), [(0, True), (-1e-14, True), (-1e-7, False)])

@@ -308,3 +308,13 @@ def test_the_bridge_says_what_it_needs(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
     with pytest.raises(ImportError, match=r"cvxegg\[cvxpy\]"):
         cx.register_cvxpy()
+
+
+def test_common_cvxpy_spellings_work_and_its_objects_are_named():
+    x = cx.Variable()
+    problem = cx.Problem(cx.Minimize(x), [x >= 1])
+    assert problem.is_dcp(dpp=True) and cx.error.SolverError is cx.SolverError
+    assert problem.solve(cx.installed_solvers()[0], canon_backend="SCIPY") == 1
+    assert cx.__version__[0].isdigit()
+    with pytest.raises(cx.ModelError, match="is CVXPY's"):
+        cx.square(cp.Variable())

@@ -221,3 +221,10 @@ def test_the_command_exports_a_model_file(tmp_path, capsys):
     assert by_highs(tmp_path / "model.lp") == (9, {"x": 4})
     assert main([*command, str(tmp_path / "absent" / "model.lp")]) == 2
     assert "absent" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("weight", "limit"), [(1e-10, 1), (1, 1e21)])
+def test_numbers_that_a_reader_would_change_get_a_warning(tmp_path, weight, limit):
+    x = cx.Variable()
+    with pytest.warns(UserWarning, match="rescale"):
+        cx.Problem(cx.Maximize(x), [weight * x <= limit]).export(tmp_path / "model.mps")

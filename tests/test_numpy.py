@@ -174,3 +174,18 @@ assert (pandas.Series([1, 2]) @ cx.Variable(2)).shape == ()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a: np.average(a),
+        lambda a: np.average(a, weights=np.arange(6.0).reshape(2, 3)),
+        lambda a: np.average(a, axis=0, weights=[1, 3]),
+        lambda a: np.diff(a, prepend=0),
+        lambda a: np.diff(a, axis=0, append=a[:1]),
+    ],
+)
+def test_weights_and_padding_mean_what_they_do_in_numpy(function):
+    values = np.array([[1.0, 4, 2], [8, 5, 7]])
+    np.testing.assert_allclose(function(cx.Variable((2, 3), value=values)).value, function(values))

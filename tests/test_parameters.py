@@ -148,3 +148,9 @@ def test_a_cheaper_cone_adds_no_condition():
     assert weighted.solve() == pytest.approx(-5, abs=1e-6)
     for bounded in (cx.square(x) <= a, cx.exp(x) <= a, cx.inv_pos(x) <= a):
         assert cx.Problem(cx.Minimize(x), [bounded]).verify().status == "valid"
+
+
+def test_a_value_that_misses_its_sign_by_rounding_is_put_right():
+    assert cx.Parameter(2, nonneg=True, value=[-1e-12, 3]).value.tolist() == [0, 3]
+    with pytest.raises(cx.ModelError, match="nonnegative"):
+        cx.Parameter(nonneg=True, value=-1e-8)

@@ -118,6 +118,17 @@ def test_cone_duals_agree_with_cvxpy(certified, which, solver):
         np.testing.assert_allclose(np.ravel(mine), np.ravel(reference), atol=2e-3)
 
 
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_dual_of_many_cones_has_the_shape_of_their_matrix(axis):
+    target, duals = np.arange(6.0).reshape(3, 2), []
+    for m in (cx, cp):
+        X = m.Variable((3, 2))
+        cones = m.SOC(np.ones(X.shape[1 - axis]), X, axis=axis)
+        m.Problem(m.Minimize(m.sum_squares(X - target - 1)), [cones]).solve(solver="CLARABEL")
+        duals.append(cones.dual_value[1])
+    np.testing.assert_allclose(*duals, atol=2e-3)
+
+
 @pytest.mark.parametrize(
     "f",
     [

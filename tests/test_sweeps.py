@@ -6,6 +6,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 
 import cvxegg as cx
 import numpy as np
+import pandas as pd
 import pytest
 from cvxegg.compiled import Compiled
 
@@ -196,3 +197,10 @@ def test_a_repeated_name_hides_nothing():
 def test_off_a_terminal_the_bar_shows_only_on_request(progress, capsys):
     cx.sweep(ridge()[0], {"weight": [1, 2]}, progress=progress)
     assert ("sweep" in capsys.readouterr().err) == bool(progress)
+
+
+def test_each_row_of_a_data_frame_is_a_point():
+    problem, _ = ridge()
+    table = pd.DataFrame([B, 2 * B])
+    for result, b in zip(cx.sweep(problem, {"b": table}), (B, 2 * B), strict=True):
+        assert_solves_ridge(result, 7.0, b)

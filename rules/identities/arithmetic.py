@@ -11,6 +11,7 @@ from ...terms.table import Shape
 from ...terms.term import DATA, Term, apply, make
 from ..algebra import RING, Algebra, Monomial, Polynomial, build, collected, factor, times
 from ..atoms.exponential import log
+from ..atoms.quadratic import square
 from ..identity import Knows, Procedure, Rule, constant, varying
 
 _FEW = 4  # terms; with more, a common denominator only makes things worse
@@ -39,6 +40,12 @@ def _multiply_out(term: Term, knows: Knows) -> Iterator[Term]:
     yield build(
         collected(part for monomial in algebra.polynomial(term) for part in expanded(monomial))
     )
+
+
+def _square_of_roots(term: Term, knows: Knows) -> Iterator[Term]:
+    terms = Algebra(knows).polynomial(term.args[0])
+    if 1 < len(terms) <= _FEW and any(e.denominator > 1 for m in terms for e in m.varying.values()):
+        yield build(times(terms, terms))
 
 
 def _common_denominator(term: Term, knows: Knows) -> Iterator[Term]:
@@ -175,6 +182,12 @@ RULES = [
     ),
     Procedure(
         "divide", (ops.DIV,), _divide, summary="Take the whole part out of a quotient of sums."
+    ),
+    Procedure(
+        "square-of-roots",
+        (square,),
+        _square_of_roots,
+        summary="Multiply out the square of a short sum that holds roots.",
     ),
     Procedure(
         "common-denominator",

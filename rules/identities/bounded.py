@@ -76,7 +76,7 @@ def _polynomial(term: Term, knows: Knows) -> Iterator[Term]:
     ]
     changed = False
     for base in dict.fromkeys(
-        b for m in whole for b, e in m.varying.items() if 3 <= e <= 12 and b.linear
+        b for m in whole for b, e in m.varying.items() if 2 <= e <= 12 and b.linear
     ):
         own = [m for m in whole if base in m.factors]
         coefficients = {int(m.factors[base]): m.coefficient for m in own}

@@ -1,4 +1,4 @@
-"""Move indexing inward, where it no longer hides one function from another."""
+"""Move indexing and stacking to where they no longer hide one function from another."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...terms import operators as ops
 from ...terms.term import Term, apply
+from ..atoms.exponential import log
 from ..identity import Knows, Procedure
 
 
@@ -34,7 +35,23 @@ def _index_inward(term: Term, knows: Knows) -> Iterator[Term]:
         yield ops.take(inner, chosen)
 
 
+def _into_parts(term: Term, knows: Knows) -> Iterator[Term]:
+    inner = term.args[0]
+    if inner.op is ops.JOIN:
+        yield apply(ops.JOIN, tuple(apply(term.op, (part,)) for part in inner.args))
+    elif inner.op is ops.RESHAPE or (inner.op is ops.TAKE and inner.args[0].op is ops.JOIN):
+        every = np.unique(inner.attr.array).size if inner.op is ops.TAKE else inner.size
+        if every == inner.args[0].size:  # an entry that is left out may have no logarithm
+            yield apply(inner.op, (apply(term.op, inner.args),), inner.attr)
+
+
 RULES = [
+    Procedure(
+        "log-of-stack",
+        (log,),
+        _into_parts,
+        summary="The logarithm of a stack is the stack of the logarithms.",
+    ),
     Procedure(
         "index-inward",
         (ops.TAKE, ops.RESHAPE, ops.SUM),

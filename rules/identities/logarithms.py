@@ -109,6 +109,12 @@ RULES = [
         lambda a, b: [a <= 0],
     ),
     Rule(
+        "log-of-nonpos-quotient",
+        lambda a, b: log(a / b),
+        lambda a, b: log(-a) - log(-b),
+        lambda a, b: [a <= 0],
+    ),
+    Rule(
         "log-of-power",
         lambda a, p: log(plain_power(a, p)),
         lambda a, p: p * log(a),

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...terms import operators as ops
 from ...terms.expression import Expression
+from ...terms.leaves import Constant
 from ...terms.term import Operator, Term, make
 from ..algebra import Algebra, Monomial, build, collected, is_subtracted
 from ..atoms.exponential import exp, log
@@ -210,6 +211,32 @@ RULES = [
         lambda a, c: c <= c,
         lambda a, c: [constant(c), varying(a), c >= a],
         role="simplifies",
+    ),
+    Rule(
+        "never-below",
+        lambda a, c: a <= c,
+        lambda a, c: Constant(1) <= 0,
+        lambda a, c: [constant(c), varying(a), a > c],
+        role="simplifies",
+    ),
+    Rule(
+        "never-above",
+        lambda a, c: c <= a,
+        lambda a, c: Constant(1) <= 0,
+        lambda a, c: [constant(c), varying(a), c > a],
+        role="simplifies",
+    ),
+    Rule(
+        "sign-of-divisor",
+        lambda a, b: Constant(0) <= a / b,
+        lambda a, b: 0 <= b,
+        lambda a, b: [varying(b), a > 0],
+    ),
+    Rule(
+        "opposite-sign-of-divisor",
+        lambda a, b: Constant(0) <= a / b,
+        lambda a, b: b <= 0,
+        lambda a, b: [varying(b), a < 0],
     ),
     *_comparisons("at-most", lambda left, right: left <= right),
     *_comparisons("at-least", lambda left, right: right <= left),

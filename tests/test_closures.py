@@ -1,0 +1,95 @@
+"""Open domains and strict inequalities, at the points where their closures add something."""
+
+import cvxegg as cx
+import numpy as np
+import pytest
+from cvxegg import Maximize, Minimize, Problem, exp, log
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*no multiplier")
+x, y = cx.Variable(name="x"), cx.Variable(name="y")
+p, q = cx.Variable(name="p", pos=True), cx.Variable(name="q", pos=True)
+i, j = cx.Variable(name="i", integer=True), cx.Variable(name="j", integer=True)
+count = cx.Variable(name="count", integer=True, nonneg=True)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints"),
+    [
+        (Minimize(x + y), [log(x) >= log(y) + 1, log(y) >= log(x) + 1]),
+        (Minimize(x + y), [log(x) - log(y) >= 1, x <= y]),
+        (Minimize(p + q), [p / q >= 2, p / q <= 1]),
+        (Minimize(p + q), [p / (p + q) >= 0.6, q / (p + q) >= 0.6]),
+        (Maximize(x), [x / y >= 2, y <= 0, y >= 0]),
+    ],
+)
+def test_a_model_that_only_undefined_points_meet_is_not_solved(objective, constraints):
+    problem = Problem(objective, constraints)
+    with pytest.warns(UserWarning, match="no feasible point was found"):
+        problem.solve()
+    assert problem.status == "infeasible_inaccurate"
+    assert all(variable.value is None for variable in problem.variables())
+
+
+@pytest.mark.parametrize("constraint", [log(p) >= log(q) + 1, p / q >= 2])
+def test_zero_over_zero_is_optimal_as_a_limit_of_feasible_points(certified, recheck, constraint):
+    problem = Problem(Minimize(p + q), [constraint])
+    document = certified(problem)
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(0, abs=1e-8))
+    inside = document["solution"].pop("inside")
+    with pytest.raises(cx.CertificateError, match="is zero"):
+        recheck(document)
+    document["solution"]["inside"] = {**inside, "values": [1.0] * len(inside["values"])}
+    with pytest.raises(cx.CertificateError, match="off by"):
+        recheck(document)
+
+
+@pytest.mark.parametrize(
+    "constraint", [exp(x) <= 0, exp(x) * exp(y) <= 0, 1 / (1 + exp(-x)) >= 1, -exp(x) >= 0]
+)
+def test_a_limit_that_is_only_approached_is_infeasible(certified, constraint):
+    problem = Problem(Minimize(x), [constraint])
+    certified(problem)
+    assert problem.status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "value"),
+    [
+        (Maximize(i), [i < 3], 2),
+        (Maximize(i), [i < 2.5], 2),
+        (Maximize(i), [i / 3 < 2], 5),
+        (Maximize(i), [0.1 * i < 0.3], 2),
+        (Minimize(i), [0.3 * i + 0.7 * j > 1, j == 1], 2),
+        (Maximize(i), [2 * i < cx.Parameter(value=10)], 4),
+        (Maximize(i), [i > 0, i < 1], -np.inf),
+        (Maximize(i), [i + x < 3, x >= 0], 3),
+        (Minimize(count), [log(count) <= 2], 1),
+        (Minimize(i + j), [log(i) >= log(j) + 1], 4),
+    ],
+)
+def test_the_closure_of_a_set_of_integers_is_that_set(certified, objective, constraints, value):
+    problem = Problem(objective, constraints)
+    certified(problem)
+    assert problem.value == pytest.approx(value)
+
+
+def test_a_strict_limit_on_integers_follows_its_parameter():
+    limit = cx.Parameter()
+    problem = Problem(Maximize(i), [i < limit])
+    assert [problem.solve() for limit.value in (3, 3.5, -1)] == [2, 3, -2]
+
+
+@pytest.mark.parametrize(
+    ("cost", "constraints", "multiplier"),
+    [
+        ((x + 3) ** 2 + (y - 1) ** 2, [x / y >= 0, y >= 0.5], 6),
+        ((x + 3) ** 2 + (y - 1) ** 2, [x * exp(y) >= 0], 6 / np.e),
+        ((x - 3) ** 2 + (y - 1) ** 2, [(x - 1) / y <= 0, y >= 0.5], 4),
+        (x * exp(x) + x, [x >= 0], 2),
+        (x * log(1 + x) + 2 * x, [3 * x >= 0], 2 / 3),
+        (3 * x - x * y / (x + y), [x >= 0, y == 1], 2),
+    ],
+)
+def test_the_multiplier_of_a_constraint_that_binds_at_zero(cost, constraints, multiplier):
+    Problem(Minimize(cost), constraints).solve()
+    assert constraints[0].dual_value == pytest.approx(multiplier, rel=1e-4)

@@ -5,6 +5,7 @@ import json
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -109,7 +110,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     from .solvers.progress import ticking
 
     problem = _problem(arguments)
-    with ticking("solving"):
+    with ticking("solving"), redirect_stdout(sys.stderr):  # SCS prints its warnings
         problem.solve(arguments.solver, time_limit=arguments.time_limit)
     print(as_json(problem) if arguments.json else as_table(problem))
     if arguments.certificate:

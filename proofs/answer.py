@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..rules import cones
 from ..terms.table import Array
+from .grazing import Grazing, grazing
 from .program import Answer, Program
 
 # A residual may be this fraction of the sum of the sizes of the terms that make it up.
@@ -17,8 +18,9 @@ TOLERANCE = 1e-6
 _FLOOR = 0.1
 # Huge entries that cancel must not buy room: a gap never passes this share of the objective.
 _WIDEST_GAP = 1e-3
-# Nor does a reduced cost pass this share of the steepest slope.
+# Nor does a reduced cost pass this share of the steepest slope, unless it barely moves the value.
 _LARGEST_REDUCED_COST = 1e-2
+_STEEP = 1e3
 
 
 def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> str | None:
@@ -44,6 +46,15 @@ def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> 
         if answer.status == "unbounded":
             return fault or residuals.ray(answer.ray)
         return fault if whole else fault or residuals.dual(answer.x, answer.y)
+
+
+def grazed_by(program: Program, answer: Answer) -> list[Grazing]:
+    """The cones that the ray of an infeasible or unbounded answer only grazes."""
+    ray = answer.y if answer.status == "infeasible" else answer.ray
+    if ray is None or (answer.x is None and ray is answer.ray) or not np.isfinite(ray).all():
+        return []
+    with np.errstate(all="ignore"):
+        return _Residuals(program, TOLERANCE).grazed(ray, answer.status == "infeasible")
 
 
 def _largest(values: Array) -> float:
@@ -82,6 +93,7 @@ class _Matrices(NamedTuple):
     transposed_sizes: sp.csc_array
     P_sizes: sp.csr_array | None
     curvature: Array
+    steep: sp.coo_array  # the large entries of `sizes`
 
     @staticmethod
     def of(program: Program) -> "_Matrices":
@@ -90,7 +102,9 @@ class _Matrices(NamedTuple):
         in_column = np.maximum(np.bincount(sizes.indices, minlength=width), 1)
         scales = sizes @ np.ones(width) / in_row, sizes.T @ np.ones(height) / in_column
         curved = (None, np.zeros(width)) if P is None else (abs(P), P.diagonal())
-        return _Matrices(sizes, *scales, program.A.T, sizes.T, *curved)
+        is_steep = sizes.data.max(initial=0) > _STEEP
+        steep = sp.coo_array(sizes.multiply(sizes > _STEEP) if is_steep else sizes.shape)
+        return _Matrices(sizes, *scales, program.A.T, sizes.T, *curved, steep)
 
 
 class _Residuals:
@@ -132,11 +146,60 @@ class _Residuals:
         alpha = np.array(self.program.cones.pow)
         return cones.pow_violation(*((u / alpha, v / (1 - alpha)) if dual else (u, v)), w, alpha)
 
+    def _cost_of_mending(self, slack: Array, y: Array) -> float:
+        """What moving the slacks and the duals into their curved cones would add to the gap."""
+        total = 0.0
+        for kind, rows, length in self.program.cones.runs:
+            s, d = slack[rows].reshape(-1, length), y[rows].reshape(-1, length)
+            if kind == "soc":
+                total += cones.soc_violation(s) @ np.abs(d[:, 0]) + cones.soc_violation(d) @ np.abs(
+                    s[:, 0]
+                )
+            elif kind == "exp":
+                (a, b, c), (u, v, w) = s.T, d.T
+                total += cones.exp_violation(a, b, c, tuple(np.abs(d.T))).sum()
+                total += cones.exp_violation(u - v, -u, w, (abs(b), abs(a + b), abs(c))).sum()
+            elif kind == "pow":
+                alpha = np.array(self.program.cones.pow)
+                shares = np.array([alpha, 1 - alpha, np.ones(alpha.size)])
+                total += cones.pow_violation(*s.T, alpha, prices=tuple(np.abs(d.T))).sum()
+                total += cones.pow_violation(
+                    *(d.T / shares), alpha, prices=tuple(np.abs(s.T) * shares)
+                ).sum()
+        return total
+
+    def _floors(self, x: Array, floor: float) -> Array:
+        """For each column. One that is steep in some row cannot be as far off as the others."""
+        steep, floors = self._matrices.steep, np.full(x.size, floor)
+        if steep.nnz:
+            at = self.b[steep.row] != 0
+            sizes = np.maximum(self.sizes @ np.abs(x) + np.abs(self.b), 1.0)
+            np.minimum.at(floors, steep.col[at], _FLOOR * sizes[steep.row[at]] / steep.data[at])
+        return floors
+
+    def grazed(self, ray: Array, dual: bool) -> list[Grazing]:
+        program = self.program
+        if dual:
+            reduced = self._matrices.transposed @ ray
+            absorbed, _ = self._absorbed(reduced, np.zeros(reduced.size))
+            noise = _largest(np.nan_to_num(reduced * ~absorbed / self.column_scale))
+        else:
+            blocked = ray * np.isfinite(np.where(ray < 0, program.lower, program.upper))
+            noise = _largest(self.sizes @ np.abs(blocked))
+            ray = np.where(program.b == np.inf, 0.0, -(program.A @ ray))
+        noise = max(noise, _largest(self._outside(ray, ray, dual)[0]))
+        return [*grazing(program.cones, ray, noise, self.tolerance * _largest(ray), dual)]
+
+    def _grazing_fault(self, ray: Array, dual: bool) -> str | None:
+        found = self.grazed(ray, dual)
+        return f"the ray only grazes the cone at row {found[0].rows[0, 0]}" if found else None
+
     def primal(self, x: Array) -> str | None:
         program, floor = self.program, _FLOOR * _typical(x, self.reach)
-        allowed = self.tolerance * (
-            self.sizes @ np.abs(x) + np.abs(self.b) + floor * self.row_scale
-        )
+        by_row = floor * self.row_scale
+        if self._matrices.steep.nnz:
+            by_row = self.sizes @ self._floors(x, floor) / np.maximum(np.diff(self.sizes.indptr), 1)
+        allowed = self.tolerance * (self.sizes @ np.abs(x) + np.abs(self.b) + by_row)
         beyond = np.maximum(program.lower - x, x - program.upper)
         fraction = np.abs(x - np.round(x)) * program.integer
         return (
@@ -167,22 +230,25 @@ class _Residuals:
         slope = np.abs(program.c) + curvature * x_floor
         y_floor = _FLOOR * _typical(y, _median(slope / self.column_scale, 1.0))
         reduced = gradient + self._matrices.transposed @ y
-        allowed = self.tolerance * (
-            size + slope + self._matrices.transposed_sizes @ np.abs(y) + y_floor * self.column_scale
-        )
+        pulls = self._matrices.transposed_sizes @ np.abs(y)
+        allowed = self.tolerance * (size + slope + pulls + y_floor * self.column_scale)
         absorbed, bound = self._absorbed(reduced, allowed)
         slack = self.b - program.A @ x
         gap = abs(y @ slack) + np.abs(reduced * np.where(absorbed, x - bound, 0.0)).sum()
-        gap += abs(reduced[~absorbed] @ x[~absorbed])
+        gap += np.abs(reduced * x)[~absorbed].sum() + self._cost_of_mending(slack, y)
         # The objective may be a small difference of large terms, or zero along with them all.
         terms = size @ np.abs(x) + np.abs(y) @ np.abs(self.b)
         unit = min(1.0, terms + x_floor * (_largest(slope) or np.inf))
         value = abs(program.objective(x))
         widest = _WIDEST_GAP * (value + unit) + 1e-9 * abs(program.offset)
-        room = self.tolerance * (value + _FLOOR * unit) + min(1e-9 * terms, widest)
+        rounding = 1e-9 * terms + 1e-15 * (pulls @ np.abs(x))
+        room = self.tolerance * (value + _FLOOR * unit) + min(rounding, widest)
         gap += np.finfo(float).eps * terms
         if _largest(size + slope):  # with no objective, every feasible point is optimal
-            allowed = np.minimum(allowed, _LARGEST_REDUCED_COST * _largest(size + slope))
+            floors = self._floors(x, min(x_floor, 1.0))
+            harmless = self.tolerance * value / np.maximum(np.abs(x), floors)
+            steepest = _LARGEST_REDUCED_COST * _largest(size + slope)
+            allowed = np.minimum(allowed, np.fmax(steepest, harmless))
         return (
             self._dual_cone(y, y_floor)
             or _worst("the reduced cost of column", np.abs(reduced) * ~absorbed, allowed)
@@ -206,6 +272,7 @@ class _Residuals:
         return (
             self._dual_cone(y, 1e-2 * floor)
             or _worst("the ray's column", left_over, allowed)
+            or self._grazing_fault(y, dual=True)
             or (None if margin > doubt else f"the ray's margin is {margin:.3g}, within {doubt:.3g}")
         )
 
@@ -223,5 +290,6 @@ class _Residuals:
                 self._matrices.P_sizes @ np.abs(ray) + floor * self._matrices.curvature
             )
             fault = fault or _worst("the ray's curvature in column", np.abs(program.P @ ray), bend)
+        fault = fault or self._grazing_fault(ray, dual=False)
         descends = -(program.c @ ray) > 1e-9 * (np.abs(program.c) @ np.abs(ray))
         return fault or (None if descends else "the objective does not fall along the ray")

@@ -1,11 +1,10 @@
 """Choose a back end, and go on to the next until an answer passes the check."""
 
-import importlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,15 +13,16 @@ from ..proofs.answer import fault_in
 from ..proofs.cuts import fault_with_oracles
 from ..proofs.program import Answer, Program
 from ..terms.errors import SolverError
-from .recentring import Recentred
+from .attempt import OWN, Attempt, Form, attempt
+from .balancing import Balanced
 from .scaling import Scaled, is_badly_scaled
 from .settings import Settings
 
-_Form = Callable[[Program], Scaled | Recentred] | None  # how the program is put to the solver
-_Doubtful = tuple[bool, bool, Answer]  # whether it nearly passes, and whether the solver claimed it
-_OWN = ("BARRIER", "CUTTING_PLANE")
-SOLVERS = ("HIGHS", "SCS", "CLARABEL", *_OWN)
+Options = dict[str, object]
+SOLVERS = ("HIGHS", "SCS", "CLARABEL", *OWN)
 _SCS_PATIENCE = 5000  # iterations before Clarabel takes over
+_BALANCINGS = 6  # each starts from the answer to the last
+_MINUTE = 1e-4  # of the steepest slope
 _LOOSE_TOLERANCE = 1e-3  # an answer that fails even this is not given as inaccurate
 _CONE_NAMES = {
     "qp": "a quadratic objective",
@@ -36,7 +36,7 @@ _CONE_NAMES = {
 def choose(program: Program, solver: str | None) -> str:
     """The solver to try first. HiGHS gets a QP only on request: it is slow on large ones."""
     cone_class, whole = program.cone_class, program.integer.any()
-    if program.oracles or str(solver).upper() in _OWN:
+    if program.oracles or str(solver).upper() in OWN:
         return _choose_for_oracles(program, solver)
     if whole and cone_class != "lp":
         raise SolverError(
@@ -56,14 +56,24 @@ def choose(program: Program, solver: str | None) -> str:
 def _choose_for_oracles(program: Program, solver: str | None) -> str:
     from .barrier import can_solve
 
-    name = _OWN[not can_solve(program)] if solver is None else str(solver).upper()
-    if name not in _OWN:
-        raise SolverError(f"{name} cannot handle simple implementations; use {' or '.join(_OWN)}")
+    name = OWN[not can_solve(program)] if solver is None else str(solver).upper()
+    if name not in OWN:
+        raise SolverError(f"{name} cannot handle simple implementations; use {' or '.join(OWN)}")
     if name == "BARRIER" and not can_solve(program):
         raise SolverError(
             "BARRIER needs Hessians or barriers, and no integers or PSD cones; use CUTTING_PLANE"
         )
     return name
+
+
+class _Doubtful(NamedTuple):
+    """An answer that failed the check, and the points in its favour, the weightiest first."""
+
+    passes_when_balanced: bool
+    nearly_passes: bool
+    is_claimed: bool
+    is_clarabels: bool
+    answer: Answer
 
 
 def solve(
@@ -75,127 +85,121 @@ def solve(
     """An answer whose status is plain "optimal", "infeasible" or "unbounded" only if checked."""
     first = choose(program, solver)
     settled = _settled_without_solver(program, first)
-    if settled:
-        return settled
-    start, seconds = time.monotonic(), 0.0
-    doubtful: list[_Doubtful] = []
-    notes: list[str] = []
-    attempts = _attempts(program, first, settings, solver is None, doubtful)
-    for name, form, options in attempts:
-        left = (
-            None
-            if settings.time_limit is None
-            else settings.time_limit - (time.monotonic() - start)
-        )
-        answer = _attempt(
-            program,
-            name,
-            form,
-            replace(settings, options=options, time_limit=left and max(left, 1e-6)),
-        )
+    return settled or _Run(program, solver, settings, further_check).answer(first)
+
+
+class _Run:
+    def __init__(
+        self,
+        program: Program,
+        solver: str | None,
+        settings: Settings,
+        further_check: Callable[[Answer], str | None],
+    ) -> None:
+        self._program, self._solver, self._settings = program, solver, settings
+        self._further_check, self._seconds = further_check, 0.0
+        self._deadline = time.monotonic() + (settings.time_limit or np.inf)
+        self._tried: list[Attempt] = []
+
+    def answer(self, first: str) -> Answer:
+        doubtful: list[_Doubtful] = []
+        notes: list[str] = []
+        for name, form, options in self._plan(first):
+            answer, claimed, fault = self._checked(name, form, options)
+            if fault is None:
+                answer = self._refined(answer)
+                answer.notes, answer.seconds = notes, self._seconds
+                return answer
+            restated = " on the rescaled program" * bool(form)
+            notes += [*answer.notes, f"{name}{restated} fell short: {fault}"]
+            if time.monotonic() >= self._deadline or (claimed == "limit" and self._is_limit(name)):
+                return replace(
+                    answer, status="user_limit", y=None, notes=notes, seconds=self._seconds
+                )
+            if answer.status not in ("limit", "failed"):
+                nearly = fault_with_oracles(self._program, answer, _LOOSE_TOLERANCE) is None
+                merits = self._tried[-1].passes_when_balanced, nearly, claimed == answer.status
+                doubtful.append(_Doubtful(*merits, name == "CLARABEL", answer))
+        usable = [entry for entry in doubtful if any(entry[:3])]
+        if not usable:
+            raise SolverError("no solver gave a usable answer:\n  " + "\n  ".join(notes))
+        best = max(usable[::-1], key=lambda entry: entry[:-1]).answer
+        return replace(best, status=f"{best.status}_inaccurate", notes=notes, seconds=self._seconds)
+
+    def _is_limit(self, name: str) -> bool:
+        """Whether a limit that this solver reached ends the solve, as the user's own does."""
+        has_options = bool(self._settings.options)
+        asked_for = has_options and (self._solver is not None or name not in ("SCS", "CLARABEL"))
+        return asked_for or name in ("HIGHS", "CUTTING_PLANE") or self._solver in OWN
+
+    def _checked(self, name: str, form: Form, options: Options) -> tuple[Answer, str, str | None]:
+        """The answer, the status that the solver gave it, and its fault."""
+        left = self._settings.time_limit and max(self._deadline - time.monotonic(), 1e-6)
+        settings = replace(self._settings, options=options, time_limit=left)
+        self._tried.append(attempt(self._program, name, form, settings))
+        answer = self._tried[-1].answer
         claimed = answer.status
-        seconds = answer.seconds = seconds + answer.seconds
+        self._seconds += answer.seconds
         if claimed in ("limit", "failed") and answer.x is not None and answer.y is not None:
             answer.status = "optimal"  # which the check may yet bear out
-        fault: str | None = "it reached a limit" if claimed == "limit" else "it failed"
-        if answer.status not in ("limit", "failed"):
-            fault = fault_with_oracles(program, answer) or further_check(answer)
-        if fault is None:
-            answer.notes = notes
-            return answer
-        notes += [
-            *answer.notes,
-            f"{name}{' on the rescaled program' * bool(form)} fell short: {fault}",
-        ]
-        out_of_time = (
-            settings.time_limit is not None and time.monotonic() - start >= settings.time_limit
-        )
-        asked_for = bool(settings.options) and (
-            solver is not None or name not in ("SCS", "CLARABEL")
-        )
-        if out_of_time or (
-            claimed == "limit"
-            and (asked_for or name in ("HIGHS", "CUTTING_PLANE") or solver in _OWN)
+        if answer.status in ("limit", "failed"):
+            return answer, claimed, "it reached a limit" if claimed == "limit" else "it failed"
+        fault = fault_with_oracles(self._program, answer) or self._further_check(answer)
+        return answer, claimed, fault
+
+    def _plan(self, first: str) -> Iterator[tuple[str, Form, Options]]:
+        program, options = self._program, self._settings.options
+        forms: list[Form] = [Scaled, None] if is_badly_scaled(program) else [None, Scaled]
+        if first in OWN:
+            yield first, None, options
+            yield from [("CUTTING_PLANE", None, {})] * (not self._solver and first == "BARRIER")
+        elif self._solver or program.integer.any():
+            yield from ((first, form, options) for form in forms)
+            yield from self._balancings(first, options) if first != "HIGHS" else ()
+        else:
+            patience = {"max_iters": _SCS_PATIENCE} if first == "SCS" else {}
+            yield first, forms[0], patience | options
+            if first == "HIGHS":
+                yield first, forms[1], options
+            yield from (("CLARABEL", form, {}) for form in forms)
+            yield from self._balancings("CLARABEL", {})
+            if first == "SCS" and not self._has_settled():
+                yield first, forms[1], {"max_iters": 4 * _SCS_PATIENCE, **options}
+
+    def _balancings(self, name: str, options: Options) -> Iterator[tuple[str, Form, Options]]:
+        points = [tried.point for tried in self._tried if tried.point is not None]
+        point = points[-1] if points else None
+        for _ in range(_BALANCINGS):
+            if point is not None and not self._has_settled():
+                yield name, partial(Balanced, point=point), options
+                point = self._tried[-1].point
+
+    def _has_settled(self) -> bool:
+        """Whether the last three balanced attempts agree, so that more would add nothing."""
+        last = [t.point for t in self._tried[-3:] if t.passes_when_balanced and t.point is not None]
+        values = [*map(self._program.objective, last)]
+        return len(values) == 3 and np.ptp(values) <= 1e-6 * abs(values[-1])
+
+    def _refined(self, answer: Answer) -> Answer:
+        """The check cannot tell a minute value from zero, but balancing finds its digits."""
+        program, cones = self._program, self._program.cones
+        if (
+            answer.status != "optimal"
+            or program.oracles
+            or not (cones.exp or cones.pow or 3 in cones.soc)
         ):
-            return replace(answer, status="user_limit", y=None, notes=notes)
-        if answer.status not in ("limit", "failed"):
-            doubtful.append(
-                (
-                    fault_with_oracles(program, answer, _LOOSE_TOLERANCE) is None,
-                    claimed == answer.status,
-                    answer,
-                )
-            )
-    usable = [entry for entry in doubtful if entry[0] or entry[1]]
-    if not usable:
-        raise SolverError("no solver gave a usable answer:\n  " + "\n  ".join(notes))
-    best = max(usable, key=lambda entry: (*entry[:2], entry[2].solver == "CLARABEL"))[2]
-    return replace(best, status=f"{best.status}_inaccurate", notes=notes)
-
-
-def _attempts(
-    program: Program, first: str, settings: Settings, take_over: bool, doubtful: list[_Doubtful]
-) -> Iterator[tuple[str, _Form, dict[str, object]]]:
-    """`doubtful` grows as the attempts are made."""
-    forms: list[_Form] = [Scaled, None] if is_badly_scaled(program) else [None, Scaled]
-    options = settings.options
-
-    def recentred(name: str, given: dict[str, object]) -> Iterator[Any]:
-        points = [a.x for *_, a in doubtful if a.status == "optimal" and a.solver == name]
-        if program.cones.exp and points:
-            yield name, partial(Recentred, point=points[0]), given
-
-    if first in _OWN:
-        yield first, None, options
-        yield from [("CUTTING_PLANE", None, {})] * (take_over and first == "BARRIER")
-        return
-    if not take_over or program.integer.any():
-        yield from ((first, form, options) for form in forms)
-        yield from recentred(first, options)
-        return
-    yield first, forms[0], {"max_iters": _SCS_PATIENCE, **options} if first == "SCS" else options
-    if first == "HIGHS":
-        yield first, forms[1], options
-    yield from (("CLARABEL", form, {}) for form in forms)
-    yield from recentred("CLARABEL", {})
-    if first == "SCS":
-        yield first, forms[1], options
-
-
-def _attempt(program: Program, name: str, form: _Form, settings: Settings) -> Answer:
-    if form:
-        changed = form(program)
-        return changed.restored(
-            _attempt(changed.program, name, None, replace(settings, previous=None))
-        )
-    back_end = importlib.import_module(f".{name.lower()}", __package__)
-    start = time.perf_counter()
-    answer: Answer = back_end.solve(_with_finite_rows(program), settings)
-    answer.seconds = answer.seconds or time.perf_counter() - start
-    rough = answer.status == "infeasible" and name == "CLARABEL" and fault_in(program, answer)
-    if (answer.status == "unbounded" and name not in _OWN) or rough:
-        # With no objective, a solver tells infeasible from unbounded, and its ray is cleaner.
-        level = replace(program, c=np.zeros_like(program.c), P=None)
-        plain: Answer = back_end.solve(_with_finite_rows(level), settings)
-        answer = plain if plain.status == "infeasible" else replace(answer, x=plain.x)
-    if answer.y is not None:
-        answer.y = np.where(np.isinf(program.b), 0.0, answer.y[: program.b.size])
-    if answer.x is not None:
-        rounded = np.where(program.integer, np.round(answer.x), answer.x)
-        answer.x = np.clip(rounded, program.lower, program.upper) + 0.0
-    return answer
-
-
-def _with_finite_rows(program: Program) -> Program:
-    """SCS takes neither an infinite bound nor a program with no rows, so these become 0 <= 1."""
-    if not program.b.size:
-        cones = replace(program.cones, nonneg=1)
-        return replace(program, A=sp.csr_array((1, program.c.size)), b=np.ones(1), cones=cones)
-    finite = np.isfinite(program.b)
-    if finite.all():
-        return program
-    A = sp.csr_array(sp.diags_array(finite.astype(float)) @ program.A)
-    return replace(program, A=A, b=np.where(finite, program.b, 1.0))
+            return answer
+        terms = np.abs(program.c) @ np.abs(answer.x) + abs(program.objective(answer.x))
+        if terms < _MINUTE * np.abs(program.c).max(initial=0):
+            for name, form, options in self._balancings(self._solver or "CLARABEL", {}):
+                refined, _, fault = self._checked(name.upper(), form, options)
+                if (
+                    fault is None
+                    and refined.status == "optimal"
+                    and self._tried[-1].passes_when_balanced
+                ):
+                    answer = refined
+        return answer
 
 
 def _settled_without_solver(program: Program, name: str) -> Answer | None:

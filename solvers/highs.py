@@ -22,6 +22,7 @@ _SMALLEST_KEPT = 1e-12
 _DEFAULTS = {
     "mip_rel_gap": 1e-9,
     "mip_abs_gap": 0.0,
+    "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": _SMALLEST_KEPT,
     "infinite_bound": np.inf,
     "infinite_cost": np.inf,

@@ -32,9 +32,9 @@ def is_badly_scaled(program: Program) -> bool:
 
     def has_bad_matrix() -> bool:
         sizes = np.abs(program.A.data)
-        return bool(sizes.size) and (
-            sizes.min() <= 1e-9 or sizes.max() >= 1e9 or is_far_from_one(sizes[:10_000])
-        )
+        least, greatest = sizes.min(initial=1.0), sizes.max(initial=1.0)
+        is_wide = least <= 1e-5 and greatest >= 1e5
+        return least <= 1e-9 or greatest >= 1e9 or is_wide or is_far_from_one(sizes[:10_000])
 
     return program.kept("badly scaled", has_bad_matrix) or any(
         map(is_far_from_one, (_limits(program), _costs(program)))
@@ -47,22 +47,16 @@ class Scaled:
     All factors are powers of two, so that scaling rounds nothing.
     """
 
-    def __init__(self, original: Program) -> None:
-        entries, (height, width) = original.A.tocoo(), original.A.shape
-        logs = np.log2(np.abs(entries.data))
-        cone = np.arange(height)  # the rows of one cone must share a factor
-        for _, stretch, length in original.cones.runs:
-            cone[stretch] = np.repeat(cone[stretch][::length], length)
-        in_cone, continuous = cone[entries.row], ~original.integer
-        by_cone, by_column = np.zeros(height), np.zeros(width)
-        for _ in range(_PASSES):
-            by_cone = -_means(logs + by_column[entries.col], in_cone, height)
-            by_column = -_means(logs + by_cone[in_cone], entries.col, width) * continuous
-        self._rows, self._columns = 2 ** np.round(by_cone[cone]), 2 ** np.round(by_column)
-        if continuous.all():
+    def __init__(self, original: Program, factors: tuple[Array, Array] | None = None) -> None:
+        self._rows, self._columns = (
+            2 ** np.round(np.log2(part)) for part in factors or _equilibrating(original)
+        )
+        if factors is None and not original.integer.any():
             unit = 2 ** np.round(np.log2(_typical(_limits(self._applied(original, 1.0)))))
             self._rows, self._columns = self._rows / unit, self._columns * unit
-        self._weight = 2.0 ** -round(np.log2(_typical(_costs(self._applied(original, 1.0)))))
+        costs = _costs(self._applied(original, 1.0))
+        size = _typical(costs) if factors is None else np.abs(costs).max(initial=0) or 1.0
+        self._weight = 2.0 ** -round(np.log2(size))
         self.program = self._applied(original, self._weight)
 
     def _applied(self, program: Program, weight: float) -> Program:
@@ -85,5 +79,23 @@ class Scaled:
         return replace(answer, x=x, y=y, ray=ray)
 
 
-def _means(values: Array, groups: Array, count: int) -> Array:
+def cone_of_each_row(program: Program) -> Array:
+    """As the number of the cone's first row. The rows of one cone must share a factor."""
+    cone = np.arange(program.b.size)
+    for _, stretch, length in program.cones.runs:
+        cone[stretch] = np.repeat(cone[stretch][::length], length)
+    return cone
+
+
+def _equilibrating(program: Program) -> tuple[Array, Array]:
+    entries, (height, width) = program.A.tocoo(), program.A.shape
+    logs, cone = np.log2(np.abs(entries.data)), cone_of_each_row(program)
+    in_cone, by_cone, by_column = cone[entries.row], np.zeros(height), np.zeros(width)
+    for _ in range(_PASSES):
+        by_cone = -means(logs + by_column[entries.col], in_cone, height)
+        by_column = -means(logs + by_cone[in_cone], entries.col, width) * ~program.integer
+    return 2 ** by_cone[cone], 2**by_column
+
+
+def means(values: Array, groups: Array, count: int) -> Array:
     return np.bincount(groups, values, count) / np.maximum(np.bincount(groups, minlength=count), 1)

@@ -22,7 +22,7 @@ from .terms.errors import DCPError, ModelError, SolverError
 from .terms.expression import Expression
 
 _POINTS = 2  # for each specimen, beside one for each pattern of signs
-_TOLERANCE = 1e-5
+_TOLERANCE, _MODERATE = 1e-5, 10
 _RESERVED = (
     *KERNEL,
     "implied",
@@ -61,16 +61,18 @@ def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
     for specimen in specimens(atom, rng)[:3]:
         if atom.derivatives and (wrong := derivatives_refutation(specimen)):
             yield wrong
-        moderate = [p for p in specimen.points if all(np.abs(v).max() < 10 for v in p)]
+        moderate = [p for p in specimen.points if all(np.abs(v).max() < _MODERATE for v in p)]
         inside = [p for p in moderate if specimen.is_finite(p) and _is_clear(specimen, p, True)]
         outside = [
             p for p in moderate if not specimen.is_finite(p) and _is_clear(specimen, p, False)
         ]
+        far = [p for p in specimen.far if np.abs(specimen.value(p)).max() < 1e5][-2:]
         for graph in (g for g in atom.graphs if g.cone != "smooth"):
             for point in [
                 *inside[:_POINTS],
                 *_one_for_each_sign(inside),
                 *_one_for_each_sign(outside),
+                *far,
             ]:
                 if fault := _disagreement(specimen, graph, point):
                     values = dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
@@ -108,7 +110,8 @@ def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> s
         return None
     if graph.guessed:
         graph.cone, graph.guessed = problem.compile().cone_class.replace("qp", "socp"), False
-    if found is None:
+    is_far = max(np.abs(value).max() for value in point) > _MODERATE
+    if found is None or (is_far and str(problem.status).endswith("inaccurate")):
         return None
     # A graph that disagrees with the value fails the check at the point, and so is "inaccurate".
     tolerance = _TOLERANCE if problem.status == "optimal" else 100 * _TOLERANCE

@@ -19,8 +19,9 @@ class Compiled:
         self.expanded = Expanded(self.derivation)
         self.assembly = Assembly(self.expanded.expansion, self.expanded.objective)
         found, columns = self.derivation, self.expanded.expansion.variables
+        models = tuple(step for step in self.expanded.steps if step.claim == "disciplines")
         self.translation = Translation(
-            found.written, found.accounts, found.logarithms, columns, found.analysis.library
+            found.written, found.accounts, found.logarithms, columns, found.analysis.library, models
         )
 
     def program(self) -> Program:

@@ -3,22 +3,25 @@
 import inspect
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .objectives import Minimize
 from .problem import Problem
-from .proofs.outcome import whole_statement_rewrites
+from .proofs.model import Reading
+from .rewrite.derive import Refusal, derive_for_graph
 from .rules.atom import Atom, Body, Parameterised, defined_where_finite
 from .terms.constraint import Constraint
 from .terms.errors import DCPError, ModelError
 from .terms.expression import Expression
 from .terms.gather import stack
 from .terms.leaves import Variable
+from .terms.operators import LE, excess
 from .terms.symbol import copy_of
 from .terms.table import Array, Shape
-from .terms.term import PARAMETERS, VARIABLES, data, substitute, walk
+from .terms.term import PARAMETERS, VARIABLES, data, make, substitute, walk
 
 _SERIALS = itertools.count(1)
 
@@ -31,16 +34,11 @@ def partial_function(
     It is convex for a minimisation and concave for a maximisation, and infinite where the problem
     is infeasible. The problem must be shown convex, with no condition, in all its variables.
     """
-    derivation, held = problem._prover.proved(), [argument.term for argument in arguments]
     if problem.objective is None or not all(isinstance(a, Variable) for a in arguments):
         raise ModelError("partial minimisation takes a problem with an objective, and variables")
-    account, written = derivation.accounts[0], derivation.written
-    recast = any(whole_statement_rewrites(account)) or len(derivation.preparation) > 1
-    if recast or derivation.conditions or any(np.any(v.attr.integer) for v in written.variables):
-        raise DCPError(
-            "the problem is convex only on conditions, with integers relaxed, or once recast, "
-            "so its optimal value need not be convex"
-        )
+    written, held = problem._prover.proved().written, [argument.term for argument in arguments]
+    library, statements = problem._prover.library, written.statements
+    _require_jointly_convex(problem, written)
     own = list(dict.fromkeys([*held, *written.variables]))
     shapes = [term.shape for term in (*held, *written.parameters)]
     sense = type(problem.objective)
@@ -50,9 +48,9 @@ def partial_function(
         new |= {
             p: data(value) for p, value in zip(written.parameters, inputs[len(held) :], strict=True)
         }
-        for pack in (t for t in walk(derivation.solved) if t.op in (VARIABLES, PARAMETERS)):
+        for pack in (t for t in walk(statements) if t.op in (VARIABLES, PARAMETERS)):
             new[pack] = stack([new[member] for member in pack.attr])
-        objective, *constraints = substitute(derivation.solved, new)
+        objective, *constraints = substitute(statements, new)
         pins = [
             Expression(new[variable]) == given
             for variable, given in zip(held, inputs, strict=False)
@@ -61,7 +59,7 @@ def partial_function(
 
     def value(*inputs: Array) -> float:
         cost, constraints = graph(*inputs)
-        found = Problem(sense(cost), constraints).solve()
+        found = Problem(sense(cost), constraints, rules=library).solve()
         return np.nan if found is None else found
 
     def shape(*given: Shape) -> Shape:
@@ -84,10 +82,26 @@ def partial_function(
         parameters=len(written.parameters),
     )
     atom.graph()(graph)
-    atom.uses = frozenset(t.op for t in walk(derivation.solved) if isinstance(t.op, Parameterised))
+    atom.uses = frozenset(t.op for t in walk(statements) if isinstance(t.op, Parameterised))
     atom.is_its_graph = True
     defined_where_finite(atom)
     return lambda *args: atom(*args, *map(Expression, written.parameters))
+
+
+def _require_jointly_convex(problem: Problem, written: Reading) -> None:
+    """An objective that is convex only once recast, as `log(x)` is, has no convex epigraph."""
+    objective, *constraints = written.statements
+    epigraph = make(LE, (excess(objective), Variable().term))
+    with suppress(Refusal):
+        found = derive_for_graph(
+            [epigraph, *constraints, *written.assertions], problem._prover.library
+        )
+        if not found.conditions and not any(np.any(v.attr.integer) for v in written.variables):
+            return
+    raise DCPError(
+        "the problem is convex only on conditions, with integers relaxed, or once recast, "
+        "so its optimal value need not be convex"
+    )
 
 
 def partial_optimize(

@@ -51,7 +51,8 @@ def trace(problem: Problem, rules: Library | None = None, limits: Limits | None 
 
 @dataclass(frozen=True)
 class Result:
-    """How one model fared. `cone_class` is None if it was refused."""
+    """How one model fared. `cone_class` is None if it was refused, and "accepted" if its
+    parameters have no values to compile with."""
 
     cone_class: str | None
     nodes: int
@@ -127,6 +128,7 @@ def _result(problem: Problem, library: Library, limits: Limits | None) -> Result
             limits or problem._prover.limits,
             lambda s: sizes.append(len(s.nodes)),
         )
-        cone_class = Compiled(found).program().cone_class
+        has_values = all(p.attr.value is not None for p in found.written.parameters)
+        cone_class = Compiled(found).program().cone_class if has_values else "accepted"
         rules = frozenset(step.rule for step in in_order(found.accounts))
     return Result(cone_class, sum(sizes), time.perf_counter() - start, rules)

@@ -101,10 +101,10 @@ class _Matrices(NamedTuple):
         in_row = np.maximum(np.diff(sizes.indptr), 1)
         in_column = np.maximum(np.bincount(sizes.indices, minlength=width), 1)
         scales = sizes @ np.ones(width) / in_row, sizes.T @ np.ones(height) / in_column
-        curved = (None, np.zeros(width)) if P is None else (abs(P), P.diagonal())
+        P_sizes, curvature = (None, np.zeros(width)) if P is None else (abs(P), P.diagonal())
         is_steep = sizes.data.max(initial=0) > _STEEP
         steep = sp.coo_array(sizes.multiply(sizes > _STEEP) if is_steep else sizes.shape)
-        return _Matrices(sizes, *scales, program.A.T, sizes.T, *curved, steep)
+        return _Matrices(sizes, *scales, program.A.T, sizes.T, P_sizes, curvature, steep)
 
 
 class _Residuals:
@@ -162,10 +162,9 @@ class _Residuals:
             elif kind == "pow":
                 alpha = np.array(self.program.cones.pow)
                 shares = np.array([alpha, 1 - alpha, np.ones(alpha.size)])
-                total += cones.pow_violation(*s.T, alpha, prices=tuple(np.abs(d.T))).sum()
-                total += cones.pow_violation(
-                    *(d.T / shares), alpha, prices=tuple(np.abs(s.T) * shares)
-                ).sum()
+                (a, b, c), (u, v, w) = s.T, d.T / shares
+                total += cones.pow_violation(a, b, c, alpha, tuple(np.abs(d.T))).sum()
+                total += cones.pow_violation(u, v, w, alpha, tuple(np.abs(s.T) * shares)).sum()
         return total
 
     def _floors(self, x: Array, floor: float) -> Array:

@@ -95,7 +95,15 @@ class Specimen:
                 self._samples[i] for i in self.rng.integers(len(self._samples), size=2)
             )
             return _combination(weights[0], first, weights[1] * self.rng.random(), second)
-        return tuple(self._entries(at, x.shape, scale) for at, x in enumerate(self.variables))
+        point = tuple(self._entries(at, x.shape, scale) for at, x in enumerate(self.variables))
+        within = getattr(self.atom.derivatives, "domain_point", 0.0)
+        if np.any(within) and self.rng.random() < 0.7:
+            starts = (
+                [within] if self.atom.kind == "reduction" else np.broadcast_to(within, len(point))
+            )
+            if all(np.shape(s) in ((), x.shape[-1:]) for s, x in zip(starts, point, strict=True)):
+                return tuple(np.asarray(x + start) for x, start in zip(point, starts, strict=True))
+        return point
 
     def _entries(self, at: int, shape: Shape, scale: float) -> Array:
         entries, style = scale * self.rng.normal(size=shape), self.rng.random(3)
@@ -241,7 +249,10 @@ def refutation(atom: Atom, rng: np.random.Generator) -> Counterexample | None:
                     )
                     return Counterexample(claim, calls, specimen.axes)
     if not any(specimen.defined for specimen in tested):
-        raise ModelError(f"{atom.name} has no value at any sampled point, so it cannot be tested")
+        raise ModelError(
+            f"{atom.name} has no value at any sampled point, so it cannot be tested; "
+            "give a domain_point where it has a moderate one"
+        )
     return None
 
 

@@ -78,7 +78,10 @@ def _check(certificate: Certificate, library: Library) -> Report:
     if answer:
         program = replace(program, oracles=oracles_of(map(block_of, replay.expansion.statements)))
         columns, accounts = replay.expansion.variables, tuple(replay.accounts)
-        translation = Translation(replay.written, accounts, replay.logarithms, columns, library)
+        models = tuple(step for step in certificate.steps if step.claim == "disciplines")
+        translation = Translation(
+            replay.written, accounts, replay.logarithms, columns, library, models
+        )
         fault = fault_with_oracles(program, answer) or _fault_in_outcome(
             translation.outcome(program, answer), certificate.value
         )

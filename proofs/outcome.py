@@ -15,10 +15,10 @@ from ..terms.table import Array
 from ..terms.term import Term
 from .matrices import column_numbers
 from .model import Reading
-from .point import fault_at, values_on_closure
+from .point import fault_at, fault_on_integers, values_on_closure
 from .program import Answer, Program
 from .step import Step
-from .undefined import undone_in, vanishing_at
+from .undefined import is_plainly_feasible, undone_in, vanishing_at
 
 _NEAR_ENOUGH = 1e-9
 
@@ -56,6 +56,7 @@ class Translation:
     logarithms: dict[Term, Term]  # for each variable that gave way to its logarithm
     columns: list[Term]
     library: Library
+    graph_models: tuple[Step, ...]
 
     @cached_property
     def _numbers(self) -> dict[Term, Array]:
@@ -98,33 +99,45 @@ class Translation:
             if value == sign * math.inf:
                 fault = "the objective has no value at its point"
                 return Outcome(answer.status, value, point, fault, undefined=True)
-        return Outcome(answer.status, value, point, self._fault(point, value, bool(recast)))
+        fault = self._steepness(point, value, bool(recast), bool(program.oracles))
+        fault = fault or fault_at(self.written, point, value, bool(self.logarithms))
+        return Outcome(answer.status, value, point, fault or fault_on_integers(self.written, point))
 
     def _value_at(self, point: Values) -> float:
         expression = self.written.statements[0].args[0]
         return float(values_on_closure([expression], point)[expression])
 
-    def _fault(self, point: Values, value: float, recast: bool) -> str | None:
-        if recast:
-            nudged = self._value_at(
-                {v: x + _NEAR_ENOUGH * (1 + np.abs(x)) for v, x in point.items()}
-            )
-            if not abs(nudged - value) <= 1e-3 * (1 + abs(value)):
-                return "the objective is too steep at its point for the value to be trusted"
-        return fault_at(self.written, point, value, bool(self.logarithms))
+    def _steepness(
+        self, point: Values, value: float, recast: bool, has_oracles: bool
+    ) -> str | None:
+        if self._objective is None or not (recast or has_oracles):
+            return None
+        nudged = self._value_at({v: x + _NEAR_ENOUGH * (1 + np.abs(x)) for v, x in point.items()})
+        if abs(nudged - value) <= 1e-3 * (1 + abs(value)) or not (recast or math.isfinite(nudged)):
+            return None
+        return "the objective is too steep at its point for the value to be trusted"
 
     @cached_property
     def _undone(self) -> list[Term]:
-        accounts = () if self.logarithms else self.accounts[self._objective is not None :]
+        accounts = [] if self.logarithms else [*self.accounts[self._objective is not None :]]
+        accounts += [account for model in self.graph_models for account in model.premises]
         steps = (step for account in accounts for step, _ in whole_statement_rewrites(account))
         return list(dict.fromkeys(undone_in(steps)))
 
     def _undefined(self, answer: Answer) -> str | None:
-        found = None
-        for x in (x for x in (answer.x, answer.inside) if x is not None and self._undone):
-            if (found := vanishing_at(self.point(x), self._undone, self.written)) is None:
-                break
-        return None if found is None else f"at its point, {found} is zero"
+        if not self._undone or answer.x is None:
+            return None
+        points = [
+            self.unpack(x) | self.point(x) for x in (answer.x, answer.inside) if x is not None
+        ]
+        found = vanishing_at(points[0], self._undone, self.written.ranges)
+        stated = [
+            *self.written.statements,
+            *(s for model in self.graph_models for s in model.terms),
+        ]
+        if found is None or any(is_plainly_feasible(p, self._undone, stated) for p in points):
+            return None
+        return f"at its point, {found} is zero"
 
     def _along_ray(self, answer: Answer, recast: list[tuple[Step, bool]]) -> Outcome:
         """An objective such as exp(x) stays finite while the one that was solved runs away."""

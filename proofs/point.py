@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..rules.domains import domain_of, domains_in
+from ..rules.integrality import is_on_integers
 from ..terms import operators as ops
 from ..terms.evaluate import Values, evaluate, magnitudes, value_of
 from ..terms.printing import show
@@ -84,6 +85,22 @@ def fault_at(
             wrong = off > TOLERANCE * dense(sizes[excess]) + sways[0] + room
         if np.any(wrong):
             return f"at its point, {show(statement, 80)} is off by {np.max(np.asarray(off)[wrong]):.3g}"
+    return None
+
+
+def fault_on_integers(reading: Reading, point: Values) -> str | None:
+    """Integers have no limit points, so their strict inequalities and domains hold as they stand."""
+    if not any(np.any(variable.attr.integer) for variable in reading.variables):
+        return None
+    domains = (condition for _, condition in domains_in(reading.statements))
+    for statement in dict.fromkeys([*reading.statements, *domains]):
+        if statement.op in (ops.LT, ops.GT, ops.NE) and is_on_integers(statement):
+            excess = ops.excess(statement)
+            values = evaluate([excess], point)
+            if np.any(
+                np.abs(dense(values[excess])) <= 1e-14 * dense(magnitudes([excess], values)[excess])
+            ):
+                return f"at its point, {show(statement, 80)} does not hold strictly"
     return None
 
 

@@ -3,8 +3,6 @@
 from collections import deque
 from collections.abc import Iterable
 
-import numpy as np
-
 from ..rules.atom import Atom, Graph
 from ..rules.conditions import is_assertion
 from ..rules.domains import domains_to_keep, weak_sign
@@ -224,7 +222,6 @@ class Replay:
         listed = self._new.popleft()
         require(listed.op is VARIABLE and listed not in self._taken, "a variable is not new")
         require(listed.attr.declares_the_same(variable.attr), "a variable is not the graph's own")
-        require(not np.any(listed.attr.integer), "a graph cannot have integer variables")
         self._taken.add(listed)
         return listed
 

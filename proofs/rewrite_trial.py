@@ -40,8 +40,10 @@ _WEAK = ("nonneg", "nonpos")
 class Trial:
     """One instance of a rewrite. A point is a row that holds the entries of all the variables."""
 
-    def __init__(self, lhs: Term, rhs: Term, conditions: Sequence[Fact] = ()) -> None:
-        self.lhs, self.rhs = lhs, rhs
+    def __init__(
+        self, lhs: Term, rhs: Term, conditions: Sequence[Fact] = (), closes: bool = False
+    ) -> None:
+        self.lhs, self.rhs, self._closes = lhs, rhs, closes
         self.twins: dict[Term, Term] = {}
         self.tested = 0  # how many points have met the premises
         self.premises = [*conditions, *_domains([lhs])]
@@ -115,12 +117,16 @@ class Trial:
         column = (self.count, 1)
         on_grid, shared = rng.random(column) < 0.4, rng.choice(_GRID, column)
         stated = [x for value in self.fixed.values() for x in np.abs(value).ravel() if x < _LARGEST]
-        blocks = []
+        landmarks, blocks = [*_GRID, *stated[:6], *(2 * x for x in stated[:6])], []
         for variable in self.variables:
             shape = (self.count, variable.size)
             sizes = np.abs(rng.normal(size=shape)) * rng.choice(_SCALES, column)
             special = on_grid | (rng.random(shape) < 0.1)
-            sizes = np.where(special, rng.choice([*_GRID, *stated[:6]], shape), sizes)
+            sizes = np.where(
+                special,
+                rng.choice(landmarks, shape),
+                sizes,
+            )
             sizes = np.where(rng.random(column) < 0.15, shared, sizes)  # ties
             # Mostly one sign for a whole array, since a condition must hold at every entry.
             signs = rng.choice([1, 1, 1, -1, -1, 0], column)
@@ -204,7 +210,7 @@ class Trial:
         if self.lhs.op.sort == "number":
             claim, differ = "the values differ", np.abs(left - right) > left_error + right_error
         else:
-            left_holds, left_fails = _truth(self.lhs, left, left_error)
+            left_holds, left_fails = _truth(self.lhs, left, left_error, self._closes)
             right_holds, right_fails = _truth(self.rhs, right, right_error)
             left_holds |= on_root & (self.lhs.op is ops.EQ)
             differ = (left_holds & right_fails) | (left_fails & right_holds)
@@ -266,12 +272,16 @@ def _gap(sign: str, value: Array) -> Array:
     )
 
 
-def _truth(statement: Term, excess: Array, error: Array) -> tuple[Array, Array]:
+def _truth(
+    statement: Term, excess: Array, error: Array, as_closure: bool = False
+) -> tuple[Array, Array]:
     """Where a statement surely holds, and where it surely fails."""
     if statement.op in (ops.EQ, ops.NE):
         equal, unequal = excess == 0, np.abs(excess) > error
         return (equal, unequal) if statement.op is ops.EQ else (unequal, equal)
-    return (excess == 0) | (excess < -error), excess > error
+    is_strict = statement.op in (ops.LT, ops.GT) and not as_closure
+    level = excess == 0
+    return (level & (not is_strict)) | (excess < -error), (level & is_strict) | (excess > error)
 
 
 def _flat(blocks: Sequence[Array], count: int) -> Array:

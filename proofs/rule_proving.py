@@ -29,7 +29,6 @@ DEFINITIONS: dict[Operator, Callable[..., Any]] = {
     euclidean: lambda a: sqrt(sum(a * a)),
     log_sum_exp: lambda a: log(sum(exp(a))),
 }
-_CLOSURES = {ops.LT: ops.LE, ops.GT: ops.GE}
 _FIXING = (identity.constant, identity.number, identity.even, identity.odd)
 _OF_ANY_VALUE = (identity.constant, identity.number, identity.varying, identity.scalar)
 
@@ -37,6 +36,8 @@ _OF_ANY_VALUE = (identity.constant, identity.number, identity.varying, identity.
 def prove(rule: Rule) -> None:
     """Return only if the rule is true. Otherwise raise `Refuted` or `Unproved`."""
     patterns, reals = rule.patterns, Reals()
+    if isinstance(rule, identity.Closure):
+        raise Unproved("it holds only up to the boundary")
     first = {v: Partial(reals.variable(show(v)), reals.true) for v in patterns.variables}
     if len(_guarded(patterns, *_OF_ANY_VALUE)) < len(patterns.guards):
         reals.doubts.append(reals.true)
@@ -91,7 +92,7 @@ def _sides(
 
 
 def _plain(term: Term) -> Term:
-    """With sums and maxima as the only reductions, closed comparisons, and costs for objectives."""
+    """With sums and maxima as the only reductions, and costs for objectives."""
     if term.op.sort == "objective":
         return _plain(ops.excess(term))
     if not term.args:
@@ -99,7 +100,7 @@ def _plain(term: Term) -> Term:
     args = tuple(map(_plain, term.args))
     if term.op in DEFINITIONS:
         return DEFINITIONS[term.op](*map(Expression, args)).term
-    return make(_CLOSURES.get(term.op, term.op), args, term.attr)
+    return make(term.op, args, term.attr)
 
 
 def _check_entries_line_up(patterns: Patterns, fold: Term) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rules.atom import Atom
-from ..rules.identity import COUNT, Axes, Patterns, Procedure, Rule, fill, shaped_like
+from ..rules.identity import COUNT, Axes, Closure, Patterns, Procedure, Rule, fill, shaped_like
 from ..rules.ranges import Ranges
 from ..terms import operators as ops
 from ..terms.errors import ModelError
@@ -16,7 +16,7 @@ from ..terms.intervals import Interval
 from ..terms.leaves import Variable
 from ..terms.printing import show
 from ..terms.table import Array, Shape
-from ..terms.term import Term, data, symbols, walk
+from ..terms.term import DATA, Term, data, symbols, walk
 from .random_terms import RandomTerms
 from .rewrite_trial import Trial
 
@@ -30,6 +30,7 @@ _LAYOUTS: tuple[tuple[tuple[Shape, ...], Axes], ...] = (
     (((2, 3),), (0,)),
     (((2, 2), (2,)), (1,)),
     (((2, 1), (1, 2)), (1,)),
+    (((12,),), None),
 )
 _ROUNDS = 8  # through the numbers, in search of some that a rule accepts
 _OFFERS = 500
@@ -101,12 +102,14 @@ def _trials(rule: Rule, rng: np.random.Generator) -> Iterator[tuple[Trial, dict[
     constants = _constants(patterns)
     scalars = {guard.variable for guard in patterns.guards if guard.name in ("scalar", "number")}
     covered: set[object] = set()
-    turns = range(_ROUNDS * len(_NUMBERS) if constants else len(_LAYOUTS))
-    for turn in turns:
-        if turn % len(_NUMBERS) == 0:
-            numbers = {v: rng.permutation(_NUMBERS) for v in constants}
+    # Conditions such as c >= 20 need numbers near their own.
+    stated = (float(t) for t in walk(term for _, term in patterns.conditions) if t.op is DATA)
+    pool = [*_NUMBERS, *(x * k for x in stated if x not in _NUMBERS for k in (0.5, 1, 2))]
+    for turn in range(_ROUNDS * len(pool) if constants else len(_LAYOUTS)):
+        if turn % len(pool) == 0:
+            numbers = {v: rng.permutation(pool) for v in constants}
         shapes, axes = layout = _LAYOUTS[turn % len(_LAYOUTS)]
-        chosen = {v: float(numbers[v][turn % len(_NUMBERS)]) for v in constants}
+        chosen = {v: float(numbers[v][turn % len(pool)]) for v in constants}
         cases = {layout, *chosen.items()}
         if cases <= covered:
             continue
@@ -145,7 +148,7 @@ def _trial(rule: Rule, bound: dict[Term, Term], axes: Axes) -> Trial | None:
             if term.fixed
         ):
             return None
-        return Trial(lhs, instance.rhs, instance.conditions)
+        return Trial(lhs, instance.rhs, instance.conditions, isinstance(rule, Closure))
     except ModelError:  # these shapes or numbers make no term
         return None
 

@@ -17,7 +17,7 @@ def derivatives_refutation(specimen: Specimen) -> Counterexample | None:
     """A gradient must give a tangent that stays below the function; a Hessian, its change."""
     atom = specimen.atom
     assert atom.derivatives is not None
-    if any(map(np.ndim, specimen.parameters)):
+    if any(map(np.ndim, specimen.parameters)) or not specimen.defined:
         return None
     f = atom.derivatives.calculus(specimen.parameters, -1.0 if atom.curvature == "concave" else 1.0)
     rows = np.vstack(
@@ -28,7 +28,7 @@ def derivatives_refutation(specimen: Specimen) -> Counterexample | None:
             for point in specimen.defined
         ]
     )
-    rows = rows[np.abs(rows).max(axis=1) < 1e3]
+    rows = rows[np.abs(rows).max(axis=1) < 1e3 + 2 * np.abs(atom.derivatives.domain_point).max()]
     groups, direction = np.zeros(len(rows), dtype=int), specimen.rng.normal(size=rows.shape)
     with np.errstate(all="ignore"):
         value, slope = f.value(rows, groups), f.gradient(rows, groups)
@@ -43,7 +43,7 @@ def derivatives_refutation(specimen: Specimen) -> Counterexample | None:
             if wrong.any():
                 return Counterexample("its gradient", ({"x": rows[np.argmax(wrong)]},))
         if f.hessian:
-            step = _STEP * direction * np.abs(rows).min(axis=1, keepdims=True)
+            step = _STEP * direction * np.abs(rows).min(axis=1, keepdims=True).clip(max=10)
             change = (f.gradient(rows + step, groups) - f.gradient(rows - step, groups)) / 2
             due = np.einsum("gij,gj->gi", f.hessian(rows, groups), step)
             wrong = (

@@ -9,13 +9,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..rules.atoms.exponential import log
+from ..rules.ranges import Ranges
 from ..terms import operators as ops
 from ..terms.evaluate import Values, evaluate, magnitudes
 from ..terms.table import dense
 from ..terms.term import Term
-from .model import Reading
-from .point import TOLERANCE
 from .step import Step
+
+_NEAR_ZERO = 1e-5  # of the point's size, or of the terms that cancel in a divisor
+_CLEAR, _EXACT = 1e-3, 1e-7
 
 
 def undone_in(rewrites: Iterable[Step]) -> Iterator[Term]:
@@ -29,26 +31,30 @@ def undone_in(rewrites: Iterable[Step]) -> Iterator[Term]:
                 yield side.args[0]
 
 
-def vanishing_at(point: Values, terms: list[Term], written: Reading) -> Term | None:
-    """One of the terms that is about zero, unless the point meets the model as it stands."""
-    size = max((np.abs(x).max(initial=0.0) for x in point.values()), default=0.0)
+def vanishing_at(point: Values, terms: list[Term], ranges: Ranges) -> Term | None:
+    """One of the terms that is about zero, though no bound keeps it from being."""
+    size = max((np.abs(x).max(initial=1.0) for x in point.values()), default=1.0)
     values = evaluate(terms, point)
+    sizes = magnitudes(terms, values)
     for term in terms:
-        least = np.abs(dense(values[term])).min(initial=np.inf)
-        if not least > 1e-9 * max(size, 10.0):
-            bounds = written.ranges.interval(term)
+        if not np.all(np.abs(dense(values[term])) > _NEAR_ZERO * (size + dense(sizes[term]))):
+            bounds = ranges.interval(term)
             if not np.all((bounds.lower > 0) | (bounds.upper < 0)):
-                return None if least > 0 and _holds_with_no_room(written, point) else term
+                return term
     return None
 
 
-def _holds_with_no_room(written: Reading, point: Values) -> bool:
-    statements = [s for s in written.statements if s.op in ops.COMPARISONS]
-    excesses = [*map(ops.excess, statements)]
-    values = evaluate(excesses, point)
-    sizes = magnitudes(excesses, values)
-    misses = (
-        (np.abs(dense(values[e])) if s.op is ops.EQ else dense(values[e]), dense(sizes[e]))
-        for s, e in zip(statements, excesses, strict=True)
-    )
-    return all(np.all((miss <= TOLERANCE * size) & (miss < np.inf)) for miss, size in misses)
+def is_plainly_feasible(point: Values, terms: list[Term], statements: list[Term]) -> bool:
+    """Whether the statements hold to far less than the terms' distance from zero."""
+    comparisons = [s for s in statements if s.op in ops.COMPARISONS]
+    excesses = [*map(ops.excess, comparisons)]
+    values = evaluate([*terms, *excesses], point)
+    sizes = magnitudes([*terms, *excesses], values)
+    if not all(np.all(np.abs(dense(values[t])) > _CLEAR * dense(sizes[t])) for t in terms):
+        return False
+    least = min(np.abs(dense(values[term])).min(initial=np.inf) for term in terms)
+    for statement, excess in zip(comparisons, excesses, strict=True):
+        miss = np.abs(dense(values[excess])) if statement.op is ops.EQ else dense(values[excess])
+        if not np.all((miss <= _EXACT * (dense(sizes[excess]) + least)) & (miss < np.inf)):
+            return False
+    return True

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ..terms.errors import ModelError
 from ..terms.term import Term
 
 if TYPE_CHECKING:
@@ -22,6 +23,11 @@ class Limits:
     # Given an operator's name and cone class, what a call of it costs in extraction. By default
     # the form with the cheapest cone class wins, and then the smallest.
     cost: Callable[[str, str], float] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("nodes", "rounds", "widenings"):
+            if not isinstance(getattr(self, name), int) or getattr(self, name) < 0:
+                raise ModelError(f"the limit on {name} must be a whole number, and not negative")
 
 
 @dataclass

@@ -14,7 +14,7 @@ from ..terms.expression import Expression, term_of
 from ..terms.leaves import Variable
 from ..terms.symbol import ON_NEW_VARIABLE
 from ..terms.table import Array, dense
-from ..terms.term import Operator, Term, apply, make, walk
+from ..terms.term import Operator, Term, apply, make, symbols, walk
 from .atom import Atom, Graph, Parameterised, as_graph_takes
 from .cones import SEMIDEFINITE
 from .integrality import is_on_integers, tightened
@@ -77,7 +77,9 @@ class Expansion:
         if statement.op is MEMBER:
             self._guide.unfold(statement)
             self.reads_parameters |= statement.args[1].parametric
+            first = len(self.variables)
             model = self.run(lambda: membership(statement))
+            self._require_closed(statement.args[1], model, [statement], first)
             _note_uses([term.op for term in walk(statement.args[1:])], model)
             self.add_model(str(statement.args[1]), model)
         elif statement.op in (ops.LT, ops.GT) and statement.linear and is_on_integers(statement):
@@ -149,10 +151,21 @@ class Expansion:
             self.nested(atom.name, lambda: self._lower(value, in_objective)), call.shape
         )
 
+    def _require_closed(
+        self, subject: Term, model: list[Term], given: list[Term], first: int
+    ) -> None:
+        """A set that leans on a variable from elsewhere would change with it."""
+        for stranger in set(symbols(model)) - {*symbols(given), *self.variables[first:]}:
+            raise ModelError(
+                f"{subject} uses {stranger}, which is neither its argument nor its own"
+            )
+
     def run(self, build: Callable[[], T]) -> T:
         """Build an implementation's model, taking note of the variables that it makes."""
 
         def adopt(variable: Term) -> Term:
+            if np.any(variable.attr.integer):
+                raise ModelError("an implementation cannot have integer variables")
             adopted = self._guide.new_variable(variable)
             self.add_variable(adopted)
             return adopted

@@ -19,6 +19,7 @@ from ..terms.table import Array, dense
 from ..terms.term import DATA, VARIABLE, Operator, Term, apply, data, make, symbols, walk
 from .atom import Atom
 from .domains import is_total
+from .zero_sets import has_flat_zero
 
 Axes = tuple[int, ...] | None
 Fact = tuple[str, Term]
@@ -182,6 +183,15 @@ class Rule:
             return Instance(shaped_like(filled[0], lhs), tuple(facts))
         except ModelError:
             return None
+
+
+class Closure(Rule):
+    """A strict comparison becomes the weak one, which adds only boundary points; unless its sides
+    are equal over a region, as those of `pos(x) > 0` are."""
+
+    def instance(self, lhs: Term) -> Instance | None:
+        found = super().instance(lhs)
+        return None if found is None or has_flat_zero(ops.excess(lhs)) else found
 
 
 def _pattern(side: Any) -> Term:

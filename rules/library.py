@@ -65,11 +65,11 @@ class Library:
 
     def plus(self, *items: Item) -> "Library":
         """A library with these rules, atoms and sets too. Each is audited, and refused if refuted."""
+        for item in (item for item in items if not isinstance(item, Item)):
+            raise ModelError(f"{item!r} is not a rule, an atom or a set")
         new = [item for item in dict.fromkeys(items) if item not in self.added]
         names = [item.name for item in self.added]
         for item in new:
-            if not isinstance(item, Item):
-                raise ModelError(f"{item!r} is not a rule, an atom or a set")
             if item.name in names:
                 raise ModelError(f"the library already has an item named {item.name!r}")
             names.append(item.name)

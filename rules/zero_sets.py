@@ -34,6 +34,22 @@ def is_seldom_zero(term: Term) -> bool:
     return all(smooth) and not _vanish(cores)
 
 
+def has_flat_zero(term: Term) -> bool:
+    """Whether it is exactly zero at any of some points picked at random, near and far."""
+    random = np.random.default_rng(0)
+    for scale in np.repeat([1e-3, 1.0, 30.0, 1e3, 1e6], 3) * np.tile([1, 1, -1], 5):
+        point = {symbol: scale * random.uniform(0.1, 1, symbol.shape) for symbol in symbols([term])}
+        try:
+            with np.errstate(all="ignore"):
+                values = evaluate([term], point)
+        except ValueError:  # a parameter's value is not one that its atom takes
+            continue
+        underflows = any(part.op.name == "exp" and np.any(values[part] < 1e-15) for part in values)
+        if np.any(dense(values[term]) == 0) and not underflows:
+            return True
+    return False
+
+
 def _vanish(terms: list[Term]) -> bool:
     """An analytic function that is zero at a point picked at random is zero everywhere."""
     random = np.random.default_rng(0)

@@ -34,13 +34,16 @@ def attempt(program: Program, name: str, form: Form, settings: Settings) -> Atte
     settings = replace(settings, previous=None) if changed else settings
     answer = _from_back_end(given, name, settings)
     point = answer.x if answer.status != "unbounded" else None
-    if answer.status in ("infeasible", "unbounded") and name not in OWN:
-        again = partial(_from_back_end, name=name, settings=replace(settings, previous=None))
+    has_ray = answer.status in ("infeasible", "unbounded") and name not in OWN
+    again = partial(_from_back_end, name=name, settings=replace(settings, previous=None))
+    if has_ray:
         answer, point = on_faces(given, answer, again)
     is_balanced = isinstance(changed, Balanced) and answer.status == "optimal"
     passes = is_balanced and fault_in(given, answer) is None
     if changed:
         answer, point = changed.restored(answer), changed.restored(Answer("", name, point)).x
+        if has_ray and point is None:  # what was negligible need not be so once restored
+            answer, point = on_faces(program, answer, again)
     return Attempt(
         answer, point if point is not None and np.isfinite(point).all() else None, passes
     )

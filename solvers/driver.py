@@ -189,6 +189,7 @@ class _Run:
             or not (cones.exp or cones.pow or 3 in cones.soc)
         ):
             return answer
+        assert answer.x is not None
         terms = np.abs(program.c) @ np.abs(answer.x) + abs(program.objective(answer.x))
         if terms < _MINUTE * np.abs(program.c).max(initial=0):
             for name, form, options in self._balancings(self._solver or "CLARABEL", {}):

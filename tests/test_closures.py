@@ -12,6 +12,11 @@ i, j = cx.Variable(name="i", integer=True), cx.Variable(name="j", integer=True)
 count = cx.Variable(name="count", integer=True, nonneg=True)
 
 
+@cx.convex_set()
+def twice_or_more(a, b):
+    return [a / b >= 2, b >= 0]
+
+
 @pytest.mark.parametrize(
     ("objective", "constraints"),
     [
@@ -20,6 +25,8 @@ count = cx.Variable(name="count", integer=True, nonneg=True)
         (Minimize(p + q), [p / q >= 2, p / q <= 1]),
         (Minimize(p + q), [p / (p + q) >= 0.6, q / (p + q) >= 0.6]),
         (Maximize(x), [x / y >= 2, y <= 0, y >= 0]),
+        (Minimize(x + y), [(x - 1) / (y - 1) >= 2, (x - 1) / (y - 1) <= 1, y >= 1]),
+        (Minimize(x + y), [twice_or_more().contains(x, y), x <= y]),
     ],
 )
 def test_a_model_that_only_undefined_points_meet_is_not_solved(objective, constraints):
@@ -38,9 +45,10 @@ def test_zero_over_zero_is_optimal_as_a_limit_of_feasible_points(certified, rech
     inside = document["solution"].pop("inside")
     with pytest.raises(cx.CertificateError, match="is zero"):
         recheck(document)
-    document["solution"]["inside"] = {**inside, "values": [1.0] * len(inside["values"])}
-    with pytest.raises(cx.CertificateError, match="off by"):
-        recheck(document)
+    for size, fault in ((1.0, "off by"), (1e-12, "is zero")):
+        document["solution"]["inside"] = {**inside, "values": [size] * len(inside["values"])}
+        with pytest.raises(cx.CertificateError, match=fault):
+            recheck(document)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +79,32 @@ def test_the_closure_of_a_set_of_integers_is_that_set(certified, objective, cons
     problem = Problem(objective, constraints)
     certified(problem)
     assert problem.value == pytest.approx(value)
+
+
+@pytest.mark.parametrize("limit", [cx.abs(i) < 3, i**3 < 8, i / 7 + j / 3 < 1])
+def test_an_integer_that_meets_a_strict_limit_only_weakly_is_not_optimal(limit):
+    problem = Problem(Maximize(i), [limit, j == 0])
+    with pytest.warns(UserWarning, match="does not hold strictly"):
+        problem.solve()
+    assert problem.status == "optimal_inaccurate"
+
+
+def test_a_strict_inequality_is_not_closed_over_a_region():
+    assert not Problem(Minimize(x), [cx.pos(x) > 0, x >= -5]).is_dcp()
+    assert Problem(Minimize(p + q), [p * q > 1]).solve() == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "status"),
+    [
+        (lambda a, b: a**3 <= b**3, lambda a, b: a < b, "refuted"),
+        (lambda a, b: a**3 < b**3, lambda a, b: a < b, "proved"),
+        (lambda a: cx.pos(a) > 0, lambda a: a > 0, "proved"),
+        (lambda a: cx.pos(a) > 0, lambda a: 0 * a <= 1, "refuted"),
+    ],
+)
+def test_an_audit_tells_strict_from_weak(before, after, status):
+    assert cx.audit(cx.Rule("rule", before, after)).status == status
 
 
 def test_a_strict_limit_on_integers_follows_its_parameter():

@@ -10,6 +10,7 @@ from pathlib import Path
 import cvxegg as cx
 import numpy as np
 import pytest
+import sympy
 from cvxegg import research
 from scipy.special import entr
 
@@ -385,3 +386,62 @@ def test_a_set_is_convex_on_the_conditions_of_its_constraints(tmp_path):
     assert [str(condition) for condition in problem.verify().conditions] == ["a >= 0"]
     problem.certificate().save(tmp_path / "c.json")
     assert cx.check(tmp_path / "c.json", problem).status == "assumed"
+
+
+@pytest.mark.parametrize(
+    ("inner", "value"),
+    [
+        (lambda x, y: cx.Problem(cx.Minimize(cx.square(y - x)), [y <= 1]), 4),
+        (lambda x, y: cx.Problem(cx.Minimize(cx.exp(y)), [y >= x]), np.exp(3)),
+        (lambda x, y: cx.Problem(cx.Minimize(y * cx.log(y)), [y >= x]), 3 * np.log(3)),
+    ],
+)
+def test_partial_minimisation_keeps_the_objective_as_written(inner, value):
+    x, y = cx.Variable(), cx.Variable()
+    cost = cx.partial_optimize(inner(x, y), opt_vars=[y])
+    assert cx.Problem(cx.Minimize(cost), [x == 3]).solve() == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("lhs", "rhs"),
+    [
+        (lambda a: cx.exp(cx.maximum(a, -20)), lambda a: cx.exp(a)),
+        (lambda a: cx.log(cx.minimum(a, 1e6)), lambda a: cx.log(a)),
+        (lambda a: cx.minimum(cx.norm1(a), 4 * cx.norm_inf(a)), lambda a: cx.norm1(a)),
+    ],
+)
+def test_a_rule_that_fails_only_far_out_or_on_long_arrays_is_refuted(lhs, rhs):
+    assert cx.audit(cx.Rule("rule", lhs, rhs)).status == "refuted"
+
+
+def test_an_audit_finds_constants_that_meet_a_rules_conditions():
+    sides = lambda a, c: cx.pos(a - c), lambda a, c: cx.maximum(a, c) - c
+    rule = cx.Rule("rule", *sides, when=lambda a, c: [cx.is_constant(c), c >= 20])
+    assert cx.audit(rule).status == "proved"
+
+
+def test_a_graph_that_is_right_only_near_the_origin_is_refuted():
+    def capped(a):
+        t = cx.Variable(a.shape)
+        return t, [a <= t, -a <= t, t <= 1000]
+
+    assert cx.audit(cx.atom(np.abs, "convex")(capped)).status == "refuted"
+
+
+def test_a_simple_atom_is_sampled_about_its_domain_point():
+    @cx.simple_atom("convex", domain=lambda r: [r > 1000, r < 1000.5], domain_point=1000.2)
+    def walls(r):
+        return -sympy.log(r - 1000) - sympy.log(1000.5 - r)
+
+    assert cx.Problem(cx.Minimize(walls(cx.Variable()))).solve() == pytest.approx(2 * np.log(4))
+
+
+@pytest.mark.parametrize("other", [None, cx.Variable()])
+def test_a_set_has_only_continuous_variables_of_its_own(other):
+    @cx.convex_set()
+    def below(a):
+        return [a <= (cx.Variable(integer=True) if other is None else other)]
+
+    x = cx.Variable()
+    with pytest.raises(cx.ModelError, match=r"integer|neither its argument"):
+        cx.Problem(cx.Maximize(x), [below().contains(x)]).solve()

@@ -11,7 +11,7 @@ from ..algebra import Algebra, Monomial, build, collected, is_subtracted
 from ..atoms.exponential import exp, log
 from ..atoms.piecewise import abs
 from ..atoms.powers import plain_power as power
-from ..identity import Knows, Procedure, Rule, constant, even, number, odd, varying
+from ..identity import Closure, Knows, Procedure, Rule, constant, even, number, odd, varying
 
 _MOST_ISOLATED = 4
 
@@ -195,8 +195,8 @@ def _objectives(op: Operator, other: Operator) -> list[Rule]:
 _RELATIONS = (ops.LE, ops.EQ)
 RULES = [
     Rule("turn-round", lambda a, b: a >= b, lambda a, b: b <= a, role="simplifies"),
-    Rule("close-less", lambda a, b: a < b, lambda a, b: a <= b, role="simplifies"),
-    Rule("close-greater", lambda a, b: a > b, lambda a, b: b <= a, role="simplifies"),
+    Closure("close-less", lambda a, b: a < b, lambda a, b: a <= b, role="simplifies"),
+    Closure("close-greater", lambda a, b: a > b, lambda a, b: b <= a, role="simplifies"),
     Rule("equality-commutes", lambda a, b: a == b, lambda a, b: b == a, role="simplifies"),
     Rule(
         "always-above",

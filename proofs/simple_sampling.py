@@ -50,6 +50,10 @@ def derivatives_refutation(specimen: Specimen) -> Counterexample | None:
                 np.abs(change - due)
                 > 1e-3 * np.abs(due).max(axis=1, keepdims=True) + 1e-11 * (1 + np.abs(slope))
             ).any(axis=1)
+            beside = np.einsum("gij,gj->gi", f.hessian(rows + step, groups), step)
+            wrong &= (np.abs(beside - due) <= 0.01 * np.abs(due)).all(
+                axis=1
+            )  # or the step is too long
             if wrong.mean() > 0.1:  # a few points may lie where the Hessian jumps
                 return Counterexample("its Hessian", ({"x": rows[np.argmax(wrong)]},))
     return None

@@ -239,9 +239,10 @@ class _Deriver:
             or self._has_own_rules(calls)
         ):
             return bool(curved)
+        reductions = [call for call in curved if call.op.kind == "reduction"]
+        if reductions and all(call.size == call.args[0].size for call in reductions):
+            return True
         for call in curved:
-            if call.op.kind == "reduction" and call.size == call.args[0].size:
-                return True
             if call.op.kind == "entrywise" and any(arg in curved for arg in call.args):
                 return True
         return any(

@@ -60,6 +60,30 @@ class Rows:
 
     @cached_property
     def _box(self) -> Interval:
+        """The simple bounds, and what each row then leaves: `sum(x) <= 1` caps an `x >= 0` at 1."""
+        box = self._simple_box
+        if not self.has_combinations:
+            return box
+        declared = np.empty((2, self.layout.width))
+        for variable in self.layout.start:
+            for end, bound in zip(
+                declared, (variable.attr.lower, variable.attr.upper), strict=True
+            ):
+                end[self.layout.columns(variable)] = np.broadcast_to(bound, variable.shape).ravel()
+        box = box.meet(Interval(*declared))
+        least = least_in_box(-self.matrix, box).lower
+        usable = np.isfinite(least) & np.isfinite(self.floor) & (np.diff(self.matrix.indptr) > 1)
+        rows = sp.coo_array(self.matrix[usable])
+        rising, columns = rows.data > 0, rows.col
+        own = iv.multiply_down(rows.data, np.where(rising, box.upper[columns], box.lower[columns]))
+        floor = iv.add_down(iv.add_down(self.floor, least)[usable][rows.row], own)
+        ends = np.full((2, self.layout.width), -np.inf)
+        np.maximum.at(ends, (1 - rising, columns), iv.divide_down(floor, np.abs(rows.data)))
+        implied = box.meet(Interval(ends[0], -ends[1]))
+        return implied if np.all(implied.lower <= implied.upper) else box
+
+    @cached_property
+    def _simple_box(self) -> Interval:
         simple = np.flatnonzero(np.diff(self.matrix.indptr) == 1)
         at = self.matrix.indptr[simple]
         columns, weights, floor = self.matrix.indices[at], self.matrix.data[at], self.floor[simple]

@@ -16,7 +16,10 @@ _SLACK = 1e-13  # relative; far above the error of any atom's value function
 def atom_range(call: Term, args: list[Interval]) -> Interval:
     atom = call.op
     assert isinstance(atom, Atom)
-    declared = Interval(*map(np.asarray, atom.range))
+    is_positive = atom.range[0] == 0 and any(
+        s == "positive" and not given for s, given in atom.signs
+    )
+    declared = Interval(np.asarray(atom.range[0]), np.asarray(atom.range[1]), is_positive)
     varying = atom.arity - atom.parameters
     unsettled = any(np.any(bounds.lower != bounds.upper) for bounds in args[varying:])
     if atom.kind == "whole" or atom.curvature not in ("convex", "concave") or unsettled:

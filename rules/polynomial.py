@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from ..terms import operators as ops
 from ..terms.linear import Layout, LinearForm, is_unknown, matmul_operands
 from ..terms.table import Array
-from ..terms.term import VARIABLE, VARIABLES, Term, apply, as_rows, literal, walk
+from ..terms.term import VARIABLE, VARIABLES, Term, apply, as_rows, literal, make, walk
+from .atoms.norms import euclidean
 from .atoms.quad_form import convex_quad_form
 from .atoms.quadratic import square, sum_squares
 from .semidefinite import diagonal_sizes
@@ -20,6 +21,8 @@ _MOST_ENTRIES = 1.2e6
 def _operands(term: Term) -> tuple[Term, Term, Array, Array] | None:
     """Two affine terms and positions in them; each entry of `term` sums a row of their products."""
     op, args = term.op, term.args
+    if op is square and args[0].op is euclidean:
+        return _operands(make(sum_squares, args[0].args, args[0].attr))
     if term.parametric or not all(arg.linear for arg in args):
         return None
     if op is ops.MUL:
@@ -69,7 +72,13 @@ class Quadratic:
 def layout_for(terms: list[Term]) -> Layout:
     """Columns for the variables of some terms, and for their parts that are not quadratic."""
     products = {product for term in terms for product in products_in(term)}
-    reached = walk(terms, stop=lambda t: t.fixed or (is_unknown(t) and t not in products))
+    # A squared norm is a product, so the norm within it gets no column.
+    norms = {p.args[0] for p in products if p.op is square and p.args[0].op is euclidean}
+    inner = [norm.args[0] for norm in walk(terms) if norm in norms] if norms else []
+    reached = walk(
+        [*terms, *inner],
+        stop=lambda t: t.fixed or (is_unknown(t) and (t not in products or t.args[0] in norms)),
+    )
     unknowns = [t for t in reached if is_unknown(t) and t not in products]
     return Layout(m for t in unknowns for m in (t.attr if t.op is VARIABLES else [t]))
 

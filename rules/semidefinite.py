@@ -8,7 +8,7 @@ from ..terms.table import Array
 # Q and F'F may differ at (i, j) by this times sqrt(size[i] * size[j]); see `diagonal_sizes`.
 TOLERANCE = 1e-10
 _SIZE_FLOOR = 1e-5
-_LARGEST_DENSE_BLOCK = 400
+_LARGEST_DENSE_BLOCK, _LARGEST_SMALL = 400, 100
 
 
 def diagonal_sizes(diagonal: Array, groups: Array | None = None) -> Array:
@@ -63,6 +63,19 @@ def factor(matrix: sp.csr_array, sizes: Array) -> sp.csr_array | None:
         pieces.append(sp.csr_array(entries, shape=(piece.shape[0], sizes.size)))
     found = sp.vstack(pieces, format="csr")
     return found if is_close(matrix, gram(found), sizes) else None
+
+
+def small_factor(matrix: Array, sizes: Array) -> Array | None:
+    """The same for a small, dense, plainly definite matrix, at far less cost; or None."""
+    if sp.issparse(matrix) or len(matrix) > _LARGEST_SMALL:
+        return None
+    symmetric, roots = (matrix + matrix.T) / 2, np.sqrt(sizes)
+    try:
+        found = np.linalg.cholesky(symmetric).T
+    except np.linalg.LinAlgError:
+        return None
+    is_factor = np.abs(found.T @ found - symmetric) <= 0.1 * TOLERANCE * np.outer(roots, roots)
+    return found if is_factor.all() else None
 
 
 def _by_eigenvalues(blocks: sp.coo_array, side: int) -> sp.coo_array | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
+import scipy.special
 
 RNG = np.random.default_rng(5)
 A, b, w = RNG.normal(size=(4, 3)), RNG.normal(size=4), np.array([1.0, 2.0, 0.5])
@@ -65,6 +66,8 @@ TERMS = {
     "settled maximum": (POSITIVE, lambda m, x: -m.maximum(x[0], -x[1]) - m.pos(x[2])),
     "expanded double well": ((1, 3), lambda m, x: m.sum(x**4 - 2 * x**2)),
     "cubic past its bend": ((1, 4), lambda m, x: m.sum(x**3 - 3 * x**2)),
+    "squared norms": (FREE, lambda m, x: m.norm(x - w) ** 2 - 0.5 * m.norm(x) ** 2),
+    "times its own maximum": (FREE, lambda m, x: x[0] * m.maximum(x[0], 0) + x[0] * x[0]),
     "hellinger": (POSITIVE, lambda m, x: m.sum((m.sqrt(x) - m.sqrt(x[::-1] + w)) ** 2)),
     "convex quartic": (FREE, lambda m, x: x[0] ** 4 + x[0] ** 3 + x[0] ** 2),
 }
@@ -169,6 +172,45 @@ def test_integers_widen_the_search_for_an_lp(certified, limit):
     problem = cx.Problem(cx.Maximize(n), [limit(n)])
     certified(problem)
     assert problem.value == 5
+
+
+G = np.array([[0, 0.3, 0.1], [0.2, 0, 0.4], [0.1, 0.25, 0]])
+u, r = cx.Variable(3), cx.Variable(3, pos=True)
+SIMPLEX = [u >= 0, cx.sum(u) == 1]
+
+
+@pytest.mark.parametrize(
+    ("sense", "term", "constraints"),
+    [
+        (1, lambda m, v: m.sum(G @ v / v), [r[0] == 1]),
+        (1, lambda m, v: v @ G @ v + m.sum(1 / v), []),
+        (1, lambda m, v: m.sum(m.cumsum(v) / v**2) + m.prod(v), []),
+        (1, lambda m, v: m.sum(m.outer(v, v) @ v) + m.sum(1 / v), []),
+        (-1, lambda m, v: m.prod(v ** np.array([2, 5, 1])), SIMPLEX),
+        (-1, lambda m, v: m.log(m.prod(1 + (G - 0.2) @ v)), SIMPLEX),
+    ],
+)
+def test_posynomials_and_products_written_with_arrays(certified, sense, term, constraints):
+    v, on_simplex = (u, True) if constraints is SIMPLEX else (r, False)
+    problem = cx.Problem((cx.Minimize if sense > 0 else cx.Maximize)(term(cx, v)), constraints)
+    certified(problem)
+    point = scipy.special.softmax if on_simplex else np.exp
+    direct = scipy.optimize.minimize(
+        lambda t: sense * term(NUMPY, point(t)), np.zeros(3), method="Nelder-Mead", tol=1e-10
+    )
+    assert problem.value == pytest.approx(sense * direct.fun, rel=1e-5)
+
+
+def test_the_points_nearer_to_one_centre_than_another_are_a_half_space(certified):
+    problem = cx.Problem(cx.Minimize(u @ u), [cx.norm(u - w) <= cx.norm(u)])
+    certified(problem)
+    assert problem.value == pytest.approx(w @ w / 4)
+
+
+@pytest.mark.parametrize(("total", "accepted"), [(1, True), (1.01, False)])
+def test_a_row_and_the_other_bounds_imply_a_bound(total, accepted):
+    problem = cx.Problem(cx.Minimize(cx.sum((1 - u) ** 3)), [u >= 0, cx.sum(u) <= total])
+    assert problem.is_dcp() == accepted
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -12,7 +12,7 @@ from ...terms.expression import Expression, expression
 from ...terms.table import Array, Shape
 from ...terms.term import DATA, Operator, make
 from ..atom import NONNEG, Body, Witness, atom
-from ..semidefinite import diagonal_sizes, factor, gram, is_close
+from ..semidefinite import diagonal_sizes, factor, gram, is_close, small_factor
 from .quadratic import sum_squares
 
 _last: tuple[Array, Array] = (None, None)
@@ -22,12 +22,14 @@ def _symmetric_part(matrix: Array) -> sp.csr_array:
     return sp.csr_array((matrix + matrix.T) / 2)
 
 
-def _factor(matrix: Array) -> sp.csr_array | None:
+def _factor(matrix: Array) -> Array | None:
     """Building, checking and expanding all ask of one read-only array, so the answer is kept."""
     global _last
     known, found = _last
     if known is not matrix:
-        found = factor(_symmetric_part(matrix), diagonal_sizes(matrix.diagonal()))
+        sizes = diagonal_sizes(matrix.diagonal())
+        found = small_factor(matrix, sizes)
+        found = factor(_symmetric_part(matrix), sizes) if found is None else found
         _last = matrix, found
     return found
 

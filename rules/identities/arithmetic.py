@@ -7,6 +7,7 @@ import numpy as np
 
 from ...terms import arrays
 from ...terms import operators as ops
+from ...terms.linear import matmul_operands
 from ...terms.table import Shape
 from ...terms.term import DATA, Term, apply, make
 from ..algebra import RING, Algebra, Monomial, Polynomial, build, collected, factor, times
@@ -14,6 +15,7 @@ from ..atoms.exponential import log
 from ..atoms.quadratic import square
 from ..identity import Knows, Procedure, Rule, constant, varying
 
+_MOST_PRODUCTS = 100_000
 _FEW = 4  # terms; with more, a common denominator only makes things worse
 
 
@@ -119,6 +121,19 @@ def _join_logs(term: Term, knows: Knows) -> Iterator[Term]:
         yield build([m for m in terms if m not in used])
 
 
+def _matmul_as_sum(term: Term, knows: Knows) -> Iterator[Term]:
+    left, right = term.args
+    has_matrix = 2 < left.ndim + right.ndim and max(left.ndim, right.ndim) == 2
+    if (
+        has_matrix
+        and not (left.fixed or right.fixed)
+        and term.size * left.shape[-1] <= _MOST_PRODUCTS
+    ):
+        places = np.broadcast_arrays(*matmul_operands(term))
+        operands = tuple(ops.take(arg, at) for arg, at in zip(term.args, places, strict=True))
+        yield ops.reshape(ops.total(apply(ops.MUL, operands), (places[0].ndim - 1,)), term.shape)
+
+
 def _summand(base: Term) -> tuple[Term, tuple[int, ...]] | None:
     if base.op is ops.MATMUL and base.args[0].ndim == base.args[1].ndim == 1:
         return make(ops.MUL, base.args), (0,)
@@ -195,6 +210,13 @@ RULES = [
         _common_denominator,
         role="widens",
         summary="Put a short sum over one denominator.",
+    ),
+    Procedure(
+        "matmul-is-sum",
+        (ops.MATMUL,),
+        _matmul_as_sum,
+        role="widens",
+        summary="A product of two varying matrices is sums of products of their entries.",
     ),
     Procedure(
         "factor-out",

@@ -139,6 +139,8 @@ RULES = [
     Rule("pos-of-nonpos", lambda a: pos(a), lambda a: 0, lambda a: [a <= 0], role="simplifies"),
     Rule("neg-of-nonneg", lambda a: neg(a), lambda a: 0, lambda a: [a >= 0], role="simplifies"),
     Rule("neg-of-nonpos", lambda a: neg(a), lambda a: -a, lambda a: [a <= 0], role="simplifies"),
+    Rule("maximum-with-zero", lambda a: larger(a, 0), lambda a: pos(a), role="simplifies"),
+    Rule("zero-with-maximum", lambda a: larger(0, a), lambda a: pos(a), role="simplifies"),
     Rule("times-pos", lambda a: a * pos(a), lambda a: pos(a) ** 2),
     Rule(
         "maximum-is-first",

@@ -14,7 +14,7 @@ from ..atoms.norms import euclidean, hypot, norm1, norm_inf, pnorm
 from ..atoms.piecewise import abs, max
 from ..atoms.powers import plain_power
 from ..atoms.quadratic import sqrt, square, sum_squares
-from ..identity import Knows, Procedure, Rule, number, single
+from ..identity import Knows, Procedure, Rule, number, single, varying
 
 
 def _order(monomial: Monomial) -> Fraction | None:
@@ -126,6 +126,13 @@ RULES = [
     ),
     Rule(
         "max-of-squares", lambda a: max(square(a)), lambda a: square(norm_inf(a)), role="simplifies"
+    ),
+    Rule(
+        "norm-within-squares",
+        lambda a, b: euclidean(a) <= b,
+        lambda a, b: sum_squares(a) <= square(b),
+        lambda a, b: [varying(b), b >= 0],
+        role="widens",
     ),
     Procedure(
         "power-sum",

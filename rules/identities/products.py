@@ -27,6 +27,8 @@ from ..atoms.quadratic import inv_pos, sqrt, square
 from ..atoms.recovered import parallel, power_over_lin, root_product, square_over_lin
 from ..identity import COUNT, Knows, Procedure, Rule, constant, even, number, odd, varying
 
+_MOST_UNROLLED = 12
+
 
 def _mean(factors: Factors) -> tuple[Expression, Fraction]:
     """A product of positive powers, as a geometric mean and the power that it is raised to."""
@@ -74,15 +76,20 @@ def _monomial(term: Term, knows: Knows) -> Iterator[Term]:
 
 def _product_of_powers(term: Term, knows: Knows) -> Iterator[Term]:
     powers = term.args[0]
-    if (
-        powers.op is concave_power
-        and powers.args[1].op is DATA
-        and term.attr == (0,)
-        and powers.ndim == 1
-    ):
+    kinds = (concave_power, convex_power, abs_power, ops.POW)
+    if powers.op in kinds and powers.args[1].op is DATA and powers.ndim == 1 and term.attr == (0,):
         weights = np.broadcast_to(dense(powers.args[1].attr.array), powers.shape)
+        if weights.min() <= 0 or not (powers.op in kinds[:2] or knows("nonneg", powers.args[0])):
+            return
         mean = geo_mean(Expression(ops.broadcast(powers.args[0], powers.shape)), weights)
         yield plain_power(mean, float(np.round(weights.sum(), 14))).term
+
+
+def _unrolled(term: Term, knows: Knows) -> Iterator[Term]:
+    factors = term.args[0]
+    if not term.shape and not factors.linear and factors.size <= _MOST_UNROLLED:
+        entries = [ops.take(factors, np.array(at)) for at in range(factors.size)]
+        yield ops.balanced(ops.MUL, entries)
 
 
 def count(a: Expression) -> Expression:
@@ -214,6 +221,12 @@ RULES = [
         (ops.MUL, ops.DIV),
         _monomial,
         summary="Powers of nonnegative terms multiply to a power of a mean, or of a ratio.",
+    ),
+    Procedure(
+        "unroll-product",
+        (prod,),
+        _unrolled,
+        summary="A short product is its entries, multiplied one by one.",
     ),
     Procedure(
         "product-of-powers",

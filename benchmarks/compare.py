@@ -129,10 +129,11 @@ def main() -> None:
     compiling, solving = [], []
     for name in MODELS:
         ours, theirs = measured("compile", name, arguments.scale, arguments.runs)
-        mine, other = measured("solve", name, 0.05, 1)
+        mine, other = measured("solve", name, 0.05, arguments.runs)
         if name in WORKLOADS:
             compiling.append(theirs[0] / ours[0])
-            solving.append(mine[0] / other[0])
+            # Times compare only if both libraries solved the same problem.
+            solving += [mine[0] / other[0]] * (abs(mine[1] / other[1] - 1) < 1e-4)
         print(
             f"| {name} | {ours[0]:.0f} / {theirs[0]:.0f} | {theirs[0] / ours[0]:.1f} "
             f"| {ours[1]:.0f} / {theirs[1]:.0f} | {mine[0]:.1f} / {other[0]:.1f} "

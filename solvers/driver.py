@@ -153,18 +153,24 @@ class _Run:
         if first in OWN:
             yield first, None, options
             yield from [("CUTTING_PLANE", None, {})] * (not self._solver and first == "BARRIER")
-        elif self._solver or program.integer.any():
-            yield from ((first, form, options) for form in forms)
+            return
+        is_alone = bool(self._solver) or program.integer.any()
+        patience = {"max_iters": _SCS_PATIENCE} if first == "SCS" and not is_alone else {}
+        yield first, forms[0], patience | options
+        if first == "SCS" and self._tried[-1].answer.status == "optimal":
+            from .scs import tightened
+
+            if tighter := tightened(options):
+                yield first, forms[0], patience | (options := tighter)
+        if is_alone or first == "HIGHS":
+            yield first, forms[1], options
+        if is_alone:
             yield from self._balancings(first, options) if first != "HIGHS" else ()
-        else:
-            patience = {"max_iters": _SCS_PATIENCE} if first == "SCS" else {}
-            yield first, forms[0], patience | options
-            if first == "HIGHS":
-                yield first, forms[1], options
-            yield from (("CLARABEL", form, {}) for form in forms)
-            yield from self._balancings("CLARABEL", {})
-            if first == "SCS" and not self._has_settled():
-                yield first, forms[1], {"max_iters": 4 * _SCS_PATIENCE, **options}
+            return
+        yield from (("CLARABEL", form, {}) for form in forms)
+        yield from self._balancings("CLARABEL", {})
+        if first == "SCS" and not self._has_settled():
+            yield first, forms[1], {"max_iters": 4 * _SCS_PATIENCE, **options}
 
     def _balancings(self, name: str, options: Options) -> Iterator[tuple[str, Form, Options]]:
         points = [tried.point for tried in self._tried if tried.point is not None]

@@ -30,14 +30,15 @@ _DEFAULTS = {
 
 
 def solve(program: Program, settings: Settings) -> Answer:
-    start = time.perf_counter()
     highs = _updated(program, settings) or _loaded(program, settings)
     if highs is None:
         return Answer("failed", "HIGHS", notes=["HiGHS refused the size of a coefficient"])
+    start = time.perf_counter()
     status, whole = _run(highs, settings), bool(program.integer.any())
+    seconds = time.perf_counter() - start
     info, solution = highs.getInfo(), highs.getSolution()
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
-    answer = Answer("failed", "HIGHS", iterations=iterations, seconds=time.perf_counter() - start)
+    answer = Answer("failed", "HIGHS", iterations=iterations, seconds=seconds)
     if status == _STATUS.kOptimal:
         program.memo["HIGHS"] = highs, (settings.options, settings.verbose)
     if status == _STATUS.kOptimal or status in _LIMITS:

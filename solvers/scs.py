@@ -15,6 +15,13 @@ from .settings import Settings
 _DEFAULTS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-9}
 _STATUS = {1: "optimal", -1: "unbounded", -2: "infeasible", 2: "limit", -6: "limit", -7: "limit"}
 _INTERRUPTED = -5
+_ENOUGH = 1e-8
+
+
+def tightened(options: dict[str, Any]) -> dict[str, Any] | None:
+    """The options with tolerances that the check may need, if they have looser ones."""
+    loose = [name for name in ("eps", "eps_abs", "eps_rel") if options.get(name, 0) > _ENOUGH]
+    return options | dict.fromkeys(loose, _ENOUGH) if loose else None
 
 
 def _solver(program: Program, options: dict[str, Any]) -> Any:
@@ -42,7 +49,7 @@ def solve(program: Program, settings: Settings) -> Answer:
         options |= dict.fromkeys(("eps_abs", "eps_rel"), options.pop("eps"))
     if settings.time_limit is not None:
         options["time_limit_secs"] = float(settings.time_limit)
-    solver, kept_options = program.memo.pop("SCS", (None, None))
+    solver, kept_options, last = program.memo.pop("SCS", (None, None, None))
     start, previous = time.perf_counter(), settings.previous
     if settings.warm_start and kept_options == options:
         solver.update(b=rows.b, c=rows.c)
@@ -57,12 +64,12 @@ def solve(program: Program, settings: Settings) -> Answer:
                 ) from None
             return Answer("failed", "SCS", notes=[f"SCS could not start: {error}"])
         x = previous.x if settings.warm_start and previous else None
-        fits = x is not None and x.shape == rows.c.shape
-        result = (
-            solver.solve(warm_start=True, x=x, s=rows.b - rows.A @ x)
-            if fits
-            else solver.solve(warm_start=False)
-        )
+        if settings.warm_start and last:
+            result = solver.solve(warm_start=True, x=last["x"], y=last["y"], s=last["s"])
+        elif x is not None and x.shape == rows.c.shape:
+            result = solver.solve(warm_start=True, x=x, s=rows.b - rows.A @ x)
+        else:
+            result = solver.solve(warm_start=False)
     seconds = time.perf_counter() - start
     code = result["info"]["status_val"]
     if code == _INTERRUPTED:
@@ -71,7 +78,7 @@ def solve(program: Program, settings: Settings) -> Answer:
         _STATUS.get(code, "failed"), "SCS", iterations=result["info"]["iter"], seconds=seconds
     )
     if answer.status == "optimal":
-        program.memo["SCS"] = solver, options
+        program.memo["SCS"] = solver, options, result
     if answer.status == "unbounded":
         answer.ray = result["x"]
     elif answer.status == "infeasible" or np.isfinite(result["x"]).all():

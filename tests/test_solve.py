@@ -4,6 +4,7 @@ import cvxegg as cx
 import numpy as np
 import pytest
 import scipy.optimize
+from cvxegg.solvers import scs
 
 RNG = np.random.default_rng(1)
 A, b = RNG.normal(size=(9, 4)), RNG.normal(size=9)
@@ -102,11 +103,15 @@ def test_a_limit_is_reported_as_one():
     assert problem.certificate().answer is None
 
 
-def test_an_answer_that_fails_the_check_is_called_inaccurate():
+def test_an_answer_that_fails_the_check_is_called_inaccurate(monkeypatch):
     x = cx.Variable(4)
     problem = cx.Problem(cx.Minimize(cx.norm(A @ x - b)), [cx.norm1(x) <= 0.1])
+    exact = problem.solve(solver="CLARABEL")
+    assert problem.solve(solver="SCS", eps=0.1, warm_start=False) == pytest.approx(exact, rel=1e-6)
+    assert problem.status == "optimal"
+    monkeypatch.setattr(scs, "tightened", lambda _: None)
     with pytest.warns(UserWarning, match="inaccurate"):
-        problem.solve(solver="SCS", eps=0.1)
+        problem.solve(solver="SCS", eps=0.1, warm_start=False)
     assert problem.status == "optimal_inaccurate"
 
 

@@ -1,14 +1,13 @@
-"""Check a solver's answer against the program, by residuals that do not depend on its scale."""
+"""Check a solver's answer against the program, by residuals relative to their own terms."""
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..rules import cones
 from ..terms.table import Array
+from .cone_residuals import cost_of_mending, largest_in_cone, violation_by_row
 from .grazing import Grazing, grazing
 from .program import Answer, Program
 
@@ -20,7 +19,7 @@ _FLOOR = 0.1
 _WIDEST_GAP = 1e-3
 # Nor does a reduced cost pass this share of the steepest slope, unless it barely moves the value.
 _LARGEST_REDUCED_COST = 1e-2
-_STEEP = 1e3
+_STEEP = 1e3  # a coefficient beyond it shows that its column is measured in small units
 
 
 def fault_in(program: Program, answer: Answer, tolerance: float = TOLERANCE) -> str | None:
@@ -122,50 +121,8 @@ class _Residuals:
 
     def _outside(self, values: Array, allowed: Array, dual: bool) -> tuple[Array, Array]:
         """How far each row's cone is violated, and how far it may be."""
-        violation, allowed = np.zeros(values.size), allowed.copy()
-        for kind, rows, length in self.program.cones.runs:
-            block = values[rows].reshape(-1, length)
-            violation[rows] = self._violation(kind, block, dual).repeat(length)
-            if length > 1:
-                allowed[rows] = allowed[rows].reshape(-1, length).max(axis=1).repeat(length)
-        return violation, allowed
-
-    def _violation(self, kind: str, block: Array, dual: bool) -> Array:
-        if kind == "zero":
-            return np.abs(block[:, 0]) * (not dual)
-        if kind == "nonneg":
-            return np.maximum(-block[:, 0], 0.0)
-        if kind == "soc":
-            return cones.soc_violation(block)
-        if kind == "psd":
-            side = (math.isqrt(8 * block.shape[1] + 1) - 1) // 2
-            return cones.psd_violation(cones.from_triangle(block, side))
-        u, v, w = block.T
-        if kind == "exp":
-            return cones.exp_violation(u - v, -u, w) if dual else cones.exp_violation(u, v, w)
-        alpha = np.array(self.program.cones.pow)
-        return cones.pow_violation(*((u / alpha, v / (1 - alpha)) if dual else (u, v)), w, alpha)
-
-    def _cost_of_mending(self, slack: Array, y: Array) -> float:
-        """What moving the slacks and the duals into their curved cones would add to the gap."""
-        total = 0.0
-        for kind, rows, length in self.program.cones.runs:
-            s, d = slack[rows].reshape(-1, length), y[rows].reshape(-1, length)
-            if kind == "soc":
-                total += cones.soc_violation(s) @ np.abs(d[:, 0]) + cones.soc_violation(d) @ np.abs(
-                    s[:, 0]
-                )
-            elif kind == "exp":
-                (a, b, c), (u, v, w) = s.T, d.T
-                total += cones.exp_violation(a, b, c, tuple(np.abs(d.T))).sum()
-                total += cones.exp_violation(u - v, -u, w, (abs(b), abs(a + b), abs(c))).sum()
-            elif kind == "pow":
-                alpha = np.array(self.program.cones.pow)
-                shares = np.array([alpha, 1 - alpha, np.ones(alpha.size)])
-                (a, b, c), (u, v, w) = s.T, d.T / shares
-                total += cones.pow_violation(a, b, c, alpha, tuple(np.abs(d.T))).sum()
-                total += cones.pow_violation(u, v, w, alpha, tuple(np.abs(s.T) * shares)).sum()
-        return total
+        cones = self.program.cones
+        return violation_by_row(cones, values, dual), largest_in_cone(cones, allowed)
 
     def _floors(self, x: Array, floor: float) -> Array:
         """For each column. One that is steep in some row cannot be as far off as the others."""
@@ -186,7 +143,7 @@ class _Residuals:
             blocked = ray * np.isfinite(np.where(ray < 0, program.lower, program.upper))
             noise = _largest(self.sizes @ np.abs(blocked))
             ray = np.where(program.b == np.inf, 0.0, -(program.A @ ray))
-        noise = max(noise, _largest(self._outside(ray, ray, dual)[0]))
+        noise = max(noise, _largest(violation_by_row(program.cones, ray, dual)))
         return [*grazing(program.cones, ray, noise, self.tolerance * _largest(ray), dual)]
 
     def _grazing_fault(self, ray: Array, dual: bool) -> str | None:
@@ -234,7 +191,7 @@ class _Residuals:
         absorbed, bound = self._absorbed(reduced, allowed)
         slack = self.b - program.A @ x
         gap = abs(y @ slack) + np.abs(reduced * np.where(absorbed, x - bound, 0.0)).sum()
-        gap += np.abs(reduced * x)[~absorbed].sum() + self._cost_of_mending(slack, y)
+        gap += np.abs(reduced * x)[~absorbed].sum() + cost_of_mending(program.cones, slack, y)
         # The objective may be a small difference of large terms, or zero along with them all.
         terms = size @ np.abs(x) + np.abs(y) @ np.abs(self.b)
         unit = min(1.0, terms + x_floor * (_largest(slope) or np.inf))

@@ -182,6 +182,11 @@ class _Deriver:
             try:
                 step = self._account_for(statement, is_domain)
             except NotFound as failure:
+                written = reading.statements[position]
+                if is_domain and "valid" in self._analysis.facts(written):
+                    # A cheaper form may not cost a disciplined statement its acceptance.
+                    self._found[written] = self._analysis.step("valid", written)
+                    return self.derivation()
                 raise Refusal(
                     reading, position, statement if is_domain else None, failure
                 ) from None

@@ -246,6 +246,12 @@ def test_a_refusal_says_when_a_matrix_is_nearly_semidefinite():
     assert verdict.status == "invalid" and "the eigenvalue -1e-07" in str(verdict)
 
 
+def test_a_disciplined_model_is_kept_if_its_cheaper_form_has_an_awkward_domain(certified):
+    problem = cx.Problem(cx.Maximize(cx.log(3 - cx.pos(x - 1))), [x >= 2])
+    certified(problem)
+    assert problem.value == pytest.approx(np.log(2))
+
+
 def test_a_recast_objective_that_levels_off_is_not_unbounded(certified):
     problem = cx.Problem(cx.Minimize(2 * cx.exp(x) + 1))
     with pytest.warns(UserWarning, match="not attained"):

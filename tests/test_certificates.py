@@ -72,7 +72,8 @@ SCHEMA = json.loads(files("cvxegg.proofs").joinpath("certificate.schema.json").r
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.name)
 def test_what_an_earlier_release_stored_still_checks(sample):
-    assert cx.check(sample).status == ("conditional" if "conditional" in sample.name else "valid")
+    status = next((word for word in ("conditional", "assumed") if word in sample.name), "valid")
+    assert cx.check(sample).status == status
     jsonschema.validate(json.loads(sample.read_text()), SCHEMA)
 
 

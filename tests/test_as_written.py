@@ -247,7 +247,7 @@ def test_a_refusal_says_when_a_matrix_is_nearly_semidefinite():
 
 
 def test_a_disciplined_model_is_kept_if_its_cheaper_form_has_an_awkward_domain(certified):
-    problem = cx.Problem(cx.Maximize(cx.log(3 - cx.pos(x - 1))), [x >= 2])
+    problem = cx.Problem(cx.Maximize(cx.log(3 - cx.pos(x - 1) - cx.pos(2 - x))))
     certified(problem)
     assert problem.value == pytest.approx(np.log(2))
 

@@ -134,7 +134,7 @@ class _Residuals:
         return floors
 
     def grazed(self, ray: Array, dual: bool) -> list[Grazing]:
-        program = self.program
+        program, size = self.program, _largest(ray if dual else self.sizes @ np.abs(ray))
         if dual:
             reduced = self._matrices.transposed @ ray
             absorbed, _ = self._absorbed(reduced, np.zeros(reduced.size))
@@ -144,7 +144,7 @@ class _Residuals:
             noise = _largest(self.sizes @ np.abs(blocked))
             ray = np.where(program.b == np.inf, 0.0, -(program.A @ ray))
         noise = max(noise, _largest(violation_by_row(program.cones, ray, dual)))
-        return [*grazing(program.cones, ray, noise, self.tolerance * _largest(ray), dual)]
+        return [*grazing(program.cones, ray, noise, self.tolerance * size, dual)]
 
     def _grazing_fault(self, ray: Array, dual: bool) -> str | None:
         found = self.grazed(ray, dual)

@@ -18,7 +18,7 @@ from .model import Reading
 from .point import fault_at, fault_on_integers, values_on_closure
 from .program import Answer, Program
 from .step import Step
-from .undefined import is_plainly_feasible, undone_in, vanishing_at
+from .undefined import is_lost, is_plainly_feasible, undone_in, vanishing_at
 
 _NEAR_ENOUGH = 1e-9
 
@@ -123,6 +123,15 @@ class Translation:
         accounts += [account for model in self.graph_models for account in model.premises]
         steps = (step for account in accounts for step, _ in whole_statement_rewrites(account))
         return list(dict.fromkeys(undone_in(steps)))
+
+    def has_no_inside(self, answer: Answer) -> bool:
+        """Whether the second point is at 0/0 too, which suggests that no point is feasible."""
+        if answer.inside is None:
+            return False
+        point = self.unpack(answer.inside) | self.point(answer.inside)
+        return is_lost(point, self._undone) or (
+            self._objective is not None and math.isinf(self._value_at(point))
+        )
 
     def _undefined(self, answer: Answer) -> str | None:
         if not self._undone or answer.x is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..rules.domains import domain_of, domains_in
-from ..rules.integrality import is_on_integers
+from ..rules.integrality import has_integers
 from ..terms import operators as ops
 from ..terms.evaluate import Values, evaluate, magnitudes, value_of
 from ..terms.printing import show
@@ -94,14 +94,22 @@ def fault_on_integers(reading: Reading, point: Values) -> str | None:
         return None
     domains = (condition for _, condition in domains_in(reading.statements))
     for statement in dict.fromkeys([*reading.statements, *domains]):
-        if statement.op in (ops.LT, ops.GT, ops.NE) and is_on_integers(statement):
+        if statement.op in (ops.LT, ops.GT, ops.NE) and has_integers(statement):
             excess = ops.excess(statement)
             values = evaluate([excess], point)
-            if np.any(
-                np.abs(dense(values[excess])) <= 1e-14 * dense(magnitudes([excess], values)[excess])
-            ):
+            found, size = dense(values[excess]), dense(magnitudes([excess], values)[excess])
+            is_level = np.isfinite(found) & (np.abs(found) <= 1e-14 * size)
+            for moved in _with_continuous_entries_moved(point) if is_level.any() else ():
+                is_level &= value_of(excess, moved) == found
+            if is_level.any():
                 return f"at its point, {show(statement, 80)} does not hold strictly"
     return None
+
+
+def _with_continuous_entries_moved(point: Values) -> list[Values]:
+    random = np.random.default_rng(0)
+    steps = {v: np.where(v.attr.integer, 0, random.uniform(1e-4, 1e-3, v.shape)) for v in point}
+    return [{v: x + way * steps[v] * (1 + np.abs(x)) for v, x in point.items()} for way in (1, -1)]
 
 
 def _neighbours(point: Values, floor: float) -> list[Values]:

@@ -17,7 +17,7 @@ from ..terms.term import Term
 from .step import Step
 
 _NEAR_ZERO = 1e-5  # of the point's size, or of the terms that cancel in a divisor
-_CLEAR, _EXACT = 1e-3, 1e-7
+_EXACT, _LOST = 1e-7, 1e-12
 
 
 def undone_in(rewrites: Iterable[Step]) -> Iterator[Term]:
@@ -44,17 +44,29 @@ def vanishing_at(point: Values, terms: list[Term], ranges: Ranges) -> Term | Non
     return None
 
 
+def is_lost(point: Values, terms: list[Term]) -> bool:
+    """Whether one of the terms is zero to a solver's accuracy."""
+    values = evaluate(terms, point)
+    sizes = magnitudes(terms, values)
+    return not all(np.all(np.abs(dense(values[t])) > _EXACT * (1 + dense(sizes[t]))) for t in terms)
+
+
 def is_plainly_feasible(point: Values, terms: list[Term], statements: list[Term]) -> bool:
     """Whether the statements hold to far less than the terms' distance from zero."""
     comparisons = [s for s in statements if s.op in ops.COMPARISONS]
     excesses = [*map(ops.excess, comparisons)]
-    values = evaluate([*terms, *excesses], point)
+    values = evaluate([*terms, *comparisons, *excesses], point)
     sizes = magnitudes([*terms, *excesses], values)
-    if not all(np.all(np.abs(dense(values[t])) > _CLEAR * dense(sizes[t])) for t in terms):
+    if not all(np.all(np.abs(dense(values[t])) > _LOST * dense(sizes[t])) for t in terms):
         return False
     least = min(np.abs(dense(values[term])).min(initial=np.inf) for term in terms)
     for statement, excess in zip(comparisons, excesses, strict=True):
         miss = np.abs(dense(values[excess])) if statement.op is ops.EQ else dense(values[excess])
-        if not np.all((miss <= _EXACT * (dense(sizes[excess]) + least)) & (miss < np.inf)):
+        if statement.linear:
+            room = np.minimum(_EXACT * dense(sizes[excess]), 1e-3 * least)
+        else:  # huge quotients that cancel must not buy room
+            fixed = (np.abs(dense(values[side])) for side in statement.args if side.fixed)
+            room = _EXACT * next(fixed, 1.0) - 1e-15 * dense(sizes[excess])
+        if not np.all((miss <= room + _EXACT * least) & (miss < np.inf)):
             return False
     return True

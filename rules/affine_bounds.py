@@ -71,14 +71,21 @@ class Rows:
             ):
                 end[self.layout.columns(variable)] = np.broadcast_to(bound, variable.shape).ravel()
         box = box.meet(Interval(*declared))
-        least = least_in_box(-self.matrix, box).lower
-        usable = np.isfinite(least) & np.isfinite(self.floor) & (np.diff(self.matrix.indptr) > 1)
-        rows = sp.coo_array(self.matrix[usable])
-        rising, columns = rows.data > 0, rows.col
-        own = iv.multiply_down(rows.data, np.where(rising, box.upper[columns], box.lower[columns]))
-        floor = iv.add_down(iv.add_down(self.floor, least)[usable][rows.row], own)
+        rows = sp.coo_array(self.matrix)
+        corner = np.where(rows.data > 0, box.upper[rows.col], box.lower[rows.col])
+        # An entry gets a bound if all the others in its row have one.
+        endless = np.isinf(corner)
+        others = np.bincount(rows.row, endless, rows.shape[0]).astype(int)
+        kept = ((others <= 1) & np.isfinite(self.floor) & (np.diff(self.matrix.indptr) > 1))[
+            rows.row
+        ]
+        at, columns, weights, endless = (a[kept] for a in (rows.row, rows.col, rows.data, endless))
+        corner = np.where(endless, 0.0, corner[kept])
+        least = iv.sums_down(iv.multiply_down(-weights, corner), at, rows.shape[0])
+        floor = iv.add_down(iv.add_down(self.floor, least)[at], iv.multiply_down(weights, corner))
+        limit = np.where(others[at] == endless, iv.divide_down(floor, np.abs(weights)), -np.inf)
         ends = np.full((2, self.layout.width), -np.inf)
-        np.maximum.at(ends, (1 - rising, columns), iv.divide_down(floor, np.abs(rows.data)))
+        np.maximum.at(ends, ((weights < 0).astype(int), columns), limit)
         implied = box.meet(Interval(ends[0], -ends[1]))
         return implied if np.all(implied.lower <= implied.upper) else box
 

@@ -9,7 +9,7 @@ from ..terms.evaluate import value_of
 from ..terms.expression import Expression
 from ..terms.term import Operator, Term, make, walk
 from .atom import Atom
-from .integrality import is_on_integers
+from .integrality import has_integers
 from .zero_sets import is_seldom_zero
 
 
@@ -76,6 +76,6 @@ def domains_to_keep(written: Term, solved: Term) -> list[Term]:
 def weak_sign(domain: Term) -> tuple[str, Term] | None:
     """The sign that implies a domain's closure."""
     fact = ops.as_sign(domain)
-    if fact and domain.linear and is_on_integers(domain):
+    if fact and domain.linear and has_integers(domain):
         return fact
     return fact and ({"positive": "nonneg", "negative": "nonpos"}.get(fact[0], fact[0]), fact[1])

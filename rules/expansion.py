@@ -17,7 +17,7 @@ from ..terms.table import Array, dense
 from ..terms.term import Operator, Term, apply, make, symbols, walk
 from .atom import Atom, Graph, Parameterised, as_graph_takes
 from .cones import SEMIDEFINITE
-from .integrality import is_on_integers, tightened
+from .integrality import has_integers, tightened
 from .sets import MEMBER, membership
 
 _DEEPEST_DEFINITION = 40
@@ -82,7 +82,7 @@ class Expansion:
             self._require_closed(statement.args[1], model, [statement], first)
             _note_uses([term.op for term in walk(statement.args[1:])], model)
             self.add_model(str(statement.args[1]), model)
-        elif statement.op in (ops.LT, ops.GT) and statement.linear and is_on_integers(statement):
+        elif statement.op in (ops.LT, ops.GT) and statement.linear and has_integers(statement):
             self.reads_parameters |= statement.parametric
             self.statements.append(tightened(statement))
         else:

@@ -165,7 +165,8 @@ class _Run:
         if is_alone or first == "HIGHS":
             yield first, forms[1], options
         if is_alone:
-            yield from self._balancings(first, options) if first != "HIGHS" else ()
+            brief = {"max_iters": _SCS_PATIENCE} if first == "SCS" else {}
+            yield from self._balancings(first, brief | options) if first != "HIGHS" else ()
             return
         yield from (("CLARABEL", form, {}) for form in forms)
         yield from self._balancings("CLARABEL", {})

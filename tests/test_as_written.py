@@ -213,6 +213,22 @@ def test_a_row_and_the_other_bounds_imply_a_bound(total, accepted):
     assert problem.is_dcp() == accepted
 
 
+@pytest.mark.parametrize(
+    ("rows", "accepted"),
+    [
+        ([x >= y, y >= 0], True),
+        ([x + y == 3, y <= 3], True),
+        ([x >= y], False),
+        ([x >= y + z, y >= 0], False),
+        ([x >= y - 0.1, y >= 0], False),
+    ],
+)
+def test_a_row_bounds_the_one_variable_in_it_that_is_free(rows, accepted):
+    assert cx.Problem(cx.Minimize(x**3 - x), rows).verify().status == (
+        "valid" if accepted else "invalid"
+    )
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_domain_of_a_log_of_a_ratio_gives_the_sign_of_its_divisor(certified, sign):
     v = cx.Variable(3)

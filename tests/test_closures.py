@@ -6,7 +6,8 @@ import pytest
 from cvxegg import Maximize, Minimize, Problem, exp, log
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no multiplier")
-x, y = cx.Variable(name="x"), cx.Variable(name="y")
+x, y, z = cx.Variable(name="x"), cx.Variable(name="y"), cx.Variable(name="z")
+mixed = cx.Variable(2, integer=[(0,)])
 p, q = cx.Variable(name="p", pos=True), cx.Variable(name="q", pos=True)
 i, j = cx.Variable(name="i", integer=True), cx.Variable(name="j", integer=True)
 count = cx.Variable(name="count", integer=True, nonneg=True)
@@ -26,6 +27,8 @@ def twice_or_more(a, b):
         (Minimize(p + q), [p / (p + q) >= 0.6, q / (p + q) >= 0.6]),
         (Maximize(x), [x / y >= 2, y <= 0, y >= 0]),
         (Minimize(x + y), [(x - 1) / (y - 1) >= 2, (x - 1) / (y - 1) <= 1, y >= 1]),
+        (Maximize(x), [x / y - z / y >= 0.1, x <= z, y >= 0, x <= 5]),
+        (Maximize(x), [x / y >= z / y + 1, x <= z, y >= 0, x <= 5]),
         (Minimize(x + y), [twice_or_more().contains(x, y), x <= y]),
     ],
 )
@@ -52,6 +55,22 @@ def test_zero_over_zero_is_optimal_as_a_limit_of_feasible_points(certified, rech
 
 
 @pytest.mark.parametrize(
+    ("objective", "constraints", "value"),
+    [
+        (Minimize(x), [x / (y - 1000) <= 2, y >= 1000, y <= 1001, x >= 1, z == 1e5], 1),
+        (Minimize(x), [1 / (x - 1000) <= 1e3, x >= 1000, x <= 1000.5], 1000.001),
+        (Maximize(x), [x / (y - 1e6) <= 0.5, x >= 0, y >= 1e6, y <= 1e6 + 10], 5),
+        (Maximize(z), [x / (1 - y) <= 0.5, x >= 0, y >= 0.999, y <= 1, z <= 1e6 * x], 500),
+        (Minimize(x + y), [x / (y - 1000) >= 2, y >= 1000, y <= 1001], 1000),
+    ],
+)
+def test_a_divisor_that_is_a_thin_difference_is_not_zero(certified, objective, constraints, value):
+    problem = Problem(objective, constraints)
+    certified(problem)
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(value))
+
+
+@pytest.mark.parametrize(
     "constraint", [exp(x) <= 0, exp(x) * exp(y) <= 0, 1 / (1 + exp(-x)) >= 1, -exp(x) >= 0]
 )
 def test_a_limit_that_is_only_approached_is_infeasible(certified, constraint):
@@ -71,6 +90,11 @@ def test_a_limit_that_is_only_approached_is_infeasible(certified, constraint):
         (Maximize(i), [2 * i < cx.Parameter(value=10)], 4),
         (Maximize(i), [i > 0, i < 1], -np.inf),
         (Maximize(i), [i + x < 3, x >= 0], 3),
+        (Maximize(i + x), [i < 3, x < 3], 5),
+        (Maximize(cx.sum(mixed)), [mixed < 3], 5),
+        (Maximize(i), [i < np.inf, i <= 4], 4),
+        (Maximize(i), [0.1 * i + 1000.1 < 1000.7], 5),
+        (Minimize(x + i), [x / y >= 2, y >= 0, x <= 10, i >= 1], 1),
         (Minimize(count), [log(count) <= 2], 1),
         (Minimize(i + j), [log(i) >= log(j) + 1], 4),
     ],

@@ -89,3 +89,11 @@ def test_a_slight_gain_between_currencies_of_other_sizes_is_unbounded(certified)
     problem = Problem(Maximize(net[0]), [net >= 0])
     certified(problem)
     assert problem.status == "unbounded"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_ray_that_leaves_a_cone_alone_does_not_graze_it(certified, seed):
+    rng, u = np.random.default_rng(seed), cx.Variable(6)
+    problem = Problem(Minimize(rng.normal(size=6) @ u), [cx.norm(rng.normal(size=(2, 6)) @ u) <= 1])
+    certified(problem)
+    assert problem.status == "unbounded"

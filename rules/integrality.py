@@ -22,11 +22,8 @@ def tightened(strict: Term) -> Term:
     matrix.eliminate_zeros()
     is_integer = np.zeros(layout.width, dtype=bool)
     for variable in layout.start:
-        is_integer[
-            layout.columns(variable)[
-                np.ravel(variable.attr.integer | np.zeros(variable.shape, bool))
-            ]
-        ] = True
+        marked = np.broadcast_to(variable.attr.integer, variable.shape).ravel()
+        is_integer[layout.columns(variable)[marked]] = True
     rows = np.repeat(np.arange(limit.size), np.diff(matrix.indptr))
     least = np.full(limit.size, np.inf)
     np.minimum.at(least, rows, np.abs(matrix.data))

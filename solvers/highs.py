@@ -1,7 +1,6 @@
 """HiGHS, for linear programs with or without integers, and for quadratic ones on request."""
 
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -33,9 +32,9 @@ def solve(program: Program, settings: Settings) -> Answer:
     highs = _updated(program, settings) or _loaded(program, settings)
     if highs is None:
         return Answer("failed", "HIGHS", notes=["HiGHS refused the size of a coefficient"])
-    start = time.perf_counter()
+    start = highs.getRunTime()
     status, whole = _run(highs, settings), bool(program.integer.any())
-    seconds = time.perf_counter() - start
+    seconds = highs.getRunTime() - start
     info, solution = highs.getInfo(), highs.getSolution()
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
     answer = Answer("failed", "HIGHS", iterations=iterations, seconds=seconds)

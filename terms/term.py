@@ -187,7 +187,7 @@ def _summarise(term: Term) -> None:
 
 
 def leaf(op: Operator, attr: Any, shape: Shape) -> Term:
-    key = (op, tuple(map(id, attr)) if type(attr) is tuple else id(attr))
+    key = (id(op), tuple(map(id, attr)) if type(attr) is tuple else id(attr))
     term = _TERMS.get(key)
     return _keep(key, op, (), attr, shape) if term is None else term
 
@@ -202,8 +202,9 @@ def data(value: Any) -> Term:
 
 def make(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
     """The term `op(*args)`, exactly as given."""
-    # Keys hold ids: with the arguments themselves, freeing a deep term would recurse.
-    key = (op, id(attr) if type(attr) is Held else attr, *map(id, args))
+    # Keys hold ids: with the arguments themselves, freeing a deep term would recurse. And the
+    # garbage collector, which takes most of the time of a long loop, skips tuples of numbers.
+    key = (id(op), id(attr) if type(attr) is Held else attr, *map(id, args))
     term = _TERMS.get(key)
     return _keep(key, op, args, attr, _shape(op, args, attr)) if term is None else term
 

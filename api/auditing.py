@@ -10,7 +10,7 @@ import numpy as np
 from .objectives import Maximize, Minimize
 from .problem import Problem
 from .proofs import audit as declarations
-from .proofs.atom_sampling import Counterexample, Specimen, specimens
+from .proofs.atom_sampling import Counterexample, Specimen, between, specimens
 from .proofs.audit import Audit
 from .proofs.inference import KERNEL
 from .proofs.simple_sampling import derivatives_refutation, region_refutation
@@ -66,7 +66,7 @@ def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
         outside = [
             p for p in moderate if not specimen.is_finite(p) and _is_clear(specimen, p, False)
         ]
-        far = [p for p in specimen.far if np.abs(specimen.value(p)).max() < 1e5][-2:]
+        far = [p for p in specimen.far if _is_clear(specimen, p, True, 1e5)][-2:]
         for graph in (g for g in atom.graphs if g.cone != "smooth"):
             for point in [
                 *inside[:_POINTS],
@@ -83,11 +83,14 @@ def _one_for_each_sign(points: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     return [*{tuple(np.sign(v.sum()) for v in point): point for point in points}.values()]
 
 
-def _is_clear(specimen: Specimen, point: tuple[Any, ...], finite: bool) -> bool:
+def _is_clear(
+    specimen: Specimen, point: tuple[Any, ...], finite: bool, largest: float = 1e3
+) -> bool:
     """Whether a point is away from the domain's edge, where solvers are not accurate."""
     near = [tuple(v + shift for v in point) for shift in (-0.02, 0.02)]
+    near.append(between(point, specimen.centre, 0.02))  # no even shift leaves the singular matrices
     return all(specimen.is_finite(p) == finite for p in near) and (
-        not finite or np.abs(specimen.value(point)).max() < 1e3
+        not finite or np.abs(specimen.value(point)).max() < largest
     )
 
 

@@ -188,6 +188,7 @@ class _Residuals:
         reduced = gradient + self._matrices.transposed @ y
         pulls = self._matrices.transposed_sizes @ np.abs(y)
         allowed = self.tolerance * (size + slope + pulls + y_floor * self.column_scale)
+        allowed += 1e-17 * _largest(slope)  # for a column whose only cut is all but level
         absorbed, bound = self._absorbed(reduced, allowed)
         slack = self.b - program.A @ x
         gap = abs(y @ slack) + np.abs(reduced * np.where(absorbed, x - bound, 0.0)).sum()

@@ -7,6 +7,7 @@ import cvxegg as cx
 import numpy as np
 import pytest
 import sympy
+from cvxegg.auditing import _faults_of_implementations
 from cvxegg.proofs.audit import audit, proof
 from cvxegg.proofs.rule_proving import DEFINITIONS
 from cvxegg.reference import builtin_audits
@@ -136,3 +137,10 @@ def test_without_z3_it_samples_and_says_so(monkeypatch):
 def test_only_rules_and_atoms_are_audited():
     with pytest.raises(ModelError, match="not str"):
         audit("exp")
+
+
+@pytest.mark.parametrize(
+    "atom", [op for op in default_rules().operators.values() if isinstance(op, Atom)], ids=repr
+)
+def test_no_built_in_graph_disagrees_with_its_value(atom):
+    assert [*map(str, _faults_of_implementations(atom))] == []

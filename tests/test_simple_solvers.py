@@ -131,6 +131,6 @@ def test_cutting_planes_take_over_where_there_is_no_interior():
 def test_progress_is_shown_when_asked_for(solver, capsys):
     problem = cx.Problem(cx.Minimize(softabs(cx.Variable() - 1)))
     problem.solve(solver=solver)
-    assert not capsys.readouterr().err
+    assert problem.status == "optimal" and not capsys.readouterr().err
     problem.solve(solver=solver, verbose=True)
     assert solver.lower()[:7] in capsys.readouterr().err

@@ -36,7 +36,8 @@ def parse_table(text: str) -> NDArray[np.float64]:
     lines = dict(enumerate(text.translate(PLAIN_SIGNS).split("\n"), 1))
     comments = {number for number, line in lines.items() if _COMMENT.match(line)}
     lone = {n for n in comments if _OVERFLOW.fullmatch(lines[n]) and not {n - 1, n + 1} & comments}
-    lines = {number: line for number, line in lines.items() if number not in comments - lone}
+    comments -= lone
+    lines = {number: line for number, line in lines.items() if number not in comments}
     blank = {number for number, line in lines.items() if not line.strip(' \t,;|"')}
     with_cells = sorted(number for number in blank if lines[number].strip(" "))
     lines = {number: line for number, line in lines.items() if number not in blank}

@@ -201,6 +201,24 @@ def test_posynomials_and_products_written_with_arrays(certified, sense, term, co
     assert problem.value == pytest.approx(sense * direct.fun, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("objective", "constraints"),
+    [
+        (cx.Minimize(x), [y / x >= 0]),
+        (cx.Minimize(cx.sum(u)), [np.array([1, 0, 1]) / u >= 0]),
+        (cx.Minimize(cx.sum(cx.log(np.array([1, -1, 1]) * x / u))), []),
+        (cx.Maximize((cx.sqrt(x) - cx.sqrt(y)) ** 2), [x <= 1, y <= 1]),
+        (cx.Minimize(u @ u), [cx.norm(u - w) <= 2 * cx.norm(u)]),
+        (cx.Minimize(cx.norm(u - w) ** 2 - 2 * cx.norm(u) ** 2), []),
+        (cx.Maximize(cx.prod(u ** np.array([2, 5, 1]))), [cx.sum(u) == 1]),
+        (cx.Minimize(cx.sum((G - 0.15) @ r / r)), []),
+        (cx.Minimize(x * cx.maximum(x, -1) - x * x), []),
+    ],
+)
+def test_a_sign_or_an_entry_that_spoils_a_rewrite_is_refused(objective, constraints):
+    assert not cx.Problem(objective, constraints).is_dcp()
+
+
 def test_the_points_nearer_to_one_centre_than_another_are_a_half_space(certified):
     problem = cx.Problem(cx.Minimize(u @ u), [cx.norm(u - w) <= cx.norm(u)])
     certified(problem)

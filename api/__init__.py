@@ -22,10 +22,10 @@ from .terms.leaves import Constant, Parameter, Variable
 if TYPE_CHECKING:
     from .auditing import audit
     from .bridge import from_cvxpy, register_cvxpy
+    from .checking import check
     from .language.loader import load
     from .partial import partial_function, partial_optimize
     from .problem import Problem
-    from .proofs.checker import check
     from .rewrite.effort import Limits
     from .rules.packs import pack
     from .rules.simple import implement_simply, simple_atom, simple_set
@@ -42,7 +42,7 @@ UNBOUNDED_INACCURATE = "unbounded_inaccurate"
 _ENGINE = {
     "Problem": ".problem", "Limits": ".rewrite.effort", "audit": ".auditing", "pack": ".rules.packs",
     "load": ".language.loader", "sweep": ".sweeps", "from_cvxpy": ".bridge", "register_cvxpy": ".bridge",
-    "check": ".proofs.checker", "simple_atom": ".rules.simple", "simple_set": ".rules.simple",
+    "check": ".checking", "simple_atom": ".rules.simple", "simple_set": ".rules.simple",
     "implement_simply": ".rules.simple", "partial_function": ".partial", "partial_optimize": ".partial",
 }  # fmt: skip
 

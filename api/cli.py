@@ -10,8 +10,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .checking import check
 from .proofs.certificate import write_atomically
-from .proofs.checker import check
 from .proofs.report import Report
 from .rules.identity import Rule
 from .rules.library import Library, default_rules

@@ -20,7 +20,8 @@ from .model import Model
 from .program import Answer, Program
 from .step import Step
 
-FORMAT = 1
+FORMAT = 2
+READABLE_FORMATS = (1, 2)
 LARGEST_INLINE_ARRAY = 10_000
 Json = Any
 
@@ -36,6 +37,7 @@ class Certificate:
     answer: Answer | None = None
     value: float | None = None  # of the objective as written
     assumes: list[dict[str, str]] = field(default_factory=list)  # of items that are not built in
+    format: int = FORMAT  # of the file that it was read from
 
     def explain(self, format: str = "text") -> str:
         """The proof as "text", "latex", "dot", or a self-contained "html" page."""
@@ -121,7 +123,7 @@ class _Writer:
         derived = self._terms([term for step in steps for term in (*step.terms, *step.introduces)])
         position = {step: number for number, step in enumerate(steps)}
         document = {
-            "format": FORMAT,
+            "format": certificate.format,
             "problem": problem,
             "terms": derived,
             "steps": [self._step(step, position) for step in steps],

@@ -1,14 +1,12 @@
 """Check a certificate from the problem to the answer. No search, no e-graph and no solver."""
 
 import math
-import os
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from ..rules.cones import block_of, oracles_of
-from ..rules.library import Library, default_rules
+from ..rules.library import Library
 from ..rules.sets import SetAtom
 from ..terms.constraint import holds
 from ..terms.errors import CertificateError
@@ -22,43 +20,29 @@ from .matrices import check_program
 from .model import Model
 from .outcome import Outcome, Translation
 from .outside import assumptions, is_proved, outside_items
-from .reader import load
 from .replay import Replay
 from .report import Report
 
 
-class Checkable(Protocol):
-    _model: Model
-
-    def _library(self) -> Library: ...
-
-
-def check(
-    path: str | os.PathLike[str], problem: Checkable | None = None, *, rules: Library | None = None
-) -> Report:
-    """Replay a saved certificate, raising CertificateError if anything in it is wrong.
-
-    Given a `Problem`, it must also be a certificate of that problem with its current data. One
-    that uses rules or atoms from outside needs them too: in `rules`, or in the problem.
-    """
-    if isinstance(path, Certificate):
-        raise TypeError("check reads a file, as an auditor would; save the certificate first")
-    library = rules or (default_rules() if problem is None else problem._library())
-    certificate = load(path, library)
-    if problem is not None:
-        _require_same_problem(certificate, problem._model)
+def check_certificate(certificate: Certificate, library: Library) -> Report:
+    """Raise CertificateError if anything in it is wrong."""
     with blaming(lambda: "problem or solution"):
         report = _check(certificate, library)
+    require_declared_assumptions(certificate, library)
     outside = outside_items(certificate.model, certificate.steps, library)
-    if certificate.assumes != assumptions(outside):
-        raise CertificateError(
-            "assumes: it is not what the library declares of the items that are used"
-        )
     # A set's constraints are verified as they are expanded, which needs a program.
     unexpanded = certificate.program is None
     unproved = [i for i in outside if not is_proved(i) or (unexpanded and isinstance(i, SetAtom))]
     assumed = tuple(f"{entry['name']}: {entry['statement']}" for entry in assumptions(unproved))
     return replace(report, status="assumed", assumed=assumed) if assumed else report
+
+
+def require_declared_assumptions(certificate: Certificate, library: Library) -> None:
+    outside = outside_items(certificate.model, certificate.steps, library)
+    if certificate.assumes != assumptions(outside):
+        raise CertificateError(
+            "assumes: it is not what the library declares of the items that are used"
+        )
 
 
 def _check(certificate: Certificate, library: Library) -> Report:
@@ -102,7 +86,7 @@ def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:
     )
 
 
-def _require_same_problem(certificate: Certificate, expected: Model) -> None:
+def require_same_problem(certificate: Certificate, expected: Model) -> None:
     """The same terms on the same data, whatever the symbols are called."""
     stored = certificate.model.roots
     twins: dict[Term, Term] = {}

@@ -31,7 +31,7 @@ from ..terms.term import (
     leaf,
     make,
 )
-from .certificate import FORMAT, Certificate, Json
+from .certificate import FORMAT, READABLE_FORMATS, Certificate, Json
 from .inference import blaming
 from .model import Model
 from .program import Answer, Cones, Program
@@ -136,8 +136,8 @@ class _Reader:
         with _reading("certificate"):
             version = _typed(document, dict).get("format")
             _expect(
-                version == FORMAT and type(version) is int,
-                f"its format is {version!r}, and this release reads {FORMAT}",
+                type(version) is int and version in READABLE_FORMATS,
+                f"its format is {version!r}, and this release reads 1 to {FORMAT}",
             )
             _fields(document, "format problem terms steps program", "solution data_file assumes")
             if "data_file" in document:
@@ -150,7 +150,7 @@ class _Reader:
             self._add_terms(document["terms"])
         with _reading("steps"):
             steps = self._steps(document["steps"], len(model.constraints))
-        certificate = Certificate(model, steps, self._values)
+        certificate = Certificate(model, steps, self._values, format=version)
         with _reading("assumes"):
             certificate.assumes = _typed(document.get("assumes", []), list)
         if document["program"] is not None:

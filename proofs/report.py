@@ -36,17 +36,25 @@ class Report:
 
     status: "valid"; "conditional" on `conditions` for parameters that have no values; or
         "assumed", if it rests on the unproved rules and atoms from outside listed in `assumed`.
+    migrated: why a file of format 1 did not replay, if its claim was confirmed by solving again.
+        `certificate` is then the new one.
     """
 
     status: str
     conditions: tuple[str, ...]
     certificate: Certificate
     assumed: tuple[str, ...] = ()
+    migrated: str | None = None
 
     def __str__(self) -> str:
         lines = [f"{self.status}: {len(self.certificate.steps)} steps replayed"]
         lines += [f"  if {condition}" for condition in self.conditions]
         lines += [f"  assuming {printable(item)}" for item in self.assumed]
+        if self.migrated:
+            lines += [
+                f"migrated from format 1, which did not replay: {printable(self.migrated)}",
+                "  its claim was confirmed by a new certificate, which this report describes",
+            ]
         lines += ["problem:", *self._problem(), *self._answer()]
         lines += [
             "trusted:",

@@ -19,7 +19,7 @@ def call(op, *args, **more):
 def minimising(*terms):
     """A certificate whose objective is the last term, with no proof."""
     return {
-        "format": 1,
+        "format": 2,
         "problem": {
             "terms": [*terms, call("minimize", len(terms) - 1)],
             "objective": len(terms),

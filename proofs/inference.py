@@ -186,7 +186,7 @@ def _clause(step: Step, library: Library) -> None:
     for clause in (*library.clauses(term.op), *library.clauses(None)):
         if (clause.name, clause.fact) == (step.rule, step.claim):
             needed = [(f, (term if at == ITSELF else term.args[at],)) for f, at in clause.premises]
-            if needed == stated:
+            if needed == stated and clause.fits(term):
                 return
     raise Unsound("no rule of this name draws this claim from these premises")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from ..proofs.step import Step
 from ..rules.library import Library, default_rules
 from ..rules.ranges import Ranges
-from ..rules.ruleset import ITSELF, Clause
+from ..rules.ruleset import ITSELF, NONEMPTY, Clause
 from ..terms import operators as ops
 from ..terms.constraint import holds
 from ..terms.evaluate import NoValue
@@ -77,7 +77,13 @@ class Analysis:
                     continue
                 given, prices = self._givens(term)
                 stated = frozenset(given) if given else _NOTHING
-                key = (term.op, tuple([found[arg].facts for arg in term.args]), stated)
+                below = [found[arg].facts for arg in term.args]
+                if term.op.kind in ("reduction", "whole"):
+                    below = [
+                        facts | {NONEMPTY} if arg.size else facts
+                        for facts, arg in zip(below, term.args, strict=True)
+                    ]
+                key = (term.op, tuple(below), stated)
                 found[term] = template = templates.known.get(key) or templates.saturate(key)
                 self._given[term] = given
                 self._reasons[term] = template.reasons

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..rules.atom import SIGNS
 from ..rules.identity import Rule
-from ..rules.ruleset import ITSELF, Clause
+from ..rules.ruleset import ITSELF, NONEMPTY, Clause
 from ..terms.term import DATA, VARIABLE, Operator, Term
 from .bindings import core_of
 
@@ -141,6 +141,7 @@ class EGraph:
             query = [f"(= n ({self._table(clause.op)} e at{args}))"]
         for fact, at in clause.premises:
             query.append(f"({self._fact(fact)} {'e' if at == ITSELF else f'a{at}'})")
+        query += [f"({self._fact(NONEMPTY)} a{at})" for at in clause.nonempty]
         self._add_rule(clause, clause.name, query, f"({self._fact(clause.fact)} e)", ["n"], ruleset)
 
     def add_identity(self, rule: Rule, ruleset: Hashable) -> None:

@@ -18,7 +18,7 @@ from ..rules.domains import domain_of
 from ..rules.identity import Instance, Procedure, Rule, fill, shaped_like
 from ..rules.opaque import is_opaque
 from ..rules.ranges import Ranges
-from ..rules.ruleset import CURVATURES, ITSELF, Clause
+from ..rules.ruleset import CURVATURES, ITSELF, NONEMPTY, Clause
 from ..terms import operators as ops
 from ..terms.errors import ModelError
 from ..terms.intervals import Interval
@@ -125,6 +125,9 @@ class Saturation:
             self._operators[term.op] = None
             attribute = egraph.handle(term.attr if term.op is not ops.TAKE else id(term.attr))
             egraph.add_node(number, term.op, attribute, [self._numbers[arg] for arg in term.args])
+            for arg in term.args:
+                if arg.size and term.op.kind != "entrywise":
+                    egraph.add_fact(NONEMPTY, self._numbers[arg])
             for sign, subject in filter(None, map(ops.as_sign, domain_of(term))):
                 if subject in self.classes:
                     self._learn(sign, subject, partial(self._by_domain, sign, subject, term))

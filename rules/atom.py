@@ -91,6 +91,8 @@ class Atom(Parameterised):
         domain: Conditions | None = None,
         requires: Conditions | None = None,
         exact: bool | Callable[..., Array] = False,
+        accurate: bool = False,
+        neutral: float | None = None,
         sample: Callable[[np.random.Generator], Sequence[Any]] | None = None,
         formula: Callable[..., Any] | None = None,
     ) -> None:
@@ -103,6 +105,7 @@ class Atom(Parameterised):
             name, len(self.arguments), kind, value, shape or (lambda *_: ()), False, parameters
         )
         self.curvature, self.range, self.exact, self.formula = curvature, range, exact, formula
+        self.accurate, self.neutral = accurate, neutral
         self.domain, self.requires, self.sample = domain, requires, sample
         # A convex function increases from a point on, and a concave one up to a point (Lemma 3).
         everywhere = np.inf if curvature == "concave" else -np.inf
@@ -168,7 +171,7 @@ class Atom(Parameterised):
             make(self, terms)  # so that a bad shape is reported before a precondition meets it
         self.check_preconditions(terms)
         if along:
-            return reduce(self, *map(Expression, terms), **along)
+            return reduce(self, *map(Expression, terms), **along, neutral=self.neutral)
         return Expression(apply(self, terms))
 
 
@@ -196,6 +199,9 @@ def atom(
     requires: takes the parameters, and gives their preconditions.
     exact: whether `value` is free of rounding, or a function of the result and the arguments
         that says where it is.
+    accurate: whether `value` keeps its leading digits however large or small the arguments are.
+    neutral: for a reduction, an entry that changes no result. It gives the value of an empty
+        array, which is otherwise an error.
     formula: its value as a SymPy expression, within the domain, for proofs and high precision.
         It takes scalars; a reduction takes a list, and a "whole" atom arrays of them.
     sample: for tests and audits, draws from a NumPy generator all the arguments of a "whole"

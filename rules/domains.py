@@ -20,6 +20,8 @@ def is_total(op: Operator) -> bool:
 
 def domain_of(call: Term) -> list[Term]:
     """The constraints under which a call is defined, given that its arguments are."""
+    if not call.size:
+        return []
     conditions = []
     if call.op is ops.DIV:
         conditions = [make(ops.NE, (call.args[1], ops.ZERO))]

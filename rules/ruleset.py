@@ -1,11 +1,12 @@
 """The convexity ruleset of paper §6, as Horn clauses about one call and its arguments.
 
-A fact about an array holds of every entry. A sign holds wherever the term is defined.
+A fact about an array holds of every entry, so an empty array may have any sign. A sign holds
+wherever the term is defined.
 """
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from ..terms.operators import (
     SUB,
     SUM,
 )
-from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator
+from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator, Term
 from . import sets
 from .atom import SIGNS, Atom
 from .cones import Cone
@@ -35,6 +36,7 @@ from .sets import SetAtom
 
 ITSELF = -1
 CURVATURES = ("constant", "affine", "convex", "concave")
+NONEMPTY = "nonempty"  # read off a shape, so no step has to show it
 Premises = tuple[tuple[str, int], ...]
 
 
@@ -47,11 +49,21 @@ class Clause:
     fact: str
     premises: Premises = ()
     cites: tuple[str, ...] = ()  # further rules that it applies, to other arguments
+    nonempty: tuple[int, ...] = ()  # the arguments that must have entries
+
+    def fits(self, call: Term) -> bool:
+        return all(call.args[at].size for at in self.nonempty)
 
 
 def _clause(name: str, op: Operator, fact: str, *of_each_argument: str) -> Clause:
     premises = [(p, at) for at, facts in enumerate(of_each_argument) for p in facts.split()]
     return Clause(name, op, fact, tuple(premises))
+
+
+def _if_nonempty(clause: Clause) -> Clause:
+    """For a sign that comes from combining entries: a sum of no positive terms is zero."""
+    assert clause.op is not None
+    return replace(clause, nonempty=tuple(range(clause.op.arity)))
 
 
 def _implies(name: str, fact: str, *given: str) -> Clause:
@@ -151,7 +163,7 @@ def _signs_of_arithmetic() -> Iterator[Clause]:
             yield _clause("sign", op, weak, "nonpos", weak_opposite)
     yield _clause("sign", MUL, "nonzero", "nonzero", "nonzero")
     yield _clause("sign", DIV, "nonzero", "nonzero", "")
-    yield _clause("sign", MATMUL, "positive", "positive", "positive")
+    yield _if_nonempty(_clause("sign", MATMUL, "positive", "positive", "positive"))
     yield _clause("sign", POW, "nonneg", "nonneg", "")
     yield _clause("sign", POW, "nonzero", "nonzero", "")
 
@@ -214,7 +226,9 @@ def _atom_clauses(atom: Atom) -> Iterator[Clause]:
     ):
         if holds:
             yield Clause(atom.name, atom, fact)
-    yield from (Clause(atom.name, atom, fact, tuple(premises)) for fact, premises in atom.signs)
+    for fact, premises in atom.signs:
+        clause = Clause(atom.name, atom, fact, tuple(premises))
+        yield clause if atom.kind == "entrywise" else _if_nonempty(clause)
     for graph in atom.graphs:
         yield Clause(graph.name, atom, graph_fact(graph.name), ((str(atom.curvature), ITSELF),))
 
@@ -236,7 +250,10 @@ def clauses_of(op: Operator) -> list[Clause]:
         found += _atom_clauses(op)
     elif op in (SUM, *LAYOUTS):
         found += _composition_rules(op, "affine", dict.fromkeys(every, -np.inf), {})
-        found += [_clause("sign", op, sign, *[sign] * op.arity) for sign in SIGNS[:4]]
+        for sign in SIGNS[:4]:
+            clause = _clause("sign", op, sign, *[sign] * op.arity)
+            is_strict = sign in ("positive", "negative")
+            found.append(_if_nonempty(clause) if op is SUM and is_strict else clause)
     elif isinstance(op, SetAtom):
         found.append(_clause("PS1", op, "product-free", *["constant"] * op.arity))
         found += [_clause(op.name, op, "convex", *["constant"] * op.arity)] * op.convex

@@ -25,13 +25,21 @@ def axes_of(ndim: int, axis: Axis) -> tuple[int, ...]:
 
 
 def reduce(
-    op: Operator, x: Any, *others: Any, axis: Axis = None, keepdims: bool = False
+    op: Operator,
+    x: Any,
+    *others: Any,
+    axis: Axis = None,
+    keepdims: bool = False,
+    neutral: float | None = None,
 ) -> Expression:
-    """Apply a reduction along some axes of `x`."""
+    """Apply a reduction along some axes of `x`. No entries count as one that is `neutral`."""
     term = term_of(x)
     axes = axes_of(term.ndim, axis)
     if op is not ops.SUM and any(term.shape[a] == 0 for a in axes):
-        raise ModelError(f"{op.name} of an empty array has no value")
+        if neutral is None:
+            raise ModelError(f"{op.name} of an empty array has no value")
+        # The empty sum keeps the variables of `x` in the model, and the domains of its calls.
+        term = (sum(x, axes, keepdims=True) + neutral).term
     result = apply(op, (term, *map(term_of, others)), axes)
     kept = tuple(1 if a in axes else n for a, n in enumerate(term.shape))
     return Expression(ops.reshape(result, kept) if keepdims else result)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .errors import ModelError
 from .expression import METHODS, Expression
-from .symbol import Symbol, declare
+from .symbol import Symbol, declare, without_zero
 from .table import Array, Shape, as_real, dense, hold
 from .term import PARAMETER, VARIABLE, Operator, Term, data
 
@@ -76,6 +76,10 @@ class _Leaf(Expression):
         if binary is not False:
             lower = np.where(binary, np.maximum(lower, 0.0), lower)
             upper = np.where(binary, np.minimum(upper, 1.0), upper)
+        if pos or neg:
+            lower, upper = without_zero(
+                lower, upper, binary | whole, "positive" if pos else "negative"
+            )
         if (pos and np.any(upper <= 0)) or (neg and np.any(lower >= 0)) or np.any(lower > upper):
             raise ModelError("the bounds and signs leave no value: a lower bound exceeds an upper")
         if sum((PSD, NSD, diag)) > 1:

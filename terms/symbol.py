@@ -32,12 +32,20 @@ class Symbol:
     def __post_init__(self) -> None:
         if self.structure and (len(self.shape) != 2 or self.shape[0] != self.shape[1]):
             raise ModelError(f"{self.structure}=True needs a square matrix, not {self.shape}")
+        self._exclude_zero()
         least = self.lower if type(self.lower) is float else np.min(self.lower, initial=np.inf)
         most = self.upper if type(self.upper) is float else np.max(self.upper, initial=-np.inf)
         self.signs = (self.strict,) if self.strict else signs_between(float(least), float(most))
 
+    def _exclude_zero(self) -> None:
+        """For a symbol that comes from a file, whose bounds may not say so."""
+        if self.strict and np.any(self.integer):
+            ends = without_zero(self.lower, self.upper, self.integer, self.strict)
+            self.lower, self.upper = (end if np.ndim(end) else float(end) for end in ends)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        self._exclude_zero()
         if type(self.value) is np.ndarray:  # a change in place would escape the next solve
             self.value = self.value.view()
             self.value.setflags(write=False)
@@ -46,6 +54,13 @@ class Symbol:
         fields = ("lower", "upper", "strict", "integer", "structure")
         same = (np.all(getattr(self, name) == getattr(other, name)) for name in fields)
         return self.shape == other.shape and all(same)
+
+
+def without_zero(lower: Array, upper: Array, integer: Array, strict: str) -> tuple[Array, Array]:
+    """Bounds under a strict sign: a positive integer is at least 1, and a negative one at most -1."""
+    if strict == "positive":
+        return np.where(integer, np.maximum(lower, 1.0), lower)[()], upper
+    return lower, np.where(integer, np.minimum(upper, -1.0), upper)[()]
 
 
 # Set while a graph implementation runs, so that its caller learns of the variables that it makes.

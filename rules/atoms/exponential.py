@@ -25,6 +25,7 @@ _BEFORE_PEAK, _AFTER_PEAK = (math.nextafter(1 / math.e, side) for side in (0, 1)
     signs=["positive"],
     exact=lambda _, x: x == 0,
     formula=sympy.exp,
+    accurate=True,
 )
 def exp(x: Expression) -> Body:
     """The exponential."""
@@ -40,6 +41,7 @@ def exp(x: Expression) -> Body:
     domain=lambda x: [x > 0],
     exact=lambda _, x: x == 1,
     formula=sympy.log,
+    accurate=True,
 )
 def log(x: Expression) -> Body:
     """The natural logarithm, for `x > 0`."""
@@ -131,6 +133,7 @@ def log_sum_exp(x: Expression) -> Body:
     range=NONNEG,
     signs=["positive"],
     formula=lambda x: sympy.log(1 + sympy.exp(x)),
+    accurate=True,
 )
 def logistic(x: Expression) -> Body:
     """`log(1 + exp(x))`."""
@@ -147,6 +150,7 @@ def logistic(x: Expression) -> Body:
     signs=["positive if x positive"],
     domain=lambda x: [x >= 0],
     formula=lambda x: x * sympy.exp(x),
+    accurate=True,
 )
 def xexp(x: Expression) -> Body:
     """`x exp(x)`, for `x >= 0`."""

@@ -25,6 +25,8 @@ from .powers import under_mean
     kind="reduction",
     **LIKE_A_NORM,
     formula=lambda x: sum(map(abs, x)),
+    neutral=0.0,
+    accurate=True,
 )
 def norm1(x: Expression) -> Body:
     """The sum of the absolute values."""
@@ -33,13 +35,14 @@ def norm1(x: Expression) -> Body:
 
 
 @atom(
-    lambda x: np.abs(x).max(axis=1),
+    lambda x: np.abs(x).max(axis=1, initial=0.0),
     "convex",
     "lp",
     kind="reduction",
     exact=True,
     **LIKE_A_NORM,
     formula=lambda x: sympy.Max(*map(abs, x)),
+    neutral=0.0,
 )
 def norm_inf(x: Expression) -> Body:
     """The largest absolute value."""
@@ -47,14 +50,22 @@ def norm_inf(x: Expression) -> Body:
     return t, [x <= t, -t <= x]
 
 
+def _euclidean(rows: Array) -> Array:
+    """Each row is scaled by a power of two, lest its squares overflow or underflow."""
+    _, exponents = np.frexp(np.abs(rows).max(axis=1, initial=0.0))
+    return np.ldexp(np.linalg.norm(np.ldexp(rows, -exponents[:, None]), axis=1), exponents)
+
+
 @atom(
-    lambda x: np.linalg.norm(x, axis=1),
+    _euclidean,
     "convex",
     "socp",
     name="norm2",
     kind="reduction",
     **LIKE_A_NORM,
     formula=lambda x: sympy.sqrt(sum(a**2 for a in x)),
+    neutral=0.0,
+    accurate=True,
 )
 def euclidean(x: Expression) -> Body:
     """The root of the sum of the squares."""
@@ -71,6 +82,7 @@ def euclidean(x: Expression) -> Body:
     range=(0, np.inf),
     signs=["positive if x nonzero", "positive if y nonzero"],
     formula=lambda x, y: sympy.sqrt(x**2 + y**2),
+    accurate=True,
 )
 def hypot(x: Expression, y: Expression) -> Body:
     """`sqrt(x**2 + y**2)`."""
@@ -79,7 +91,8 @@ def hypot(x: Expression, y: Expression) -> Body:
 
 def _pnorm(rows: Array, p: Array) -> Array:
     sizes, p = np.abs(rows), np.reshape(p, (-1, 1))
-    unit = np.where(p > 0, sizes.max(axis=1, keepdims=True), sizes.min(axis=1, keepdims=True))
+    largest = sizes.max(axis=1, keepdims=True, initial=0.0)
+    unit = np.where(p > 0, largest, sizes.min(axis=1, keepdims=True, initial=np.inf))
     scaled = np.sum((sizes / unit) ** p, axis=1, keepdims=True) ** (1 / p)
     return np.where((unit > 0) & (unit < np.inf), unit * scaled, unit)[:, 0]
 
@@ -104,6 +117,7 @@ def _order(p: Array) -> float:
     requires=lambda p: [p >= 1],
     **LIKE_A_NORM,
     formula=_pnorm_formula,
+    neutral=0.0,
 )
 def convex_pnorm(x: Expression, p: float) -> Body:
     """`sum(abs(x)**p)**(1 / p)`, for `p >= 1`."""

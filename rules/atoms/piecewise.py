@@ -156,6 +156,7 @@ def _count(k: Any, x: Expression) -> float:
     increasing="x",
     signs=KEEPS_SIGN,
     requires=lambda k: [k > 0],
+    neutral=0.0,
 )
 def sum_largest(x: Expression, k: float) -> Body:
     """The sum of the `k` largest entries; a fraction of `k` takes that share of the next."""
@@ -171,6 +172,7 @@ def sum_largest(x: Expression, k: float) -> Body:
     parameters=1,
     requires=lambda L: [L >= 1],
     **LIKE_A_NORM,
+    neutral=0.0,
 )
 def norm_largest(x: Expression, L: float) -> Body:
     """The sum of the `L` largest absolute values (paper eq. 18)."""

@@ -43,6 +43,7 @@ def _on_half_line(x: Array, p: Array, outside: float) -> Array:
     requires=lambda p: [p > 1],
     **LIKE_A_NORM,
     formula=lambda x, p: abs(x) ** p,
+    accurate=True,
 )
 def abs_power(x: Expression, p: Array) -> Body:
     """`abs(x)**p`, for `p > 1`."""
@@ -63,6 +64,7 @@ def abs_power(x: Expression, p: Array) -> Body:
     domain=lambda x, p: [x >= 0],
     requires=lambda p: [p > 1],
     formula=pow,
+    accurate=True,
 )
 def convex_power(x: Expression, p: Array) -> Body:
     """`x**p`, for `x >= 0` and `p > 1`."""
@@ -80,6 +82,7 @@ def convex_power(x: Expression, p: Array) -> Body:
     domain=lambda x, p: [x >= 0],
     requires=lambda p: [p > 0, p < 1],
     formula=pow,
+    accurate=True,
 )
 def concave_power(x: Expression, p: Array) -> Body:
     """`x**p`, for `x >= 0` and `0 < p < 1`."""
@@ -98,6 +101,7 @@ def concave_power(x: Expression, p: Array) -> Body:
     domain=lambda x, p: [x > 0],
     requires=lambda p: [p < 0],
     formula=pow,
+    accurate=True,
 )
 def negative_power(x: Expression, p: Array) -> Body:
     """`x**p`, for `x > 0` and `p < 0`."""
@@ -287,6 +291,7 @@ prod = Atom(
     kind="reduction",
     signs=[*_STAYS_POSITIVE, "nonneg if x nonneg"],
     formula=math.prod,
+    neutral=1.0,
 )
 prod.__doc__ = "The product of the entries. It has no curvature until it is rewritten."
 

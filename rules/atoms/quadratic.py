@@ -33,6 +33,7 @@ def objective_square(x: Expression) -> tuple[Expression, list[Constraint]]:
     exact=lambda _, x: product_error(x, x) == 0,
     **LIKE_A_NORM,
     formula=lambda x: x**2,
+    accurate=True,
 )
 def square(x: Expression) -> Body:
     """`x**2`."""
@@ -50,6 +51,8 @@ square.graph("qp")(objective_square)
     kind="reduction",
     **LIKE_A_NORM,
     formula=lambda x: sum(a**2 for a in x),
+    neutral=0.0,
+    accurate=True,
 )
 def sum_squares(x: Expression) -> Body:
     """The sum of the squares of the entries."""
@@ -74,6 +77,7 @@ def _sum_of_objective_squares(x: Expression) -> Body:
     signs=["positive if x nonzero"],
     domain=lambda x, y: [y > 0],
     formula=lambda x, y: sum(a**2 for a in x) / y,
+    neutral=0.0,
 )
 def quad_over_lin(x: Expression, y: Expression) -> Body:
     """`sum_squares(x) / y`, for `y > 0`."""
@@ -93,6 +97,7 @@ def quad_over_lin(x: Expression, y: Expression) -> Body:
     domain=lambda x: [x >= 0],
     exact=lambda root, x: (root * root == x) & (product_error(root, root) == 0),
     formula=sympy.sqrt,
+    accurate=True,
 )
 def sqrt(x: Expression) -> Body:
     """The square root, for `x >= 0`."""
@@ -110,6 +115,7 @@ def sqrt(x: Expression) -> Body:
     domain=lambda x: [x > 0],
     exact=lambda inverse, x: (inverse * x == 1) & (product_error(inverse, x) == 0),
     formula=lambda x: 1 / x,
+    accurate=True,
 )
 def inv_pos(x: Expression) -> Body:
     """`1 / x`, for `x > 0`."""
@@ -132,6 +138,7 @@ def _huber(x: Array, M: Array) -> Array:
     range=NONNEG,
     requires=lambda M: [M >= 0],
     formula=lambda x, M: x**2 - sympy.Max(abs(x) - M, 0) ** 2,
+    accurate=True,
 )
 def huber(x: Expression, M: float = 1) -> Body:
     """`x**2` while `abs(x) <= M`, and `2 M abs(x) - M**2` beyond."""

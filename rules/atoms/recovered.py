@@ -94,6 +94,7 @@ def square_over_lin(x: Expression, y: Expression) -> Body:
     signs=["positive if x positive, y positive"],
     domain=lambda x, y: [x >= 0, y >= 0],
     formula=lambda x, y: sympy.sqrt(x * y),
+    accurate=True,
 )
 def root_product(x: Expression, y: Expression) -> Body:
     """`sqrt(x y)`, for `x, y >= 0`."""

@@ -3,6 +3,7 @@
 import collections
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from .generators.planted import (
@@ -42,13 +43,18 @@ def test_the_judge_sees_a_false_status_or_value_in_any_units():
             assert judge(case)[0] == verdict
 
 
-@pytest.mark.parametrize("step", [-0.01, 0.01])
-def test_the_judge_sees_a_point_that_has_moved(step):
-    for case in optimal_cases(()):
-        assert solve_and_judge(case)[0] == "right"
-        model = case.model
-        model.blocks = [
-            (part, SimpleNamespace(value=block.value + step * model.plant.cost[part]))
-            for part, block in model.blocks
-        ]
-        assert fault_of_point(case)
+def place(model, x):
+    written = model.units * (x + model.offsets)
+    model.blocks = [(part, SimpleNamespace(value=written[part])) for part, _ in model.blocks]
+
+
+@pytest.mark.parametrize("restatements", [(), ("variable units", "objective units", "offsets")])
+def test_the_judge_accepts_the_planted_point_and_not_one_beside_it(restatements):
+    for case in optimal_cases(restatements):
+        plant = case.model.plant
+        if plant.point is not None:
+            place(case.model, plant.point)
+            assert fault_of_point(case) is None
+            for step in (-0.05, 0.05):
+                place(case.model, plant.point + step * np.sign(plant.cost))
+                assert fault_of_point(case)

@@ -100,6 +100,7 @@ class Plant:
     value: Fraction | None = None
     stable: bool = False
     sensitivity: np.ndarray | float = 0.0
+    point: np.ndarray | None = None  # an optimal one, where there are no integers
     ray: np.ndarray | None = None
     booleans: int = 0
     integers: int = 0  # these follow the booleans
@@ -107,6 +108,11 @@ class Plant:
 
     def objective(self, x):
         return self.cost @ x + sum(call.at(x) for call in self.calls)
+
+    def mentioned(self):
+        """Which variables appear in the objective or a row, a matrix's own cone aside."""
+        parts = [self.cost, *(row.coefficients() for row in self.rows[bool(self.side) :])]
+        return np.vstack(parts + [call.matrix for call in self.calls]).any(axis=0)
 
 
 def pick(rng, options):
@@ -258,7 +264,7 @@ def optimal(rng, family):
         plant.calls.append(Call("sum_squares", np.eye(n), residual - point))
         forces.append(2 * residual)
     add_box(rng, plant, point, 0.3 if bounded else 1.0)
-    plant.cost = -np.sum(forces, axis=0)
+    plant.cost, plant.point = -np.sum(forces, axis=0), point
     plant.value, plant.stable = Fraction(plant.objective(point)), True
     plant.sensitivity = np.abs(forces).sum(axis=0) + np.abs(plant.cost)
     return plant

@@ -104,7 +104,8 @@ class Model:
 
     def declare(self, part, **attributes):
         lower, upper = self.lower[part], self.upper[part]
-        as_attributes = self.rng.random() < 0.5
+        # A variable that only its attributes mention would be no part of the problem.
+        as_attributes = self.rng.random() < 0.5 and self.plant.mentioned()[part].any()
         if as_attributes and not lower.any() and np.isinf(upper).all():
             attributes["nonneg"] = True
         elif as_attributes:

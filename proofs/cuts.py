@@ -59,16 +59,19 @@ def from_relaxation(program: Program, answer: Answer, cuts: Sequence[Array]) -> 
     return replace(answer, y=np.pad(y, (0, program.b.size - y.size)), cuts=kept)
 
 
-def fault_with_oracles(
-    program: Program, answer: Answer, tolerance: float = TOLERANCE
-) -> str | None:
+def on_relaxation(program: Program, answer: Answer) -> tuple[Program, Answer]:
+    """The relaxation by an answer's cuts, and the answer as one to that."""
+    y, split = answer.y, program.cones.zero + program.cones.nonneg
+    if y is not None:
+        end = next(oracle_blocks(program))[1].start
+        y = np.concatenate([y[:split], *(own[:, 0] for own in answer.cuts), y[split:end]])
+    return relaxation(program, answer.cuts), replace(answer, y=y)
+
+
+def fault_with_oracles(program: Program, answer: Answer) -> str | None:
     """As `fault_in`, for any program."""
     if not program.cones.oracle:
-        return (
-            "there is no oracle for its cuts"
-            if answer.cuts
-            else fault_in(program, answer, tolerance)
-        )
+        return "there is no oracle for its cuts" if answer.cuts else fault_in(program, answer)
     blocks = list(oracle_blocks(program))
     if answer.status == "unbounded":
         return "no ray can be checked against a set that is known only by an oracle"
@@ -80,20 +83,15 @@ def fault_with_oracles(
     if not fits or (answer.y is not None and answer.y.shape != program.b.shape):
         return "its cuts are missing or malformed"
     with np.errstate(all="ignore"):
-        relaxed, y = relaxation(program, answer.cuts), answer.y
+        relaxed, given = on_relaxation(program, answer)
         if not (np.isfinite(relaxed.A.data).all() and not np.isnan(relaxed.b).any()):
             return "a cut is taken where its oracle gives none"
-        if y is not None:
-            split = program.cones.zero + program.cones.nonneg
-            y = np.concatenate(
-                [y[:split], *(own[:, 0] for own in answer.cuts), y[split : blocks[0][1].start]]
-            )
-        fault = fault_in(relaxed, replace(answer, y=y), tolerance)
+        fault = fault_in(relaxed, given)
         if fault or answer.status == "infeasible":
             return fault
         slack = program.b - program.A @ answer.x
         for oracle, rows, length in blocks:
             members = slack[rows].reshape(-1, length)
-            if not oracle.nearly_holds(members, np.arange(len(members)), tolerance).all():
+            if not oracle.nearly_holds(members, np.arange(len(members)), TOLERANCE).all():
                 return f"its point is outside the set of {oracle.name}"
     return None

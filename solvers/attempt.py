@@ -4,49 +4,43 @@ import importlib
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..proofs.answer import fault_in
 from ..proofs.program import Answer, Program
-from ..terms.table import Array
-from .balancing import Balanced
-from .faces import on_faces
-from .scaling import Scaled
+from .polishing import polished
+from .restating import Restated, Units
 from .settings import Settings
 
-Form = Callable[[Program], Scaled | Balanced] | None  # how the program is put to the solver
+Form = Callable[[Program], Restated] | None  # how the program is put to the solver
 OWN = ("BARRIER", "CUTTING_PLANE")
 
 
 class Attempt(NamedTuple):
-    answer: Answer
-    point: Array | None  # to balance the next attempt at
-    passes_when_balanced: bool
+    answer: Answer  # polished; the status is "optimal" wherever there is a point with multipliers
+    claimed: str  # the status that the solver gave
 
 
 def attempt(program: Program, name: str, form: Form, settings: Settings) -> Attempt:
-    changed = form(program) if form else None
-    given = changed.program if changed else program
-    settings = replace(settings, previous=None) if changed else settings
-    answer = _from_back_end(given, name, settings)
-    point = answer.x if answer.status != "unbounded" else None
-    has_ray = answer.status in ("infeasible", "unbounded") and name not in OWN
-    again = partial(_from_back_end, name=name, settings=replace(settings, previous=None))
-    if has_ray:
-        answer, point = on_faces(given, answer, again)
-    is_balanced = isinstance(changed, Balanced) and answer.status == "optimal"
-    passes = is_balanced and fault_in(given, answer) is None
-    if changed:
-        answer, point = changed.restored(answer), changed.restored(Answer("", name, point)).x
-        if has_ray and point is None:  # what was negligible need not be so once restored
-            answer, point = on_faces(program, answer, again)
-    return Attempt(
-        answer, point if point is not None and np.isfinite(point).all() else None, passes
-    )
+    with np.errstate(all="ignore"):
+        restated = form(program) if form else None
+    if restated:
+        found = _from_back_end(restated.program, name, replace(settings, previous=None))
+        answer, units = restated.restored(found), restated.units
+    else:
+        answer, units = _from_back_end(program, name, settings), Units.ones(program)
+    claimed, parts = answer.status, (answer.x, answer.y, answer.ray)
+    if any(part is not None and not np.isfinite(part).all() for part in parts):
+        return Attempt(replace(answer, status="failed", x=None, y=None, ray=None), "failed")
+    if answer.x is not None:
+        rounded = np.where(program.integer, np.round(answer.x), answer.x)
+        answer.x = np.clip(rounded, program.lower, program.upper) + 0.0
+        if claimed in ("limit", "failed") and answer.y is not None:
+            answer.status = "optimal"  # which the test may yet bear out
+    with np.errstate(all="ignore"):
+        return Attempt(polished(program, answer, units), claimed)
 
 
 def _from_back_end(program: Program, name: str, settings: Settings) -> Answer:
@@ -54,20 +48,8 @@ def _from_back_end(program: Program, name: str, settings: Settings) -> Answer:
     start = time.perf_counter()
     answer: Answer = back_end.solve(_with_finite_rows(program), settings)
     answer.seconds = answer.seconds or time.perf_counter() - start
-    rough = answer.status == "infeasible" and name == "CLARABEL" and fault_in(program, answer)
-    if (answer.status == "unbounded" and name not in OWN) or rough:
-        # With no objective, a solver tells infeasible from unbounded, and its ray is cleaner.
-        level = replace(program, c=np.zeros_like(program.c), P=None)
-        plain: Answer = back_end.solve(_with_finite_rows(level), settings)
-        if plain.status == "infeasible":
-            answer = plain
-        elif not rough:
-            answer = replace(answer, x=plain.x)
     if answer.y is not None:
         answer.y = np.where(np.isinf(program.b), 0.0, answer.y[: program.b.size])
-    if answer.x is not None:
-        rounded = np.where(program.integer, np.round(answer.x), answer.x)
-        answer.x = np.clip(rounded, program.lower, program.upper) + 0.0
     return answer
 
 

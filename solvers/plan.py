@@ -1,0 +1,128 @@
+"""Which back ends to try on a program, in which order and in which forms."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..proofs.program import Program
+from ..terms.errors import SolverError
+from ..terms.table import Array
+from .attempt import OWN, Attempt, Form
+from .balancing import Balanced
+from .centring import distant_centre
+from .scaling import Scaled, is_badly_scaled
+
+SOLVERS = ("HIGHS", "SCS", "CLARABEL", "PIQP", *OWN)
+_SCS_PATIENCE = 5000  # iterations before an interior-point method takes over
+_MOST_RESTARTS = 6  # each from the point of the attempt before
+_FAR_ALONG_RAY = 1e9
+_CONE_NAMES = {
+    "qp": "a quadratic objective",
+    "socp": "second-order cones",
+    "pow": "power cones",
+    "exp": "exponential cones",
+    "sdp": "semidefinite cones",
+}
+
+
+class Step(NamedTuple):
+    solver: str
+    form: Form
+    options: dict[str, Any]
+
+
+def choose(program: Program, solver: str | None) -> str:
+    """The solver to try first. HiGHS gets a QP only on request: it is slow on large ones."""
+    cone_class, whole = program.cone_class, program.integer.any()
+    if program.oracles or str(solver).upper() in OWN:
+        return _choose_for_oracles(program, solver)
+    if whole and cone_class != "lp":
+        raise SolverError(
+            f"this model has integer variables and needs {_CONE_NAMES[cone_class]}; integer "
+            "variables are supported only in models that reduce to linear programs"
+        )
+    name = ("HIGHS" if cone_class == "lp" else "SCS") if solver is None else str(solver).upper()
+    if name not in SOLVERS:
+        raise SolverError(f"there is no solver {solver!r}; choose from {', '.join(SOLVERS)}")
+    if name in ("HIGHS", "PIQP") and cone_class not in ("lp", "qp"):
+        raise SolverError(f"{name} cannot handle {_CONE_NAMES[cone_class]}; use SCS or CLARABEL")
+    if name != "HIGHS" and whole:
+        raise SolverError(f"{name} cannot handle integer variables; use HIGHS")
+    return name
+
+
+def _choose_for_oracles(program: Program, solver: str | None) -> str:
+    from .barrier import can_solve
+
+    name = OWN[not can_solve(program)] if solver is None else str(solver).upper()
+    if name not in OWN:
+        raise SolverError(f"{name} cannot handle simple implementations; use {' or '.join(OWN)}")
+    if name == "BARRIER" and not can_solve(program):
+        raise SolverError(
+            "BARRIER needs Hessians or barriers, and no integers or PSD cones; use CUTTING_PLANE"
+        )
+    return name
+
+
+def steps(
+    program: Program, solver: str | None, options: dict[str, Any], tried: Sequence[Attempt]
+) -> Iterator[Step]:
+    """`tried` grows as they are taken. A solver that the user named is the only one."""
+    first = choose(program, solver)
+    if first in OWN:
+        yield Step(first, None, options)
+        if not solver and first == "BARRIER":
+            yield Step("CUTTING_PLANE", None, {})
+        return
+    rescaled = partial(Scaled, loosens=program.cone_class != "lp")
+    forms: list[Form] = [rescaled, None] if is_badly_scaled(program) else [None, rescaled]
+    patience = {"max_iters": _SCS_PATIENCE} if first == "SCS" else {}
+    yield Step(first, forms[0], options if solver else patience | options)
+    if first == "SCS" and tried[-1].claimed == "optimal":
+        from .scs import tightened
+
+        if tighter := tightened(options):
+            options = tighter
+            yield Step(first, forms[0], options if solver else patience | options)
+    if solver or first == "HIGHS":
+        later = Step(first, None, patience | options)
+    else:
+        later = Step("CLARABEL", None, {})
+        if program.cone_class == "qp":
+            yield Step("PIQP", forms[0], {})
+        yield later._replace(form=forms[0])
+    with np.errstate(all="ignore"):
+        centre = distant_centre(program)
+    if centre is not None:
+        yield later._replace(form=partial(rescaled, centre=centre))
+    yield later._replace(form=forms[1])
+    yield from restarts(program, later, tried)
+    if not solver and first == "HIGHS":
+        yield from (Step("CLARABEL", form, {}) for form in forms)
+    elif not solver:
+        yield Step("CLARABEL", Scaled, {})
+        yield Step(first, forms[1], {"max_iters": 4 * _SCS_PATIENCE, **options})
+
+
+def restarts(program: Program, step: Step, tried: Sequence[Attempt]) -> Iterator[Step]:
+    """Attempts in the units of the latest rough answer, and with that for their origin."""
+    used = None
+    for done in range(_MOST_RESTARTS):
+        points = [point for point in map(_rough_point, tried) if point is not None]
+        if not points or (done > 1 and points[-1] is used):
+            return
+        used = points[-1]
+        if done % 3 == 1:
+            yield step._replace(form=partial(Scaled, centre=used, loosens=step.solver != "HIGHS"))
+        else:
+            yield step._replace(form=partial(Balanced, point=used))
+
+
+def _rough_point(tried: Attempt) -> Array | None:
+    """A ray that fails the test may still point to a distant optimum."""
+    x, ray = tried.answer.x, tried.answer.ray
+    if x is None or ray is None or not ray.any():
+        return x
+    return x + _FAR_ALONG_RAY * max(np.abs(x).max(), 1.0) / np.abs(ray).max() * ray

@@ -16,11 +16,11 @@ Builder = Callable[..., Expression]
 
 _SAME_NAME = (
     "abs", "conj", "conv", "convolve", "dotsort", "entr", "exp", "huber", "kl_div", "kron",
-    "lambda_max", "log", "log1p", "logistic", "maximum", "minimum", "multiply", "normNuc", "real",
-    "rel_entr", "sigma_max", "upper_tri", "xexp",
+    "lambda_max", "log", "log1p", "logistic", "maximum", "minimum", "multiply", "normNuc", "psd_wrap",
+    "real", "rel_entr", "sigma_max", "upper_tri", "xexp",
 )  # fmt: skip
 _REDUCTIONS = ("Prod", "Sum", "log_sum_exp", "max", "min", "norm1", "norm_inf")
-_WRAPS = ("hermitian", "nonneg", "nonpos", "nsd", "psd", "skew_symmetric", "symmetric")
+_WRAPS = ("hermitian", "nonneg", "nonpos", "nsd", "skew_symmetric", "symmetric")
 
 
 def _plain(function: Builder) -> Builder:

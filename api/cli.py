@@ -175,7 +175,7 @@ def _parser() -> argparse.ArgumentParser:
     rules.add_argument("--audit", action="store_true", help="prove or test each rule and atom")
     rules.set_defaults(run=_rules)
     checking.add_argument(
-        "--allow-assumed", action="store_true", help="accept unproved outside items"
+        "--allow-assumed", action="store_true", help="accept unproved outside items and matrices"
     )
     for command in (checking, explaining, rules):
         command.add_argument(

@@ -37,7 +37,7 @@ from .rules.atoms.piecewise import (
     sum_largest,
 )
 from .rules.atoms.powers import geo_mean, inv_prod, power, prod
-from .rules.atoms.quad_form import quad_form
+from .rules.atoms.quad_form import psd_wrap, quad_form
 from .rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square, sum_squares
 from .rules.atoms.running import cumsum
 from .rules.atoms.statistics import cummax, cvar, dotsort, ptp, std, sum_smallest, var
@@ -70,7 +70,6 @@ from .terms.hints import (
     conj,
     hermitian_wrap,
     imag,
-    psd_wrap,
     real,
     skew_symmetric_wrap,
     symmetric_wrap,

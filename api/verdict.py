@@ -4,6 +4,8 @@ import html
 from dataclasses import dataclass
 from pathlib import Path
 
+from .proofs.forgiven import forgiven_in
+from .proofs.matrix_claims import assumed_matrices, forgiven_matrices
 from .rewrite.derive import Derivation
 from .terms.constraint import Constraint
 from .terms.leaves import Variable
@@ -69,6 +71,9 @@ def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
     for step in derivation.accounts:
         if step.claim == "replaces" and step.terms[0] is not step.terms[1]:
             lines += [f"    {show(step.terms[0])}", f"      is solved as  {show(step.terms[1])}"]
+    steps = derivation.accounts
+    lines += [f"    assuming {item}" for item in assumed_matrices(steps)]
+    lines += [f"    {item}" for item in (*forgiven_in(steps), *forgiven_matrices(steps))]
     status = "conditional" if conditions else "valid"
     return Verdict(status, "\n".join(lines), tuple(map(Constraint, conditions)))
 

@@ -5,18 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..rules.atoms.quad_form import assumed_quad_form, convex_quad_form
 from ..rules.cones import block_of, oracles_of
 from ..rules.library import Library
 from ..rules.sets import SetAtom
 from ..terms.constraint import holds
 from ..terms.errors import CertificateError
-from ..terms.printing import show
+from ..terms.printing import numbered_names, show
 from ..terms.table import dense
 from ..terms.term import PARAMETER, VARIABLE, Term
 from .certificate import Certificate
 from .cuts import fault_with_oracles
+from .forgiven import forgiven_in
 from .inference import blaming
 from .matrices import check_program
+from .matrix_claims import assumed_matrices, forgiven_matrices
 from .model import Model
 from .outcome import Outcome, Translation
 from .outside import assumptions, is_proved, outside_items
@@ -34,6 +37,10 @@ def check_certificate(certificate: Certificate, library: Library) -> Report:
     unexpanded = certificate.program is None
     unproved = [i for i in outside if not is_proved(i) or (unexpanded and isinstance(i, SetAtom))]
     assumed = tuple(f"{entry['name']}: {entry['statement']}" for entry in assumptions(unproved))
+    steps, names = certificate.steps, numbered_names(certificate.model.roots)
+    with blaming(lambda: "steps"):
+        assumed += tuple(assumed_matrices(steps, names))
+        report = replace(report, forgiven=(*forgiven_in(steps), *forgiven_matrices(steps, names)))
     return replace(report, status="assumed", assumed=assumed) if assumed else report
 
 
@@ -96,9 +103,10 @@ def require_same_problem(certificate: Certificate, expected: Model) -> None:
         theirs, ours = pending.pop()
         if theirs not in twins:
             twins[theirs] = ours
-            same = (theirs.op, theirs.shape) == (ours.op, ours.shape) and _same_attribute(
-                theirs, ours
-            )
+            # A certificate may prove what the problem only assumes.
+            proved = (theirs.op, ours.op) == (convex_quad_form, assumed_quad_form)
+            same = (theirs.op is ours.op or proved) and theirs.shape == ours.shape
+            same = same and _same_attribute(theirs, ours)
             pending += zip(theirs.args, ours.args, strict=False)
         same = same and twins[theirs] is ours
     if not same or len(set(twins.values())) < len(twins):

@@ -35,7 +35,8 @@ class Report:
     """The result of a check. `str()` gives the problem that was certified, and what is trusted.
 
     status: "valid"; "conditional" on `conditions` for parameters that have no values; or
-        "assumed", if it rests on the unproved rules and atoms from outside listed in `assumed`.
+        "assumed", if it rests on the unproved rules, atoms and matrices listed in `assumed`.
+    forgiven: where convexity was shown only up to rounding in the data.
     migrated: why a file of format 1 did not replay, if its claim was confirmed by solving again.
         `certificate` is then the new one.
     """
@@ -45,11 +46,13 @@ class Report:
     certificate: Certificate
     assumed: tuple[str, ...] = ()
     migrated: str | None = None
+    forgiven: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         lines = [f"{self.status}: {len(self.certificate.steps)} steps replayed"]
         lines += [f"  if {condition}" for condition in self.conditions]
         lines += [f"  assuming {printable(item)}" for item in self.assumed]
+        lines += [f"  {printable(item)}" for item in self.forgiven]
         if self.migrated:
             lines += [
                 f"migrated from format 1, which did not replay: {printable(self.migrated)}",

@@ -10,9 +10,8 @@ from ..terms.linear import Layout, LinearForm, is_unknown, matmul_operands
 from ..terms.table import Array
 from ..terms.term import VARIABLE, VARIABLES, Term, apply, as_rows, literal, make, walk
 from .atoms.norms import euclidean
-from .atoms.quad_form import convex_quad_form
+from .atoms.quad_form import assumed_quad_form, convex_quad_form
 from .atoms.quadratic import square, sum_squares
-from .semidefinite import diagonal_sizes
 
 _MOST_PRODUCTS = 1e9  # multiplications, to multiply a term out
 _MOST_ENTRIES = 1.2e6
@@ -30,10 +29,11 @@ def _operands(term: Term) -> tuple[Term, Term, Array, Array] | None:
         return args[0], args[1], left, right
     if op is ops.MATMUL:
         return args[0], args[1], *matmul_operands(term)
-    if op in (square, sum_squares, convex_quad_form) or (op is ops.POW and literal(args[1]) == 2):
+    is_form = op in (convex_quad_form, assumed_quad_form)
+    if is_form or op in (square, sum_squares) or (op is ops.POW and literal(args[1]) == 2):
         at = ops.positions(args[0].shape)
         at = as_rows(at, term.attr) if op is sum_squares else at
-        other = apply(ops.MATMUL, args[::-1]) if op is convex_quad_form else args[0]
+        other = apply(ops.MATMUL, args[::-1]) if is_form else args[0]
         return args[0], other, at, at
     return None
 
@@ -65,8 +65,7 @@ class Quadratic:
 
     @property
     def sizes(self) -> Array:
-        entry, column = np.divmod(self.keys, self.width + 1)
-        return diagonal_sizes(self.magnitudes, 2 * entry + (column == self.width))
+        return self.magnitudes
 
 
 def layout_for(terms: list[Term]) -> Layout:

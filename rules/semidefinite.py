@@ -1,32 +1,29 @@
-"""Factor a matrix that is positive semidefinite up to rounding, and verify such a factor."""
+"""Factor a matrix that is positive semidefinite up to rounding, and verify such a factor.
+
+Each entry is judged by the sizes of its own row and column, which are usually the diagonal. So a
+change of units changes nothing, and `1e30 * x**2 - y**2` is as indefinite as `x**2 - y**2`.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..terms.table import Array
+from .elimination import SHORT_FRACTION, exact_factor
 
-# Q and F'F may differ at (i, j) by this times sqrt(size[i] * size[j]); see `diagonal_sizes`.
-TOLERANCE = 1e-10
-_SIZE_FLOOR = 1e-5
+# Q and F'F may differ at (i, j) by this times sqrt(sizes[i] * sizes[j]).
+TOLERANCE = 1e-12
+# What a method may drop from a matrix of unit sizes, or add to its diagonal, and be well within it.
+_NEGLIGIBLE, _SHIFTS = 0.1 * TOLERANCE, (0.002 * TOLERANCE, 0.03 * TOLERANCE, 0.5 * TOLERANCE)
+_PLAIN_PIVOT = 1e-6  # a smaller one may be a zero that rounding has disturbed
 _LARGEST_DENSE_BLOCK, _LARGEST_SMALL = 400, 100
-
-
-def diagonal_sizes(diagonal: Array, groups: Array | None = None) -> Array:
-    """The scale of each row: its diagonal entry, or a little of the largest in its group.
-
-    Scaling row by row keeps `1e12 * x**2 - y**2` indefinite. The floor lets through a diagonal
-    entry that is zero but for rounding, at 1e-15 of the largest.
-    """
-    sizes = np.abs(diagonal)
-    groups = np.zeros(sizes.size, dtype=int) if groups is None else groups
-    largest = np.zeros(groups.max(initial=0) + 1)
-    np.maximum.at(largest, groups, sizes)
-    return np.maximum(sizes, _SIZE_FLOOR * largest[groups])
 
 
 def is_close(matrix: sp.csr_array, other: sp.csr_array, sizes: Array) -> bool:
     error, roots = sp.coo_array(matrix - other), np.sqrt(sizes)
-    return bool(np.all(np.abs(error.data) <= TOLERANCE * roots[error.row] * roots[error.col]))
+    allowed = TOLERANCE * roots[error.row] * roots[error.col]
+    return bool(np.all(np.isfinite(error.data) & (np.abs(error.data) <= allowed)))
 
 
 def gram(root: Array) -> sp.csr_array:
@@ -37,32 +34,16 @@ def gram(root: Array) -> sp.csr_array:
 
 def factor(matrix: sp.csr_array, sizes: Array) -> sp.csr_array | None:
     """F with F'F close to a symmetric matrix, each row within one connected block; or None."""
-    if np.any(matrix.diagonal() < -TOLERANCE * sizes):
+    if not _has_possible_entries(matrix, sizes):
         return None
-    from scipy.sparse.csgraph import connected_components
-
-    roots = np.sqrt(np.where(sizes > 0, sizes, 1.0))
-    scaled = sp.coo_array(matrix)
-    scaled.data = scaled.data / roots[scaled.row] / roots[scaled.col]
-    # A negative 2 x 2 minor settles most indefinite matrices without any factoring.
-    reach = np.sqrt(np.abs(scaled.diagonal()) + 4 * TOLERANCE)
-    bound = reach[scaled.row] * reach[scaled.col] + TOLERANCE
-    if not np.isfinite(scaled.data).all() or np.any(np.abs(scaled.data) > bound):
-        return None
-    labels = connected_components(scaled, directed=False)[1]
-    order, lengths = np.argsort(labels, kind="stable"), np.bincount(labels)
     pieces = [sp.csr_array((0, sizes.size))]
-    for length in np.unique(lengths):
-        members = order[lengths[labels[order]] == length]
-        block = scaled.tocsr()[members][:, members]
-        sparse = length > _LARGEST_DENSE_BLOCK and 10 * block.nnz < members.size * length
-        piece = _by_elimination(block) if sparse else _by_eigenvalues(block.tocoo(), length)
+    for members, block, side in blocks_by_side(matrix):
+        candidates = _candidates(block, side, sizes[members])
+        piece = next((F for F in candidates if is_close(block, gram(F), sizes[members])), None)
         if piece is None:
             return None
-        entries = (piece.data * roots[members[piece.col]], (piece.row, members[piece.col]))
-        pieces.append(sp.csr_array(entries, shape=(piece.shape[0], sizes.size)))
-    found = sp.vstack(pieces, format="csr")
-    return found if is_close(matrix, gram(found), sizes) else None
+        pieces.append(_placed(piece, members, sizes.size))
+    return sp.vstack(pieces, format="csr")
 
 
 def small_factor(matrix: Array, sizes: Array) -> Array | None:
@@ -74,40 +55,160 @@ def small_factor(matrix: Array, sizes: Array) -> Array | None:
         found = np.linalg.cholesky(symmetric).T
     except np.linalg.LinAlgError:
         return None
-    is_factor = np.abs(found.T @ found - symmetric) <= 0.1 * TOLERANCE * np.outer(roots, roots)
-    return found if is_factor.all() else None
+    with np.errstate(all="ignore"):
+        is_factor = np.abs(found.T @ found - symmetric) <= _NEGLIGIBLE * np.outer(roots, roots)
+    return (
+        found if is_factor.all() and np.all(found.diagonal() ** 2 > _NEGLIGIBLE * sizes) else None
+    )
 
 
-def _by_eigenvalues(blocks: sp.coo_array, side: int) -> sp.coo_array | None:
+def nearby_factor(matrix: sp.csr_array) -> sp.csr_array:
+    """The factor of a semidefinite matrix near a symmetric one that need not be so.
+
+    A block loses its negative eigenvalues or, if it is large and sparse, has its diagonal raised.
+    """
+    pieces = [sp.csr_array((0, matrix.shape[0]))]
+    for members, block, side in blocks_by_side(matrix):
+        roots = _roots(_covering_sizes(block))
+        unit = _scaled(block, roots)
+        if _is_large_and_sparse(block, side):
+            shift = TOLERANCE
+            while (found := _by_sparse_cholesky(unit, shift)) is None:
+                shift *= 2
+        else:
+            found = _by_eigenvalues(unit, side)
+        pieces.append(_placed(found @ sp.diags_array(roots), members, matrix.shape[0]))
+    return sp.vstack(pieces, format="csr")
+
+
+def blocks_by_side(matrix: sp.csr_array) -> Iterator[tuple[Array, sp.csr_array, int]]:
+    """The connected blocks of each side: their rows, those blocks on one diagonal, and the side."""
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = sp.csr_array(matrix, copy=True)
+    matrix.eliminate_zeros()
+    labels = connected_components(matrix, directed=False)[1]
+    order, sides = np.argsort(labels, kind="stable"), np.bincount(labels)
+    for side in np.unique(sides):
+        members = order[sides[labels[order]] == side]
+        yield members, matrix[members][:, members], int(side)
+
+
+def _has_possible_entries(matrix: sp.csr_array, sizes: Array) -> bool:
+    """A negative minor of one or two rows settles most indefinite matrices without factoring."""
+    entries, slack = sp.coo_array(matrix), 4 * TOLERANCE * sizes
+    if not (np.isfinite(entries.data).all() and np.isfinite(sizes).all()):
+        return False
+    if np.any(matrix.diagonal() < -slack):
+        return False
+    reach = np.sqrt(np.abs(matrix.diagonal()) + slack)
+    return bool(np.all(np.abs(entries.data) <= reach[entries.row] * reach[entries.col]))
+
+
+def _covering_sizes(matrix: sp.csr_array) -> Array:
+    """The diagonal, raised until no entry exceeds the geometric mean of its two sizes."""
+    entries, sizes = sp.coo_array(abs(matrix)), np.abs(matrix.diagonal())
+    shares = entries.data / np.maximum(sizes[entries.col], entries.data)
+    np.maximum.at(sizes, entries.row, entries.data * shares)
+    return sizes
+
+
+def _roots(sizes: Array) -> Array:
+    return np.sqrt(np.where(sizes > 0, sizes, 1.0))
+
+
+def _scaled(matrix: sp.csr_array, roots: Array) -> sp.coo_array:
+    entries = sp.coo_array(matrix)
+    values = entries.data / roots[entries.row] / roots[entries.col]
+    return sp.coo_array((values, entries.coords), shape=matrix.shape)
+
+
+def _placed(piece: Array, members: Array, width: int) -> sp.csr_array:
+    piece = sp.coo_array(piece)
+    places = piece.row, members[piece.col]
+    return sp.csr_array((piece.data, places), shape=(piece.shape[0], width))
+
+
+def _is_large_and_sparse(block: sp.csr_array, side: int) -> bool:
+    return side > _LARGEST_DENSE_BLOCK and 10 * block.nnz < block.shape[0] * side
+
+
+def _candidates(block: sp.csr_array, side: int, sizes: Array) -> Iterator[sp.csr_array]:
+    """Factors to try. Those that keep a singular matrix singular come before those that shift it."""
+    roots = _roots(sizes)
+    unit, unscale = _scaled(block, roots), sp.diags_array(roots)
+    if side <= _LARGEST_DENSE_BLOCK:
+        yield _by_eigenvalues(unit, side) @ unscale
+    elif _is_large_and_sparse(block, side):
+        if (found := _by_sparse_cholesky(unit, 0.0, _PLAIN_PIVOT)) is not None:
+            yield found @ unscale
+        yield _by_differences(block, sizes)
+        if (found := exact_factor(block, SHORT_FRACTION)) is not None:
+            yield found
+        for shift in _SHIFTS:
+            if (found := _by_sparse_cholesky(unit, shift)) is not None:
+                yield found @ unscale
+    else:
+        dense = _stacked(unit, side)
+        yield sp.csr_array(sp.block_diag([_by_pivoted_cholesky(each) for each in dense])) @ unscale
+        try:
+            lower = np.linalg.cholesky(dense + _SHIFTS[-1] * np.eye(side))
+        except np.linalg.LinAlgError:
+            return
+        yield sp.csr_array(sp.block_diag([sp.csr_array(each.T) for each in lower])) @ unscale
+
+
+def _stacked(blocks: sp.coo_array, side: int) -> Array:
     stacked = np.zeros((blocks.shape[0] // side, side, side))
     stacked[blocks.row // side, blocks.row % side, blocks.col % side] = blocks.data
-    if len(stacked) == 1 and side > _LARGEST_DENSE_BLOCK:
-        try:  # far quicker than eigenvalues, and the factor has half the entries
-            return sp.coo_array(np.linalg.cholesky(stacked[0] + 1e-2 * TOLERANCE * np.eye(side)).T)
-        except np.linalg.LinAlgError:
-            return None
-    values, vectors = np.linalg.eigh(stacked)
-    if values.min() < -TOLERANCE:
-        return None
-    block, which = np.nonzero(values > 1e-3 * TOLERANCE)
+    return stacked
+
+
+def _by_eigenvalues(blocks: sp.coo_array, side: int) -> sp.csr_array:
+    values, vectors = np.linalg.eigh(_stacked(blocks, side))
+    block, which = np.nonzero(values > _NEGLIGIBLE)
     rows = np.sqrt(values[block, which])[:, None] * vectors[block, :, which]
     places = (
         np.repeat(np.arange(block.size), side),
         (block[:, None] * side + np.arange(side)).ravel(),
     )
-    return sp.coo_array((rows.ravel(), places), shape=(block.size, blocks.shape[0]))
+    return sp.csr_array((rows.ravel(), places), shape=(block.size, blocks.shape[0]))
 
 
-def _by_elimination(block: sp.csr_array) -> sp.coo_array | None:
-    """L D L' without pivoting, which succeeds just when the matrix is positive definite."""
-    from scipy.sparse.linalg import splu
+def _by_pivoted_cholesky(matrix: Array) -> sp.csr_array:
+    from scipy.linalg.lapack import dpstrf
 
-    shifted = sp.csc_array(block + 1e-2 * TOLERANCE * sp.eye_array(block.shape[0]))
+    upper, order, rank, _ = dpstrf(matrix, tol=_NEGLIGIBLE)
+    return sp.csr_array(np.triu(upper[:rank])[:, np.argsort(order)])
+
+
+def _by_differences(matrix: sp.csr_array, sizes: Array) -> sp.csr_array:
+    """One square for each pair of entries, which serves if the diagonal dominates, as in a Laplacian."""
+    pairs = sp.coo_array(sp.triu(matrix, 1))
+    weights, count = np.sqrt(np.abs(pairs.data)), pairs.nnz
+    spare = 2 * matrix.diagonal() - abs(matrix).sum(axis=1)
+    alone = np.flatnonzero(spare > _NEGLIGIBLE * sizes)
+    values = np.concatenate([weights, weights * np.sign(pairs.data), np.sqrt(spare[alone])])
+    rows = np.concatenate([np.arange(count), np.arange(count + alone.size)])
+    columns = np.concatenate([pairs.row, pairs.col, alone])
+    return sp.csr_array((values, (rows, columns)), shape=(count + alone.size, sizes.size))
+
+
+def _by_sparse_cholesky(
+    matrix: sp.coo_array, shift: float, least_pivot: float = 0.0
+) -> sp.csr_array | None:
+    """L D L' of the shifted matrix. An LU would lose its symmetry at pivots near zero."""
+    import qdldl
+
+    identity = sp.eye_array(matrix.shape[0])
+    upper = sp.csc_matrix(sp.triu(matrix) + shift * identity)
+    if np.any(upper.diagonal() <= least_pivot):
+        return None
     try:
-        found = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:
+        lower, pivots, order = qdldl.Solver(upper, upper=True).factors()
+    except RuntimeError:  # a pivot of zero
         return None
-    pivots = found.U.diagonal()
-    if pivots.min() <= 0 or not np.array_equal(found.perm_r, found.perm_c):
+    if not np.all(pivots > least_pivot):
         return None
-    return sp.coo_array(sp.csc_array(sp.diags_array(pivots**-0.5) @ found.U)[:, found.perm_c])
+    root = sp.diags_array(np.sqrt(pivots)) @ (sp.csc_array(lower) + identity).T
+    return _placed(root, order, matrix.shape[0])

@@ -127,6 +127,10 @@ class Expression:
     def __init__(self, term: Term) -> None:
         self.term = term
 
+    def __matmul__(self, other: Any) -> Expression:
+        # The right operand goes first, since `psd_wrap` gives one that takes note of the product.
+        return expression(other).__rmatmul__(self)
+
     @property
     def sympy(self) -> Term:
         """The SymPy term that the expression holds."""
@@ -206,7 +210,7 @@ class Expression:
     __sub__, __rsub__ = _arithmetic(ops.SUB), _arithmetic(ops.SUB, reflected=True)
     __mul__, __rmul__ = _product(), _product(reflected=True)
     __truediv__, __rtruediv__ = _arithmetic(ops.DIV), _arithmetic(ops.DIV, reflected=True)
-    __matmul__, __rmatmul__ = _arithmetic(ops.MATMUL), _arithmetic(ops.MATMUL, reflected=True)
+    __rmatmul__ = _arithmetic(ops.MATMUL, reflected=True)
     __le__, __lt__ = _comparison(ops.LE), _comparison(ops.LT)
     __ge__, __gt__ = _comparison(ops.GE), _comparison(ops.GT)
     __eq__: Any = _comparison(ops.EQ)

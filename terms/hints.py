@@ -18,7 +18,7 @@ def imag(expr: Any) -> Expression:
     return expression(np.zeros(expression(expr).shape))
 
 
-def psd_wrap(arg: Any) -> Expression:
+def symmetric_wrap(arg: Any) -> Expression:
     """The square matrix as it is: its structure is verified where needed, never assumed."""
     matrix = expression(arg)
     side_of("a wrap", matrix.shape, stacks=True)
@@ -26,4 +26,4 @@ def psd_wrap(arg: Any) -> Expression:
 
 
 conj = real
-symmetric_wrap = hermitian_wrap = skew_symmetric_wrap = psd_wrap
+hermitian_wrap = skew_symmetric_wrap = symmetric_wrap

@@ -67,6 +67,7 @@ FORMULAS = {
     "sum_squares": lambda x: x @ x,
     "quad_over_lin": lambda x, y: x @ x / y if y > 0 else UNDEFINED,
     "quad_form": lambda x, P: np.sum(np.outer(x, x) * P),
+    "assumed_quad_form": lambda x, P: np.sum(np.outer(x, x) * P),
     "sqrt": lambda x: x**0.5,
     "inv_pos": on_orthant(np.reciprocal),
     "huber": lambda x, M: 2 * special.huber(M, x),

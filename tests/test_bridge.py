@@ -296,10 +296,16 @@ def test_what_has_no_translation_is_named(constraint, named):
         solve(cp.Problem(cp.Minimize(0), [constraint]))
 
 
-def test_a_false_claim_is_not_believed():
-    claim = cp.quad_form(x, np.diag([1.0, -1, 1]), assume_PSD=True)
+def test_a_matrix_that_fails_the_test_is_taken_only_on_the_users_word(tmp_path):
+    matrix = np.diag([1.0, -1e-9, 1])
     with pytest.raises(cx.DCPError):
-        solve(cp.Problem(cp.Minimize(claim), [cp.abs(x) <= 1]))
+        solve(cp.Problem(cp.Minimize(cp.quad_form(x, matrix)), [x >= 1, x <= 2]))
+    for form in (cp.quad_form(x, matrix, assume_PSD=True), x @ cp.psd_wrap(matrix) @ x):
+        ours = cx.from_cvxpy(cp.Problem(cp.Minimize(form), [x >= 1, x <= 2]))
+        with pytest.warns(UserWarning, match="fails the test"):
+            assert ours.solve() == pytest.approx(2, rel=1e-5)
+        ours.certificate().save(tmp_path / "assumed.json")
+        assert cx.check(tmp_path / "assumed.json").status == "assumed"
 
 
 def test_the_bridge_says_what_it_needs(monkeypatch):

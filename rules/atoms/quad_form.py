@@ -1,18 +1,20 @@
 """The quadratic form of a constant matrix."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.constraint import Constraint
+from ...terms.constraint import Constraint, written_at
 from ...terms.errors import ModelError
 from ...terms.expression import Expression, expression
+from ...terms.matrices import side_of
 from ...terms.table import Array, Shape
-from ...terms.term import DATA, Operator, make
+from ...terms.term import DATA, Operator, Term, make
 from ..atom import NONNEG, Body, Witness, atom
-from ..semidefinite import diagonal_sizes, factor, gram, is_close, small_factor
+from ..semidefinite import factor, gram, is_close, nearby_factor, small_factor
 from .quadratic import sum_squares
 
 _last: tuple[Array, Array] = (None, None)
@@ -27,17 +29,42 @@ def _factor(matrix: Array) -> Array | None:
     global _last
     known, found = _last
     if known is not matrix:
-        sizes = diagonal_sizes(matrix.diagonal())
+        sizes = np.abs(matrix.diagonal())
         found = small_factor(matrix, sizes)
         found = factor(_symmetric_part(matrix), sizes) if found is None else found
         _last = matrix, found
     return found
 
 
+def has_factor(matrix: Array) -> bool:
+    """Whether its symmetric part is positive semidefinite, up to rounding."""
+    return _factor(matrix) is not None
+
+
 def _is_factor(witness: Array, matrix: Array) -> bool:
     if witness.ndim != 2 or witness.shape[1] != matrix.shape[0]:
         return False
-    return is_close(_symmetric_part(matrix), gram(witness), diagonal_sizes(matrix.diagonal()))
+    return is_close(_symmetric_part(matrix), gram(witness), np.abs(matrix.diagonal()))
+
+
+def _assumed_factor(matrix: Array) -> Array | None:
+    if has_factor(matrix) or not np.isfinite(abs(matrix).max()):
+        return _factor(matrix)
+    warnings.warn_explicit(
+        f"a {'x'.join(map(str, matrix.shape))} matrix given with assume_PSD or psd_wrap fails the "
+        "test of semidefiniteness. A semidefinite matrix near it is solved with, and the "
+        'certificate will check as "assumed"',
+        UserWarning,
+        *(written_at() or (__file__, 0)),
+    )
+    return nearby_factor(_symmetric_part(matrix))
+
+
+def _is_assumed_factor(witness: Array, matrix: Array) -> bool:
+    """The user's word covers the matrix, not whatever factor a file offers for it."""
+    if has_factor(matrix):
+        return _is_factor(witness, matrix)
+    return _is_factor(witness, gram(nearby_factor(_symmetric_part(matrix))))
 
 
 def _shape(x: Shape, matrix: Shape) -> Shape:
@@ -50,7 +77,7 @@ HAS_FACTOR = Operator(
     "semidefinite",
     1,
     "whole",
-    lambda matrix: _factor(matrix) is not None,
+    has_factor,
     lambda _: (),
     sort="constraint",
     keeps_sparse=True,
@@ -81,11 +108,29 @@ def convex_quad_form(x: Expression, P: Array, root: Array) -> Body:
     return sum_squares(root @ x) if root.shape[0] else 0, []
 
 
-convex_quad_form.keeps_sparse = True
+@atom(
+    lambda x, P: x @ (P @ x),
+    "convex",
+    "socp",
+    kind="whole",
+    parameters=1,
+    shape=_shape,
+    range=NONNEG,
+    witness=Witness(_assumed_factor, _is_assumed_factor),
+    sample=_sample,
+    formula=lambda x, P: x @ P @ x,
+)
+def assumed_quad_form(x: Expression, P: Array, root: Array) -> Body:
+    """`x @ P @ x`, for a `P` that the user says is positive semidefinite."""
+    return sum_squares(root @ x) if root.shape[0] else 0, []
+
+
+convex_quad_form.keeps_sparse = assumed_quad_form.keeps_sparse = True
 
 
 def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
-    """`x @ P @ x`. Definiteness is always tested, whatever `assume_PSD` says."""
+    """`x @ P @ x`. With `assume_PSD`, a `P` that fails the test is accepted with a warning."""
+    assume_PSD = assume_PSD or isinstance(P, _Wrapped)
     x, P = expression(x), expression(P)
     if max(x.shape, default=1) == x.size:
         x = Expression(ops.reshape(x.term, (x.size,)))
@@ -94,11 +139,61 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     _shape(x.shape, P.shape)
     if P.is_constant() and not x.is_constant():
         if P.term.op is not DATA:
-            concave = getattr(P.term.attr, "structure", None) == "NSD"
-            return -convex_quad_form(x, -P) if concave else convex_quad_form(x, P)
-        if _factor(P.term.attr.array) is not None:
+            if getattr(P.term.attr, "structure", None) == "NSD":
+                return -convex_quad_form(x, -P)
+            return assumed_quad_form(x, P) if assume_PSD else convex_quad_form(x, P)
+        if has_factor(P.term.attr.array):
             return convex_quad_form(x, P)
         opposite = expression(-P.term.attr.array)
-        if _factor(opposite.term.attr.array) is not None:
+        if has_factor(opposite.term.attr.array):
             return -convex_quad_form(x, opposite)
-    return x @ (P @ x)
+        if assume_PSD:
+            return assumed_quad_form(x, P)
+    return x @ (Expression(P.term) @ x)
+
+
+def psd_wrap(arg: Any) -> Expression:
+    """The square matrix, which `quad_form(x, P)` and `x @ P @ x` then take as with `assume_PSD`."""
+    matrix = expression(arg)
+    side_of("a wrap", matrix.shape, stacks=True)
+    return _Wrapped(matrix.term) if matrix.is_constant() and matrix.ndim == 2 else matrix
+
+
+class _Wrapped(Expression):
+    """The user's word goes with this object, not with the term, which other models may share."""
+
+    __slots__ = ()
+
+    def __matmul__(self, other: Any) -> Expression:
+        return self._beside(other, Expression.__matmul__(self, other))
+
+    def __rmatmul__(self, other: Any) -> Expression:
+        return self._beside(other, Expression.__rmatmul__(self, other))
+
+    def _beside(self, other: Any, product: Expression) -> Expression:
+        if not isinstance(other, Expression) or other.ndim != 1 or other.is_constant():
+            return product
+        half = _HalfForm(product.term)
+        half.vector, half.matrix = other.term, self
+        return half
+
+
+class _HalfForm(Expression):
+    """A wrapped matrix times a vector, which one more product with that vector makes a form."""
+
+    __slots__ = ("matrix", "vector")
+    matrix: _Wrapped
+    vector: Term
+
+    def __matmul__(self, other: Any) -> Expression:
+        return self._form(other, Expression.__matmul__(self, other))
+
+    def __rmatmul__(self, other: Any) -> Expression:
+        return self._form(other, Expression.__rmatmul__(self, other))
+
+    def _form(self, other: Any, product: Expression) -> Expression:
+        if isinstance(other, Expression) and other.term is self.vector:
+            form = quad_form(other, self.matrix)
+            if form.term.op is assumed_quad_form:
+                return form
+        return product

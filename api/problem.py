@@ -196,7 +196,7 @@ class Problem:
         self._solution = solved(compiled, solver, settings)
         answer = self._solution.answer
         self.solver_stats = SolverStats(
-            answer.solver, answer.seconds, answer.iterations, tuple(answer.notes)
+            answer.solver, answer.seconds, answer.iterations, tuple(answer.notes), answer.gap
         )
         self._status, self._value = self._solution.outcome.status, self._solution.outcome.value
         self._solution.publish(self._constraints)

@@ -20,12 +20,16 @@ from .terms.table import Array
 
 @dataclass(frozen=True)
 class SolverStats:
-    """Which solver gave the answer. `notes` says why any that went before it fell short."""
+    """Which solver gave the answer. `notes` says why any that went before it fell short.
+
+    With integer variables, `gap` is the relative gap at which the search stopped.
+    """
 
     solver_name: str
     solve_time: float
     num_iters: int
     notes: tuple[str, ...]
+    gap: float | None = None
 
 
 class Solution:

@@ -143,3 +143,4 @@ class Answer:
     seconds: float = 0.0  # within solvers
     notes: list[str] = field(default_factory=list)
     cuts: tuple[Array, ...] = ()  # for each oracle; see proofs/cuts.py
+    gap: float | None = None  # relative, at which a search for integers stopped

@@ -13,6 +13,7 @@ from ..proofs.cuts import fault_with_oracles
 from ..proofs.program import Answer, Program
 from ..proofs.systems import Systems
 from ..terms.errors import SolverError
+from . import integers
 from .attempt import OWN, Attempt, attempt
 from .balancing import Balanced
 from .plan import Step, choose, steps
@@ -29,6 +30,8 @@ def solve(
 ) -> Answer:
     """An answer whose status is plain "optimal", "infeasible" or "unbounded" only if checked."""
     first = choose(program, solver)
+    if first == "HIGHS" and program.integer.any():
+        return integers.solve(program, settings, further_check)
     settled = _settled_without_solver(program, first)
     return settled or _Run(program, solver, settings, further_check).answer()
 

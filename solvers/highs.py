@@ -59,6 +59,31 @@ def solve(program: Program, settings: Settings) -> Answer:
     return answer
 
 
+def solve_integers(program: Program, settings: Settings) -> tuple[Answer, float]:
+    """HiGHS's unchecked answer to a program with integers, and its bound on the objective."""
+    highs = _loaded(program, settings)
+    if highs is None:
+        return Answer("failed", "HIGHS"), -np.inf
+    status, info = _run(highs, settings), highs.getInfo()
+    iterations = max(info.simplex_iteration_count, 0)
+    answer = Answer("failed", "HIGHS", iterations=iterations, seconds=highs.getRunTime())
+    if status == _STATUS.kInfeasible:
+        answer.status = "infeasible"
+    elif status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+        answer.status = "unbounded"
+    elif status in (_STATUS.kOptimal, _STATUS.kObjectiveTarget, *_LIMITS):
+        answer.status = "optimal" if status == _STATUS.kOptimal else "limit"
+        if info.primal_solution_status != highspy.kSolutionStatusNone:
+            answer.x = np.array(highs.getSolution().col_value)
+        return answer, info.mip_dual_bound if info.mip_node_count >= 0 else -np.inf
+    return answer, -np.inf
+
+
+def check_options(settings: Settings) -> None:
+    if settings.options:
+        _configured(settings)
+
+
 def as_file(
     program: Program, maximise: bool, columns: Sequence[str], rows: Sequence[str], ending: str
 ) -> bytes:
@@ -117,7 +142,7 @@ def _updated(program: Program, settings: Settings) -> Any:
     return highs
 
 
-def _loaded(program: Program, settings: Settings) -> Any:
+def _configured(settings: Settings) -> Any:
     highs = highspy.Highs()
     limit = {} if settings.time_limit is None else {"time_limit": float(settings.time_limit)}
     highs.setOptionValue("output_flag", False)
@@ -125,6 +150,11 @@ def _loaded(program: Program, settings: Settings) -> Any:
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise SolverError(f"HiGHS does not take the option {name}={value!r}")
     highs.setOptionValue("output_flag", settings.verbose)
+    return highs
+
+
+def _loaded(program: Program, settings: Settings) -> Any:
+    highs = _configured(settings)
     A, (height, width) = program.A, program.A.shape
     status = highs.passModel(
         width,

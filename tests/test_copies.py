@@ -126,14 +126,15 @@ def keyboard():
 @pytest.mark.parametrize("model", [market_split, endless_fit, creeping_fit])
 def test_ctrl_c_stops_a_solve_and_leaves_the_problem_usable(model, monkeypatch):
     problem, solver, options = model(np.random.default_rng(0))
-    attempt = driver.attempt
+    solve = driver.solve
 
     def interrupted(*args):
         threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-        return attempt(*args)
+        patch.undo()
+        return solve(*args)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(driver, "attempt", interrupted)
+        patch.setattr(driver, "solve", interrupted)
         problem.solve(solver, **options)  # left alone, this runs for hours
     assert problem.status is None
     problem.solve(solver, time_limit=0.2)

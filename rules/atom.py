@@ -74,6 +74,9 @@ class Parameterised(Operator):
 class Atom(Parameterised):
     """A function of the library. Calling it builds an expression. Make one with `atom`."""
 
+    accurate = False
+    neutral: float | None = None
+
     def __init__(
         self,
         name: str,

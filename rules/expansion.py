@@ -18,6 +18,7 @@ from ..terms.term import Operator, Term, apply, make, symbols, walk
 from .atom import Atom, Graph, Parameterised, as_graph_takes
 from .cones import SEMIDEFINITE
 from .integrality import has_integers, tightened
+from .ranges import Ranges, constant_range
 from .sets import MEMBER, membership
 
 _DEEPEST_DEFINITION = 40
@@ -58,9 +59,11 @@ class Expansion:
         self._guide = guide
         self._lowered: tuple[dict[Term, Term], dict[Term, Term]] = ({}, {})
         self._depth = 0
+        self._ranges = Ranges([])
 
     def add_problem(self, statements: list[Term], variables: list[Term]) -> Term:
         """Expand valid statements, and give the affine or quadratic term to minimise."""
+        self._ranges = Ranges([s for s in statements if not s.parametric])
         for variable in variables:
             self.add_variable(variable)
         objective = ops.ZERO
@@ -84,7 +87,7 @@ class Expansion:
             self.add_model(str(statement.args[1]), model)
         elif statement.op in (ops.LT, ops.GT) and statement.linear and has_integers(statement):
             self.reads_parameters |= statement.parametric
-            self.statements.append(tightened(statement))
+            self.statements.append(tightened(statement, constant_range, self._ranges.interval))
         else:
             self.statements.append(self._lower(statement, False))
 

@@ -93,7 +93,10 @@ def test_a_limit_that_is_only_approached_is_infeasible(certified, constraint):
         (Maximize(i + x), [i < 3, x < 3], 5),
         (Maximize(cx.sum(mixed)), [mixed < 3], 5),
         (Maximize(i), [i < np.inf, i <= 4], 4),
-        (Maximize(i), [0.1 * i + 1000.1 < 1000.7], 5),
+        (Maximize(i), [0.1 * i + 1000.25 < 1000.75], 4),
+        (Maximize(i), [i < 3 + 1e-10], 3),
+        (Maximize(i), [i < 1e-30], 0),
+        (Maximize(i), [i / 7 + j / 3 < 1, j == 0], 6),
         (Minimize(x + i), [x / y >= 2, y >= 0, x <= 10, i >= 1], 1),
         (Minimize(count), [log(count) <= 2], 1),
         (Minimize(i + j), [log(i) >= log(j) + 1], 4),
@@ -105,7 +108,7 @@ def test_the_closure_of_a_set_of_integers_is_that_set(certified, objective, cons
     assert problem.value == pytest.approx(value)
 
 
-@pytest.mark.parametrize("limit", [cx.abs(i) < 3, i**3 < 8, i / 7 + j / 3 < 1])
+@pytest.mark.parametrize("limit", [cx.abs(i) < 3, i**3 < 8])
 def test_an_integer_that_meets_a_strict_limit_only_weakly_is_not_optimal(limit):
     problem = Problem(Maximize(i), [limit, j == 0])
     with pytest.warns(UserWarning, match="does not hold strictly"):

@@ -17,9 +17,11 @@ Column = tuple[Term, ...]
 
 def like_groups(statements: Sequence[Term]) -> list[list[int]]:
     """The statements' positions, grouped by form."""
-    groups: dict[int, list[int]] = {}
+    groups: dict[tuple[int, int | None], list[int]] = {}
     for position, statement in enumerate(statements):
-        groups.setdefault(statement.form, []).append(position)
+        # One that takes its arguments whole has no stacked form, even with a copy of itself.
+        alone = position if statement.op.kind == "whole" else None
+        groups.setdefault((statement.form, alone), []).append(position)
     return list(groups.values())
 
 

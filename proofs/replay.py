@@ -159,7 +159,7 @@ class Replay:
             else:
                 require(not supplier, "an affine constraint must stay as written")
                 solved.append(final := self._replaced(step))
-            for condition in domains_to_keep(statement, final):
+            for condition in domains_to_keep(statement, final, self.reading.ranges):
                 if condition not in seen:
                     seen.add(condition)
                     pending.append((condition, True))

@@ -193,7 +193,8 @@ class _Deriver:
             accounts.append(step)
             if step.claim != "valid":
                 final = step.terms[-1] if step.claim == "replaces" else ops.ZERO
-                fresh = [c for c in domains_to_keep(statement, final) if c not in seen]
+                kept = domains_to_keep(statement, final, reading.ranges)
+                fresh = [condition for condition in kept if condition not in seen]
                 seen.update(fresh)
                 pending += [(condition, position, True) for condition in fresh]
         rule = "like-terms" if reading.has_like_terms else "like-statements"

@@ -10,6 +10,7 @@ from ..terms.expression import Expression
 from ..terms.term import Operator, Term, make, walk
 from .atom import Atom
 from .integrality import has_integers
+from .ranges import Ranges
 from .zero_sets import is_seldom_zero
 
 
@@ -57,7 +58,7 @@ def domains_in(roots: Iterable[Term]) -> list[tuple[Term, Term]]:
     return [(call, c) for call in calls if not call.linear for c in domain_of(call) if not c.fixed]
 
 
-def domains_to_keep(written: Term, solved: Term) -> list[Term]:
+def domains_to_keep(written: Term, solved: Term, ranges: Ranges) -> list[Term]:
     """The constraints that must join a statement once it is rewritten, lest its domain grow.
 
     An affine one is left out while its call still stands, since the call's graph enforces it. A
@@ -70,7 +71,7 @@ def domains_to_keep(written: Term, solved: Term) -> list[Term]:
         if condition.op is not ops.NE and not enforced:
             needed.append(condition)
         is_open = condition.op in (ops.NE, ops.GT, ops.LT) and call not in standing
-        if is_open and (sign := ops.as_sign(condition)) and not is_seldom_zero(sign[1]):
+        if is_open and (sign := ops.as_sign(condition)) and not is_seldom_zero(sign[1], ranges):
             needed.append(make(ops.NE, (sign[1], ops.ZERO)))
     return list(dict.fromkeys(needed))
 

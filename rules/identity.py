@@ -19,7 +19,7 @@ from ..terms.table import Array, dense
 from ..terms.term import DATA, VARIABLE, Operator, Term, apply, data, make, symbols, walk
 from .atom import Atom
 from .domains import is_total
-from .zero_sets import has_flat_zero
+from .zero_sets import signs_for_closure
 
 Axes = tuple[int, ...] | None
 Fact = tuple[str, Term]
@@ -187,11 +187,12 @@ class Rule:
 
 class Closure(Rule):
     """A strict comparison becomes the weak one, which adds only boundary points; unless its sides
-    are equal over a region, as those of `pos(x) > 0` are."""
+    may be equal over a region, as those of `pos(x) > 0` are."""
 
     def instance(self, lhs: Term) -> Instance | None:
         found = super().instance(lhs)
-        return None if found is None or has_flat_zero(ops.excess(lhs)) else found
+        signs = None if found is None else signs_for_closure(ops.excess(lhs))
+        return None if found is None or signs is None else found._replace(conditions=signs)
 
 
 def _pattern(side: Any) -> Term:

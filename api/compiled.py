@@ -1,6 +1,7 @@
 """A derivation with its expansion and program: all that is kept between solves."""
 
 from .canon.assemble import Assembly
+from .proofs.open_set import OpenSet
 from .proofs.outcome import Translation
 from .proofs.program import Program
 from .prover import same_values, values_of
@@ -23,6 +24,7 @@ class Compiled:
         self.translation = Translation(
             found.written, found.accounts, found.logarithms, columns, found.analysis.library, models
         )
+        self.open_set = OpenSet(self.translation, self.expanded.expansion.statements)
 
     def program(self) -> Program:
         """The program for the parameters' current values."""

@@ -9,7 +9,7 @@ import numpy as np
 from .objectives import Minimize
 from .problem import Problem
 from .proofs.model import Model, Reading
-from .proofs.point import values_on_closure
+from .proofs.uncertainty import values_on_closure
 from .rules.atoms.piecewise import abs as absolute
 from .rules.atoms.piecewise import max as largest
 from .rules.domains import domains_in

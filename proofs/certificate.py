@@ -207,6 +207,7 @@ class _Writer:
 
     def _solution(self, answer: Answer, value: float | None) -> Json:
         vectors = {"x": answer.x, "y": answer.y, "ray": answer.ray, "inside": answer.inside}
+        vectors["strict"] = answer.strict
         return {
             "status": answer.status,
             "solver": answer.solver,

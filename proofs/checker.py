@@ -15,12 +15,12 @@ from ..terms.printing import numbered_names, show
 from ..terms.table import dense
 from ..terms.term import PARAMETER, VARIABLE, Term
 from .certificate import Certificate
-from .cuts import fault_with_oracles
 from .forgiven import forgiven_in
 from .inference import blaming
 from .matrices import check_program
 from .matrix_claims import assumed_matrices, forgiven_matrices
 from .model import Model
+from .open_set import OpenSet
 from .outcome import Outcome, Translation
 from .outside import assumptions, is_proved, outside_items
 from .replay import Replay
@@ -73,11 +73,14 @@ def _check(certificate: Certificate, library: Library) -> Report:
         translation = Translation(
             replay.written, accounts, replay.logarithms, columns, library, models
         )
-        fault = fault_with_oracles(program, answer) or _fault_in_outcome(
+        open_set = OpenSet(translation, replay.expansion.statements)
+        fault = open_set.fault_in(program, answer) or _fault_in_outcome(
             translation.outcome(program, answer), certificate.value
         )
         if fault:
             raise CertificateError(f"solution: {fault}")
+        if open_set.is_shown_empty(program, answer):
+            return Report("valid", (), certificate, _is_empty_open_set=True)
     return Report("valid", (), certificate)
 
 

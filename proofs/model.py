@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from ..rules.atom import Atom
 from ..rules.atoms.powers import resolved
@@ -64,7 +65,7 @@ class Reading:
         roots = stacked if model.objective is None else [model.objective, *stacked]
         self.statements = gather_sums(roots) if sums else roots
         self.has_like_terms = self.statements != roots
-        self.tested: dict[bool, tuple[list[Term], list[Term]]] = {}  # kept by proofs/point.py
+        self.memo: dict[str, Any] = {}  # kept by proofs/point.py
         self.assertions = [c for c in model.constraints if is_assertion(c)]
         found = symbols([*self.statements, *self.assertions])
         self.variables = [symbol for symbol in found if not symbol.fixed]

@@ -7,20 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
+from ..rules.domains import domains_in
 from ..rules.identity import Rule
 from ..rules.library import Library
 from ..terms import operators as ops
-from ..terms.evaluate import Values, value_of
-from ..terms.table import Array
-from ..terms.term import Term
+from ..terms.evaluate import Values, evaluate, value_of
+from ..terms.table import Array, dense
+from ..terms.term import Term, walk
 from .matrices import column_numbers
 from .model import Reading
-from .point import fault_at, fault_on_integers, values_on_closure
+from .point import fault_at, within_bounds
 from .program import Answer, Program
 from .step import Step
-from .undefined import is_lost, is_plainly_feasible, undone_in, vanishing_at
+from .uncertainty import values_on_closure
 
 _NEAR_ENOUGH = 1e-9
+_STEPS = (0.0, 1e-3, 1.0, 1e3, 1e6)  # along a ray, in multiples of the objective's terms
 
 
 def whole_statement_rewrites(account: Step) -> Iterator[tuple[Step, bool]]:
@@ -37,6 +39,14 @@ def whole_statement_rewrites(account: Step) -> Iterator[tuple[Step, bool]]:
                 yield step, forward
 
 
+def status_as_written(status: str, value: float | None) -> str:
+    """The problem's status, from the program's and the problem's value. They differ only if the
+    objective was rewritten: `max 1/x` became `min x`, or `min exp(x)` became `min x`."""
+    if status == "infeasible" or value is None:
+        return status
+    return "unbounded" if math.isinf(value) else "optimal"
+
+
 @dataclass(frozen=True)
 class Outcome:
     status: str
@@ -44,7 +54,6 @@ class Outcome:
     point: Values | None = None  # of the variables as written
     fault: str | None = None  # why the answer does not serve for the problem as written
     attained: bool = True
-    undefined: bool = False  # whether the fault is that the model has no value at the point
 
 
 @dataclass(frozen=True)
@@ -68,40 +77,94 @@ class Translation:
     def point(self, x: Array) -> Values:
         solved, logs = self.unpack(x), self.logarithms
         with np.errstate(over="ignore"):
-            return {
+            point = {
                 v: np.exp(solved[logs[v]]) if v in logs else solved[v]
                 for v in self.written.variables
             }
+        return within_bounds(self.written, point)  # which rounding may have left, as in exp(log(c))
 
     @property
     def _objective(self) -> Term | None:
         return None if self.written.model.objective is None else self.written.statements[0]
 
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self._objective is not None and self._objective.op is ops.MAXIMIZE else 1.0
+
+    @cached_property
+    def _recast(self) -> list[tuple[Step, bool]]:
+        return [] if self._objective is None else list(whole_statement_rewrites(self.accounts[0]))
+
     def outcome(self, program: Program, answer: Answer) -> Outcome:
-        kind, objective = answer.status.split("_")[0], self._objective
-        sign = -1.0 if objective is not None and objective.op is ops.MAXIMIZE else 1.0
-        recast = [] if objective is None else list(whole_statement_rewrites(self.accounts[0]))
-        if kind in ("optimal", "unbounded") and (fault := self._undefined(answer)):
-            value = sign * (program.objective(answer.x) if kind == "optimal" else -math.inf)
-            stated = None if recast else value
-            return Outcome(answer.status, stated, self.point(answer.x), fault, undefined=True)
-        if kind == "unbounded" and recast and answer.x is not None and answer.ray is not None:
-            return self._along_ray(answer, recast)
-        if kind in ("infeasible", "unbounded"):
-            return Outcome(answer.status, sign * (math.inf if kind == "infeasible" else -math.inf))
+        kind = answer.status.removesuffix("_inaccurate")
+        if kind == "infeasible":
+            return Outcome(answer.status, self._sign * math.inf)
+        if kind == "unbounded":
+            return self._unbounded(program, answer)
         if answer.x is None:
             return Outcome(answer.status, None)
-        point, value = self.point(answer.x), sign * program.objective(answer.x) + 0.0
-        if objective is not None and recast:
-            if kind == "optimal" and value_of(objective.args[0], point) == -sign * math.inf:
-                return Outcome(answer.status.replace("optimal", "unbounded"), -sign * math.inf)
+        point = self.point(answer.x)
+        if kind != "optimal":
+            return Outcome(answer.status, self._value_as_written(point), point)
+        value = self._sign * program.objective(answer.x) + 0.0
+        if self._recast:
+            if self._value_as_written(point) == -self._sign * math.inf:
+                return self._infinitely_good(answer, point)
             value = self._value_at(point)
-            if value == sign * math.inf:
-                fault = "the objective has no value at its point"
-                return Outcome(answer.status, value, point, fault, undefined=True)
-        fault = self._steepness(point, value, bool(recast), bool(program.oracles))
+            if not math.isfinite(value):
+                return Outcome(
+                    answer.status, value, point, "the objective has no value at its point"
+                )
+        fault = self._steepness(point, value, bool(self._recast), bool(program.oracles))
         fault = fault or fault_at(self.written, point, value, bool(self.logarithms))
-        return Outcome(answer.status, value, point, fault or fault_on_integers(self.written, point))
+        if answer.status != kind and math.isfinite(written := self._value_as_written(point)):
+            value = written  # nothing vouches for the program's
+        return Outcome(answer.status, value, point, fault)
+
+    def _value_as_written(self, point: Values) -> float:
+        """Outside its domain, the objective is infinitely bad."""
+        if self._objective is None:
+            return 0.0
+        if not all(np.isfinite(x).all() for x in point.values()):
+            return self._sign * math.inf
+        value = float(value_of(self._objective.args[0], point))
+        return self._sign * math.inf if math.isnan(value) else value + 0.0
+
+    def _infinitely_good(self, answer: Answer, point: Values) -> Outcome:
+        """At a pole, as for `max 1/x`, the problem is unbounded. An overflow shows nothing."""
+        value, statement = -self._sign * math.inf, self.written.statements[0]
+        edges = (ops.as_sign(domain) for _, domain in domains_in([statement]))
+        gaps = [gap for sign, gap in filter(None, edges) if sign in ("positive", "nonzero")]
+        if not any(_is_truly_zero(gap, point) for gap in gaps):
+            return Outcome(answer.status, value, point, "the objective overflows at its point")
+        fault = fault_at(self.written, point, None, bool(self.logarithms))
+        return Outcome(answer.status.replace("optimal", "unbounded"), value, fault=fault)
+
+    def _unbounded(self, program: Program, answer: Answer) -> Outcome:
+        limit = -self._sign * math.inf
+        if answer.x is None or answer.ray is None or self._objective is None:
+            return Outcome(answer.status, limit)
+        if self._recast:  # exp(x) stays finite while x runs away
+            limit = -math.inf if self.accounts[0].terms[-1].op is ops.MINIMIZE else math.inf
+            for step, forward in reversed(self._recast):
+                limit = self._before(step, forward, limit)
+            if limit != -self._sign * math.inf:
+                return self._approaching(answer, limit)
+        fault = fault_at(self.written, self.point(answer.x), None, bool(self.logarithms))
+        if not fault and not self._improves(program, answer.x, answer.ray):
+            fault = "the objective as written does not improve along the ray"
+        return Outcome(answer.status, limit, fault=fault)
+
+    def _improves(self, program: Program, x: Array, ray: Array) -> bool:
+        """Whether it is better at the farthest of some points that double precision can judge."""
+        with np.errstate(all="ignore"):
+            terms = np.abs(program.c) @ np.abs(x) + abs(program.objective(x))
+            unit = max(terms / abs(program.c @ ray), 1 / np.abs(ray).max())
+            points = [self.point(x + step * unit * ray) for step in _STEPS]
+        points = [p for p in points if all(np.isfinite(entries).all() for entries in p.values())]
+        costs = [self._sign * self._value_at(point) for point in points]
+        costs = [cost for cost in costs if cost < math.inf]
+        return bool(costs) and (costs[-1] == -math.inf or costs[-1] < costs[0])
 
     def _value_at(self, point: Values) -> float:
         expression = self.written.statements[0].args[0]
@@ -117,44 +180,8 @@ class Translation:
             return None
         return "the objective is too steep at its point for the value to be trusted"
 
-    @cached_property
-    def _undone(self) -> list[Term]:
-        accounts = [] if self.logarithms else [*self.accounts[self._objective is not None :]]
-        accounts += [account for model in self.graph_models for account in model.premises]
-        steps = (step for account in accounts for step, _ in whole_statement_rewrites(account))
-        return list(dict.fromkeys(undone_in(steps)))
-
-    def has_no_inside(self, answer: Answer) -> bool:
-        """Whether the second point is at 0/0 too, which suggests that no point is feasible."""
-        if answer.inside is None:
-            return False
-        point = self.unpack(answer.inside) | self.point(answer.inside)
-        return is_lost(point, self._undone) or (
-            self._objective is not None and math.isinf(self._value_at(point))
-        )
-
-    def _undefined(self, answer: Answer) -> str | None:
-        if not self._undone or answer.x is None:
-            return None
-        points = [
-            self.unpack(x) | self.point(x) for x in (answer.x, answer.inside) if x is not None
-        ]
-        found = vanishing_at(points[0], self._undone, self.written.ranges)
-        stated = [
-            *self.written.statements,
-            *(s for model in self.graph_models for s in model.terms),
-        ]
-        if found is None or any(is_plainly_feasible(p, self._undone, stated) for p in points):
-            return None
-        return f"at its point, {found} is zero"
-
-    def _along_ray(self, answer: Answer, recast: list[tuple[Step, bool]]) -> Outcome:
-        """An objective such as exp(x) stays finite while the one that was solved runs away."""
-        limit = -math.inf if self.accounts[0].terms[-1].op is ops.MINIMIZE else math.inf
-        for step, forward in reversed(recast):
-            limit = self._before(step, forward, limit)
-        if math.isinf(limit):
-            return Outcome(answer.status, limit)
+    def _approaching(self, answer: Answer, limit: float) -> Outcome:
+        """A point along the ray at which the objective is near its finite limit."""
         assert answer.x is not None and answer.ray is not None
         for distance in 2.0 ** np.arange(-2, 200):
             point = self.point(answer.x + distance * answer.ray / np.abs(answer.ray).max())
@@ -179,3 +206,14 @@ class Translation:
                 if np.isclose(value_of(after, given), value, rtol=1e-12, atol=0):
                     return float(value_of(before, given))
         return math.nan
+
+
+def _is_truly_zero(gap: Term, point: Values) -> bool:
+    """Whether an entry is zero, and no call within it has underflowed."""
+    values = evaluate([gap], point)
+
+    def has_zero(term: Term) -> bool:
+        return bool(np.any(dense(values[term]) == 0))
+
+    calls = [t for t in walk([gap], stop=lambda t: t.linear) if not (t.linear or t.op.linear)]
+    return has_zero(gap) and all(any(map(has_zero, c.args)) for c in calls if has_zero(c))

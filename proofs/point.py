@@ -1,126 +1,193 @@
-"""Check a point against the problem as the user wrote it, apart from any program."""
+"""Check a point against the problem as the user wrote it, apart from any program.
+
+Attributes, and bounds of a variable by a constant, hold exactly. Any other statement may be off by
+what the moves of proofs/scales.py, and rounding, can change in it.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..rules.domains import domain_of, domains_in
-from ..rules.integrality import has_integers
+from ..rules.domains import domains_in
 from ..terms import operators as ops
-from ..terms.evaluate import Values, evaluate, magnitudes, value_of
+from ..terms.evaluate import Values, value_of
+from ..terms.linear import Layout
 from ..terms.printing import show
 from ..terms.table import Array, dense
-from ..terms.term import Term
+from ..terms.term import VARIABLE, VARIABLES, Term
 from .model import Reading
+from .scales import TOLERANCE, Scales
+from .uncertainty import radii, values_on_closure
 
-# A constraint may be off by this fraction of the sizes of its terms, plus what moving each
-# variable by this fraction would change: near the edge of a domain, the second is far larger.
-TOLERANCE = 1e-5
-_INSIDE = {"nonneg": 0.0, "positive": 1e-300}
-
-
-def _into_domain(call: Term, arguments: list[Array]) -> list[Array]:
-    """Sets are solved as their closures, so a point may lie a rounding error outside one."""
-    for sign, term in () if call.linear else filter(None, map(ops.as_sign, domain_of(call))):
-        if sign in _INSIDE and term in call.args:
-            at = call.args.index(term)
-            arguments[at] = np.maximum(dense(arguments[at]), _INSIDE[sign])
-    return arguments
-
-
-def values_on_closure(terms: list[Term], point: Values) -> Values:
-    return evaluate(terms, point, _into_domain)
-
-
-def _to_test(reading: Reading, affine_too: bool) -> tuple[list[Term], list[Term]]:
-    if affine_too not in reading.tested:
-        domains = dict.fromkeys(condition for _, condition in domains_in(reading.statements))
-        statements = [
-            s
-            for s in dict.fromkeys([*reading.statements, *domains])
-            if (s.op.sort == "objective" or (s.op in ops.COMPARISONS and s.op is not ops.NE))
-            and (affine_too or not s.linear or s in domains)
-        ]
-        reading.tested[affine_too] = statements, [*map(ops.excess, statements)]
-    return reading.tested[affine_too]
-
-
-def _miss(statement: Term, excess: Array, value: float | None) -> Array:
-    if statement.op.sort == "objective":
-        solved = excess if value is None else value * (1 if statement.op is ops.MINIMIZE else -1)
-        return np.abs(excess - solved)
-    return np.abs(excess) if statement.op is ops.EQ else excess
+_VANISHING = 1e-9  # of the objective at the origin
 
 
 def fault_at(
     reading: Reading, point: Values, value: float | None, affine_too: bool = False
 ) -> str | None:
-    """Which statement a point breaks, or None. Affine ones are rows of the program as they are."""
-    statements, excesses = _to_test(reading, affine_too)
+    """Which statement a point breaks, or None. If `value` is given, the objective must have it.
+
+    Affine statements are rows of the program as they are, unless the variables were changed.
+    """
+    plan = _plan(reading)
+    with np.errstate(all="ignore"):
+        return _fault_in_bounds(plan, point) or _fault_in_statements(plan, point, value, affine_too)
+
+
+def within_bounds(reading: Reading, point: Values) -> Values:
+    """The nearest point that meets the bounds on single variables."""
+    plan = _plan(reading)
+    x = _flat(plan.layout, point)
+    nearest = np.clip(x, *_box(plan))
+    return point if np.array_equal(nearest, x) else plan.layout.unpack(nearest)
+
+
+class _Bound(NamedTuple):
+    statement: Term
+    columns: Array
+    limit: Term
+    is_lower: bool
+
+
+class _Plan(NamedTuple):
+    """What the test needs of a problem, whatever the point and the parameters."""
+
+    statements: list[Term]  # the objective, the comparisons and the domains
+    curved: list[Term]  # those of them that are not rows of the program
+    layout: Layout
+    bounds: list[_Bound]
+    lower: Array  # of each column, by its attributes
+    upper: Array
+    integer: Array
+
+
+def _plan(reading: Reading) -> _Plan:
+    if "point" not in reading.memo:
+        domains = dict.fromkeys(condition for _, condition in domains_in(reading.statements))
+        statements = [
+            s
+            for s in dict.fromkeys([*reading.statements, *domains])
+            if s.op.sort == "objective" or (s.op in ops.COMPARISONS and s.op is not ops.NE)
+        ]
+        curved = [s for s in statements if not s.linear or s in domains]
+        layout = Layout(reading.variables)
+        bounds = [bound for s in reading.statements for bound in _bounds_in(s, layout)]
+        reading.memo["point"] = _Plan(statements, curved, layout, bounds, *_attributes(layout))
+    plan: _Plan = reading.memo["point"]
+    return plan
+
+
+def _attributes(layout: Layout) -> tuple[Array, Array, Array]:
+    lower, upper = np.full(layout.width, -np.inf), np.full(layout.width, np.inf)
+    integer = np.zeros(layout.width, dtype=bool)
+    for variable, start in layout.start.items():
+        symbol = variable.attr
+        for whole, part, tightest in (
+            (lower, symbol.lower, np.maximum),
+            (upper, symbol.upper, np.minimum),
+            (integer, symbol.integer, np.logical_or),
+        ):
+            if symbol.structure:
+                tightest.at(whole, layout.columns(variable).reshape(variable.shape), part)
+            else:
+                whole[start : start + variable.size] = np.ravel(part)
+    return lower, upper, integer
+
+
+def _bounds_in(statement: Term, layout: Layout) -> Iterator[_Bound]:
+    if statement.op not in ops.COMPARISONS or statement.op is ops.NE or not statement.linear:
+        return
+    small, large = statement.args[::-1] if statement.op in (ops.GE, ops.GT) else statement.args
+    for side, limit, is_lower in ((large, small, True), (small, large, False)):
+        source = side.args[0] if side.op is ops.TAKE else side
+        if limit.fixed and source.op in (VARIABLE, VARIABLES):
+            entries = side.attr.array.ravel() if side.op is ops.TAKE else None
+            columns = layout.columns(source, entries).reshape(side.shape)
+            yield _Bound(statement, np.broadcast_to(columns, statement.shape), limit, is_lower)
+            if statement.op is ops.EQ:
+                yield _Bound(
+                    statement, np.broadcast_to(columns, statement.shape), limit, not is_lower
+                )
+
+
+def _box(plan: _Plan) -> tuple[Array, Array]:
+    """The bounds of each column. Where written ones cross, or bound an integer, rounding in the
+    data is for the program's test to forgive, and only the attributes count."""
+    lower, upper = plan.lower.copy(), plan.upper.copy()
+    for _, columns, limit, is_lower in plan.bounds:
+        whole, tightest = (lower, np.maximum) if is_lower else (upper, np.minimum)
+        tightest.at(whole, columns, value_of(limit))
+    is_exact = (lower <= upper) & ~plan.integer
+    return np.where(is_exact, lower, plan.lower), np.where(is_exact, upper, plan.upper)
+
+
+def _flat(layout: Layout, point: Values) -> Array:
+    flat = np.empty(layout.width)
+    for variable, start in layout.start.items():
+        is_symmetric = variable.attr.structure
+        at = layout.columns(variable) if is_symmetric else slice(start, start + variable.size)
+        flat[at] = point[variable].ravel()
+    return flat
+
+
+def _fault_in_bounds(plan: _Plan, point: Values) -> str | None:
+    x, (lower, upper) = _flat(plan.layout, point), _box(plan)
+    beyond = np.maximum(lower - x, x - upper)
+    off = np.maximum(beyond, np.where(plan.integer, np.abs(x - np.round(x)), 0.0))
+    wrong = ~(off <= 0)
+    for variable in plan.layout.start if wrong.any() else ():
+        columns = plan.layout.columns(variable)
+        if wrong[columns].any():
+            what = "breaks a bound" if np.any(beyond[columns] > 0) else "is not whole"
+            return (
+                f"at its point, {show(variable, 80)} {what}: it is off by {off[columns].max():.3g}"
+            )
+    return None
+
+
+def _fault_in_statements(
+    plan: _Plan, point: Values, value: float | None, affine_too: bool
+) -> str | None:
+    statements = [
+        statement
+        for statement in (plan.statements if affine_too else plan.curved)
+        if value is not None or statement.op.sort != "objective"
+    ]
     if not statements:
         return None
-    values = values_on_closure(excesses, point)
-    with np.errstate(all="ignore"):
-        misses = [
-            _miss(s, dense(values[e]), value) for s, e in zip(statements, excesses, strict=True)
-        ]
-        if all(
-            np.all(m <= TOLERANCE * abs(values[e])) and np.isfinite(m).all()
-            for m, e in zip(misses, excesses, strict=True)
-        ):
-            return None
-    sizes = magnitudes(excesses, values)
-    unit = min(1.0, max((np.abs(x).max(initial=0.0) for x in point.values()), default=0.0) + 1e-2)
-    relative, *absolute = (
-        values_on_closure(excesses, moved) for moved in _neighbours(point, 0.1 * unit)
-    )
-    for statement, excess, off in zip(statements, excesses, misses, strict=True):
-        with np.errstate(all="ignore"):
-            found = dense(values[excess])
-            sways = [np.abs(dense(other[excess]) - found) for other in (relative, *absolute)]
-            # Terms that are all near zero get some room, but never more than a small limit has.
-            room = sum(sways[1:]) + 1e-2 * TOLERANCE * unit
-            for limit in (dense(value_of(side)) for side in statement.args if side.fixed):
-                room = np.where(
-                    limit == 0, room, np.minimum(room, 10 * TOLERANCE * np.abs(limit) + sways[0])
-                )
-            wrong = off > TOLERANCE * dense(sizes[excess]) + sways[0] + room
-        if np.any(wrong):
-            return f"at its point, {show(statement, 80)} is off by {np.max(np.asarray(off)[wrong]):.3g}"
-    return None
-
-
-def fault_on_integers(reading: Reading, point: Values) -> str | None:
-    """Integers have no limit points, so their strict inequalities and domains hold as they stand."""
-    if not any(np.any(variable.attr.integer) for variable in reading.variables):
-        return None
-    domains = (condition for _, condition in domains_in(reading.statements))
-    for statement in dict.fromkeys([*reading.statements, *domains]):
-        if statement.op in (ops.LT, ops.GT, ops.NE) and has_integers(statement):
-            excess = ops.excess(statement)
-            values = evaluate([excess], point)
-            found, size = dense(values[excess]), dense(magnitudes([excess], values)[excess])
-            is_level = np.isfinite(found) & (np.abs(found) <= 1e-14 * size)
-            for moved in _with_continuous_entries_moved(point) if is_level.any() else ():
-                is_level &= value_of(excess, moved) == found
-            if is_level.any():
-                return f"at its point, {show(statement, 80)} does not hold strictly"
-    return None
-
-
-def _with_continuous_entries_moved(point: Values) -> list[Values]:
-    random = np.random.default_rng(0)
-    steps = {v: np.where(v.attr.integer, 0, random.uniform(1e-4, 1e-3, v.shape)) for v in point}
-    return [{v: x + way * steps[v] * (1 + np.abs(x)) for v, x in point.items()} for way in (1, -1)]
-
-
-def _neighbours(point: Values, floor: float) -> list[Values]:
-    """The point moved in proportion to each entry; then by `floor` too, evenly and at random."""
-    random = np.random.default_rng(0)
-    shares = {v: random.uniform(-1, 1, v.shape) for v in point}
-    shares = {
-        v: (share + share.T) / 2 if v.attr.structure else share for v, share in shares.items()
-    }
-    return [
-        {v: x + TOLERANCE * x * (1 + shares[v]) for v, x in point.items()},
-        {v: x + TOLERANCE * floor for v, x in point.items()},
-        {v: x + TOLERANCE * (np.abs(x) + floor) * shares[v] for v, x in point.items()},
+    excesses = {statement: ops.excess(statement) for statement in statements}
+    values = values_on_closure(list(excesses.values()), point)
+    misses = {s: _miss(s, dense(values[excess]), value) for s, excess in excesses.items()}
+    doubtful = [
+        s
+        for s, miss in misses.items()
+        if not np.all((miss <= TOLERANCE * abs(values[excesses[s]])) & (miss < np.inf))
     ]
+    if not doubtful:
+        return None
+    scales = Scales(plan.statements, point)
+    spans = radii([excesses[s] for s in doubtful], scales.values, scales.moves)
+    for statement in filter(scales.has_scale, doubtful):
+        allowed = dense(spans[excesses[statement]]) + scales.own_tolerance(statement)
+        if statement.op.sort == "objective" and value is not None:
+            allowed = allowed + _for_vanishing(statement, values[excesses[statement]], value, point)
+        miss = np.asarray(misses[statement])
+        wrong = miss > allowed  # 0/0 is NaN, and is left to the witness of proofs/open_set.py
+        if wrong.any():
+            return f"at its point, {show(statement, 80)} is off by {miss[wrong].max():.3g}"
+    return None
+
+
+def _miss(statement: Term, excess: Array, value: float | None) -> Array:
+    if statement.op.sort == "objective" and value is not None:
+        return np.abs(excess - (value if statement.op is ops.MINIMIZE else -value))
+    return np.abs(excess) if statement.op is ops.EQ else excess
+
+
+def _for_vanishing(objective: Term, found: Array, value: float, point: Values) -> float:
+    """An optimum of zero has no digits to agree in, so it is measured against the objective's value
+    at the origin. That excuses only a point that is nearer zero than is claimed."""
+    origin = {v: np.where(v.attr.integer, x, 0.0) for v, x in point.items()}
+    scale = abs(float(values_on_closure([objective.args[0]], origin)[objective.args[0]]))
+    return _VANISHING * scale if abs(found) <= abs(value) and np.isfinite(scale) else 0.0

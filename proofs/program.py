@@ -138,9 +138,10 @@ class Answer:
     x: Array | None = None
     y: Array | None = None
     ray: Array | None = None
-    inside: Array | None = None  # a second feasible point; see proofs/undefined.py
+    inside: Array | None = None  # a witness to strict inequalities; see proofs/open_set.py
     iterations: int = 0
     seconds: float = 0.0  # within solvers
     notes: list[str] = field(default_factory=list)
     cuts: tuple[Array, ...] = ()  # for each oracle; see proofs/cuts.py
     gap: float | None = None  # relative, at which a search for integers stopped
+    strict: Array | None = None  # with `y`, the multipliers that show an open set to be empty

@@ -367,10 +367,12 @@ class _Reader:
         return Program(c, _real(row["offset"]), P, A, b, cones, lower, upper, integer)
 
     def _solution(self, row: Json) -> tuple[Answer, float | None]:
-        status = _fields(row, "status solver value", "x y ray inside cuts")["status"]
+        status = _fields(row, "status solver value", "x y ray inside strict cuts")["status"]
         _expect(status in ("optimal", "infeasible", "unbounded"), "its status is unknown")
         vectors = {
-            name: self._dense(row[name]) for name in ("x", "y", "ray", "inside") if name in row
+            name: self._dense(row[name])
+            for name in ("x", "y", "ray", "inside", "strict")
+            if name in row
         }
         value = None if row["value"] is None else _real(row["value"])
         cuts = tuple(map(self._dense, _typed(row.get("cuts", []), list)))

@@ -9,6 +9,7 @@ from ..terms.printing import numbered_names, show
 from ..terms.term import Term, data, symbols
 from . import answer, inference, matrices, point
 from .certificate import Certificate
+from .outcome import status_as_written
 
 _MOST_LISTED = 30
 _LONGEST_LINE = 2000
@@ -23,6 +24,10 @@ _EVIDENCE = {
     "optimal": "the point is feasible, the duals are feasible, and the gap is closed",
     "infeasible": "a Farkas ray shows that no point is feasible",
     "unbounded": "a feasible point and a ray of descent show that the program has no least value",
+}
+_AS_WRITTEN = {
+    "optimal": "along the ray, the objective as written approaches its value but never attains it",
+    "unbounded": "the objective as written has a pole at that point",
 }
 _ON_TRUST = {
     "optimal": "the point is feasible and integral; that it is optimal rests on the solver",
@@ -47,6 +52,7 @@ class Report:
     assumed: tuple[str, ...] = ()
     migrated: str | None = None
     forgiven: tuple[str, ...] = ()
+    _is_empty_open_set: bool = False
 
     def __str__(self) -> str:
         lines = [f"{self.status}: {len(self.certificate.steps)} steps replayed"]
@@ -86,12 +92,19 @@ class Report:
         if program is None or found is None:
             proved = "convexity alone" if program is None else "convexity, and the program"
             return [f"answer: none; the certificate covers {proved}"]
+        value = self.certificate.value
+        status = status_as_written(found.status, value)
+        lines = [f"answer: {status}, value {value}, from {printable(found.solver)}"]
+        if self._is_empty_open_set:
+            return [*lines, "  no point meets the strict inequalities and open domains"]
         on_trust = program.integer.any() and found.status in _ON_TRUST
         on_trust = on_trust and (found.status == "optimal" or found.y is None)
-        return [
-            f"answer: {found.status}, value {self.certificate.value}, from {printable(found.solver)}",
-            f"  {(_ON_TRUST if on_trust else _EVIDENCE)[found.status]}",
-        ]
+        lines.append(f"  {(_ON_TRUST if on_trust else _EVIDENCE)[found.status]}")
+        if status != found.status:
+            lines.append(f"  {_AS_WRITTEN[status]}")
+        if found.inside is not None:
+            lines.append("  a second feasible point meets the strict inequalities and open domains")
+        return lines
 
 
 def printable(text: str) -> str:

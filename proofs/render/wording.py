@@ -4,6 +4,7 @@ import itertools
 
 from ...terms.term import Term, symbols
 from ..certificate import Certificate
+from ..outcome import status_as_written
 from ..step import Step
 
 # From the strongest claim to the weakest.
@@ -72,7 +73,6 @@ def results_of(certificate: Certificate) -> list[tuple[str, str]]:
     rows = [("Program", f"{program.cone_class.upper()} with {size}")]
     if answer is None:
         return [*rows, ("Status", "not solved")]
-    # An unbounded program may stand for a problem with a finite limit, such as that of exp(x).
-    source = f"of the program, from {printable(answer.solver)}"
-    rows.append(("Status", f"{printable(answer.status)} ({source})"))
+    status = status_as_written(answer.status, certificate.value)
+    rows.append(("Status", f"{printable(status)} (from {printable(answer.solver)})"))
     return rows + [("Value", f"{value:.8g}") for value in [certificate.value] if value is not None]

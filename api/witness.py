@@ -26,17 +26,21 @@ class WitnessSearch:
     def __init__(self, open_set: OpenSet, program: Program, deadline: float) -> None:
         self._open_set, self._program, self._deadline = open_set, program, deadline
         self.seconds = 0.0  # within solvers
-        self.found_no_room = False  # whether a solver saw no margin at all in the strict rows
+        self.found_no_room = False  # whether the solvers saw no margin at all
 
     def witnessed(self, answer: Answer) -> Answer | None:
         """The answer with a witness, which may be its own point."""
         assert answer.x is not None
         if self._open_set.fault_in_witness(self._program, answer) is None:
             return answer
+        tried = []
         for inside in self._candidates(answer.x):
             found = replace(answer, inside=inside)
             if self._open_set.fault_in_witness(self._program, found) is None:
                 return found
+            tried.append(inside)
+        if tried and not self._program.integer.any():  # other integers might leave room
+            self.found_no_room = all(map(self._open_set.has_no_margin_at, [answer.x, *tried]))
         return None
 
     def _candidates(self, x: Array) -> Iterator[Array]:
@@ -95,7 +99,7 @@ class WitnessSearch:
         found = self._optimum(self._with_margin(linear, answer.x), None)
         if found is None or found.x is None or found.y is None:
             return None
-        self.found_no_room = found.x[-1] <= 0
+        self.found_no_room = self.found_no_room or found.x[-1] <= 0
         for weights in _exact_forms(found.y):
             y = np.pad(weights[:height], (0, program.b.size - height))
             proof = Answer("infeasible", found.solver, y=y, strict=weights[height:])

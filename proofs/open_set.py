@@ -108,12 +108,21 @@ class OpenSet:
             return f"its witness is not feasible: {fault}"
         return self._fault_in_margins(program, answer.inside)
 
+    def has_no_margin_at(self, x: Array) -> bool:
+        """Whether a condition fails there even before the point's residuals are allowed for."""
+        return self._first_without_margin(x, np.zeros(x.size)) is not None
+
     def _fault_in_margins(self, program: Program, x: Array) -> str | None:
         if not self.conditions:
             return None
-        translation, gaps = self._translation, [condition.gap for condition in self.conditions]
         x = np.clip(x, program.lower, program.upper)
-        point, moves = translation.unpack(x), translation.unpack(leeway(program, x))
+        if (statement := self._first_without_margin(x, leeway(program, x))) is None:
+            return None
+        return f"{show(statement, 80)} does not hold strictly at any point that was found"
+
+    def _first_without_margin(self, x: Array, doubt: Array) -> Term | None:
+        translation, gaps = self._translation, [condition.gap for condition in self.conditions]
+        point, moves = translation.unpack(x), translation.unpack(doubt)
         with np.errstate(all="ignore"):
             for variable, logarithm in translation.logarithms.items():
                 point[variable] = np.exp(point[logarithm])
@@ -124,7 +133,7 @@ class OpenSet:
             margin = np.abs(dense(values[gap])) if either_sign else dense(values[gap])
             is_limitless = (margin == np.inf) & gap.linear
             if not np.all((margin > spans[gap]) | is_limitless | _is_clear(bounds, either_sign)):
-                return f"{show(statement, 80)} does not hold strictly at any point that was found"
+                return statement
         return None
 
     def ruled_out(self) -> Term | None:

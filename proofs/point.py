@@ -18,7 +18,7 @@ from ..terms.table import Array, dense
 from ..terms.term import VARIABLE, VARIABLES, Term
 from .model import Reading
 from .scales import TOLERANCE, Scales
-from .uncertainty import radii, values_on_closure
+from .uncertainty import is_indeterminate, radii, values_on_closure
 
 _VANISHING = 1e-9  # of the objective at the origin
 
@@ -173,7 +173,9 @@ def _fault_in_statements(
         if statement.op.sort == "objective" and value is not None:
             allowed = allowed + _for_vanishing(statement, values[excesses[statement]], value, point)
         miss = np.asarray(misses[statement])
-        wrong = miss > allowed  # 0/0 is NaN, and is left to the witness of proofs/open_set.py
+        wrong = miss > allowed
+        if wrong.any() and statement.op.sort != "objective":  # 0/0 is left to proofs/open_set.py
+            wrong = wrong & ~is_indeterminate(excesses[statement], point)
         if wrong.any():
             return f"at its point, {show(statement, 80)} is off by {miss[wrong].max():.3g}"
     return None

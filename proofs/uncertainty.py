@@ -1,6 +1,7 @@
 """How far the values of terms can be from those computed, when their variables are uncertain."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -16,17 +17,25 @@ _ATOM_ROUNDING = 1e-13  # relative; far above the error of any atom's value func
 _EDGE = {"nonneg": 0.0, "positive": 1e-300}
 
 
-def _into_domain(call: Term, arguments: list[Array]) -> list[Array]:
+def _into_domain(
+    call: Term, arguments: list[Array], edges: dict[str, float] = _EDGE
+) -> list[Array]:
     """Sets are solved as their closures, so a point may lie a rounding error outside one."""
     for sign, term in () if call.linear else filter(None, map(ops.as_sign, domain_of(call))):
-        if sign in _EDGE and term in call.args:
+        if sign in edges and term in call.args:
             at = call.args.index(term)
-            arguments[at] = np.maximum(dense(arguments[at]), _EDGE[sign])
+            arguments[at] = np.maximum(dense(arguments[at]), edges[sign])
     return arguments
 
 
 def values_on_closure(terms: list[Term], point: Values) -> Values:
     return evaluate(terms, point, _into_domain)
+
+
+def is_indeterminate(term: Term, point: Values) -> Array:
+    """The entries that are `0/0` or `log(0) - log(0)`, whose limit depends on the approach."""
+    onto_edge = partial(_into_domain, edges=dict.fromkeys(_EDGE, 0.0))
+    return np.isnan(dense(evaluate([term], point, onto_edge)[term]))
 
 
 def radii(roots: list[Term], values: Values, moves: Values) -> Values:

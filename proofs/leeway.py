@@ -37,22 +37,25 @@ def leeway(program: Program, x: Array) -> Array:
         members = slack[rows].reshape(-1, length)
         is_outside = ~oracle.nearly_holds(members, np.arange(len(members)), 0.0)
         residual[rows] = _ORACLE_RESIDUAL * terms[rows] * is_outside.repeat(length)
-    lent = _SAFETY * residual
     # Along a curved boundary, a point can go as far as the root of its residual.
-    curved = slice(cones.zero + cones.nonneg, None)
-    lent[curved] = np.sqrt(lent * _largest_in_cone(cones, terms))[curved]
+    is_curved, size = np.arange(b.size) >= cones.zero + cones.nonneg, _largest_in_cone(cones, terms)
+    lent = np.where(is_curved, np.sqrt(_SAFETY * residual * size), _SAFETY * residual)
 
     is_free = ~program.integer & (program.lower < program.upper)
     movable = sp.csr_array(sizes @ sp.diags_array(is_free.astype(float)))
     movable.eliminate_zeros()
     moves, is_tight = np.zeros(x.size), residual > 0
     is_tight[: cones.zero] = True
+    may_pass_on = is_curved.copy()  # once each, or a cone would be lent its own loan again
     while True:
         moves = np.maximum(moves, _shared(movable[np.flatnonzero(is_tight)], lent[is_tight]))
-        reached = is_tight | (violation(rounding + movable @ moves) > 0)
-        if np.array_equal(reached, is_tight):
+        borrowed = violation(rounding + movable @ moves)
+        passing_on = may_pass_on & (borrowed > 0)
+        if not (passing_on.any() or np.any(borrowed[~is_tight] > 0)):
             return moves
-        is_tight = reached
+        lent[passing_on] = np.maximum(lent, np.sqrt(borrowed * size))[passing_on]
+        is_tight |= borrowed > 0
+        may_pass_on &= ~passing_on
 
 
 def _shared(rows: sp.csr_array, lent: Array) -> Array:

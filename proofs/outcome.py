@@ -75,7 +75,7 @@ class Translation:
         return {variable: x[numbers] for variable, numbers in self._numbers.items()}
 
     def point(self, x: Array) -> Values:
-        solved, logs = self.unpack(x), self.logarithms
+        solved, logs = self.unpack(x + 0.0), self.logarithms  # 1 / -0.0 has the wrong sign
         with np.errstate(over="ignore"):
             point = {
                 v: np.exp(solved[logs[v]]) if v in logs else solved[v]

@@ -21,6 +21,7 @@ from .scales import TOLERANCE, Scales
 from .uncertainty import is_indeterminate, radii, values_on_closure
 
 _VANISHING = 1e-9  # of the objective at the origin
+_MOST_AT_ZERO = 1e-7  # in the objective's own units, as for the duality gap
 
 
 def fault_at(
@@ -171,7 +172,7 @@ def _fault_in_statements(
     for statement in filter(scales.has_scale, doubtful):
         allowed = dense(spans[excesses[statement]]) + scales.own_tolerance(statement)
         if statement.op.sort == "objective" and value is not None:
-            allowed = allowed + _for_vanishing(statement, values[excesses[statement]], value, point)
+            allowed = allowed + _for_vanishing(statement, point)
         miss = np.asarray(misses[statement])
         wrong = miss > allowed
         if wrong.any() and statement.op.sort != "objective":  # 0/0 is left to proofs/open_set.py
@@ -187,9 +188,9 @@ def _miss(statement: Term, excess: Array, value: float | None) -> Array:
     return np.abs(excess) if statement.op is ops.EQ else excess
 
 
-def _for_vanishing(objective: Term, found: Array, value: float, point: Values) -> float:
+def _for_vanishing(objective: Term, point: Values) -> float:
     """An optimum of zero has no digits to agree in, so it is measured against the objective's value
-    at the origin. That excuses only a point that is nearer zero than is claimed."""
+    at the origin."""
     origin = {v: np.where(v.attr.integer, x, 0.0) for v, x in point.items()}
     scale = abs(float(values_on_closure([objective.args[0]], origin)[objective.args[0]]))
-    return _VANISHING * scale if abs(found) <= abs(value) and np.isfinite(scale) else 0.0
+    return min(_VANISHING * scale, _MOST_AT_ZERO) if np.isfinite(scale) else 0.0

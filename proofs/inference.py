@@ -7,7 +7,7 @@ import numpy as np
 
 from ..rules.atom import SIGNS
 from ..rules.domains import domain_of
-from ..rules.identity import Procedure, Rule, shaped_like
+from ..rules.identity import Procedure, Rule
 from ..rules.library import Library
 from ..rules.ruleset import ITSELF
 from ..terms import operators as ops
@@ -18,8 +18,6 @@ from ..terms.term import DATA, Term
 from .model import Reading
 from .step import Step
 
-# Constants that a rule computes, such as log(c), may differ this much between machines.
-FOLDING_TOLERANCE = 1e-13
 Judgement = tuple[str, tuple[Term, ...]]
 
 
@@ -172,12 +170,17 @@ def check_step(step: Step, reading: Reading, library: Library) -> None:
         require(
             rule, "the library has no rewrite of this name; pass its pack with --rules or rules="
         )
-        if isinstance(rule, Rule):
-            _identity(step, rule)
-        elif rule:
-            _computed(step, rule)
+        assert rule is not None
+        check_rewrite(step, rule)
     else:
         _clause(step, library)
+
+
+def check_rewrite(step: Step, rule: Rule | Procedure) -> None:
+    if isinstance(rule, Rule):
+        _identity(step, rule)
+    else:
+        _computed(step, rule)
 
 
 def _clause(step: Step, library: Library) -> None:
@@ -196,10 +199,10 @@ def _identity(step: Step, rule: Rule) -> None:
     instance = rule.instance(before)
     require(instance, "the rule does not fit the term")
     assert instance is not None
-    require(nearly_same(instance.rhs, after), "the rule gives another result")
+    require(instance.rhs is after, "the rule gives another result")
     require(len(step.premises) == len(instance.conditions), "a side condition is missing")
     for premise, (fact, term) in zip(step.premises, instance.conditions, strict=True):
-        require(nearly_same(term, _subject(premise, fact)), "a premise is not the side condition")
+        require(term is _subject(premise, fact), "a premise is not the side condition")
 
 
 def _computed(step: Step, procedure: Procedure) -> None:
@@ -210,8 +213,7 @@ def _computed(step: Step, procedure: Procedure) -> None:
         _rests_on(step)
         return
     knows = _OnRecord(step)
-    results = [shaped_like(result, before) for result in procedure.results(before, knows)]
-    require(any(nearly_same(result, after) for result in results), "the rule gives another result")
+    require(after in procedure.results_for(before, knows), "the rule gives another result")
     require(
         not knows.unused and not knows.hints, "it has a premise or a hint that it does not need"
     )
@@ -234,24 +236,3 @@ class _OnRecord:
         hint = self.hints.pop(0)
         require(not hint.size or hint.shape in ((), term.shape), "a hint has the wrong shape")
         return dense(hint.attr.array) if hint.size else None
-
-
-def nearly_same(computed: Term, stored: Term) -> bool:
-    """Whether two terms are one, but for the last digits of their constants."""
-    pending, seen = [(computed, stored)], set()
-    while pending:
-        pair = mine, theirs = pending.pop()
-        if mine is theirs or pair in seen:
-            continue
-        seen.add(pair)
-        if (mine.op, mine.shape) != (theirs.op, theirs.shape):
-            return False
-        if mine.op is DATA:
-            a, b = dense(mine.attr.array), dense(theirs.attr.array)
-            whole = (a == np.round(a)) | (b == np.round(b))  # these decide parities and domains
-            if not np.all((a == b) | (~whole & (np.abs(a - b) <= FOLDING_TOLERANCE * np.abs(a)))):
-                return False
-        elif mine.attr != theirs.attr:
-            return False
-        pending += zip(mine.args, theirs.args, strict=True)
-    return True

@@ -82,6 +82,7 @@ class RandomTerms:
         forms: list[Callable[[], Expression]] = [
             lambda: a,
             lambda: (a + c) * (b - k * d),
+            lambda: 0.1 * square(a) + b + 0.2 * square(a) - 0.3 * square(a),
             lambda: (c * a + b) / (k * a + d),
             lambda: c / a + b / d,
             lambda: a * self._curved(d) - b * exp(d) + c * exp(d),

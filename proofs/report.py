@@ -7,14 +7,13 @@ import numpy as np
 from ..rules import semidefinite
 from ..terms.printing import numbered_names, show
 from ..terms.term import Term, data, symbols
-from . import answer, inference, matrices, point
+from . import answer, matrices, point
 from .certificate import Certificate
 from .outcome import status_as_written
 
 _MOST_LISTED = 30
 _LONGEST_LINE = 2000
 _TOLERANCES = (
-    (inference.FOLDING_TOLERANCE, "constants that a rule computes, against the stored ones"),
     (semidefinite.TOLERANCE, "a quadratic form against its factor"),
     (matrices.TOLERANCE, "the program against the expanded problem"),
     (answer.TOLERANCE, "primal and dual residuals, the gap, and rays"),

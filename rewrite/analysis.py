@@ -10,7 +10,7 @@ from ..terms import operators as ops
 from ..terms.constraint import holds
 from ..terms.evaluate import NoValue
 from ..terms.symbol import declared_signs
-from ..terms.term import Term, walk
+from ..terms.term import DATA, Term, walk
 from .engines import borrowed
 from .templates import Facts, Template, Templates
 
@@ -95,10 +95,10 @@ class Analysis:
     def _givens(self, term: Term) -> tuple[dict[str, Step], Mapping[str, float]]:
         given = {sign: Step("declared", sign, (term,)) for sign in declared_signs(term)}
         prices: Mapping[str, float] = {}
-        if term.fixed and term.parametric and term.op.sort == "number":
+        if term.fixed and term.op is not DATA and term.op.sort == "number":
             for sign in self._ranges.signs(term):
                 given.setdefault(sign, Step("range", sign, (term,)))
-            if self._assumable:
+            if self._assumable and term.parametric:
                 barred = {"nonneg": ("nonpos", "negative"), "nonpos": ("nonneg", "positive")}
                 out = [
                     s

@@ -15,16 +15,16 @@ import numpy as np
 from ..proofs.step import Step
 from ..rules.atom import NONNEG, SIGNS, Atom
 from ..rules.domains import domain_of
-from ..rules.identity import Instance, Procedure, Rule, fill, shaped_like
+from ..rules.identity import Instance, Procedure, Rule, fill
 from ..rules.opaque import is_opaque
 from ..rules.ranges import Ranges
 from ..rules.ruleset import CURVATURES, ITSELF, NONEMPTY, Clause
 from ..terms import operators as ops
-from ..terms.errors import ModelError
 from ..terms.intervals import Interval
 from ..terms.table import Array
 from ..terms.term import DATA, VARIABLE, Operator, Term, data, make, walk
 from .analysis import Analysis
+from .carrying import is_carried
 from .congruence import Congruence, Proof
 from .egraph import pattern_calls
 from .workspace import Workspace
@@ -356,6 +356,8 @@ class Saturation:
         conditions: list[Proof | None],
         hints: tuple[Term, ...] = (),
     ) -> None:
+        if not is_carried(rhs, self.classes.__contains__):
+            return
         proof = cache(partial(_step, name, "rewrites", (lhs, rhs), conditions, hints))
         fresh = rhs not in self.classes
         self.add(rhs, lambda: self.classes.result(lhs, proof()))
@@ -393,11 +395,7 @@ class Saturation:
 
     def _run_procedure(self, procedure: Procedure, term: Term) -> None:
         asked = _Questions(self)
-        try:
-            with np.errstate(all="ignore"):
-                results = [shaped_like(result, term) for result in procedure.results(term, asked)]
-        except ModelError:  # a constant overflowed
-            results = []
+        results = procedure.results_for(term, asked)
         self._unanswered[procedure, term] = [q for q, proof in asked.answers.items() if not proof]
         for result in results:
             self._merge(

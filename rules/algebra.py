@@ -1,33 +1,47 @@
 """Entrywise arithmetic in a normal form: a sum of coefficients times products of powers.
 
 This does the work of associativity and distributivity, which would swamp an e-graph. Each
-operation keeps the value wherever the term that it started from is defined.
+operation keeps the value exactly, wherever the term that it started from is defined: coefficients
+are rational, and any other constant is a factor.
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.expression import Expression
-from ..terms.table import Array, dense
-from ..terms.term import DATA, Operator, Term, apply, data, literal
+from ..terms.rational import (
+    HIGHEST_POWER,
+    MOST_FRACTIONS,
+    ONE,
+    ZERO,
+    NotCarried,
+    Rational,
+    rational_of,
+)
+from ..terms.term import Operator, Term, apply, is_known
 from .atoms import piecewise, powers, quadratic
 from .atoms.exponential import exp
+from .exponents import exponent_for, scalar_meaning_of
 from .identity import Knows
 from .opaque import is_opaque
 
 _MOST_TERMS = 24  # that multiplying out may give
 _HIGHEST_EXPANDED = 8
-_ROUNDING = 4 * float(np.finfo(float).eps)
-_FIXED_POWERS: dict[Operator, float] = {
-    quadratic.square: 2.0,
-    quadratic.sqrt: 0.5,
-    quadratic.inv_pos: -1.0,
+# A sum whose constant is this many times its coefficients is far from the origin. The product of
+# two such sums, multiplied out, is a small difference of large terms.
+_FAR = 1e3
+# A scale stays inside a high power if taking it out would cost this many more orders of magnitude.
+_MOST_ORDERS = 12
+_FIXED_POWERS: dict[Operator, Fraction] = {
+    quadratic.square: Fraction(2),
+    quadratic.sqrt: Fraction(1, 2),
+    quadratic.inv_pos: Fraction(-1),
 }
 POWERS = (*_FIXED_POWERS, ops.POW, powers.abs_power, powers.convex_power, powers.concave_power,
           powers.negative_power)  # fmt: skip
@@ -37,16 +51,24 @@ Factors = dict[Term, Fraction]
 
 @dataclass(frozen=True, eq=False)
 class Monomial:
-    coefficient: Array
+    coefficient: Rational
     factors: Factors
 
     def __mul__(self, other: "Monomial") -> "Monomial":
         factors = dict(self.factors)
         for base, exponent in other.factors.items():
             factors[base] = factors.get(base, 0) + exponent
-        return Monomial(
-            self.coefficient * other.coefficient, {b: e for b, e in factors.items() if e}
-        )
+        try:
+            coefficient = self.coefficient * other.coefficient
+        except NotCarried:  # a large array, which becomes a factor
+            coefficient, large = sorted((self.coefficient, other.coefficient), key=_size)
+            factors[large.term] = factors.get(large.term, Fraction(0)) + 1
+        for base, exponent in factors.items():
+            whole = exponent.denominator == 1 and abs(exponent) <= HIGHEST_POWER
+            if whole and base.size <= MOST_FRACTIONS and (value := rational_of(base)):
+                with suppress(NotCarried):
+                    coefficient, factors[base] = coefficient * value ** int(exponent), Fraction(0)
+        return Monomial(coefficient, {b: e for b, e in factors.items() if e})
 
     def __neg__(self) -> "Monomial":
         return Monomial(-self.coefficient, self.factors)
@@ -67,38 +89,68 @@ class Monomial:
 Polynomial = list[Monomial]
 
 
+def _size(coefficient: Rational) -> int:
+    return int(np.size(coefficient.value))
+
+
 def factor(base: Term, exponent: Fraction | int = 1) -> Monomial:
-    return Monomial(np.array(1.0), {base: Fraction(exponent)})
-
-
-def as_fraction(number: float) -> Fraction:
-    """An exponent such as 1/3 as the fraction that was meant, so that three of them make 1."""
-    near = Fraction(number).limit_denominator(10**6)
-    return near if abs(near - number) <= _ROUNDING * abs(number) else Fraction(number)
+    return Monomial(ONE, {base: Fraction(exponent)})
 
 
 def exponent_of(call: Term) -> Fraction | None:
-    p = _FIXED_POWERS.get(call.op) or (literal(call.args[1]) if call.op in POWERS else None)
-    return None if p is None else as_fraction(p)
+    if call.op in _FIXED_POWERS:
+        return _FIXED_POWERS[call.op]
+    return scalar_meaning_of(call.args[1]) if call.op in POWERS else None
 
 
-def collected(monomials: Iterable[Monomial]) -> Polynomial:
-    """Add like terms. A coefficient that cancels but for rounding is zero."""
+def like_terms(monomials: Iterable[Monomial]) -> list[Polynomial]:
     groups: dict[frozenset[tuple[Term, Fraction]], Polynomial] = {}
     for monomial in monomials:
         groups.setdefault(monomial.key, []).append(monomial)
+    return list(groups.values())
+
+
+def collected(monomials: Iterable[Monomial]) -> Polynomial:
+    """Add like terms. Large arrays whose sum would be rounded stay apart."""
     result = []
-    for group in groups.values():
-        total = group[0].coefficient
-        if len(group) > 1:
-            total, size = (
-                sum(m.coefficient for m in group),
-                sum(np.abs(m.coefficient) for m in group),
+    for first, *others in like_terms(monomials):
+        try:
+            result.append(
+                Monomial(sum((m.coefficient for m in others), first.coefficient), first.factors)
             )
-            total = np.where((np.abs(total) <= _ROUNDING * size) & np.isfinite(size), 0.0, total)
-        if total.any():
-            result.append(Monomial(total, group[0].factors))
-    return result
+        except NotCarried:
+            result += [first, *others]
+    return [monomial for monomial in result if monomial.coefficient.signs.any()]
+
+
+def _is_far(polynomial: Polynomial) -> bool:
+    offset, slope = (
+        sum(np.abs(m.coefficient.rounded) for m in polynomial if bool(m.varying) == varies)
+        for varies in (False, True)
+    )
+    return bool(np.any((offset > _FAR * slope) & (slope > 0)))
+
+
+def _raised_coefficient(coefficient: Rational, p: Fraction) -> Monomial:
+    if coefficient.is_one:
+        return Monomial(ONE, {})
+    with suppress(NotCarried):
+        root = coefficient if p.denominator == 1 else coefficient.root(p.denominator)
+        if root and abs(p.numerator) <= HIGHEST_POWER:
+            return Monomial(root**p.numerator, {})
+    if p.denominator == 1 and np.all(coefficient.signs < 0):
+        opposite = _raised_coefficient(-coefficient, p)
+        return -opposite if p % 2 else opposite
+    return factor(coefficient.term, p)
+
+
+def _is_scale(coefficient: Rational, p: Fraction) -> bool:
+    """Whether a power's argument is of a useful size only with this coefficient inside."""
+    if abs(p) <= 2:
+        return False
+    sizes = np.abs(coefficient.rounded)
+    orders = np.abs(np.log10(np.where(sizes > 0, sizes, 1.0)))
+    return bool(np.any(orders * float(abs(p) - 1) > _MOST_ORDERS))
 
 
 def times(left: Polynomial, right: Polynomial) -> Polynomial:
@@ -106,11 +158,13 @@ def times(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 class Algebra:
-    """Takes terms to the normal form. With `expand`, it multiplies out products of sums."""
+    """Takes terms to the normal form. With `expand`, it multiplies out all products of sums,
+    however much the result cancels."""
 
     def __init__(self, knows: Knows, expand: bool = False) -> None:
         self.knows, self._expand = knows, expand
         self.sums: dict[Term, Polynomial] = {}  # the bases that are sums themselves
+        self.far_bases: set[Term] = set()  # of the far sums that `expand` has multiplied together
         self._products: dict[Term, Monomial] = {}
 
     def polynomial(self, term: Term) -> Polynomial:
@@ -120,9 +174,16 @@ class Algebra:
         """A constant times a sum is always multiplied out."""
         sums = {b: e for b, e in monomial.factors.items()
                 if b in self.sums and e.denominator == 1 and 0 < e <= _HIGHEST_EXPANDED}  # fmt: skip
-        if not always:
-            sums = monomial.varying if list(sums.items()) == list(monomial.varying.items()) else {}
-            sums = sums if list(sums.values()) == [1] else {}
+        if monomial.varying:
+            sums = {base: e for base, e in sums.items() if not base.fixed}
+        if not always and (list(sums.values()) != [1] or monomial.varying not in ({}, sums)):
+            sums = {}
+        if sum(sums.values()) > 1:
+            far = [base for base in sums if _is_far(self.sums[base])]
+            if sum(sums[base] for base in far) > 1:
+                if not self._expand:
+                    return collected([monomial])
+                self.far_bases.update(b for base in far for m in self.sums[base] for b in m.varying)
         result = collected([monomial.without(sums)])
         for base, exponent in sums.items():
             for _ in range(int(exponent)):
@@ -139,23 +200,17 @@ class Algebra:
 
     def _product(self, term: Term) -> Monomial:
         op, args = term.op, term.args
-        if op is DATA:
-            number = literal(term)
-            return Monomial(dense(term.attr.array) if number is None else np.array(number), {})
-        if op not in RING or is_opaque(term):
+        if value := rational_of(term):
+            return Monomial(value, {})
+        if is_known(term) and not args:
+            raise NotCarried("a constant is infinite")
+        if op not in RING or (is_opaque(term) and not is_known(term)):
             return factor(term)
         if op in (ops.BROADCAST, ops.NEG):
             return -self.product(args[0]) if op is ops.NEG else self.product(args[0])
         if op in (ops.ADD, ops.SUB):
-            second = self.polynomial(args[1])
-            return self.as_product(
-                collected(
-                    [
-                        *self.polynomial(args[0]),
-                        *(second if op is ops.ADD else (-m for m in second)),
-                    ]
-                )
-            )
+            second = [m if op is ops.ADD else -m for m in self.polynomial(args[1])]
+            return self.as_product(collected([*self.polynomial(args[0]), *second]))
         if op in (ops.MUL, ops.DIV):
             second_factor = self.product(args[1])
             return self.product(args[0]) * (
@@ -170,18 +225,20 @@ class Algebra:
 
     def as_product(self, polynomial: Polynomial) -> Monomial:
         if len(polynomial) < 2:
-            return polynomial[0] if polynomial else Monomial(np.array(0.0), {})
+            return polynomial[0] if polynomial else Monomial(ZERO, {})
         base = build(polynomial)
         self.sums[base] = polynomial
         return factor(base)
 
     def power(self, monomial: Monomial, p: Fraction) -> Monomial:
         signed = monomial if p.denominator == 1 else self.with_nonneg_bases(monomial)
-        if signed is None or (p.denominator > 1 and np.any(signed.coefficient < 0)):
+        if signed is None or (p.denominator > 1 and np.any(signed.coefficient.signs < 0)):
             return factor(build([monomial]), p)
-        if p < 0 and not signed.coefficient.all():
+        if p < 0 and not signed.coefficient.signs.all():
             raise ModelError("a divisor is zero")
-        result = Monomial(signed.coefficient ** float(p), {})
+        if signed.varying and _is_scale(signed.coefficient, p):
+            return factor(build([monomial]), p)
+        result = _raised_coefficient(signed.coefficient, p)
         for base, exponent in signed.factors.items():
             even = base.op is piecewise.abs and exponent * p % 2 == 0
             result *= (
@@ -206,18 +263,27 @@ class Algebra:
         return result
 
 
-@lru_cache(maxsize=1024)
-def raised(base: Term, exponent: Fraction) -> Term:
-    return base if exponent == 1 else powers.raise_to(Expression(base), float(exponent)).term
+def raised(base: Term, p: Fraction) -> Term:
+    """The atom that `base**p` is written as, but with an exponent that is never rounded."""
+    exponent = exponent_for(Rational(p))
+    meant = scalar_meaning_of(exponent)
+    assert meant is not None
+    if meant == 1:
+        return base
+    if meant in (2, 0.5):
+        return apply(quadratic.square if meant == 2 else quadratic.sqrt, (base,))
+    op: Operator
+    if meant.denominator == 1:
+        op = powers.abs_power if meant > 0 and meant % 2 == 0 else ops.POW
+    elif meant > 0:
+        op = powers.convex_power if meant > 1 else powers.concave_power
+    else:
+        op = powers.negative_power
+    return apply(op, (base, exponent))
 
 
 def _product_of(terms: list[Term]) -> Term:
     return reduce(lambda left, right: apply(ops.MUL, (left, right)), terms) if terms else ops.ONE
-
-
-def constant_of(coefficient: Array) -> Term:
-    uniform = not coefficient.ndim or (coefficient.size and coefficient.min() == coefficient.max())
-    return data(float(coefficient.flat[0]) if uniform else coefficient)
 
 
 def _build_monomial(monomial: Monomial) -> Term:
@@ -225,18 +291,13 @@ def _build_monomial(monomial: Monomial) -> Term:
     exponentials = {base: e for base, e in varying.items() if base.op is exp}
     if exponentials and list(exponentials.values()) != [1]:
         exponent = build(
-            [
-                Monomial(np.array(float(e)), {b.args[0]: Fraction(1)})
-                for b, e in exponentials.items()
-            ]
+            [Monomial(Rational(e), {b.args[0]: Fraction(1)}) for b, e in exponentials.items()]
         )
         varying = (
-            Monomial(np.array(1.0), varying).without(exponentials) * factor(apply(exp, (exponent,)))
+            Monomial(ONE, varying).without(exponentials) * factor(apply(exp, (exponent,)))
         ).factors
     constants = [raised(base, e) for base, e in monomial.factors.items() if base.fixed]
-    constant = _product_of(
-        [c for c in (constant_of(monomial.coefficient), *constants) if c is not ops.ONE]
-    )
+    constant = _product_of([c for c in (monomial.coefficient.term, *constants) if c is not ops.ONE])
     above = _product_of([raised(base, e) for base, e in varying.items() if e > 0])
     below = _product_of([raised(base, -e) for base, e in varying.items() if e < 0])
     top = _product_of([part for part in (constant, above) if part is not ops.ONE])
@@ -244,7 +305,7 @@ def _build_monomial(monomial: Monomial) -> Term:
 
 
 def is_subtracted(monomial: Monomial) -> bool:
-    return bool((monomial.coefficient <= 0).all())
+    return bool((monomial.coefficient.signs <= 0).all())
 
 
 def build(polynomial: Polynomial) -> Term:

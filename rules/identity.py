@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol, get_args
@@ -15,10 +16,12 @@ from ..terms.errors import ModelError
 from ..terms.expression import Expression, term_of
 from ..terms.intervals import Interval
 from ..terms.leaves import Variable
+from ..terms.rational import NotCarried, rational_of, simplified
 from ..terms.table import Array, dense
-from ..terms.term import DATA, VARIABLE, Operator, Term, apply, data, make, symbols, walk
+from ..terms.term import DATA, VARIABLE, Operator, Term, apply, data, is_known, make, symbols, walk
 from .atom import Atom
 from .domains import is_total
+from .exponents import meaning_of, restated
 from .zero_sets import signs_for_closure
 
 Axes = tuple[int, ...] | None
@@ -27,6 +30,8 @@ Fact = tuple[str, Term]
 # "explores": it runs on terms that have no curvature yet, and only so many times in a row.
 # "widens": the same, but only once the others have not been enough.
 Role = Literal["simplifies", "explores", "widens"]
+
+_POWER_ATOMS = ("abs_power", "convex_power", "concave_power", "negative_power")
 
 
 class Guard(NamedTuple):
@@ -50,7 +55,7 @@ def _whole_numbers(test: Callable[[Any], Any]) -> Callable[[Term, Axes], bool]:
 
 
 constant = _guard("constant", lambda term, _: term.fixed)
-number = _guard("number", lambda term, _: term.op is DATA and not term.shape)
+number = _guard("number", lambda term, _: not term.shape and rational_of(term) is not None)
 varying = _guard("varying", lambda term, _: not term.fixed)
 scalar = _guard("scalar", lambda term, _: not term.shape)
 single = _guard("single", lambda term, axes: all(term.shape[axis] == 1 for axis in axes))
@@ -161,6 +166,20 @@ class Rule:
             pending += zip(pattern.args, found.args, strict=False)
         return (bound, next(iter(axes), None)) if len(axes) < 2 else None
 
+    @cached_property
+    def _exponents(self) -> set[Term]:
+        return {call.args[1] for call in walk([self.patterns.lhs]) if _is_power(call.op)}
+
+    def _with_exact_exponents(self, bound: dict[Term, Term]) -> dict[Term, Term]:
+        """What matched an exponent enters the result as the fraction that it stands for."""
+        meant = dict(bound)
+        for variable in self._exponents.intersection(bound):
+            if is_known(found := bound[variable]):
+                if (value := meaning_of(found)) is None:
+                    raise NotCarried("an exponent is not rational")
+                meant[variable] = ops.broadcast(value.term, found.shape)
+        return meant
+
     def instance(self, lhs: Term) -> Instance | None:
         """What `lhs` becomes and on what conditions; None if the rule does not fit it."""
         matched = self.match(lhs)
@@ -171,7 +190,8 @@ class Rule:
         if not all(guard.holds(bound[guard.variable], axes) for guard in patterns.guards):
             return None
         try:
-            filled = fill([patterns.rhs, *(term for _, term in patterns.conditions)], bound, axes)
+            meant = self._with_exact_exponents(bound)
+            filled = fill([patterns.rhs, *(term for _, term in patterns.conditions)], meant, axes)
             calls = walk([patterns.lhs, patterns.rhs])
             operands = fill([a for call in calls for a in _reduced(call)], bound, axes, fold=False)
             shapes = {operand.shape for operand in operands}
@@ -230,10 +250,20 @@ def fill(
         if pattern.op is COUNT:
             filled[pattern] = data(float(math.prod(args[0].shape[axis] for axis in along or ())))
             continue
-        if fold and isinstance(pattern.op, Atom):
-            pattern.op.check_preconditions(args)
-        filled[pattern] = (apply if fold else make)(pattern.op, args, along)
+        filled[pattern] = (_folded if fold else make)(pattern.op, args, along)
     return [filled[pattern] for pattern in patterns]
+
+
+def _is_power(op: Operator) -> bool:
+    return op is ops.POW or op.name in _POWER_ATOMS
+
+
+def _folded(op: Operator, args: tuple[Term, ...], axes: Axes) -> Term:
+    if _is_power(op) and is_known(args[1]):
+        args = (args[0], restated(args[1]))
+    if isinstance(op, Atom):
+        op.check_preconditions(args)
+    return simplified(apply(op, args, axes))
 
 
 def shaped_like(result: Term, original: Term) -> Term:
@@ -270,3 +300,11 @@ class Procedure:
 
     def takes(self, term: Term) -> bool:
         return term.op in self.heads if self.heads else bool(term.args)
+
+    def results_for(self, term: Term, knows: Knows) -> list[Term]:
+        """The results, in the term's shape, up to the first whose constants cannot be formed."""
+        found = []
+        with np.errstate(all="ignore"), suppress(ModelError):
+            for result in self.results(term, knows):
+                found.append(shaped_like(result, term))
+        return found

@@ -1,12 +1,15 @@
 """The quadratic part of a term, as matrices over all the variables' entries."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..terms import operators as ops
 from ..terms.linear import Layout, LinearForm, is_unknown, matmul_operands
+from ..terms.rational import NotCarried
 from ..terms.table import Array
 from ..terms.term import VARIABLE, VARIABLES, Term, apply, as_rows, literal, make, walk
 from .atoms.norms import euclidean
@@ -15,6 +18,7 @@ from .atoms.quadratic import square, sum_squares
 
 _MOST_PRODUCTS = 1e9  # multiplications, to multiply a term out
 _MOST_ENTRIES = 1.2e6
+_FORMS = (convex_quad_form, assumed_quad_form)
 
 
 def _operands(term: Term) -> tuple[Term, Term, Array, Array] | None:
@@ -22,20 +26,42 @@ def _operands(term: Term) -> tuple[Term, Term, Array, Array] | None:
     op, args = term.op, term.args
     if op is square and args[0].op is euclidean:
         return _operands(make(sum_squares, args[0].args, args[0].attr))
-    if term.parametric or not all(arg.linear for arg in args):
+    if term.parametric or not term.size or not all(arg.linear for arg in args):
         return None
     if op is ops.MUL:
         left, right = np.broadcast_arrays(*(ops.positions(arg.shape) for arg in args))
         return args[0], args[1], left, right
     if op is ops.MATMUL:
         return args[0], args[1], *matmul_operands(term)
-    is_form = op in (convex_quad_form, assumed_quad_form)
-    if is_form or op in (square, sum_squares) or (op is ops.POW and literal(args[1]) == 2):
+    is_square = op is ops.POW and literal(args[1]) == 2 and term.shape == args[0].shape
+    is_form = op in _FORMS
+    if is_form or is_square or op in (square, sum_squares):
         at = ops.positions(args[0].shape)
         at = as_rows(at, term.attr) if op is sum_squares else at
         other = apply(ops.MATMUL, args[::-1]) if is_form else args[0]
         return args[0], other, at, at
     return None
+
+
+def bilinear(product: Term) -> tuple[Term, Term, Callable[[Term, Term], Term]]:
+    """A product's two affine factors, and how to multiply any terms of their shapes as it does."""
+    operands = _operands(product)
+    assert operands is not None
+    call = (
+        product.args[0]
+        if product.args[0].op is euclidean and not product.args[0].fixed
+        else product
+    )
+
+    def multiply(left: Term, right: Term) -> Term:
+        if call.op in (ops.MATMUL, *_FORMS):
+            return make(ops.MATMUL, (left, right))
+        entrywise = make(ops.MUL, (left, right))
+        if call.op.kind == "reduction":
+            return make(ops.SUM, (entrywise,), call.attr)
+        return entrywise
+
+    return operands[0], operands[1], multiply
 
 
 def products_in(term: Term) -> list[Term]:
@@ -44,7 +70,7 @@ def products_in(term: Term) -> list[Term]:
     return [t for t in reached if not t.linear and is_unknown(t) and _operands(t)]
 
 
-class TooLarge(Exception):
+class TooLarge(NotCarried):
     """Multiplying out would take too much memory or time."""
 
 
@@ -58,14 +84,30 @@ class Quadratic:
 
     keys: Array
     matrix: sp.csr_array
-    magnitudes: Array  # of the diagonal, if nothing had cancelled
     linear: sp.csr_array
     offset: Array
     width: int
+    left: sp.coo_array  # the products are those of the rows of these two, each times `z`
+    right: sp.coo_array
 
-    @property
-    def sizes(self) -> Array:
-        return self.magnitudes
+    @cached_property
+    def pure(self) -> tuple[Array, sp.coo_array]:
+        """The keys and the matrix of the second-order part alone."""
+        kept = self.keys % (self.width + 1) < self.width
+        return self.keys[kept], sp.coo_array(self.matrix[kept][:, kept])
+
+    @cached_property
+    def homogeneous(self) -> tuple[Array, sp.coo_array]:
+        """The keys and the matrix of the whole term, as a form in `z`."""
+        linear, own, stride = sp.coo_array(self.linear), sp.coo_array(self.matrix), self.width + 1
+        ones = np.arange(self.offset.size, dtype=np.int64) * stride + self.width
+        in_linear = linear.row.astype(np.int64) * stride + linear.col
+        keys = np.unique(np.concatenate([self.keys, ones, in_linear]))
+        at, one, mixed = (np.searchsorted(keys, k) for k in (self.keys, ones, in_linear))
+        rows = np.concatenate([at[own.row], mixed, one[linear.row], one])
+        columns = np.concatenate([at[own.col], one[linear.row], mixed, one])
+        values = np.concatenate([own.data, linear.data / 2, linear.data / 2, self.offset])
+        return keys, sp.coo_array((values, (rows, columns)), shape=(keys.size,) * 2)
 
 
 def layout_for(terms: list[Term]) -> Layout:
@@ -140,5 +182,4 @@ def _multiplied(
         raise TooLarge
     dense = 10 * first.nnz > entry.size * keys.size
     half = sp.csr_array(first.toarray().T @ second.toarray() if dense else first.T @ second) / 2
-    magnitudes = np.ravel(abs(first).multiply(abs(second)).sum(axis=0))
-    return Quadratic(keys, sp.csr_array(half + half.T), magnitudes, linear, offset, width)
+    return Quadratic(keys, sp.csr_array(half + half.T), linear, offset, width, left, right)

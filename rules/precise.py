@@ -35,7 +35,7 @@ def by_formula(
     root: Term, given: Mapping[Term, Array], constant: Callable[[Array], Array] = to_digits
 ) -> Array:
     """An array of SymPy expressions, from one for each variable. Domains are not looked at."""
-    values = dict(given)
+    values = {term: np.asarray(value, dtype=object) for term, value in given.items()}
     for term in walk([root], stop=lambda t: t.fixed or t in given):
         if term.op is VARIABLES:
             values[term] = np.stack([given[member] for member in term.attr])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from .printing import INFIX, show_array, show_index, symbol_name
+from .printing import INFIX, for_display, show_array, show_index, symbol_name
 from .table import dense
 from .term import DATA, PARAMETERS, VARIABLES, Term
 
@@ -96,6 +96,7 @@ class Typesetter:
     def _laid_out(self, term: Term, depth: int) -> tuple[str, int]:
         """A term, and how tightly it binds."""
         self._left -= 1
+        term = for_display(term)
         name, args = term.op.name, term.args
         if term.op is DATA and not term.shape:
             return self._number(float(term))

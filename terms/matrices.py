@@ -11,9 +11,10 @@ from . import arrays
 from . import operators as ops
 from .axes import shaped, whole_number
 from .errors import ModelError
+from .exactness import LARGEST_EXACT
 from .expression import METHODS, Expression, expression
 from .table import Array, Shape, dense
-from .term import DATA
+from .term import DATA, as_data
 
 
 def side_of(name: str, shape: Shape, stacks: bool = False) -> int:
@@ -37,8 +38,9 @@ def as_vector(name: str, expr: Any) -> Expression:
 
 def _scattered(entries: Expression, rows: Array, columns: Array, side: int) -> Expression:
     """A square matrix that is zero but for some entries."""
-    if entries.term.op is DATA:
-        values = dense(entries.term.attr.array)
+    term = as_data(entries.term) if side * side > LARGEST_EXACT else entries.term
+    if term.op is DATA:
+        values = dense(term.attr.array)
         return expression(sp.csr_array((values, (rows, columns)), shape=(side, side)))
     chosen = np.full((side, side), entries.size)
     chosen[rows, columns] = np.arange(entries.size)

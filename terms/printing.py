@@ -5,7 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from .table import Array, Shape, dense
-from .term import DATA, PARAMETERS, VARIABLE, VARIABLES, Term, symbols
+from .term import (
+    DATA,
+    PARAMETERS,
+    VARIABLE,
+    VARIABLES,
+    Term,
+    as_data,
+    is_known,
+    rounded_value,
+    symbols,
+)
 
 _ATOMIC, _POWER, _UNARY, _PRODUCT, _SUM, _RELATION = 6, 5, 4, 3, 2, 1
 INFIX = {
@@ -53,6 +63,14 @@ def numbered_names(roots: list[Term]) -> dict[Term, str]:
     return {s: f"{'var' if s.op is VARIABLE else 'param'}{n}" for n, s in enumerate(unnamed, 1)}
 
 
+def for_display(term: Term) -> Term:
+    """A constant is shown by its value, unless that may have overflowed or underflowed."""
+    if not term.args or not is_known(term):
+        return term
+    sizes = abs(rounded_value(term))
+    return as_data(term) if term.size and 0 < sizes.max() < np.inf else term
+
+
 def show_number(number: float) -> str:
     return f"{number:.6g}"
 
@@ -92,6 +110,7 @@ class _Printer:
     def text(self, term: Term, depth: int) -> tuple[str, int]:
         """The text of a term, and how tightly it binds."""
         self.budget -= 1
+        term = for_display(term)
         name, args = term.op.name, term.args
         if term.op.kind == "leaf":
             text = self._leaf(term)

@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from . import arrays
 from .axes import deep_flatten, shaped
 from .errors import ModelError
+from .exactness import LARGEST_EXACT, is_exact_product
 from .expression import Expression, expression
 from .matrices import as_vector
-from .table import dense
+from .table import Array, dense
 from .term import DATA
 
 
@@ -31,11 +32,19 @@ def outer(x: Any, y: Any) -> Expression:
     return arrays.multiply(as_vector("outer", x)[:, None], as_vector("outer", y)[None, :])
 
 
+def _has_exact_products(left: Array, right: Array) -> bool:
+    a, b = np.unique(dense(left))[:, None], np.unique(dense(right))
+    with np.errstate(all="ignore"):
+        return bool(np.all(is_exact_product(a * b, a, b)))
+
+
 def kron(lh_expr: Any, rh_expr: Any) -> Expression:
     """The Kronecker product."""
     left, right = expression(lh_expr), expression(rh_expr)
     if left.term.op is right.term.op is DATA and left.ndim == right.ndim == 2:
-        return expression(sp.kron(left.term.attr.array, right.term.attr.array, format="csr"))
+        factors = left.term.attr.array, right.term.attr.array
+        if left.size * right.size > LARGEST_EXACT or _has_exact_products(*factors):
+            return expression(sp.kron(*factors, format="csr"))
     ndim = max(left.ndim, right.ndim)
     coarse, fine = ((1,) * (ndim - side.ndim) + side.shape for side in (left, right))
     product = arrays.multiply(

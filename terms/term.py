@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 
 from .errors import ModelError
+from .exactness import TESTS, is_exact_sum_of_products
 from .interning import Interned
 from .table import Array, Held, Shape, as_real, dense, hold, hold_scalar
 
@@ -78,6 +79,7 @@ class Term(sympy.Expr):
         "linear",
         "op",
         "parametric",
+        "rounded",
         "shape",
         "size",
     )
@@ -89,6 +91,7 @@ class Term(sympy.Expr):
     fixed: bool  # it holds no variable
     linear: bool  # it is built from variables by linear operators alone
     parametric: bool  # it holds a parameter
+    rounded: Array | None  # the value of a call on data, once `rounded_value` has found it
     form: int  # equal for terms that differ only in their leaves
 
     is_commutative = True
@@ -116,9 +119,9 @@ class Term(sympy.Expr):
         return (id(self),)
 
     def __float__(self) -> float:
-        if self.op is not DATA or self.size != 1:
+        if not is_known(self) or self.size != 1:
             raise TypeError("only a scalar constant converts to float")
-        return float(self.attr.least)
+        return float(dense(rounded_value(self)).item()) + 0.0
 
     def __str__(self) -> str:
         from .printing import show
@@ -139,13 +142,14 @@ class Term(sympy.Expr):
         return flattened(self)
 
 
+_CANCELLED = 1e-3
 _TERMS: Interned[Term] = Interned()
 
 
 def _keep(key: Any, op: Operator, args: tuple[Term, ...], attr: Any, shape: Shape) -> Term:
     term = object.__new__(Term)
     term._assumptions = Term.default_assumptions
-    term._mhash = None
+    term._mhash = term.rounded = None
     term._args = term.args = args
     term.op, term.attr, term.shape, term.size = op, attr, shape, math.prod(shape)
     if op.kind == "leaf":
@@ -210,17 +214,75 @@ def make(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
 
 
 def apply(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
-    """The term `op(*args)`, or its value when the arguments are all data."""
+    """The term `op(*args)`, or its value when the arguments are data and nothing is rounded."""
     term = make(op, args, attr)
-    if not term.fixed or op.sort != "number" or any(arg.op is not DATA for arg in args):
+    if not term.fixed or not is_known(term) or not all(map(is_known, args)):
         return term
-    with np.errstate(all="ignore"):
-        value = compute(term, [arg.attr.array for arg in args])
-    given_finite = all(math.isfinite(arg.attr.greatest - arg.attr.least) for arg in args)
-    entries = value if isinstance(value, np.ndarray) else value.data
-    if np.isnan(entries).any() or (given_finite and np.isinf(entries).any()):
+    value, given = rounded_value(term), [rounded_value(arg) for arg in args]
+    entries = _entries(value)
+    overflows = np.isinf(entries).any() and all(np.isfinite(_entries(g)).all() for g in given)
+    if overflows or np.isnan(entries).any():
         raise ModelError(f"the constant {term} has no finite value")
-    return data(value)
+    if all(arg.op is DATA for arg in args) and _is_exact(term, value, given):
+        return data(value)
+    if _loses_digits(term, value, given):
+        from .rational import simplified
+
+        return simplified(term)
+    return term
+
+
+def _loses_digits(call: Term, value: Array, given: list[Array]) -> bool:
+    """Whether a sum of rounded numbers cancels, so that its true value is worth finding."""
+    if call.op.name not in ("add", "sub"):
+        return False
+    return bool(np.any(np.abs(value) < _CANCELLED * np.abs(dense(given[0]))))
+
+
+def _entries(array: Array) -> Array:
+    return array.data if hasattr(array, "nnz") else array
+
+
+def _is_exact(call: Term, value: Array, given: list[Array]) -> bool:
+    op = call.op
+    with np.errstate(all="ignore"):
+        if op.kind == "layout" or not call.size:
+            return True
+        if op.name == "matmul":
+            assert op.value is not None
+            return is_exact_sum_of_products(op.value, *given)
+        test = getattr(op, "exact", None) or TESTS.get(op.name, False)
+        if not callable(test):
+            return bool(test)
+        given = [dense(array) for array in given]
+        if op.name == "sum":
+            given = [as_rows(given[0], call.attr)]
+        return bool(np.all(test(dense(value), *given)))
+
+
+def is_known(term: Term) -> bool:
+    """Whether a term is a number or an array that depends on data alone."""
+    return term.fixed and not term.parametric and term.op.sort == "number"
+
+
+def rounded_value(constant: Term) -> Array:
+    """The value of a known constant in double precision; data may stay sparse."""
+
+    def found(term: Term) -> Array:
+        return term.attr.array if term.op is DATA else term.rounded
+
+    if found(constant) is None:
+        with np.errstate(all="ignore"):
+            for term in walk([constant], stop=lambda t: t.rounded is not None):
+                if found(term) is None and term.op.value is not None:
+                    term.rounded = compute(term, [found(arg) for arg in term.args])
+    return found(constant)
+
+
+def as_data(term: Term) -> Term:
+    """A known constant as the doubles that NumPy would have given; any other term as it is.
+    This is for what the user writes to select a function, such as an exponent."""
+    return data(rounded_value(term)) if term.args and is_known(term) else term
 
 
 def _shape(op: Operator, args: tuple[Term, ...], attr: Any) -> Shape:
@@ -307,7 +369,7 @@ def symbols(roots: Iterable[Term]) -> list[Term]:
 
 
 def substitute(roots: list[Term], replacements: Mapping[Term, Term]) -> list[Term]:
-    """The terms with some subterms replaced, and constants folded."""
+    """The terms with some subterms replaced, and constants folded where that is exact."""
     new = dict(replacements)
     for term in walk(roots, stop=replacements.__contains__):
         if term not in new:

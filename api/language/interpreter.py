@@ -18,7 +18,7 @@ from ..terms.errors import ModelError
 from ..terms.evaluate import value_of
 from ..terms.expression import Expression, expression
 from ..terms.leaves import Variable
-from ..terms.term import DATA
+from ..terms.term import is_known
 from .orientation import is_row, oriented, plain
 from .syntax import Node, Source, bare, kind, run_of, suggestion
 from .vocabulary import CONSTANTS, NUMERICAL, Function
@@ -60,7 +60,7 @@ class Interpreter:
     def whole_number(self, node: Node) -> int:
         found = self.within({**self.values, **self.stand_ins}).value(node)
         if isinstance(found, Expression):
-            found = found.value if found.term.op is DATA else None
+            found = found.value if is_known(found.term) else None
         if (
             not isinstance(found, float | np.floating | np.ndarray)
             or np.ndim(found)
@@ -296,7 +296,7 @@ class Interpreter:
     def _called(self, name: Node, args: list[Any]) -> Any:
         if name not in self.functions:
             if (
-                any(isinstance(arg, Expression) and arg.term.op is not DATA for arg in args)
+                any(isinstance(arg, Expression) and not is_known(arg.term) for arg in args)
                 or len(args) != 1
             ):
                 raise ModelError(f"{name} takes one number here: it is neither convex nor concave")

@@ -10,7 +10,7 @@ from ...terms.errors import ModelError
 from ...terms.expression import Expression, expression, term_of
 from ...terms.leaves import Variable
 from ...terms.table import Array
-from ...terms.term import literal
+from ...terms.term import as_data, literal
 from ..atom import LIKE_A_NORM, NONNEG, Body, atom
 from ..cones import SOC
 from .matrix import normNuc, sigma_max
@@ -164,7 +164,7 @@ def pnorm(
     """The `p`-norm of the entries; for `p < 1` the concave function of `x >= 0`. It is exact."""
     if isinstance(p, str) and p.lower() != "inf":
         raise ModelError(f"there is no {p!r} norm of a vector")
-    order = term_of(np.inf if isinstance(p, str) else p)
+    order = as_data(term_of(np.inf if isinstance(p, str) else p))
     if order.shape or literal(order) == -np.inf:
         raise ModelError("the order of a norm must be a scalar above -inf")
     number = literal(order)

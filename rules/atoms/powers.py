@@ -15,7 +15,7 @@ from ...terms.evaluate import value_of
 from ...terms.expression import METHODS, Expression, expression, term_of
 from ...terms.leaves import Variable
 from ...terms.table import Array
-from ...terms.term import DATA, Term, apply, literal, make
+from ...terms.term import DATA, Term, apply, as_data, is_known, literal, make
 from ..atom import LIKE_A_NORM, NONNEG, Atom, Body, atom
 from ..cones import PowCone3D, rotated
 from .exponential import exp, log
@@ -174,7 +174,7 @@ def _power(x: Expression, exponent: Term, named: bool) -> Expression:
 
 def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Expression:
     """`x**p` on CVXPY's domain: `x >= 0`, unless `p` is 0 or a power of two. It is exact."""
-    x, exponent = expression(x), term_of(p)
+    x, exponent = expression(x), as_data(term_of(p))
     if exponent.op is not DATA:
         return unresolved_power(x, p) if exponent.fixed else raise_to(x, p)
     if literal(exponent) == 0:
@@ -184,7 +184,7 @@ def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Express
 
 def raise_to(base: Any, p: Any) -> Expression:
     """`base**p`, with its plain meaning."""
-    base, exponent = expression(base), term_of(p)
+    base, exponent = expression(base), as_data(term_of(p))
     if not exponent.fixed:
         return exp(arrays.multiply(Expression(exponent), log(base)))
     plain = plain_power(base, Expression(exponent))
@@ -263,7 +263,7 @@ def geo_mean(
         return plain
     term = term_of(x)
     rows = Expression(ops.rows_of(term, arrays.axes_of(term.ndim, axis)))
-    weights = np.ravel(value_of(term_of(p))) if term_of(p).op is DATA else np.zeros(0)
+    weights = np.ravel(value_of(term_of(p))) if is_known(term_of(p)) else np.zeros(0)
     if weights.size != rows.shape[1] or weights.min() < 0 or not weights.any():
         raise ModelError("geo_mean takes one weight for each entry: numbers >= 0, not all zero")
     rows, weights = rows[:, weights > 0], weights[weights > 0]

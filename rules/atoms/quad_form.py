@@ -12,7 +12,7 @@ from ...terms.errors import ModelError
 from ...terms.expression import Expression, expression
 from ...terms.matrices import side_of
 from ...terms.table import Array, Shape
-from ...terms.term import DATA, Operator, Term, make
+from ...terms.term import DATA, Operator, Term, is_known, make, rounded_value
 from ..atom import NONNEG, Body, Witness, atom
 from ..semidefinite import factor, gram, is_close, nearby_factor, small_factor
 from .quadratic import sum_squares
@@ -138,14 +138,15 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
         P = Expression(ops.reshape(P.term, (1, 1)))
     _shape(x.shape, P.shape)
     if P.is_constant() and not x.is_constant():
-        if P.term.op is not DATA:
+        if not is_known(P.term):
             if getattr(P.term.attr, "structure", None) == "NSD":
                 return -convex_quad_form(x, -P)
             return assumed_quad_form(x, P) if assume_PSD else convex_quad_form(x, P)
-        if has_factor(P.term.attr.array):
+        matrix = rounded_value(P.term)
+        if has_factor(matrix):
             return convex_quad_form(x, P)
-        opposite = expression(-P.term.attr.array)
-        if has_factor(opposite.term.attr.array):
+        opposite = expression(-matrix) if P.term.op is DATA else -P
+        if has_factor(rounded_value(opposite.term)):
             return -convex_quad_form(x, opposite)
         if assume_PSD:
             return assumed_quad_form(x, P)

@@ -8,8 +8,9 @@ import numpy as np
 from ...terms import arrays
 from ...terms import operators as ops
 from ...terms.linear import matmul_operands
+from ...terms.rational import ONE, simplified
 from ...terms.table import Shape
-from ...terms.term import DATA, Term, apply, make
+from ...terms.term import Term, apply, is_known, make
 from ..algebra import RING, Algebra, Monomial, Polynomial, build, collected, factor, times
 from ..atoms.exponential import log
 from ..atoms.quadratic import square
@@ -20,8 +21,8 @@ _FEW = 4  # terms; with more, a common denominator only makes things worse
 
 
 def _fold(term: Term, knows: Knows) -> Iterator[Term]:
-    if term.op.sort == "number" and all(arg.op is DATA for arg in term.args):
-        yield apply(term.op, term.args, term.attr)
+    if is_known(term):
+        yield simplified(apply(term.op, term.args, term.attr))
 
 
 def _collect(term: Term, knows: Knows) -> Iterator[Term]:
@@ -36,7 +37,7 @@ def _multiply_out(term: Term, knows: Knows) -> Iterator[Term]:
         powers = {base: e for base, e in monomial.factors.items() if e != 1}
         return times(
             algebra.multiplied_out(monomial.without(powers), True),
-            [Monomial(np.array(1.0), powers)],
+            [Monomial(ONE, powers)],
         )
 
     yield build(
@@ -58,7 +59,7 @@ def _common_denominator(term: Term, knows: Knows) -> Iterator[Term]:
         if exponent < 0:
             below[base] = max(below.get(base, Fraction(0)), -exponent)
     if below and 1 < len(terms) <= _FEW:
-        denominator = Monomial(np.array(1.0), below)
+        denominator = Monomial(ONE, below)
         above = collected(
             part for m in terms for part in algebra.multiplied_out(m * denominator, True)
         )
@@ -78,7 +79,7 @@ def _divide(term: Term, knows: Knows) -> Iterator[Term]:
             if b.varying and a.varying == b.varying
         )
         for top, bottom in shared:
-            if np.all(bottom.coefficient) and bottom.factors == bottom.varying:
+            if bottom.coefficient.signs.all() and bottom.factors == bottom.varying:
                 whole = Monomial(
                     top.coefficient / bottom.coefficient, top.without(top.varying).factors
                 )
@@ -109,8 +110,8 @@ def _join_logs(term: Term, knows: Knows) -> Iterator[Term]:
     used: Polynomial = []
     for first, above in logs:
         for second, below in logs:
-            opposite = np.all(first.coefficient >= 0) and np.array_equal(
-                first.coefficient, -second.coefficient
+            opposite = np.all(first.coefficient.signs >= 0) and np.array_equal(
+                first.coefficient.value, -second.coefficient.value
             )
             alike = first.without([above]).key == second.without([below]).key
             if opposite and alike and first not in used and second not in used:
@@ -148,7 +149,7 @@ def _join_sums(term: Term, knows: Knows) -> Iterator[Term]:
         sums = [b for b, e in monomial.varying.items() if e == 1 and _summand(b)]
         weight = monomial.without(sums[:1])
         summand = _summand(sums[0]) if sums else None
-        if summand and not np.ndim(weight.coefficient) and not any(b.shape for b in weight.factors):
+        if summand and not weight.coefficient.shape and not any(b.shape for b in weight.factors):
             groups.setdefault((summand[0].shape, summand[1]), []).append(
                 weight * factor(summand[0])
             )
@@ -181,7 +182,9 @@ RULES = [
         lambda a, b: [varying(a), a > 0, b > 0],
         role="widens",
     ),
-    Procedure("fold", (), _fold, summary="A call on numbers is its value.", role="simplifies"),
+    Procedure(
+        "fold", (), _fold, summary="A call on numbers is its exact value.", role="simplifies"
+    ),
     Procedure(
         "collect",
         RING,

@@ -11,16 +11,17 @@ from ...terms import operators as ops
 from ...terms.arrays import sum
 from ...terms.expression import Expression
 from ...terms.intervals import Interval
+from ...terms.rational import ZERO, Rational
 from ...terms.table import Array
 from ...terms.term import Term, apply, data, literal
-from ..algebra import Algebra, Monomial, Polynomial, build, collected, constant_of
+from ..algebra import Algebra, Monomial, Polynomial, build, collected
 from ..atoms.norms import norm1, norm_inf
 from ..atoms.piecewise import abs, larger, max, neg, pos, smaller
 from ..atoms.powers import abs_power
 from ..atoms.quadratic import inv_pos
 from ..identity import Knows, Procedure, Rule
 
-_LARGEST_SHIFTED = 1e6
+_HARMLESS_OFFSET = 1e6  # a constant up to this size costs no accuracy that matters
 
 
 def _mixed_signs(bounds: Interval) -> Array | None:
@@ -50,70 +51,88 @@ def _by_entry(term: Term, knows: Knows) -> Iterator[Term]:
             yield (size if op is abs else (size + (subject if op is pos else -subject)) / 2).term
 
 
-def _moved(base: Term, centre: Array, side: float) -> Term:
-    return apply(ops.SUB, (base, constant_of(centre))[:: int(side)])
+def _moved(base: Term, centre: Rational, side: int) -> Term:
+    return apply(ops.SUB, (base, centre.term)[::side])
 
 
-def _shifted(coefficients: dict[int, Array], base: Term, centre: Array, side: float) -> Polynomial:
+def _shifted(
+    coefficients: dict[int, Rational], base: Term, centre: Rational, side: int
+) -> Polynomial:
     """The polynomial in powers of `side * (base - centre)`."""
     moved = _moved(base, centre, side)
     return collected(
         Monomial(
-            c * math.comb(n, k) * centre ** (n - k) * side**k, {moved: Fraction(k)} if k else {}
+            c * (math.comb(n, k) * side**k) * centre ** (n - k), {moved: Fraction(k)} if k else {}
         )
         for n, c in coefficients.items()
         for k in range(n + 1)
     )
 
 
+def _offset(terms: Polynomial) -> Rational:
+    return next((m.coefficient for m in terms if not m.factors), ZERO)
+
+
 def _polynomial(term: Term, knows: Knows) -> Iterator[Term]:
     """A polynomial whose higher terms about a bound, or about its centre, all bend one way."""
-    terms = Algebra(knows, expand=True).polynomial(term)
+    algebra = Algebra(knows, expand=True)
+    terms = algebra.polynomial(term)
     whole = [
         m
         for m in terms
         if len(m.factors) == 1 and all(e > 0 and e.denominator == 1 for e in m.varying.values())
     ]
-    changed = False
+    changed, far = False, algebra.far_bases
     for base in dict.fromkeys(
         b for m in whole for b, e in m.varying.items() if 2 <= e <= 12 and b.linear
     ):
         own = [m for m in whole if base in m.factors]
         coefficients = {int(m.factors[base]): m.coefficient for m in own}
-        found = next(_one_way(coefficients, base, knows), None)
+        if len(coefficients) < len(own):
+            continue
+        found = next(_one_way(coefficients, base, _offset(terms), knows), None)
         if found is not None:
-            terms, changed = [*(m for m in terms if m not in own), *found], True
-    if changed:
-        yield build(collected(terms))
+            replaced = {m.key for m in own}
+            terms, changed = collected([*(m for m in terms if m.key not in replaced), *found]), True
+    # Sums far from the origin may be multiplied out only if they are put together again.
+    if changed and not any(base in far and e > 1 for m in terms for base, e in m.factors.items()):
+        yield build(terms)
 
 
 def _finite_end(end: int, bounds: Interval) -> Array | None:
     return bounds[end] if np.isfinite(bounds[end]).all() else None
 
 
-def _one_way(coefficients: dict[int, Array], base: Term, knows: Knows) -> Iterator[Polynomial]:
+def _one_way(
+    coefficients: dict[int, Rational], base: Term, offset: Rational, knows: Knows
+) -> Iterator[Polynomial]:
     def bends_one_way(terms: Polynomial, only_even: bool) -> bool:
         curved = [m for m in terms if any(e > 1 for e in m.factors.values())]
         even = all(e % 2 == 0 for m in curved for e in m.factors.values())
-        alike = any(all(np.all(side * m.coefficient >= 0) for m in curved) for side in (1, -1))
+        alike = any(
+            all(np.all(side * m.coefficient.signs >= 0) for m in curved) for side in (1, -1)
+        )
         return alike and (even or not only_even)
 
-    degree = np.max(list(coefficients))
-    if np.all(coefficients[degree]):
-        centre = -coefficients.get(degree - 1, np.array(0.0)) / (degree * coefficients[degree])
-        found = _shifted(coefficients, base, centre, 1.0)
-        if np.all(np.abs(centre) ** degree < _LARGEST_SHIFTED) and bends_one_way(
-            found, only_even=True
-        ):
+    def is_near(point: Rational, terms: Polynomial) -> Array:
+        """About a far point that the term need not come near, it would be lost in rounding."""
+        small = np.abs(point.rounded) ** degree < _HARMLESS_OFFSET
+        return small | (((offset + _offset(terms)) ** 2 - offset**2).signs < 0)
+
+    degree = sorted(coefficients)[-1]
+    if coefficients[degree].signs.all():
+        centre = -coefficients.get(degree - 1, ZERO) / (coefficients[degree] * degree)
+        found = _shifted(coefficients, base, centre, 1)
+        if np.all(is_near(centre, found)) and bends_one_way(found, only_even=True):
             yield found
-    for side, end in ((1.0, 0), (-1.0, 1)):
-        bound = knows.hint(base, partial(_finite_end, end))
-        # Expanding about a far bound that the term may lie well within would lose it in rounding.
-        if bound is None or not np.all(
-            (side * bound > 0) | (np.abs(bound) ** degree < _LARGEST_SHIFTED)
-        ):
+    for side, end in ((1, 0), (-1, 1)):
+        hint = knows.hint(base, partial(_finite_end, end))
+        if hint is None:
             continue
+        bound = Rational(np.asarray(hint))
         found = _shifted(coefficients, base, bound, side)
+        if not np.all((side * bound.signs > 0) | is_near(bound, found)):
+            continue
         if bends_one_way(found, False) and knows("nonneg", _moved(base, bound, side)):
             yield found
 

@@ -8,12 +8,14 @@ import numpy as np
 from ...terms import arrays
 from ...terms import operators as ops
 from ...terms.expression import Expression
+from ...terms.rational import Rational
 from ...terms.term import Term
 from ..algebra import POWERS, Algebra, Monomial, build, factor
-from ..atoms.norms import euclidean, hypot, norm1, norm_inf, pnorm
+from ..atoms.norms import concave_pnorm, convex_pnorm, euclidean, hypot, norm1, norm_inf
 from ..atoms.piecewise import abs, max
 from ..atoms.powers import plain_power
 from ..atoms.quadratic import sqrt, square, sum_squares
+from ..exponents import as_fraction, exponent_for
 from ..identity import Knows, Procedure, Rule, number, single, varying
 
 
@@ -31,18 +33,19 @@ def _as_norm(base: Term, algebra: Algebra) -> tuple[Term, Fraction] | None:
         terms = [algebra.product(base.args[0])] if along else algebra.sums.get(base, [])
     orders = {_order(monomial) for monomial in terms if monomial.varying}
     p = orders.pop() if len(orders) == 1 else None
-    if p is None or p in (1, 2):
+    if p is None or as_fraction(p) in (1, 2):
         return None
     roots = []
     for monomial in terms:
         signed = algebra.with_nonneg_bases(monomial)
-        if signed is None or np.any(signed.coefficient < 0 if p > 0 else signed.coefficient <= 0):
+        if signed is None or np.any(signed.coefficient.signs < (0 if p > 0 else 1)):
             return None
         root = build([algebra.power(signed, 1 / p)])
         roots.append(Expression(ops.broadcast(root, base.args[0].shape if along else base.shape)))
+    norm, order = convex_pnorm if p > 1 else concave_pnorm, Expression(exponent_for(Rational(p)))
     if along:
-        return pnorm(roots[0], float(p), axis=base.attr).term, p
-    return pnorm(arrays.stack(roots), float(p), axis=0).term, p
+        return norm(roots[0], order, axis=base.attr).term, p
+    return norm(arrays.stack(roots), order, axis=0).term, p
 
 
 def _power_sum(term: Term, knows: Knows) -> Iterator[Term]:

@@ -6,10 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from ...terms import operators as ops
+from ...terms.arrays import hstack
 from ...terms.expression import Expression
-from ...terms.table import dense
-from ...terms.term import DATA, Term, make
-from ..algebra import Algebra, Factors, build, factor
+from ...terms.rational import ONE, Rational
+from ...terms.table import Array
+from ...terms.term import Term, apply, make
+from ..algebra import Algebra, Factors, Monomial, build, factor
 from ..atoms.norms import hypot
 from ..atoms.piecewise import abs
 from ..atoms.powers import (
@@ -17,7 +19,6 @@ from ..atoms.powers import (
     concave_power,
     convex_power,
     even_geo_mean,
-    geo_mean,
     negative_power,
     plain_power,
     prod,
@@ -25,9 +26,14 @@ from ..atoms.powers import (
 )
 from ..atoms.quadratic import inv_pos, sqrt, square
 from ..atoms.recovered import parallel, power_over_lin, root_product, square_over_lin
+from ..exponents import exponent_for, meaning_of
 from ..identity import COUNT, Knows, Procedure, Rule, constant, even, number, odd, varying
 
 _MOST_UNROLLED = 12
+
+
+def _exponent(value: Fraction | Array) -> Expression:
+    return Expression(exponent_for(Rational(value)))
 
 
 def _mean(factors: Factors) -> tuple[Expression, Fraction]:
@@ -37,7 +43,9 @@ def _mean(factors: Factors) -> tuple[Expression, Fraction]:
     for base, exponent in others:
         share, other = total / (total + exponent), Expression(base)
         mean = (
-            root_product(mean, other) if share == 0.5 else weighted_mean(mean, other, float(share))
+            root_product(mean, other)
+            if share == 0.5
+            else weighted_mean(mean, other, _exponent(share))
         )
         total += exponent
     return mean, total
@@ -62,32 +70,45 @@ def _monomial(term: Term, knows: Knows) -> Iterator[Term]:
         ratio = (
             square_over_lin(top, bottom)
             if p == 2 * q
-            else power_over_lin(top, bottom, float(p / (p - q)))
+            else power_over_lin(top, bottom, _exponent(p / (p - q)))
         )
         power = factor(ratio.term, p - q)
     else:
         mean, p = _mean(above or below)
         power = factor(mean.term, p if above else -p)
     constants = whole.without(whole.varying)
-    yield build(
-        [signed.without(signed.factors) * type(whole)(np.array(1.0), constants.factors) * power]
-    )
+    yield build([signed.without(signed.factors) * Monomial(ONE, constants.factors) * power])
+
+
+def _mean_of_entries(entries: Expression, weights: Array) -> Expression:
+    """Entries are paired off until their weights, which are Fractions, are all equal."""
+    while np.any(weights != weights[0]):
+        half = weights.size // 2
+        paired = weights[:half] + weights[half : 2 * half]
+        shares = _exponent(weights[:half] / paired)
+        means = weighted_mean(entries[:half], entries[half : 2 * half], shares)
+        entries = hstack([means, entries[2 * half :]]) if weights.size % 2 else means
+        weights = np.append(paired, weights[2 * half :])
+    return even_geo_mean(entries)
 
 
 def _product_of_powers(term: Term, knows: Knows) -> Iterator[Term]:
     powers = term.args[0]
     kinds = (concave_power, convex_power, abs_power, ops.POW)
-    if powers.op in kinds and powers.args[1].op is DATA and powers.ndim == 1 and term.attr == (0,):
-        weights = np.broadcast_to(dense(powers.args[1].attr.array), powers.shape)
-        if weights.min() <= 0 or not (powers.op in kinds[:2] or knows("nonneg", powers.args[0])):
-            return
-        mean = geo_mean(Expression(ops.broadcast(powers.args[0], powers.shape)), weights)
-        yield plain_power(mean, float(np.round(weights.sum(), 14))).term
+    if powers.op not in kinds or powers.ndim != 1 or term.attr != (0,) or not powers.size:
+        return
+    exponents = meaning_of(powers.args[1])
+    if exponents is None or np.any(exponents.signs <= 0):
+        return
+    if powers.op in kinds[:2] or knows("nonneg", powers.args[0]):
+        weights = np.broadcast_to(exponents.fractions, powers.shape)
+        mean = _mean_of_entries(Expression(ops.broadcast(powers.args[0], powers.shape)), weights)
+        yield apply(ops.POW, (mean.term, _exponent(weights.sum()).term))
 
 
 def _unrolled(term: Term, knows: Knows) -> Iterator[Term]:
     factors = term.args[0]
-    if not term.shape and not factors.linear and factors.size <= _MOST_UNROLLED:
+    if not term.shape and not factors.linear and 0 < factors.size <= _MOST_UNROLLED:
         entries = [ops.take(factors, np.array(at)) for at in range(factors.size)]
         yield ops.balanced(ops.MUL, entries)
 

@@ -1,94 +1,51 @@
 """Quadratic forms: multiplied out, tested for definiteness, and written as sums of squares.
 
-The factor in the result is the witness. The checker multiplies both sides out and compares them.
+A small one is factored exactly. For any other the factor in the result is the witness: the checker
+multiplies both sides out, with a bound on the rounding, and compares them.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
 from ...terms.expression import Expression
-from ...terms.linear import Layout, is_unknown
-from ...terms.table import Array
-from ...terms.term import DATA, PARAMETER, VARIABLE, Term, apply, data, make, walk
+from ...terms.linear import Layout
+from ...terms.rational import ONE, NotCarried, Rational
+from ...terms.table import Array, dense
+from ...terms.term import (
+    DATA,
+    PARAMETER,
+    VARIABLE,
+    VARIABLES,
+    Term,
+    apply,
+    data,
+    is_known,
+    make,
+    walk,
+)
+from .. import exact_squares
 from ..algebra import POWERS, Algebra, Monomial, build
 from ..atoms.exponential import log
 from ..atoms.quad_form import quad_form
-from ..atoms.quadratic import sum_squares
+from ..atoms.quadratic import sqrt, sum_squares
+from ..exact_squares import Row, Squares
+from ..forgiveness import forgive, is_noted
 from ..identity import Knows, Procedure
-from ..polynomial import (
-    Quadratic,
-    TooLarge,
-    is_variable_column,
-    layout_for,
-    products_in,
-    quadratic_of,
-)
-from ..semidefinite import TOLERANCE, factor, is_close
+from ..polynomial import is_variable_column, layout_for, products_in
+from ..rounded_squares import Rounded, tangent, with_products
+from ..semidefinite import factor
+
+_SIGNS = {ops.ADD: 1, ops.SUB: -1}
+_FORGIVEN = "the quadratic part is taken as semidefinite up to rounding"
 
 
-class _Expanded:
-    """A term's quadratic, with its linear and constant parts moved into or out of the matrix."""
-
-    def __init__(self, term: Term, layout: Layout) -> None:
-        found: Quadratic = quadratic_of(term, layout)
-        self.term, self.layout, self.width = term, layout, found.width
-        entry, column = np.divmod(found.keys, found.width + 1)
-        pure, matrix = column < found.width, sp.coo_array(found.matrix)
-        self.keys, self.sizes = found.keys[pure], found.sizes[pure]
-        self.matrix = found.matrix[pure][:, pure]
-        mixed = pure[matrix.row] & ~pure[matrix.col]
-        places = entry[matrix.row[mixed]], column[matrix.row[mixed]]
-        self.own_linear = sp.csr_array((2 * matrix.data[mixed], places), shape=found.linear.shape)
-        self.own_offset, corner = (
-            np.bincount(entry[~pure], values[~pure], term.size)
-            for values in (found.matrix.diagonal(), found.magnitudes)
-        )
-        self.linear, self.offset = found.linear + self.own_linear, found.offset + self.own_offset
-        self.offset_sizes = corner + np.abs(found.offset)
-        self.linear_sizes = abs(found.linear) + abs(self.own_linear)
-
-    def homogeneous(self) -> tuple[Array, sp.csr_array, Array]:
-        """Keys, matrix and sizes of the whole term as a form in the variables and a 1."""
-        linear, stride = sp.coo_array(self.linear), self.width + 1
-        ones = np.arange(self.term.size, dtype=np.int64) * stride + self.width
-        in_linear = linear.row.astype(np.int64) * stride + linear.col
-        keys = np.unique(np.concatenate([self.keys, ones, in_linear]))
-        own, one, mixed = (np.searchsorted(keys, k) for k in (self.keys, ones, in_linear))
-        pure = sp.coo_array(self.matrix)
-        rows = np.concatenate([own[pure.row], mixed, one[linear.row], one])
-        columns = np.concatenate([own[pure.col], one[linear.row], mixed, one])
-        values = np.concatenate([pure.data, linear.data / 2, linear.data / 2, self.offset])
-        sizes = np.zeros(keys.size)
-        sizes[own], sizes[one] = self.sizes, self.offset_sizes
-        return keys, sp.csr_array((values, (rows, columns)), shape=(keys.size,) * 2), sizes
-
-    def affine(self, matrix: sp.csr_array, offset: Array) -> Term:
-        """`matrix @ variables + offset`, flat."""
-        distinct, entries = _entries(self.layout)
-        product = apply(ops.MATMUL, (data(sp.csr_array(matrix)[:, distinct]), entries))
-        return apply(ops.ADD, (product, data(offset))) if np.any(offset) else product
-
-    def squares(self, keys: Array, root: sp.csr_array) -> Term:
-        """The sum of squares of a factor's rows, each added to the entry that it belongs to."""
-        root = root[np.diff(root.indptr) > 0]
-        entry, column = np.divmod(keys, self.width + 1)
-        owner = entry[root.indices[root.indptr[:-1]]]
-        order, counts = (
-            np.argsort(owner, kind="stable"),
-            np.bincount(owner, minlength=self.term.size),
-        )
-        rank, slot = max(int(counts.max()), 1), np.empty(owner.size, dtype=np.int64)
-        slot[order] = np.arange(owner.size) - np.repeat(np.cumsum(counts) - counts, counts)
-        entries = sp.coo_array(root)
-        places = (owner * rank + slot)[entries.row], column[entries.col]
-        rows = sp.csc_array((entries.data, places), shape=(self.term.size * rank, self.width + 1))
-        roots = self.affine(rows[:, :-1], rows[:, -1:].toarray().ravel())
-        return apply(
-            sum_squares, (ops.reshape(roots, (*self.term.shape, rank)),), (self.term.ndim,)
-        )
+def _is_quadratic(term: Term) -> bool:
+    return bool(term.size and not term.parametric and products_in(term))
 
 
 def _entries(layout: Layout) -> tuple[Array, Term]:
@@ -99,77 +56,214 @@ def _entries(layout: Layout) -> tuple[Array, Term]:
     return distinct, ops.take(ops.balanced(ops.JOIN, variables), first)
 
 
-def _is_plain(term: Term, before: Term) -> bool:
-    """Whether a part of a result is one matrix times the variables, plus data, and no more.
-    Large terms that cancel would widen the tolerance of a later step at will."""
-    term = term.args[0] if term.op is ops.RESHAPE else term
-    term = term.args[0] if term.op is ops.ADD and term.args[1].op is DATA else term
-    return (
-        term.op is ops.MATMUL
-        and term.args[0].op is DATA
-        and term.args[1] is _entries(layout_for([before]))[1]
-    )
+def _summed(roots: Term, like: Term) -> Term:
+    """The sum of squares of each of as many runs of `roots` as `like` has entries."""
+    runs = ops.reshape(roots, (*like.shape, roots.size // like.size))
+    return apply(sum_squares, (runs,), (like.ndim,))
 
 
-def _is_squares(term: Term, before: Term) -> bool:
-    return term.op is sum_squares and _is_plain(term.args[0], before)
+def _exact_constant(numbers: list[Fraction] | Array) -> Term:
+    return Rational(np.array(numbers, dtype=object)).term
 
 
-def _is_rest_and_squares(before: Term, after: Term) -> bool:
-    rest, found = _without_products(before), after
-    if found.op in (ops.ADD, ops.SUB) and _is_squares(found.args[1], before):
-        found = found.args[0]
-    if found is not rest and found.op is ops.ADD and _is_plain(found.args[1], before):
-        found = found.args[0]
-    return found is rest and _agree(before, after)
+def _exact_affine(rows: list[Row], layout: Layout) -> Term:
+    """A vector with an entry for each row."""
+    distinct, entries = _entries(layout)
+    slopes = [{j: c for j, c in row.items() if j != exact_squares.ONE} for row in rows]
+    longest = max(map(len, slopes))
+    offset = _exact_constant([row.get(exact_squares.ONE, Fraction(0)) for row in rows])
+    if not longest:
+        return ops.broadcast(offset, (len(rows),))
+    columns = np.full((len(rows), longest), distinct[0])
+    weights = np.full(columns.shape, Fraction(0), dtype=object)
+    for at, row in enumerate(slopes):
+        columns[at, : len(row)], weights[at, : len(row)] = list(row), list(row.values())
+    if longest == 1:
+        columns, weights = columns[:, 0], weights[:, 0]
+    found = _times(_exact_constant(weights), ops.take(entries, np.searchsorted(distinct, columns)))
+    found = found if longest == 1 else ops.total(found, (1,))
+    return found if offset is ops.ZERO else apply(ops.ADD, (found, offset))
 
 
-def _expanded(term: Term) -> _Expanded | None:
-    try:
-        return (
-            _Expanded(term, layout_for([term]))
-            if products_in(term) and not term.parametric
-            else None
-        )
-    except TooLarge:
+def _times(constant: Term, term: Term) -> Term:
+    return term if constant is ops.ONE else apply(ops.MUL, (constant, term))
+
+
+def _exact_squares(found: list[Squares], like: Term, layout: Layout) -> Term:
+    rank = max(len(entry.squares) for entry in found)
+    padded: list[tuple[Fraction, Row]] = []
+    for entry in found:
+        padded += entry.squares
+        padded += [(Fraction(1), {}) for _ in range(rank - len(entry.squares))]
+    scales = apply(sqrt, (_exact_constant([abs(weight) for weight, _ in padded]),))
+    return _summed(_times(scales, _exact_affine([row for _, row in padded], layout)), like)
+
+
+def _exactly_as_squares(term: Term, layout: Layout) -> Term | None:
+    """None if the term is not semidefinite. Raises NotCarried if that cannot be told."""
+    found = exact_squares.products_as_squares(term, layout)
+    signs = {weight > 0 for entry in found or [] for weight, _ in entry.squares}
+    if found is None or len(signs) > 1:
         return None
+    result = with_products(term, lambda product: data(np.zeros(product.shape)))
+    if any(entry.rest for entry in found):
+        rest = _exact_affine([entry.rest for entry in found], layout)
+        result = apply(ops.ADD, (result, ops.reshape(rest, term.shape)))
+    if signs:
+        op = ops.ADD if signs.pop() else ops.SUB
+        result = apply(op, (result, _exact_squares(found, term, layout)))
+    return result
 
 
-def _without_products(term: Term) -> Term:
-    """The term with zero for each product that reaches it linearly; elsewhere they stay."""
-    new = {product: data(np.zeros(product.shape)) for product in products_in(term)}
-    for part in walk([term], stop=lambda t: t.linear or is_unknown(t)):
-        if part not in new:
-            kept = part.linear or is_unknown(part)
-            new[part] = (
-                part if kept else apply(part.op, tuple(new[arg] for arg in part.args), part.attr)
-            )
-    return new[term]
+def _exact_or_rounded(term: Term, layout: Layout) -> Term | Rounded | None:
+    """What is known to be indefinite is forgiven only by the measure of its own diagonal."""
+    try:
+        exact = _exactly_as_squares(term, layout)
+    except NotCarried:
+        return Rounded(term, layout, affine=False)
+    if exact is not None:
+        return exact
+    rounded = Rounded(term, layout, affine=False)
+    return None if rounded.has_cancelled_diagonal else rounded
+
+
+def _rounded_squares(found: Rounded, root: sp.csr_array, centre: Array | None = None) -> Term:
+    """The sum of squares of a factor's rows, each added to the entry that it belongs to."""
+    size, width = found.term.size, found.layout.width
+    root = root[np.diff(root.indptr) > 0]
+    entry, column = np.divmod(found.keys, width + 1)
+    owner = entry[root.indices[root.indptr[:-1]]]
+    order, counts = np.argsort(owner, kind="stable"), np.bincount(owner, minlength=size)
+    rank, slot = max(int(counts.max()), 1), np.empty(owner.size, dtype=np.int64)
+    slot[order] = np.arange(owner.size) - np.repeat(np.cumsum(counts) - counts, counts)
+    entries = sp.coo_array(root)
+    places = (owner * rank + slot)[entries.row], column[entries.col]
+    rows = sp.csc_array((entries.data, places), shape=(size * rank, width + 1))
+    distinct, moved = _entries(found.layout)
+    if centre is not None:
+        moved = apply(ops.SUB, (moved, data(centre[distinct])))
+    roots = apply(ops.MATMUL, (data(sp.csr_array(rows[:, distinct])), moved))
+    offset = rows[:, -1:].toarray().ravel()
+    return _summed(apply(ops.ADD, (roots, data(offset))) if offset.any() else roots, found.term)
+
+
+def _witness(squares: Term, layout: Layout, has_offset: bool) -> tuple[bool, Array | None]:
+    """Whether a term is the squares of one matrix times the variables, and about which centre."""
+    if squares.op is not sum_squares:
+        return False, None
+    roots = squares.args[0]
+    roots = roots.args[0] if roots.op is ops.RESHAPE else roots
+    if has_offset and roots.op is ops.ADD and roots.args[1].op is DATA:
+        roots = roots.args[0]
+    if roots.op is not ops.MATMUL or roots.args[0].op is not DATA:
+        return False, None
+    (distinct, entries), moved = _entries(layout), roots.args[1]
+    if has_offset or moved.op is not ops.SUB or moved.args[1].op is not DATA:
+        return moved is entries, None
+    centre = np.zeros(layout.width)
+    centre[distinct] = dense(moved.args[1].attr.array)
+    return moved.args[0] is entries, centre
+
+
+def _tangent_at(term: Term, layout: Layout, centre: Array | None) -> Term:
+    point = np.zeros(layout.width) if centre is None else centre
+    variables = (part for part in walk([term]) if part.op in (VARIABLE, VARIABLES))
+    placed = (v for v in variables if {*(v.attr if v.op is VARIABLES else [v])} <= {*layout.start})
+    return tangent(term, {v: data(point[layout.columns(v)].reshape(v.shape)) for v in placed})
 
 
 def _as_squares(term: Term, knows: Knows) -> Iterator[Term]:
-    found = _expanded(term)
-    if found is None:
+    if not _is_quadratic(term):
         return
-    rest = _without_products(term)
-    if found.own_linear.nnz or np.any(found.own_offset):
-        own = ops.reshape(found.affine(found.own_linear, found.own_offset), term.shape)
-        rest = apply(ops.ADD, (rest, own))
-    for op, sign in ((ops.ADD, 1), (ops.SUB, -1)):
+    layout = layout_for([term])
+    found = _exact_or_rounded(term, layout)
+    if isinstance(found, Term):
+        yield found
+    if not isinstance(found, Rounded):
+        return
+    for op, sign in _SIGNS.items():
         root = factor(sign * found.matrix, found.sizes)
-        if root is not None:
-            yield apply(op, (rest, found.squares(found.keys, root))) if root.nnz else rest
+        if root is None:
+            continue
+        if not root.nnz:
+            yield _tangent_at(term, layout, None)
             return
+        centre = found.centre()
+        squares = _rounded_squares(found, root, centre)
+        if found.agrees(squares, sign):
+            yield apply(op, (_tangent_at(term, layout, centre), squares))
+        return
+
+
+def _is_tangent_and_squares(before: Term, after: Term) -> bool:
+    if not _is_quadratic(before):
+        return False
+    layout = layout_for([before])
+    found = _exact_or_rounded(before, layout)
+    if not isinstance(found, Rounded):
+        return after is found
+    if after is _tangent_at(before, layout, None):
+        forgive("the quadratic part cancels up to rounding")
+        return found.agrees(data(np.zeros(before.shape)), 1)
+    if after.op not in _SIGNS or after.args[1].shape != before.shape:
+        return False
+    (rest, squares), sign = after.args, _SIGNS[after.op]
+    is_plain, centre = _witness(squares, layout, has_offset=False)
+    if is_noted() and not found.is_surely_definite(sign):
+        forgive(_FORGIVEN)
+    return is_plain and rest is _tangent_at(before, layout, centre) and found.agrees(squares, sign)
+
+
+def _argument(call: Term) -> tuple[Term, Layout] | None:
+    """The argument whose squares may be completed, if it is a quadratic and nothing else."""
+    inner = call.args[call.op is ops.DIV]
+    if inner.op is sum_squares or not _is_quadratic(inner):
+        return None
+    layout = layout_for([inner])
+    return (inner, layout) if is_variable_column(layout).all() else None
+
+
+def _with_argument(call: Term, argument: Term) -> Term:
+    at = call.op is ops.DIV
+    return make(call.op, (*call.args[:at], argument, *call.args[at + 1 :]))
+
+
+def _completions(inner: Term, layout: Layout) -> list[Term]:
+    """The exact completion, if there is one. Raises NotCarried if that cannot be told."""
+    found = exact_squares.as_squares_alone(inner, layout)
+    if found is None or not any(entry.squares for entry in found):
+        return []
+    return [_exact_squares(found, inner, layout)]
 
 
 def _completed(call: Term, knows: Knows) -> Iterator[Term]:
-    at = call.op is ops.DIV
-    found = _expanded(call.args[at])
-    if found and is_variable_column(found.layout).all():
-        keys, matrix, sizes = found.homogeneous()
-        root = factor(matrix, sizes)
-        if root is not None and root.nnz and call.args[at].op is not sum_squares:
-            yield make(call.op, (*call.args[:at], found.squares(keys, root), *call.args[at + 1 :]))
+    if (argument := _argument(call)) is None:
+        return
+    with suppress(NotCarried):
+        for squares in _completions(*argument):
+            yield _with_argument(call, squares)
+            return
+    found = Rounded(*argument, affine=True)
+    root = factor(found.matrix, found.sizes)
+    if root is not None and root.nnz:
+        squares = _rounded_squares(found, root)
+        if found.is_completed_by(squares):
+            yield _with_argument(call, squares)
+
+
+def _is_completed(before: Term, after: Term) -> bool:
+    if after.op is not before.op or (argument := _argument(before)) is None:
+        return False
+    (inner, layout), squares = argument, after.args[before.op is ops.DIV]
+    if after is not _with_argument(before, squares) or squares.shape != inner.shape:
+        return False
+    with suppress(NotCarried):
+        if squares in _completions(inner, layout):
+            return True
+    found = Rounded(inner, layout, affine=True)
+    if is_noted() and not found.is_surely_definite(1):
+        forgive(_FORGIVEN)
+    return _witness(squares, layout, has_offset=True)[0] and found.is_completed_by(squares)
 
 
 def _matrix_between(term: Term, knows: Knows) -> Iterator[Term]:
@@ -179,7 +273,7 @@ def _matrix_between(term: Term, knows: Knows) -> Iterator[Term]:
             for side, matrix in enumerate(inner.args):
                 declared = matrix.op is PARAMETER and matrix.attr.structure in ("PSD", "NSD")
                 if (
-                    (matrix.op is DATA or declared)
+                    (is_known(matrix) or declared)
                     and matrix.ndim == 2
                     and matrix.shape[0] == matrix.shape[1]
                 ):
@@ -187,63 +281,11 @@ def _matrix_between(term: Term, knows: Knows) -> Iterator[Term]:
                         Algebra(knows).product, (inner.args[1 - side], term.args[1 - at])
                     )
                     scale = first.coefficient * second.coefficient
-                    if first.factors == second.factors and not scale.ndim:
-                        vector = ops.broadcast(
-                            build([Monomial(np.array(1.0), first.factors)]), inner.shape
-                        )
+                    if first.factors == second.factors and first.factors and not scale.shape:
+                        vector = ops.broadcast(build([Monomial(ONE, first.factors)]), inner.shape)
                         form = quad_form(Expression(vector), Expression(matrix))
                         if form.term.op is not ops.MATMUL:
-                            yield (form if scale == 1 else float(scale) * form).term
-
-
-def _agree(before: Term, after: Term) -> bool:
-    layout = layout_for([before])
-    if before.parametric or after.parametric or layout_for([before, after]).width != layout.width:
-        return False  # the result would bring in a call, and so perhaps a domain, of its own
-    try:
-        old, new = _Expanded(before, layout), _Expanded(after, layout)
-    except TooLarge:
-        return False
-    (old_keys, old_matrix, old_sizes), (new_keys, new_matrix, _) = (
-        old.homogeneous(),
-        new.homogeneous(),
-    )
-    keys = np.union1d(old_keys, new_keys)
-    stride, sizes = layout.width + 1, np.zeros(keys.size)
-    sizes[np.searchsorted(keys, old_keys)] = old_sizes
-
-    def spread(own: Array, matrix: sp.csr_array) -> sp.csr_array:
-        at: Array = np.searchsorted(keys, own)
-        entries = sp.coo_array(matrix)
-        return sp.csr_array(
-            (entries.data, (at[entries.row], at[entries.col])), shape=(keys.size,) * 2
-        )
-
-    if is_close(spread(old_keys, old_matrix), spread(new_keys, new_matrix), sizes):
-        return True
-    # A form with no constant term gives its linear part no room above; that has its own scale.
-    linear = abs(old.linear - new.linear) - TOLERANCE * old.linear_sizes
-    return (
-        is_close(
-            spread(old.keys, old.matrix),
-            spread(new.keys, new.matrix),
-            sizes * (keys % stride < layout.width),
-        )
-        and not np.any(linear.data > 0)
-        and bool(np.all(np.abs(old.offset - new.offset) <= TOLERANCE * old.offset_sizes))
-    )
-
-
-def _argument_agrees(before: Term, after: Term) -> bool:
-    at = before.op is ops.DIV
-    others = (before.args[:at], before.args[at + 1 :]) == (after.args[:at], after.args[at + 1 :])
-    return (
-        before.op is after.op
-        and others
-        and before.args[at].shape == after.args[at].shape
-        and _is_squares(after.args[at], before.args[at])
-        and _agree(before.args[at], after.args[at])
-    )
+                            yield _times(scale.term, form.term)
 
 
 RULES = [
@@ -258,7 +300,7 @@ RULES = [
         (ops.ADD, ops.SUB, ops.MUL, ops.MATMUL, ops.SUM, ops.TAKE),
         _as_squares,
         role="widens",
-        verifies=_is_rest_and_squares,
+        verifies=_is_tangent_and_squares,
         summary="A quadratic that is semidefinite is plus or minus a sum of squares, and an affine term.",
     ),
     Procedure(
@@ -266,7 +308,7 @@ RULES = [
         (*POWERS, log, ops.DIV, ops.GE, ops.GT),
         _completed,
         role="widens",
-        verifies=_argument_agrees,
+        verifies=_is_completed,
         summary="Within a call, a quadratic that is never negative is a sum of squares.",
     ),
 ]

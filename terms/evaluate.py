@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from .errors import ModelError
+from .log_space import mended_logarithm
 from .operators import ADD, DIV, NEG, SUB
 from .printing import show
 from .table import Array, dense
@@ -37,6 +38,8 @@ def evaluate(
             elif term.op.value is not None:
                 arguments = [values[arg] for arg in term.args]
                 values[term] = compute(term, adjust(term, arguments) if adjust else arguments)
+                if term.op.name == "log":
+                    values[term] = mended_logarithm(values[term], term.args[0], values)
     return values
 
 

@@ -17,14 +17,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..rules.domains import domains_in
+from ..rules.ranges import Ranges
 from ..rules.sets import MEMBER
 from ..terms import operators as ops
 from ..terms.evaluate import evaluate
 from ..terms.intervals import Interval
+from ..terms.leaves import Variable
 from ..terms.linear import Layout, LinearForm
 from ..terms.printing import show
 from ..terms.table import Array, dense
-from ..terms.term import Term, apply, symbols, walk
+from ..terms.term import Term, apply, substitute, symbols, walk
 from .cuts import fault_with_oracles
 from .leeway import leeway
 from .outcome import Translation
@@ -55,7 +57,8 @@ class OpenSet:
     def conditions(self) -> list[Condition]:
         """Those that the model's bounds do not already keep away from their edges."""
         found = map(self._condition, dict.fromkeys(self._open_statements()))
-        return [c for c in found if c.gap.size and not np.all(_is_clear(c.bounds, c.either_sign))]
+        near = (c for c in found if c.gap.size and not np.all(_is_clear(c.bounds, c.either_sign)))
+        return [condition for condition in near if not _is_always_positive(condition.gap)]
 
     def _open_statements(self) -> Iterator[Term]:
         translation = self._translation
@@ -185,6 +188,14 @@ def _has_limit_at_edge(call: Term) -> bool:
     """A named atom is closed, and one of several arguments, such as `quad_over_lin`, can be finite
     where its domain ends. `log` and `inv_pos` cannot."""
     return call.op not in (ops.DIV, ops.POW) and call.op.arity - call.op.parameters > 1
+
+
+def _is_always_positive(gap: Term) -> bool:
+    """Whatever its variables are, as a sum of exponentials is even where it underflows."""
+    if gap.linear:
+        return False
+    free = {t: Variable(t.shape).term for t in walk([gap]) if not t.args and not t.fixed}
+    return Ranges([]).shows("positive", substitute([gap], free)[0])
 
 
 def _is_clear(bounds: Interval, either_sign: bool) -> Array:

@@ -4,10 +4,11 @@ import numpy as np
 
 from ..terms import intervals as iv
 from ..terms import operators as ops
+from ..terms.exactness import LARGEST_EXACT
 from ..terms.expression import Expression
 from ..terms.intervals import Interval
-from ..terms.table import Array
-from ..terms.term import Term, compute
+from ..terms.table import Array, dense
+from ..terms.term import DATA, Term, compute
 from .atom import Atom
 
 _SLACK = 1e-12  # relative; above the error of any atom's value function
@@ -21,6 +22,11 @@ def atom_range(call: Term, args: list[Interval]) -> Interval:
     declared = _by_declaration(call, atom, args)
     varying = atom.arity - atom.parameters
     unsettled = any(np.any(bounds.lower != bounds.upper) for bounds in args[varying:])
+    if atom.kind == "whole" and all(a.op is DATA and a.size <= LARGEST_EXACT for a in call.args):
+        points = [dense(arg.attr.array) for arg in call.args]
+        return declared.meet(
+            Interval(_value_below(call, points, 1), -_value_below(call, points, -1))
+        )
     if atom.kind == "whole" or atom.curvature not in ("convex", "concave") or unsettled:
         return declared
     domain = atom.domain(*map(Expression, call.args)) if atom.domain else []

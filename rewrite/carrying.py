@@ -4,11 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..rules.linear_enclosure import Enclosure
+from ..rules.ranges import constant_range
 from ..terms import operators as ops
+from ..terms.linear import Layout
 from ..terms.table import dense
-from ..terms.term import DATA, Term, compute, is_known, rounded_value, walk
+from ..terms.term import DATA, Term, compute, is_known, make, rounded_value, walk
 
-_MOST_CANCELLED = 1e6  # the size of rounded summands, relative to their sum or to 1
+_MOST_CANCELLED = 1e6  # the size of rounded summands, relative to their sum
+_LEAST_ACCURACY = 1e-6  # the width of the bounds on a constant, relative to the constant
 
 
 def is_carried(result: Term, is_old: Callable[[Term], bool]) -> bool:
@@ -17,6 +21,17 @@ def is_carried(result: Term, is_old: Callable[[Term], bool]) -> bool:
     return all(
         _survives(part) for part in parts if part.args and is_known(part) and not is_old(part)
     )
+
+
+def has_accurate_rows(statement: Term) -> bool:
+    """False if an affine comparison's rounded constants cancel, as in `exp(1e-18) <= 1 + x`."""
+    if statement.op not in ops.COMPARISONS or not statement.linear or statement.parametric:
+        return True
+    if not any(part.args and part.fixed for part in walk(statement.args)):
+        return True
+    with np.errstate(all="ignore"):
+        offset = Enclosure([make(ops.SUB, statement.args)], Layout(), constant_range).offset
+        return bool(np.all(offset.upper - offset.lower <= _LEAST_ACCURACY * np.abs(offset.lower)))
 
 
 def _survives(call: Term) -> bool:
@@ -31,4 +46,4 @@ def _survives(call: Term) -> bool:
     if call.op not in (ops.ADD, ops.SUB):
         return True
     inexact = [dense(v) for v, arg in zip(values, call.args, strict=True) if arg.op is not DATA]
-    return bool(np.all(sum(map(np.abs, inexact)) <= _MOST_CANCELLED * np.maximum(np.abs(value), 1)))
+    return bool(np.all(sum(map(np.abs, inexact)) <= _MOST_CANCELLED * np.abs(value)))

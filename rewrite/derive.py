@@ -20,6 +20,7 @@ from ..terms import operators as ops
 from ..terms.errors import DCPError
 from ..terms.term import Term, symbols, walk
 from .analysis import Analysis, current_sign, either_sign
+from .carrying import has_accurate_rows
 from .cones import cone_rank
 from .effort import Effort, Limits, NotFound, Observer
 
@@ -222,6 +223,12 @@ class _Deriver:
                 if not valid:
                     raise
                 return self._analysis.step("valid", statement)
+        if (
+            valid
+            and not self._has_integers
+            and not has_accurate_rows(self._found[statement].terms[-1])
+        ):
+            return self._analysis.step("valid", statement)
         # A cheaper cone is worth a further condition only where integers leave no choice.
         if valid and statement.parametric and not self._has_integers:
             plain = self._analysis.step("valid", statement)

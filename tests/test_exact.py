@@ -62,9 +62,38 @@ def test_a_high_power_keeps_its_unit(certified, unit, p):
     assert (problem.status, problem.value) == ("optimal", pytest.approx(unit, rel=1e-5))
 
 
-def test_a_cheaper_form_whose_constant_overflows_is_not_used():
+@pytest.mark.parametrize("level", [-800, 800])
+def test_a_sum_of_exponentials_beyond_double_precision_has_its_logarithm(certified, level):
+    x = cx.Variable(2)
+    problem = cx.Problem(cx.Maximize(cx.sum(x)), [cx.log(cx.sum(cx.exp(x))) <= level])
+    certified(problem)
+    assert problem.status == "optimal"
+    assert problem.value == pytest.approx(2 * level - 2 * np.log(2), rel=1e-6)
+    assert cx.log(3 * cx.exp(x[0]) + cx.exp(x[1])).value == pytest.approx(level + np.log(2))
+
+
+def test_a_weight_that_underflows_is_not_dropped_from_a_logarithm():
+    x = cx.Variable(2)
+    weights = np.array([[1e-200, 1.0], [0.0, 1.0]])
+    total = cx.log(1e-200 * (weights @ cx.exp(x)))
+    assert not _results("log-of-combination", total)
+    assert _results("log-of-combination", cx.log(0.1 * (weights @ cx.exp(x))))
+
+
+def _results(rule, expression):
+    return cx.default_rules().rewrites[rule].results_for(expression.term, lambda *_: True)
+
+
+def test_a_matrix_function_of_data_has_the_sign_of_its_value():
+    x, matrix = cx.Variable(), np.array([[2.0, 1.0], [1.0, -3.0]])
+    for weight, status in ((cx.lambda_max(matrix), "valid"), (cx.lambda_min(matrix), "invalid")):
+        assert cx.Problem(cx.Minimize(weight * x**2 + x)).verify().status == status
+
+
+@pytest.mark.parametrize("bound", [lambda x: cx.log(x) >= 800, lambda x: cx.log1p(x) >= 1e-18])
+def test_a_cheaper_form_whose_constant_is_lost_is_not_used(bound):
     x = cx.Variable()
-    verdict = cx.Problem(cx.Minimize(x), [cx.log(x) >= 800]).verify()
+    verdict = cx.Problem(cx.Minimize(x), [bound(x)]).verify()
     assert verdict.status == "valid" and "solved as" not in str(verdict)
 
 

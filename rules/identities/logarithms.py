@@ -16,6 +16,10 @@ from ..atoms.piecewise import larger, max, min, smaller
 from ..atoms.powers import plain_power, prod
 from ..atoms.recovered import exp_perspective, log_add_exp, weighted_log_sum_exp
 from ..identity import Knows, Procedure, Rule, constant, number, varying
+from ..linear_enclosure import Enclosure
+from ..ranges import constant_range
+
+_WEIGHT_ERROR = 1e-10  # relative, and so also a bound on the error of the logarithm
 
 
 def _log_of_combination(term: Term, knows: Knows) -> Iterator[Term]:
@@ -37,9 +41,25 @@ def _log_of_combination(term: Term, knows: Knows) -> Iterator[Term]:
     ):
         return
     weights = sp.hstack([weights, sp.csr_array(form.offset[:, None])], format="csr")
-    if np.all(weights.data > 0) and np.all(np.diff(weights.indptr) > 0):
+    is_positive = np.all(weights.data > 0) and np.all(np.diff(weights.indptr) > 0)
+    if is_positive and _is_accurate(weights, inside, layout):
         logs = ops.balanced(ops.JOIN, [*(apply(log, (part,)) for part in parts), ops.ZERO])
         yield ops.reshape(apply(weighted_log_sum_exp, (logs, data(weights))), term.shape)
+
+
+def _is_accurate(weights: sp.csr_array, combination: Term, layout: Layout) -> bool:
+    """Whether each rounded weight, with the constants as a last column, is close to the true one."""
+    true = Enclosure([combination], layout, constant_range)
+    if layout.width + 1 != weights.shape[1]:
+        return False
+    scaled = sp.diags_array(true.scale) @ weights
+    places = true.entries.rows, true.entries.at
+    for slopes, offset in zip(true.entries.weights[:2], true.offset[:2], strict=True):
+        end = sp.csr_array((slopes, places), shape=(true.height, layout.width))
+        end = sp.hstack([end, sp.csr_array(np.broadcast_to(offset, (true.height,))[:, None])])
+        if not np.all((abs(end - scaled) - _WEIGHT_ERROR * scaled).data <= 0):
+            return False
+    return True
 
 
 def _perspective(term: Term, knows: Knows) -> Iterator[Term]:

@@ -86,7 +86,7 @@ def test_a_reduction_of_nothing_has_its_neutral_value_or_is_an_error(atom):
 
 def test_an_empty_call_supplies_no_domain():
     nothing = cx.sum(cx.rel_entr(x, w[:0]))
-    assert not Problem(Minimize(x**3 + nothing), [x >= -1]).is_dcp()
+    assert not Problem(Minimize(x**3 - x + nothing), [x >= -1]).is_dcp()
 
 
 def test_a_loop_may_start_from_an_empty_sum(certified):
@@ -94,3 +94,10 @@ def test_a_loop_may_start_from_an_empty_sum(certified):
     problem = Problem(Maximize(w[2]), rows)
     certified(problem)
     assert problem.value == pytest.approx(np.sqrt(2), abs=1e-5)
+
+
+@pytest.mark.parametrize("nothing", [cx.sum(w[:0] ** 2), w[:0] @ w[:0], cx.sum(cx.exp(w[:0]))])
+def test_an_empty_sum_does_not_hide_a_constraint_with_no_interior(certified, nothing):
+    problem = Problem(Minimize(x), [nothing + x * x <= 0])
+    certified(problem)
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(0, abs=1e-9))

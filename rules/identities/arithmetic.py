@@ -23,6 +23,8 @@ _FEW = 4  # terms; with more, a common denominator only makes things worse
 def _fold(term: Term, knows: Knows) -> Iterator[Term]:
     if is_known(term):
         yield simplified(apply(term.op, term.args, term.attr))
+    elif term.op in (ops.SUM, ops.MATMUL) and term.size and not term.args[0].size:
+        yield ops.ZERO
 
 
 def _collect(term: Term, knows: Knows) -> Iterator[Term]:
@@ -183,7 +185,11 @@ RULES = [
         role="widens",
     ),
     Procedure(
-        "fold", (), _fold, summary="A call on numbers is its exact value.", role="simplifies"
+        "fold",
+        (),
+        _fold,
+        summary="A call on numbers is its exact value, and an empty sum is zero.",
+        role="simplifies",
     ),
     Procedure(
         "collect",

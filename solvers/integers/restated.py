@@ -15,6 +15,7 @@ _NEGLIGIBLE = 1e-11  # of a scaled row: far below any tolerance of HiGHS's
 _MINOR = 1e-4  # a term below this share of a row that is not tame is replaced by its range
 _BIG = 16  # a coefficient is tightened if it is this many times what it need be
 _LARGEST_ENTRY = 1e4
+_HUGE = 1e10  # residue is measured against no more than this, or an M of 1e20 would hide its row
 _ORIGIN_BITS = 40
 _CLEAR_OF_ROUNDING = 100
 
@@ -97,7 +98,7 @@ class Restated:
         ends, moves = _highest(A, self.box), self.box.width[column] > 0
         excess = np.bincount(row, A.data * ends, b.size) - b + rounding_of_rows(A, b, self.box)
         steps = sizes * self.units[column] * moves
-        is_real = steps > RESIDUE * largest(steps, row, b.size)[row]
+        is_real = steps > RESIDUE * np.minimum(largest(steps, row, b.size)[row], _HUGE)
         natural = np.maximum(
             smallest(steps[is_real], row[is_real], b.size),
             largest(steps * ~integer[column], row, b.size),
@@ -125,7 +126,11 @@ class Restated:
         row, sizes = row_of_entries(A), np.abs(A.data)
         top = largest(sizes, row, A.shape[0])[row]
         terms = sizes * (self._reach / self.units)[A.indices]
-        is_residue = np.isinf(terms) & (sizes < RESIDUE * top)
+        # Only residue is dropped with no range to make up for it. Beside a big M, in a unit that
+        # is too small, a real term looks like residue, so its coefficient must be minute as given.
+        continuous = largest(sizes * ~integer[A.indices], row, A.shape[0])[row]
+        is_minute = (sizes < RESIDUE * continuous) | (sizes < RESIDUE * self.units[A.indices])
+        is_residue = np.isinf(terms) & (sizes < RESIDUE * top) & is_minute
         is_minor = is_residue | (terms < _NEGLIGIBLE * top)
         is_wild = _spreads(_with_entries(A, A.data * ~is_minor), integer) > TAME
         is_minor |= is_wild[row] & (terms < _MINOR * top)
@@ -153,7 +158,8 @@ def _origin(box: Box, near: Array, integer: Array) -> Array:
     point = np.clip(np.where(integer & (box.width <= 1), 0.0, near), *box)
     mantissa, exponent = np.frexp(point)
     short = np.ldexp(np.round(np.ldexp(mantissa, _ORIGIN_BITS)), exponent - _ORIGIN_BITS)
-    return np.where(integer, np.round(point), np.where(box.width == 0, point, short))
+    is_exact = (box.width == 0) | (point == near)
+    return np.where(integer, np.round(point), np.where(is_exact, point, short))
 
 
 def _highest(A: sp.csr_array, box: Box) -> Array:

@@ -18,6 +18,7 @@ from ...terms.table import Array
 from .. import highs
 from ..settings import Settings
 from .bounds import Box, implied_box, implied_integers
+from .digits import fault_of_lost_digits
 from .fixing import solve_continuous, solve_within
 from .options import IGNORED, accepted_gap, for_highs
 from .restated import TAME, Restated, value_at
@@ -27,6 +28,7 @@ GAP = 1e-6  # the widest relative gap of a plain "optimal"
 MOST_NODES = 500
 _LOOSEST, _TIGHTEST = 1e-7, 1e-9  # HiGHS's tolerance on rows and integers
 _LEAK = 1e-4  # of a unit: what the tolerance may let through a big M
+_WILDEST = 1 / _TIGHTEST  # a wider spread puts terms below the tolerance, and can crash HiGHS
 _TRIAL_REACH = 1e3  # units from the origin, within which a first point is sought
 
 
@@ -41,7 +43,10 @@ def solve(
         f"the option {name} was ignored" for name in IGNORED if name in settings.options
     ]
     if answer.status in ("optimal", "infeasible", "unbounded"):
-        fault = fault_in(program, answer) or further_check(answer)
+        fault = fault_in(program, answer)
+        if answer.x is not None:
+            fault = fault or fault_of_lost_digits(program, answer.x, GAP)
+        fault = fault or further_check(answer)
         if fault:
             notes = [*answer.notes, f"HIGHS fell short: {fault}"]
             return replace(answer, status=f"{answer.status}_inaccurate", notes=notes)
@@ -59,8 +64,7 @@ class _Search:
     def __init__(self, program: Program, settings: Settings) -> None:
         self._program, self._settings = program, settings
         self._deadline = time.monotonic() + (settings.time_limit or np.inf)
-        with_copies = replace(program, integer=implied_integers(program))
-        self._model = with_copies
+        self._model = replace(program, integer=implied_integers(program))
         self._best: Answer | None = None
         self._value = np.inf
         self._doubtful: Answer | None = None  # a point that did not pass
@@ -181,6 +185,8 @@ class _Search:
                 trial = Restated(
                     replace(self._model, lower=box.lower, upper=box.upper), box, form.origin
                 )
+                if trial.spread > _WILDEST:
+                    continue
                 found, _ = self._run(trial, _LOOSEST if trial.is_tame else _TIGHTEST)
                 if found.x is not None:
                     self._complete(trial.restored(found.x), form.box)

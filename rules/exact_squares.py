@@ -186,7 +186,8 @@ def products_as_squares(term: Term, layout: Layout) -> list[Squares] | None:
         if best is None:
             return None
         if ONE in best.rest and (completed := _eliminated(entry, with_offsets=True)):
-            best = min(best, completed, key=lambda option: abs(option.rest.get(ONE, 0)))
+            is_smaller = completed.rest.get(ONE, 0) ** 2 < best.rest[ONE] ** 2
+            best = completed if is_smaller else best
         found.append(best)
     return found
 

@@ -103,7 +103,8 @@ class Quadratic:
         ones = np.arange(self.offset.size, dtype=np.int64) * stride + self.width
         in_linear = linear.row.astype(np.int64) * stride + linear.col
         keys = np.unique(np.concatenate([self.keys, ones, in_linear]))
-        at, one, mixed = (np.searchsorted(keys, k) for k in (self.keys, ones, in_linear))
+        places: list[Array] = [np.searchsorted(keys, k) for k in (self.keys, ones, in_linear)]
+        at, one, mixed = places
         rows = np.concatenate([at[own.row], mixed, one[linear.row], one])
         columns = np.concatenate([at[own.col], one[linear.row], mixed, one])
         values = np.concatenate([own.data, linear.data / 2, linear.data / 2, self.offset])

@@ -100,7 +100,7 @@ class Rounded:
 
     def _on_keys(self, found: Quadratic) -> sp.csr_array:
         keys, matrix = self._form(found)
-        at = np.searchsorted(self.keys, keys)
+        at: Array = np.searchsorted(self.keys, keys)
         if not np.isin(keys, self.keys).all():
             raise NotCarried("a quadratic has a variable that it should not have")
         places = at[matrix.row], at[matrix.col]

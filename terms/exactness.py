@@ -1,6 +1,7 @@
 """Whether an operation on doubles gave its true result."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -63,14 +64,14 @@ def is_exact_sum_of_products(combine: Callable[..., Array], *factors: Array) -> 
 
 
 def _is_exact_total(rows: Array) -> bool:
-    return rows.shape[1] < 2 or is_exact_sum_of_products(lambda r: r.sum(axis=1), rows)
+    return rows.shape[1] < 2 or is_exact_sum_of_products(partial(np.sum, axis=1), rows)
 
 
 # By the operator's name: a function of its result and its arguments. A sum takes rows.
 TESTS: dict[str, Callable[..., Array]] = {
     "add": is_exact_sum,
     "sub": lambda difference, a, b: is_exact_sum(difference, a, -b),
-    "neg": lambda *_: True,
+    "neg": lambda negated, a: negated == -a,
     "mul": is_exact_product,
     "div": is_exact_quotient,
     "pow": is_exact_power,

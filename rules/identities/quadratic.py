@@ -199,7 +199,10 @@ def _is_tangent_and_squares(before: Term, after: Term) -> bool:
     if not _is_quadratic(before):
         return False
     layout = layout_for([before])
-    found = _exact_or_rounded(before, layout)
+    try:
+        found = _exact_or_rounded(before, layout)
+    except NotCarried:
+        return False
     if not isinstance(found, Rounded):
         return after is found
     if after is _tangent_at(before, layout, None):

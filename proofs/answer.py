@@ -94,7 +94,8 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     def worth(moves: Array) -> float:
         return float(np.abs(gradient) @ moves + systems.curvature @ moves**2)
 
-    at_zero = min(_WIDEST_GAP_AT_ZERO, _SHARE_OF_RANGE * worth(play))
+    extent = _play(systems, x, terms + np.abs(primal.constant))
+    at_zero = min(_WIDEST_GAP_AT_ZERO, _SHARE_OF_RANGE * worth(extent))
     allowed = TOLERANCE * abs(program.objective(x)) + worth(ROUNDING * play) + at_zero
     return Gap(float(unused + unseen + forgone), allowed)
 

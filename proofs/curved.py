@@ -138,3 +138,15 @@ def with_room_off_diagonal(run: Run, allowed: Array) -> Array:
     rows, columns, weights = triangle(run.side)
     roots = np.sqrt(allowed[:, rows == columns])
     return np.maximum(allowed, roots[:, rows] * roots[:, columns] * weights)
+
+
+def sizes_in_cones(runs: tuple[Run, ...], v: Array) -> Array:
+    """`abs(v)`, with each entry that two others bound raised to their geometric mean."""
+    sizes = np.abs(v)
+    for run in runs:
+        block = run.of(sizes)
+        if run.kind == "psd":
+            block[:] = with_room_off_diagonal(run, block)
+        elif run.kind == "soc":
+            block[:, 2:] = np.maximum(block[:, 2:], np.sqrt(block[:, :1] * block[:, 1:2]))
+    return sizes

@@ -20,6 +20,7 @@ from .curved import (
     first_rows,
     mixing,
     moved_in,
+    sizes_in_cones,
     with_room_off_diagonal,
 )
 from .program import Program
@@ -29,6 +30,7 @@ ROUNDING = 128 * UNIT_ROUNDOFF  # of a row's terms, besides one rounding for eac
 CONE_TOLERANCE = 1e-7  # of an entry of a curved cone, at the point
 COST_TOLERANCE = 1e-8  # of the terms of a reduced cost
 RESIDUE = 1e-15  # a constant this much smaller than the rest may be what rounding left of 0
+_LARGEST_RESIDUE = 1e-12  # that a point may take for 0
 
 
 class Rows:
@@ -58,11 +60,15 @@ class System:
     upper: Array
     row_tolerance: float = 0.0
     cone_tolerance: float = 0.0
+    cones_of_v: tuple[Run, ...] = ()  # an entry in one of these is as large as the cone lets it be
 
     def at(self, v: Array) -> tuple[Array, Array]:
         """The rows' values, and how far each may be from one that holds."""
         values, terms = self.constant + self.rows.matrix @ v, self.rows.sizes @ np.abs(v)
-        allowed, linear = self.rows.rounding * terms + self.leeway, self.least.size
+        linear = self.least.size
+        if self.cones_of_v:
+            terms[:linear] = (self.rows.sizes @ sizes_in_cones(self.cones_of_v, v))[:linear]
+        allowed = self.rows.rounding * terms + self.leeway
         if self.row_tolerance:
             allowed[:linear] += self.row_tolerance * terms[:linear]
         allowed[linear:] += self.cone_tolerance * np.abs(values[linear:])
@@ -140,11 +146,9 @@ class _Matrices:
 
     @cached_property
     def row_sizes(self) -> Array:
-        """The largest coefficient of each row, or 1."""
-        sizes, largest = self.primal.sizes, np.ones(self.height)
-        filled = self.primal.counts > 0
-        largest[filled] = np.maximum.reduceat(sizes.data, sizes.indptr[:-1][filled])
-        return largest
+        """The sum of the sizes of each row's coefficients, or 1."""
+        sums = self.primal.sizes @ np.ones(self.primal.sizes.shape[1])
+        return np.where(sums > 0, sums, 1.0)
 
 
 class Systems:
@@ -175,24 +179,25 @@ class Systems:
     @cached_property
     def _distances(self) -> tuple[Array, float]:
         """How far from zero each row's constant puts a variable, and the farthest, with bounds."""
-        distances = np.abs(self.b) / self.matrices.row_sizes
+        distances = np.abs(self.turned(self.b)) / self.matrices.row_sizes
         ends = np.abs(np.concatenate([distances, self.program.lower, self.program.upper]))
         return distances, float(ends[ends < np.inf].max(initial=0.0))
 
     def possible_residue(self) -> Array:
         """The rows whose constant may be only rounding."""
-        return self.is_possible_residue(self._distances[0])
+        return self.is_possible_residue(self._distances[0]) | self.certain_residue()
 
     def is_possible_residue(self, bounds: Array) -> Array:
         return np.abs(bounds) <= RESIDUE * max(self._distances[1], 1.0)
 
     def certain_residue(self) -> Array:
         """The rows whose constant is taken to be only rounding."""
-        small = (np.abs(self.b) <= RESIDUE) & (self.b != 0)
+        constants = np.abs(self.turned(self.b))
+        small = (constants <= _LARGEST_RESIDUE) & (constants != 0)
         if not small.any():
             return small
         distances, farthest = self._distances
-        return small & (distances <= RESIDUE * min(farthest, 1.0))
+        return small & (distances <= ROUNDING * min(farthest, 1.0))
 
     def turned(self, values: Array) -> Array:
         return values if self.matrices.turn is None else self.matrices.turn @ values
@@ -206,7 +211,7 @@ class Systems:
         """With the integers of `x` put into its rows, and the rest of `x`."""
         rows, integer = self.matrices.primal, self.program.integer
         constant, lower, upper = self.turned(self.b), self.lower, self.upper
-        leeway = np.abs(self.b) * self.certain_residue()
+        leeway = np.abs(constant) * self.certain_residue()
         if integer.any():
             whole = x * integer
             terms = rows.sizes @ np.abs(whole) + np.abs(constant)
@@ -237,7 +242,8 @@ class Systems:
         lower, upper = np.full(self.b.size, -np.inf), np.where(self.binding, np.inf, 0.0)
         lower[cones.zero : self.matrices.linear] = 0.0
         zeros, curved = np.zeros(rows.counts.size), curved_runs(cones, width - self.matrices.linear)
-        return System(rows, zeros, zeros, least, most, curved, lower, upper)
+        own = tuple(self.matrices.curved)
+        return System(rows, zeros, zeros, least, most, curved, lower, upper, cones_of_v=own)
 
     def of_multipliers(self, x: Array) -> System:
         """Multipliers whose reduced costs a bound or the objective's curvature can answer for."""
@@ -261,8 +267,8 @@ class Systems:
         P = self.program.P
         return np.zeros(self.lower.size) if P is None else P.diagonal() * (np.diff(P.indptr) == 1)
 
-    def multipliers_in_cones(self, y: Array) -> Array:
-        """`z` for the nearest multipliers that lie in the dual cones."""
+    def multipliers_in_cones(self, y: Array, units: Array | None = None) -> Array:
+        """`z` for the nearest multipliers in the dual cones, by `units` or by their own sizes."""
         cones, linear = self.program.cones, self.matrices.linear
         z = self.matrices.dual_maps[0] @ y if self.matrices.curved else y.copy()
         z[cones.zero : linear] = np.maximum(z[cones.zero : linear], 0.0)
@@ -270,7 +276,7 @@ class Systems:
             block = run.of(z)
             if run.kind == "soc":
                 _restore_lesser_side(block)
-            block[:] = moved_in(run, block, np.abs(block))
+            block[:] = moved_in(run, block, np.abs(block) if units is None else run.of(units))
         return z * self.binding
 
     def prices(self, z: Array) -> Array:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,12 +15,11 @@ from ..proofs.systems import Systems
 from ..terms.errors import SolverError
 from . import integers
 from .attempt import OWN, Attempt, attempt
-from .balancing import Balanced
 from .plan import Step, choose, steps
+from .refinement import refinement_at
 from .settings import Settings
 
 Check = Callable[[Answer], str | None]
-_MINUTE = 1e-4  # of the steepest slope
 _MOST_REFINEMENTS = 6
 _ROUGH = 1e3  # a point that no solver vouches for is given only within this many times the gap
 
@@ -84,11 +83,11 @@ class _Run:
         if answer.status in ("limit", "failed"):
             return "it reached a limit" if claimed == "limit" else "it failed"
         fault = fault_with_oracles(self._program, answer)
-        if fault and claimed == "infeasible" and self._has_objective and step.solver not in OWN:
-            # With no objective in the way, a solver's certificate is cleaner.
-            if self._feasibility.status == "infeasible":
-                answer, fault = self._feasibility, None
-                self._tried[-1] = Attempt(answer, claimed)
+        # With no objective in the way, a solver's certificate is cleaner.
+        may_help = claimed == "infeasible" and self._has_objective and step.solver not in OWN
+        if fault and may_help and self._feasibility.status == "infeasible":
+            answer, fault = self._feasibility, None
+            self._tried[-1] = Attempt(answer, claimed)
         return fault or self._further_check(answer)
 
     @property
@@ -147,24 +146,20 @@ class _Run:
         return replace(best, status=f"{best.status}_inaccurate")
 
     def _refined(self, answer: Answer) -> Answer:
-        """The test cannot tell a minute value from zero, but balancing finds its digits."""
-        program, cones = self._program, self._program.cones
-        if (
-            answer.status != "optimal"
-            or program.oracles
-            or not (cones.exp or cones.pow or 3 in cones.soc)
-        ):
+        """An answer that passes may still lack digits that a restated program would give."""
+        program = self._program
+        if answer.status != "optimal" or program.oracles or program.cone_class in ("lp", "qp"):
             return answer
         assert answer.x is not None
-        terms = np.abs(program.c) @ np.abs(answer.x) + abs(program.objective(answer.x))
-        if terms >= _MINUTE * np.abs(program.c).max(initial=0):
+        refinement = refinement_at(program, answer.x)
+        if refinement is None:
             return answer
         point, gap = answer.x, self._gap(answer).size
         for _ in range(_MOST_REFINEMENTS):
-            if gap <= TOLERANCE * abs(program.objective(answer.x)):
+            if gap <= TOLERANCE * refinement.scale(answer.x):
                 break
             solver = (self._solver or "CLARABEL").upper()
-            fault = self._take(Step(solver, partial(Balanced, point=point), {}))
+            fault = self._take(Step(solver, refinement.form(point), {}))
             refined = self._tried[-1].answer
             if refined.status != "optimal":
                 break

@@ -31,8 +31,7 @@ def polished(program: Program, answer: Answer, units: Units) -> Answer:
         return answer
     x, y = answer.x, answer.y
     if y is None:
-        feasible = _feasible(systems, x, units)
-        return answer if feasible is None else replace(answer, x=feasible)
+        return replace(answer, x=next(_feasible_points(systems, x, units), x))
     if program.P is None and not program.c.any():
         y = np.zeros(y.size)
     elif program.cone_class in ("lp", "qp") and (program.P is not None or answer.solver != "HIGHS"):
@@ -80,10 +79,17 @@ def _solutions(system: System, v: Array, units: Array, row_units: Array) -> Iter
             yield found
 
 
-def _feasible(systems: Systems, x: Array, units: Units) -> Array | None:
+def _feasible_points(systems: Systems, x: Array, units: Units) -> Iterator[Array]:
+    """Near `x`. Rounding residue in the constants may leave none until it is taken for zero."""
     system, continuous = systems.of_point(x)
-    found = next(_solutions(system, continuous, units.columns, units.rows), None)
-    return None if found is None else found + (x - continuous)
+    residue = systems.turned(systems.b) * systems.certain_residue()
+    for found in _solutions(system, continuous, units.columns, units.rows):
+        yield found + (x - continuous)
+    if residue.any():
+        leeway = system.leeway - np.abs(residue)
+        cleaned = replace(system, constant=system.constant - residue, leeway=leeway)
+        for found in _solutions(cleaned, continuous, units.columns, units.rows):
+            yield found + (x - continuous)
 
 
 def _dual_units(systems: Systems, units: Units) -> tuple[Array, Array]:
@@ -98,10 +104,10 @@ def _optimum(
     systems: Systems, x: Array, y: Array, units: Units
 ) -> tuple[tuple[Array, Array], bool]:
     """A point and multipliers, and whether they pass the test."""
-    best, primal = None, systems.of_point(x)[0]
-    z, dual_units = systems.multipliers_in_cones(y), _dual_units(systems, units)
+    best = None
+    z, dual_units = systems.multipliers_in_cones(y, units.multipliers), _dual_units(systems, units)
     candidates, made = [y], False
-    for point in _solutions(primal, x, units.columns, units.rows):
+    for point in _feasible_points(systems, x, units):
         best = point if best is None else best
         for multipliers in candidates:
             if fault_in_multipliers(systems, point, multipliers) is None:
@@ -122,7 +128,8 @@ def _optimum(
 def _certificate(systems: Systems, y: Array, units: Units) -> Array:
     if fault_in_certificate(systems, y) is None:
         return y
-    z, (entries, rows) = systems.multipliers_in_cones(y), _dual_units(systems, units)
+    entries, rows = _dual_units(systems, units)
+    z = systems.multipliers_in_cones(y, entries)
     size = np.abs(z / entries).max(initial=0.0)
     for found in _solutions(systems.of_certificate(), z, size * entries, size * rows):
         if fault_in_certificate(systems, systems.as_given(found)) is None:

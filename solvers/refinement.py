@@ -1,0 +1,54 @@
+"""Tell when a value is no measure of an answer's accuracy, and how to get the missing digits."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..proofs.program import Program
+from ..proofs.systems import Systems
+from ..terms.table import Array
+from .attempt import Form
+from .balancing import Balanced
+from .scaling import Scaled
+
+_MINUTE = 1e-4  # of the steepest slope
+_HUGE = 1e3  # times what the objective changes by across its cones
+
+
+class Refinement(NamedTuple):
+    scale: Callable[[Array], float]  # what the gap at a point should be small beside
+    form: Callable[[Array], Form]  # the program restated about a point
+
+
+def refinement_at(program: Program, x: Array) -> Refinement | None:
+    """For a value that the test cannot tell from zero, or one that is nearly all offset."""
+    value, cones = abs(program.objective(x)), program.cones
+    is_minute = np.abs(program.c) @ np.abs(x) + value < _MINUTE * np.abs(program.c).max(initial=0)
+    if is_minute and (cones.exp or cones.pow or 3 in cones.soc):
+        return Refinement(
+            lambda point: abs(program.objective(point)),
+            lambda point: partial(Balanced, point=point),
+        )
+    change = _change_across_cones(program, x)
+    if value > _HUGE * change > 0:
+        return Refinement(
+            lambda _: change, lambda point: partial(Scaled, centre=point, loosens=True)
+        )
+    return None
+
+
+def _change_across_cones(program: Program, x: Array) -> float:
+    """Of the objective, if each variable moved as far as its narrowest cone is across."""
+    systems = Systems(program)
+    matrices, linear = systems.matrices, systems.matrices.linear
+    widths = np.zeros(program.b.size)
+    np.maximum.at(widths, matrices.cone_of_row, np.abs(systems.b - program.A @ x))
+    widths = widths[matrices.cone_of_row]
+    entries = matrices.primal.sizes[linear:].tocoo()
+    steepest = np.zeros(x.size)
+    with np.errstate(divide="ignore"):
+        np.maximum.at(steepest, entries.col, entries.data / widths[linear:][entries.row])
+    in_cones = steepest > 0
+    return float(np.abs(program.c[in_cones]) @ (1 / steepest[in_cones]))

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..rules.atoms.exponential import log
 from ..rules.domains import domains_in
 from ..rules.ranges import Ranges
 from ..rules.sets import MEMBER
@@ -72,8 +73,12 @@ class OpenSet:
             return  # every call stands, and its graph keeps its domain
         solved = [step.terms[-1] for step in accounts if step.claim in ("valid", "replaces")]
         standing = set(walk(solved, stop=lambda term: term.linear))
+        outside_entropies = set(walk(stated, stop=_is_like_x_log_x))
         for call, domain in domains_in(stated):
-            if domain.op in _OPEN and call not in standing and not _has_limit_at_edge(call):
+            is_closed = _has_limit_at_edge(call) or (
+                call.op is log and call not in outside_entropies
+            )
+            if domain.op in _OPEN and call not in standing and not is_closed:
                 yield domain
 
     def _condition(self, statement: Term) -> Condition:
@@ -196,6 +201,17 @@ def _is_always_positive(gap: Term) -> bool:
         return False
     free = {t: Variable(t.shape).term for t in walk([gap]) if not t.args and not t.fixed}
     return Ranges([]).shows("positive", substitute([gap], free)[0])
+
+
+def _is_like_x_log_x(term: Term) -> bool:
+    """A product of a logarithm and a factor in the same variables, which is 0 where both end."""
+    if term.op not in (ops.MUL, ops.MATMUL):
+        return False
+    for factor, other in (term.args, term.args[::-1]):
+        logarithms = [t for t in walk([other], stop=lambda t: t.linear) if t.op is log]
+        if any(not s.fixed for s in set(symbols(logarithms)) & set(symbols([factor]))):
+            return True
+    return False
 
 
 def _is_clear(bounds: Interval, either_sign: bool) -> Array:

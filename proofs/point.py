@@ -168,7 +168,7 @@ def _fault_in_statements(
     if not doubtful:
         return None
     scales = Scales(plan.statements, point)
-    spans = radii([excesses[s] for s in doubtful], scales.values, scales.moves)
+    spans = radii([excesses[s] for s in doubtful], scales.values, scales.moves, TOLERANCE)
     for statement in filter(scales.has_scale, doubtful):
         allowed = dense(spans[excesses[statement]]) + scales.own_tolerance(statement)
         if statement.op.sort == "objective" and value is not None:

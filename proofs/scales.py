@@ -71,10 +71,7 @@ class Scales:
 
         is_telling = is_active & (np.diff(sizes.indptr) + (constant > 0) > 1)
         moves = _median_move(sizes[np.flatnonzero(is_telling)], tolerance[is_telling])
-        is_alone = is_active & ~is_telling
-        is_alone[:first_argument] = False
-        is_argument = sizes.T @ is_alone.astype(float) > 0
-        moves = np.maximum(moves, np.where(is_call | is_argument, TOLERANCE, FINE) * np.abs(at))
+        moves = np.maximum(moves, np.where(is_call, TOLERANCE, FINE) * np.abs(at))
         self.moves = layout.unpack(moves * ~is_integer)
         self._is_anchor = is_active & (constant > 0)
         self._is_active = is_active

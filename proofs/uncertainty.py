@@ -38,10 +38,11 @@ def is_indeterminate(term: Term, point: Values) -> Array:
     return np.isnan(dense(evaluate([term], point, onto_edge)[term]))
 
 
-def radii(roots: list[Term], values: Values, moves: Values) -> Values:
+def radii(roots: list[Term], values: Values, moves: Values, share: float = 0.0) -> Values:
     """How far each subterm can move, by rounding and when the terms in `moves` move that far.
 
-    It is infinite or NaN where a divisor can reach zero, or a value is not finite.
+    Each argument of an atom also moves by `share` of its value.
+    A radius is infinite or NaN where a divisor can reach zero, or a value is not finite.
     """
     found: Values = {}
     with np.errstate(all="ignore"):
@@ -53,7 +54,7 @@ def radii(roots: list[Term], values: Values, moves: Values) -> Values:
             elif term.fixed or not term.args:
                 radius = None
             else:
-                radius = _carried(term, values, found)
+                radius = _carried(term, values, found, share)
             rounding = EPS * abs(values[term])
             found[term] = rounding if radius is None else radius + dense(rounding)
             if term in moves and term.op is not VARIABLES:
@@ -61,13 +62,15 @@ def radii(roots: list[Term], values: Values, moves: Values) -> Values:
     return found
 
 
-def _carried(term: Term, values: Values, found: Values) -> Array:
+def _carried(term: Term, values: Values, found: Values, share: float) -> Array:
     """The radius that a term gets from those of its arguments."""
     op, spans = term.op, [found[arg] for arg in term.args]
     if op in (ops.ADD, ops.SUB, ops.NEG):
         return sum(map(dense, spans))
     if not (op.linear or op.name in PRODUCTS):
-        return _of_call(term, [values[arg] for arg in term.args], spans, dense(values[term]))
+        arguments = [values[arg] for arg in term.args]
+        spans = [span + share * abs(at) for span, at in zip(spans, arguments, strict=True)]
+        return _of_call(term, arguments, spans, dense(values[term]))
     sizes = [abs(values[arg]) for arg in term.args]
     if op is ops.DIV:
         least = np.maximum(dense(sizes[1]) - dense(spans[1]), 0.0)

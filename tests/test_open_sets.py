@@ -82,6 +82,23 @@ def test_an_open_set_with_a_point_is_solved_as_its_closure(
     assert problem.value == pytest.approx(value, rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    "negative_entropy",
+    [
+        w @ cx.log(w),
+        cx.sum(w * cx.log(w)),
+        -cx.sum(cx.entr(w)),
+        sum(w[k] * cx.log(w[k]) for k in range(3)),
+        cx.sum(w * cx.log(w / 2)) + np.log(2),
+    ],
+    ids=str,
+)
+def test_x_log_x_is_zero_at_zero(certified, negative_entropy):
+    problem = Problem(Minimize(negative_entropy), [cx.sum(w) == 1, w[0] == 0])
+    certified(problem)
+    assert problem.value == pytest.approx(-np.log(2))
+
+
 @pytest.mark.parametrize("big", [10, 1e6])
 def test_the_witness_has_the_integers_of_the_answer(big):
     problem = Problem(Minimize(on), [x > 0, x <= big * on])

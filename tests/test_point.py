@@ -56,6 +56,12 @@ def test_an_offset_is_no_part_of_the_tolerance():
     assert "off by" in fault(rows, [(x, 5e6 + 3), (y, 4e6 + 4.01)])
 
 
+def test_an_atom_whose_value_is_zero_takes_its_scale_from_its_argument():
+    rows = [cx.log(1 + x) >= y]
+    assert fault(rows, [(x, 0), (y, 1e-9)]) is None
+    assert "off by" in fault(rows, [(x, 0), (y, 1e-3)])
+
+
 @pytest.mark.parametrize("huge", [1, 1e6, 1e9])
 def test_one_huge_entry_does_not_loosen_a_semidefinite_constraint(certified, recheck, huge):
     matrix = cx.bmat([[huge, 0, 0], [0, 1, x], [0, x, 1]])

@@ -55,7 +55,7 @@ def _by_declaration(call: Term, atom: Atom, args: list[Interval]) -> Interval:
     strict: dict[str, Array] = {"positive": np.False_, "negative": np.False_}
     for sign, premises in atom.signs if all(arg.size for arg in call.args) else ():
         if sign in strict:
-            met = np.True_
+            met: Array = np.True_
             for fact, at in premises:
                 known = args[at].has(fact)
                 met = met & (known if atom.kind == "entrywise" else np.all(known))

@@ -137,7 +137,8 @@ def through_matmul(term: Term, position: int, entries: Entries, bounds: Bounds) 
     left, right = (1, *left) if len(left) == 1 else left, (*right, 1) if len(right) == 1 else right
     stack = np.broadcast_shapes(left[:-2], right[:-2])
     (height, inner), width = left[-2:], right[-1]
-    layer, row, column = np.unravel_index(entries.at, (int(np.prod(stack)), height, width))
+    layer, within = np.divmod(entries.at, height * width)
+    row, column = np.divmod(within, width)
     left_layer, right_layer = (
         np.broadcast_to(ops.positions(shape[:-2]), stack).ravel()[layer] for shape in (left, right)
     )

@@ -139,7 +139,8 @@ def sums_down(addends: Array, groups: Array, count: int) -> Array:
     if alone.all():
         return total(addends)
     # Leading digits are split off so that they add up exactly (Rump, Ogita and Oishi's extraction).
-    parts, rest = [], addends
+    parts: list[Array] = []
+    rest = addends
     while len(parts) < _MOST_EXTRACTIONS and np.any(np.abs(rest) > 0):
         sizes = total(np.abs(rest))
         shift = np.where(sizes < 1e307, np.ldexp(4.0, np.frexp(sizes)[1]), np.nan)[groups]

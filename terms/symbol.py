@@ -59,8 +59,8 @@ class Symbol:
 def without_zero(lower: Array, upper: Array, integer: Array, strict: str) -> tuple[Array, Array]:
     """Bounds under a strict sign: a positive integer is at least 1, and a negative one at most -1."""
     if strict == "positive":
-        return np.where(integer, np.maximum(lower, 1.0), lower)[()], upper
-    return lower, np.where(integer, np.minimum(upper, -1.0), upper)[()]
+        return np.asarray(np.where(integer, np.maximum(lower, 1.0), lower))[()], upper
+    return lower, np.asarray(np.where(integer, np.minimum(upper, -1.0), upper))[()]
 
 
 # Set while a graph implementation runs, so that its caller learns of the variables that it makes.

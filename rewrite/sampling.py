@@ -66,7 +66,7 @@ class Polyhedron:
         return (
             (below @ points.T + below_offset[:, None] <= 0).all(axis=0)
             & ((self.lower <= points) & (points <= self.upper)).all(axis=1)
-            & (off <= 1e-11 * (1 + np.abs(points).max(axis=1)))
+            & (off <= 1e-11 * (1 + np.abs(points).max(axis=1, initial=0.0)))
         )
 
     def _projected(self, points: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, Protocol, get_args
 import numpy as np
 
 from ..terms import operators as ops
+from ..terms.arrays import reduce
 from ..terms.constraint import Constraint
 from ..terms.errors import ModelError
 from ..terms.expression import Expression, term_of
@@ -199,6 +200,8 @@ class Rule:
                 return None
             if any(call.op is ops.MATMUL for call in calls) and len(shapes.pop()) != 1:
                 return None
+            if _adds_a_domain_beside_empty(lhs, filled[0], bound.values()):
+                return None
             facts = zip((fact for fact, _ in patterns.conditions), filled[1:], strict=True)
             return Instance(shaped_like(filled[0], lhs), tuple(facts))
         except ModelError:
@@ -213,6 +216,15 @@ class Closure(Rule):
         found = super().instance(lhs)
         signs = None if found is None else signs_for_closure(ops.excess(lhs))
         return None if found is None or signs is None else found._replace(conditions=signs)
+
+
+def _adds_a_domain_beside_empty(lhs: Term, rhs: Term, matched: Iterable[Term]) -> bool:
+    """A call with no entries is always defined, so it implies nothing about a scalar argument:
+    `log(a*b)` does not become `log(a) + log(b)` if `a` is empty and `b` is not."""
+    if all(term.size for term in matched):
+        return False
+    new = set(walk([rhs])) - set(walk([lhs]))
+    return any(call.size and not is_total(call.op) and not is_known(call) for call in new)
 
 
 def _pattern(side: Any) -> Term:
@@ -263,6 +275,8 @@ def _folded(op: Operator, args: tuple[Term, ...], axes: Axes) -> Term:
         args = (args[0], restated(args[1]))
     if isinstance(op, Atom):
         op.check_preconditions(args)
+        if op.kind == "reduction" and not args[0].size:
+            return reduce(op, *map(Expression, args), axis=axes, neutral=op.neutral).term
     return simplified(apply(op, args, axes))
 
 

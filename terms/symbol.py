@@ -33,8 +33,10 @@ class Symbol:
         if self.structure and (len(self.shape) != 2 or self.shape[0] != self.shape[1]):
             raise ModelError(f"{self.structure}=True needs a square matrix, not {self.shape}")
         self._exclude_zero()
-        least = self.lower if type(self.lower) is float else np.min(self.lower, initial=np.inf)
-        most = self.upper if type(self.upper) is float else np.max(self.upper, initial=-np.inf)
+        least, most = (
+            _outermost(self.lower, np.min, -np.inf),
+            _outermost(self.upper, np.max, np.inf),
+        )
         self.signs = (self.strict,) if self.strict else signs_between(float(least), float(most))
 
     def _exclude_zero(self) -> None:
@@ -54,6 +56,13 @@ class Symbol:
         fields = ("lower", "upper", "strict", "integer", "structure")
         same = (np.all(getattr(self, name) == getattr(other, name)) for name in fields)
         return self.shape == other.shape and all(same)
+
+
+def _outermost(bound: Array, pick: Callable[[Array], float], absent: float) -> float:
+    """An empty array of bounds is no bound, which is also how a file stores it."""
+    if type(bound) is float:
+        return bound
+    return pick(bound) if np.size(bound) else absent
 
 
 def without_zero(lower: Array, upper: Array, integer: Array, strict: str) -> tuple[Array, Array]:

@@ -101,3 +101,18 @@ def test_an_empty_sum_does_not_hide_a_constraint_with_no_interior(certified, not
     problem = Problem(Minimize(x), [nothing + x * x <= 0])
     certified(problem)
     assert (problem.status, problem.value) == ("optimal", pytest.approx(0, abs=1e-9))
+
+
+def test_an_empty_factor_does_not_restrict_the_other():
+    """Splitting the logarithm would require x > 0."""
+    rule = cx.default_rules().rewrites["log-of-product"]
+    assert rule.instance(cx.log(p[:0] * x).term) is None
+    assert rule.instance(cx.log(p[:1] * x).term) is not None
+
+
+def test_empty_bounds_give_a_certificate_that_checks(tmp_path):
+    e = cx.Variable(0, bounds=[np.zeros(0), np.zeros(0)])
+    problem = Problem(Minimize(cx.sum(e) + cx.square(x - 1)), [cx.square(cx.pos(e)) <= 0])
+    assert problem.solve() == pytest.approx(0, abs=1e-7)
+    problem.certificate().save(tmp_path / "empty.json")
+    assert cx.check(tmp_path / "empty.json", problem).status == "valid"

@@ -47,7 +47,7 @@ def audit(item: Item) -> Audit:
     if isinstance(item, Atom) and item.is_its_graph:
         return Audit(item.name, "proved", "verifying the graph that defines it at each use")
     result = declarations.audit(item)
-    if isinstance(item, Atom) and result.status != "refuted":
+    if isinstance(item, Atom) and (result.status != "refuted" or result.fails_only_at_extremes):
         wrong = next(_faults_of_implementations(item), None)
         if wrong:
             return replace(
@@ -142,5 +142,11 @@ def admit(item: Item) -> None:
     if isinstance(item, Atom) and any(graph.cone == "qp" for graph in item.graphs):
         raise ModelError(f"{item.name}: leave the cone class out; squares reach a QP by themselves")
     found = audit(item)
-    if found.status == "refuted":
+    if found.fails_only_at_extremes:
+        warnings.warn(
+            f"{item.name} is not exact for every size and constant, so a certificate that uses it "
+            f"checks as assumed: {found.counterexample}",
+            stacklevel=1,
+        )
+    elif found.status == "refuted":
         raise ModelError(f"{item.name} is refuted: {found.counterexample}")

@@ -46,7 +46,11 @@ that have no curvature yet, and `widens` once the others have not been enough.
 Each rewrite is sampled first. **Proved** means that Z3 then showed it for all sizes and values, in
 exact arithmetic, from the atoms' formulas and the laws of `exp` and `log`. For reductions, it uses
 their definitions as sums or maxima of entries. **Tested** means that no sample contradicts it, and
-that there is no proof. A procedure is only ever tested."""
+that there is no proof. A procedure is only ever tested.
+
+Every rewrite, atom and clause of the ruleset is also tried on arrays of one entry or none, and with
+constants from 1e-300 to 1e300. There the two sides of a rewrite are compared in interval arithmetic
+with enough digits to show the rounding of one constant."""
 _ABOUT_EVIDENCE_FOR_ATOMS = """\
 An atom is proved if its curvature, monotonicity, range and sign rules all follow from its formula.
 Only entrywise atoms are tried. This evidence does not cover graph implementations."""
@@ -182,7 +186,8 @@ def rules_page() -> list[str]:
                 f"{_count_proved([item.name for item in items])} proved.",
                 _table(header, map(_rewrite_row, items)),
             ]
-    atoms = sorted(set(builtin_audits()) - set(default_rules().rewrites), key=str.lower)
+    audited = (op for op in default_rules().operators.values() if isinstance(op, Atom))
+    atoms = sorted((atom.name for atom in audited), key=str.lower)
     return [
         *blocks,
         "## Atoms",

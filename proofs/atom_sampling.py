@@ -1,7 +1,8 @@
 """Test an atom's declaration against its own value function, at sampled arguments."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..rules.atom import Atom
+from ..rules.ruleset import clauses_of
 from ..terms.constraint import holds
 from ..terms.errors import ModelError
 from ..terms.expression import Expression
 from ..terms.leaves import Variable
-from ..terms.table import Array, Shape, dense
+from ..terms.table import Array, Shape, as_real, dense
 from ..terms.term import compute, data, make
 
 Point = tuple[Array, ...]  # a value for each argument that is not a parameter
@@ -21,6 +23,7 @@ Axes = tuple[int, ...] | None
 Failures = Iterator[tuple[str, Sequence[Point]]]
 
 SCALES = (1e-3, 0.1, 1.0, 1.0, 4.0, 30.0)
+_EXTREME_SCALES = (1e-300, 1e-150, 1e-17, 1.0, 1e17, 1e150, 1e300)
 _FAR = (3e2, 1e4) * 4
 _SCALARS = (-3, -2, -1, -0.5, 0, 0.25, 0.5, 0.7, 1, 1.5, 2, 2.5, 3, 4, 7)
 _MOST_PARAMETER_CHOICES = 16
@@ -63,11 +66,13 @@ class Counterexample:
             for call in self.arguments
         ]
         along = f" along axes {self.axis}" if self.axis else ""
-        return f"{self.property} fails{along} at {' and at '.join(calls)}"
+        return f"{self.property} fails{along}" + " and".join(f" at {call}" for call in calls)
 
 
 class Specimen:
     """A call of an atom on new variables, with its shapes, axes and parameters chosen."""
+
+    scales: tuple[float, ...] = SCALES
 
     def __init__(
         self,
@@ -117,11 +122,14 @@ class Specimen:
             entries = np.where(self.rng.random(shape) < 0.5, special, entries)
         return np.asarray(entries)
 
+    def _sample(self) -> Sequence[Any]:
+        assert self.atom.sample is not None
+        return self.atom.sample(self.rng)
+
     @cached_property
     def _samples(self) -> list[Point]:
-        assert self.atom.sample is not None
         shapes = [x.shape for x in self.variables]
-        drawn = (self.atom.sample(self.rng)[: len(shapes)] for _ in range(_POINTS))
+        drawn = (self._sample()[: len(shapes)] for _ in range(_POINTS))
         fitting = [args for args in drawn if list(map(np.shape, args)) == shapes]
         if not fitting:
             raise ModelError(f"{self.atom.name}: sample must draw from just a few shapes")
@@ -130,7 +138,7 @@ class Specimen:
     @cached_property
     def points(self) -> list[Point]:
         """Points at every scale, the origin, and points on each side of the domain's edge."""
-        drawn = [self.draw(scale) for scale, _ in zip(itertools.cycle(SCALES), range(_POINTS))]
+        drawn = [*map(self.draw, itertools.islice(itertools.cycle(self.scales), _POINTS))]
         drawn.append(tuple(np.zeros(x.shape) for x in self.variables))
         drawn = list(filter(self.is_representable, drawn))
         inside = [point for point in drawn if self.is_finite(point)]
@@ -186,6 +194,20 @@ class Specimen:
         return all(holds(constraint.term) for constraint in self.domain)
 
 
+class _Corner(Specimen):
+    """A "whole" call on the leading corners of its samples, which keep their structure."""
+
+    def __init__(self, atom: Atom, length: int, rng: np.random.Generator) -> None:
+        self.atom, self.rng, self._length = atom, rng, length
+        args, varying = self._sample(), atom.arity - atom.parameters
+        atom(*(Variable(np.shape(arg)) for arg in args[:varying]), *args[varying:])  # may refuse
+        super().__init__(atom, [*map(np.shape, args[:varying])], args[varying:], None, rng)
+
+    def _sample(self) -> Sequence[Any]:
+        args = map(dense, map(as_real, super()._sample()))
+        return [arg[tuple(slice(self._length) for _ in arg.shape)] for arg in args]
+
+
 def _combination(a: float, first: Point, b: float, second: Point) -> Point:
     return tuple(np.asarray(a * x + b * y) for x, y in zip(first, second, strict=True))
 
@@ -239,7 +261,46 @@ def specimens(atom: Atom, rng: np.random.Generator) -> list[Specimen]:
 def refutation(atom: Atom, rng: np.random.Generator) -> Counterexample | None:
     """The first sampled arguments that contradict the declaration. None is evidence, not proof."""
     tested = specimens(atom, rng)
-    for check in (_domain, _curvature, _monotonicity, _range, _signs, _exactness):
+    found = _first_fault(atom, tested, (_domain, *_CLAIMS, _exactness))
+    if not found and not any(specimen.defined for specimen in tested):
+        raise ModelError(
+            f"{atom.name} has no value at any sampled point, so it cannot be tested; "
+            "give a domain_point where it has a moderate one"
+        )
+    return found
+
+
+def extreme_refutation(atom: Atom, rng: np.random.Generator) -> Counterexample | None:
+    """The same on arrays of one entry or none, and at every scale at which `value` neither
+    overflows nor underflows. That is all that can be tried of an atom without a formula."""
+    scaled, small = specimens(atom, rng)[:_DRAWS_OF_SAMPLE], []
+    for specimen in scaled:
+        specimen.scales = _EXTREME_SCALES
+    for length in (0, 1):
+        with suppress(ModelError):  # it takes no array of this size
+            small.append(_of_length(scaled[0], length))
+    with np.errstate(all="ignore"):
+        try:
+            return _first_fault(atom, small, (_domain, *_CLAIMS)) or _first_fault(
+                atom, scaled, _CLAIMS
+            )
+        except (LookupError, ValueError) as error:
+            return Counterexample(f"its value, which raises {error!r},", ())
+
+
+def _of_length(like: Specimen, length: int) -> Specimen:
+    atom = like.atom
+    if atom.kind == "whole":
+        return _Corner(atom, length, like.rng)
+    shapes = [(length,), *(() for _ in like.variables[1:])]
+    call = atom(*map(Variable, shapes), *like.parameters).term
+    return Specimen(atom, shapes, like.parameters, call.attr, like.rng)
+
+
+def _first_fault(
+    atom: Atom, tested: list[Specimen], checks: Sequence[Callable[[Specimen], Failures]]
+) -> Counterexample | None:
+    for check in checks:
         for specimen in tested:
             for claim, points in check(specimen):
                 if all(map(specimen.is_representable, points)):
@@ -248,17 +309,12 @@ def refutation(atom: Atom, rng: np.random.Generator) -> Counterexample | None:
                         for point in points
                     )
                     return Counterexample(claim, calls, specimen.axes)
-    if not any(specimen.defined for specimen in tested):
-        raise ModelError(
-            f"{atom.name} has no value at any sampled point, so it cannot be tested; "
-            "give a domain_point where it has a moderate one"
-        )
     return None
 
 
 def _exceeds(small: Array, large: Array, points: Sequence[Point] = ()) -> bool:
     """Whether `small <= large` fails by more than rounding explains."""
-    size = max((np.abs(arg).max() for point in points for arg in point), default=0.0)
+    size = max((np.abs(arg).max(initial=0) for point in points for arg in point), default=0.0)
     with np.errstate(invalid="ignore"):
         scale = size + np.minimum(np.abs(small), np.abs(large))
         return bool(np.any((small > large) & ~(small - large < _TOLERANCE * scale)))
@@ -329,7 +385,9 @@ def _given_sign(value: Array, sign: str) -> Array:
 
 def _signs(specimen: Specimen) -> Failures:
     atom = specimen.atom
-    for (sign, premises), point in itertools.product(atom.signs, specimen.points):
+    inferred = {(c.fact, c.premises) for c in clauses_of(atom) if c.fits(specimen.call)}
+    signs = [(sign, given) for sign, given in atom.signs if (sign, tuple(given)) in inferred]
+    for (sign, premises), point in itertools.product(signs, specimen.points):
         for fact, at in premises:
             point = _with(point, at, _given_sign(point[at], fact)) if at < len(point) else point
         args, value = (*point, *specimen.parameters), specimen.value(point)
@@ -357,3 +415,6 @@ def _exactness(specimen: Specimen) -> Failures:
                 return
         if np.any(claimed & (finer != value)):
             yield "exact", [point]
+
+
+_CLAIMS = (_curvature, _monotonicity, _range, _signs)

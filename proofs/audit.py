@@ -11,13 +11,16 @@ from ..rules.atom import Atom
 from ..rules.identity import Procedure, Rule
 from ..rules.library import Item, Library
 from ..rules.precise import by_formula, to_digits
+from ..rules.ruleset import IMPLICATIONS, clauses_of
+from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.term import walk
-from . import atom_sampling, rule_sampling
+from ..terms.term import Operator, walk
+from . import atom_sampling, clause_sampling, extreme_sampling, rule_sampling
 from .atom_sampling import Counterexample
 from .rule_sampling import RuleCounterexample
 
 _SEED = 0
+_AT_EXTREMES = "sampling at the extremes"
 _FURTHER_ROUNDS = 4
 _FORMULA_POINTS = 6
 
@@ -31,6 +34,11 @@ class Audit:
     method: str
     counterexample: Counterexample | RuleCounterexample | None = None
 
+    @property
+    def fails_only_at_extremes(self) -> bool:
+        """Whether it is refuted, but only by rounding, underflow, overflow or a tiny array."""
+        return self.method == _AT_EXTREMES
+
     def __str__(self) -> str:
         found = f"\n  {self.counterexample}" if self.counterexample else ""
         return f"{self.name}: {self.status} by {self.method}{found}"
@@ -43,6 +51,45 @@ def audit(item: Item) -> Audit:
     are not looked at here, since that needs a solver. A procedure is never more than tested.
     Proofs need Z3, and take each atom to be its `formula`, which is itself only sampled.
     """
+    verdict = _at_moderate_sizes(item)
+    if verdict.status != "refuted" and (found := extreme_refutation(item)):
+        return Audit(item.name, "refuted", _AT_EXTREMES, found)
+    return verdict
+
+
+def extreme_refutation(item: Item, seed: int = _SEED) -> Counterexample | RuleCounterexample | None:
+    """A fault on arrays of one entry or none, or with constants from 1e-300 to 1e300.
+
+    No proof covers these: it speaks of one arbitrary entry, and of real numbers rather than of the
+    doubles that a rewrite computes.
+    """
+    rng = np.random.default_rng(seed)
+    if isinstance(item, Rule | Procedure):
+        return extreme_sampling.refutation(item, rng)
+    assert isinstance(item, Atom)
+    if item.formula is None or item.kind == "whole" or not _formula_fits(item):
+        return atom_sampling.extreme_refutation(item, rng)
+    return clause_sampling.refutation(item, clauses_of(item), rng)
+
+
+def audit_ruleset(seed: int = _SEED) -> dict[str, Audit]:
+    """The audit of the clauses about arithmetic and statements, and of those about any term."""
+    audits = {}
+    subjects: list[Operator | None] = [
+        *ops.ARITHMETIC,
+        *ops.COMPARISONS,
+        ops.MINIMIZE,
+        ops.MAXIMIZE,
+    ]
+    for op in [*subjects, None]:
+        name = f"clauses about {op or 'any term'}"
+        clauses = clauses_of(op) if op else IMPLICATIONS
+        found = clause_sampling.refutation(op, clauses, np.random.default_rng(seed))
+        audits[name] = Audit(name, "refuted" if found else "tested", "sampling", found)
+    return audits
+
+
+def _at_moderate_sizes(item: Item) -> Audit:
     rng = np.random.default_rng(_SEED)
     found: Counterexample | RuleCounterexample | None
     if isinstance(item, Procedure):
@@ -67,14 +114,14 @@ def audit(item: Item) -> Audit:
 
 
 def audit_library(library: Library, by: Callable[[Item], Audit] = audit) -> dict[str, Audit]:
-    """The audit of each rewrite and each atom, by name."""
+    """The audit of each rewrite and each atom, and of the ruleset's clauses, by name."""
     atoms = [op for op in library.operators.values() if isinstance(op, Atom)]
     items: list[Item] = [*library.rewrites.values(), *atoms]
-    return {item.name: by(item) for item in items if library.allows(item.name)}
+    return {item.name: by(item) for item in items if library.allows(item.name)} | audit_ruleset()
 
 
 def proof(item: Rule | Atom) -> Audit:
-    """The second half of `audit`: what the prover makes of an item that sampling has passed."""
+    """Part of `audit`: what the prover makes of an item that sampling has passed."""
     try:
         import z3  # noqa: F401
     except ImportError:

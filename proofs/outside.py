@@ -80,6 +80,6 @@ def is_proved(item: Item) -> bool:
     from .audit import audit  # only a certificate that goes outside the library needs a prover
 
     found = audit(item)
-    if found.status == "refuted":
+    if found.status == "refuted" and not found.fails_only_at_extremes:
         raise CertificateError(f"assumes: {item.name} is refuted: {found.counterexample}")
     return found.status == "proved"

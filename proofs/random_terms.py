@@ -14,8 +14,9 @@ from ..terms import arrays
 from ..terms import operators as ops
 from ..terms.expression import Expression
 from ..terms.leaves import Variable
-from ..terms.table import Shape
+from ..terms.table import Array, Shape
 from ..terms.term import Operator, Term, data, make, walk
+from .extreme_numbers import extreme
 
 T = TypeVar("T")
 _COEFFICIENTS = (-3.0, -1.0, -0.5, 0.1, 0.5, 1.0, 2.0, 3.0)
@@ -43,12 +44,20 @@ _DECLARATIONS: tuple[dict[str, Any], ...] = (
 class RandomTerms:
     """Terms over three new variables, with random shapes, signs and bounds."""
 
+    layouts = _LAYOUTS
+
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
-        self.variables = [*map(self._variable, "xyz", self._pick(_LAYOUTS))]
+        self.variables = [*map(self._variable, "xyz", self._pick(self.layouts))]
 
     def _pick(self, choices: Sequence[T]) -> T:
         return choices[int(self.rng.integers(len(choices)))]
+
+    def _coefficient(self) -> float:
+        return self._pick(_COEFFICIENTS)
+
+    def _array(self, shape: Shape) -> Array:
+        return self.rng.choice(_COEFFICIENTS, shape)
 
     def _variable(self, name: str, shape: Shape) -> Expression:
         if shape and self.rng.random() < 0.2:
@@ -58,7 +67,7 @@ class RandomTerms:
 
     def _operand(self) -> Expression:
         a, b = self._pick(self.variables), self._pick(self.variables)
-        c, p = self._pick(_COEFFICIENTS), self._pick(_EXPONENTS)
+        c, p = self._coefficient(), self._pick(_EXPONENTS)
         if self.rng.random() < 0.6:
             return a
         forms: list[Callable[[], Expression]] = [
@@ -77,7 +86,7 @@ class RandomTerms:
 
     def _compound(self) -> Expression:
         a, b, d = (self._operand() for _ in range(3))
-        c, k, p = self._pick(_COEFFICIENTS), self._pick(_COEFFICIENTS), self._pick(_EXPONENTS)
+        c, k, p = self._coefficient(), self._coefficient(), self._pick(_EXPONENTS)
         weights = self.rng.choice([0.25, 0.5, 0.75], a.size)
         forms: list[Callable[[], Expression]] = [
             lambda: a,
@@ -103,7 +112,9 @@ class RandomTerms:
             lambda: a.flatten("C") @ (c * a + k).flatten("C"),
             lambda: (c * a.flatten("C")) @ (np.eye(a.size) + 1) @ a.flatten("C"),
             lambda: (self._curved(a) * b).flatten("C")[::-1],
-            lambda: arrays.hstack([a.flatten("C"), exp(b).flatten("C")])[self._pick((0, -1))],
+            lambda: arrays.hstack([a.flatten("C"), exp(b).flatten("C")])[
+                self._pick((0, -1)) if a.size else slice(0)
+            ],
             lambda: arrays.sum(a * b, axis=0 if (a * b).shape else None),
         ]
         return self._pick(forms)()
@@ -128,6 +139,42 @@ class RandomTerms:
         return make(head, tuple(args), axes)
 
     def _argument(self, compound: Term | None) -> Term:
-        constant = data(self.rng.choice(_COEFFICIENTS, self._pick(self.variables).shape))
+        constant = data(self._array(self._pick(self.variables).shape))
         choices = [constant, self._operand().term]
         return self._pick(choices if compound is None else [*choices, compound, compound])
+
+
+class ExtremeTerms(RandomTerms):
+    """The same, with constants of any size, and with arrays of one entry or none."""
+
+    layouts = (
+        *[((), (), ())] * 4,
+        ((2,), (2,), ()),
+        ((2,), (2,), (2,)),
+        ((1,), (1,), (1,)),
+        ((0,), (0,), ()),
+        ((0,), (), ()),
+        ((2, 0), (0,), ()),
+    )
+
+    def _coefficient(self) -> float:
+        return float(extreme(self.rng)) if self.rng.random() < 0.6 else super()._coefficient()
+
+    def _array(self, shape: Shape) -> Array:
+        return extreme(self.rng, shape)
+
+    def _compound(self) -> Expression:
+        if self.rng.random() < 0.7:
+            return super()._compound()
+        a, b = self._pick(self.variables), self._pick(self.variables)
+        c, k, p = self._coefficient(), self._coefficient(), self._pick(_EXPONENTS)
+        forms: list[Callable[[], Expression]] = [
+            lambda: (a - c) * (a - c - k),
+            lambda: self._curved((a - c) * (a - c - k)),
+            lambda: square(c * a + k) - square(c * a) + b * b,
+            lambda: c * (k * a + b) - a,
+            lambda: (a + c) + (k - a),
+            lambda: plain_power(c * a, p) * k,
+            lambda: self._curved(Expression(data(c))) * a + k,
+        ]
+        return self._pick(forms)()

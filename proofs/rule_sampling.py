@@ -20,7 +20,7 @@ from ..terms.term import DATA, Term, data, symbols, walk
 from .random_terms import RandomTerms
 from .rewrite_trial import Trial
 
-_NUMBERS = (-3, -2, -1, -0.5, 0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5)
+NUMBERS = (-3, -2, -1, -0.5, 0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5)
 # The shapes that the pattern variables take in turn, and the axes to reduce.
 _LAYOUTS: tuple[tuple[tuple[Shape, ...], Axes], ...] = (
     (((),), None),
@@ -86,7 +86,7 @@ def _counterexample(
     return RuleCounterexample(problem, values, f"{show(trial.lhs)}  ->  {show(trial.rhs)}")
 
 
-def _constants(patterns: Patterns) -> list[Term]:
+def constants_of(patterns: Patterns) -> list[Term]:
     """The pattern variables that only a constant may stand for."""
     unknown = Variable().term
     guarded = [g.variable for g in patterns.guards if not g.holds(unknown, ())]
@@ -99,12 +99,12 @@ def _constants(patterns: Patterns) -> list[Term]:
 def _trials(rule: Rule, rng: np.random.Generator) -> Iterator[tuple[Trial, dict[Term, Term]]]:
     """Instances until each layout, and each number for each constant, has had its chance."""
     patterns = rule.patterns
-    constants = _constants(patterns)
+    constants = constants_of(patterns)
     scalars = {guard.variable for guard in patterns.guards if guard.name in ("scalar", "number")}
     covered: set[object] = set()
     # Conditions such as c >= 20 need numbers near their own.
     stated = (float(t) for t in walk(term for _, term in patterns.conditions) if t.op is DATA)
-    pool = [*_NUMBERS, *(x * k for x in stated if x not in _NUMBERS for k in (0.5, 1, 2))]
+    pool = [*NUMBERS, *(x * k for x in stated if x not in NUMBERS for k in (0.5, 1, 2))]
     for turn in range(_ROUNDS * len(pool) if constants else len(_LAYOUTS)):
         if turn % len(pool) == 0:
             numbers = {v: rng.permutation(pool) for v in constants}
@@ -153,7 +153,7 @@ def _trial(rule: Rule, bound: dict[Term, Term], axes: Axes) -> Trial | None:
         return None
 
 
-class _Declared:
+class Declared:
     """Answers from the variables' own signs and bounds."""
 
     def __init__(self) -> None:
@@ -171,7 +171,7 @@ def _firings(procedure: Procedure, rng: np.random.Generator) -> Iterator[Trial]:
         try:
             term = RandomTerms(rng).call(procedure.heads)
             with np.errstate(all="ignore"):
-                found = procedure.results(term, _Declared()) if procedure.takes(term) else []
+                found = procedure.results(term, Declared()) if procedure.takes(term) else []
                 results = [shaped_like(result, term) for result in found]
         except ModelError:  # shapes that do not fit, or a constant that has no value
             continue

@@ -6,7 +6,7 @@ import pytest
 from cvxegg.rules.identity import Rule
 from cvxegg.rules.library import Library
 
-from .generators import near_miss
+from .generators import extreme_miss, formulas, near_miss
 
 SEEDS = range(60)
 
@@ -26,6 +26,21 @@ def test_the_models_fall_on_both_sides_of_the_line(outcomes):
     assert kinds.count("refused") >= 10
 
 
+def test_the_slice_has_extreme_models_that_are_solved(outcomes):
+    kinds = [outcome.kind for seed, outcome in outcomes.items() if near_miss.is_extreme(seed)]
+    assert sum(kind.endswith(", optimal") for kind in kinds) >= 3
+
+
+def test_the_exact_oracle_catches_a_dropped_tiny_constant():
+    x = formulas.Unknown((), np.array(0.5), np.array(3.0), "bounds")
+    model = formulas.Model({"x": x}, "Minimize", "1e-300*x*abs(x)", [])
+    problem, variables = formulas.build(model._replace(objective="0*x"))
+    assert problem.is_dcp()
+    with pytest.raises(formulas.Fault, match="VALUE"):
+        form = near_miss.Solved(problem, variables)
+        extreme_miss.check_form(model, form, np.random.default_rng(0))
+
+
 @pytest.mark.parametrize(
     ("objective", "constraints", "fault"),
     [
@@ -34,8 +49,8 @@ def test_the_models_fall_on_both_sides_of_the_line(outcomes):
     ],
 )
 def test_the_oracle_catches_an_unsound_rule(objective, constraints, fault):
-    x = near_miss.Unknown((), np.array(-1.5), np.array(3.0), "bounds")
-    model = near_miss.Model({"x": x}, "Minimize", objective, constraints)
+    x = formulas.Unknown((), np.array(-1.5), np.array(3.0), "bounds")
+    model = formulas.Model({"x": x}, "Minimize", objective, constraints)
     rule = Rule("forgets-the-sign", lambda a: a * cx.abs(a), lambda a: cx.square(a))
     assert near_miss.examine(model).kind == "refused"
     assert near_miss.examine(model, rules=Library((rule,))).kind == fault

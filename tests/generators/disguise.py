@@ -1,10 +1,13 @@
 """Random convex models, disguised so that they break the DCP rules.
 
-    python -m tests.generators.disguise COUNT [FIRST_SEED]
+    python -m tests.generators.disguise COUNT [--start SEED] [--seconds LIMIT]
 
 Each seed gives a plain model, solved by CVXPY with Clarabel, and a disguised one for cvxegg. The
 identities owe nothing to the rule library. Each keeps value and domain within the box that bounds
 the variables, and a random point of the box, the anchor, satisfies every constraint.
+
+Two models in five are also restated at the extremes, by identities that hold over the reals. The
+plain model keeps its moderate numbers, so that its optimum can be trusted.
 """
 
 import math
@@ -12,7 +15,7 @@ import operator
 import sys
 import tempfile
 import warnings
-from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -20,9 +23,15 @@ from pathlib import Path
 import cvxegg as cx
 import cvxpy
 import numpy as np
+from cvxegg.proofs.enclosure import Undecided, arithmetic, rounded
+
+from . import command
+from .extreme_spelling import Extremes
 
 CONVEX, CONCAVE = 1, -1
 TOLERANCE = 1e-5
+PLAIN = ("optimal", "infeasible", "unbounded")
+HONEST = {cx.ModelError: "refused", cx.SolverError: "inaccurate"}  # of an extreme model
 
 # A row is (name, curvature, arguments, plain form, disguises...). A form gets the writer `m` and
 # an argument for each letter: a is affine, p is affine and positive, f is convex, g is concave and
@@ -169,26 +178,36 @@ NONNEGATIVE = {"hypotenuse", "smooth abs", "softplus", "c/x", "x**2/y", "dot", "
 class _Writer:
     """A library's functions, with a random choice of spelling for the common operations."""
 
-    def __init__(self, cp, rng):
-        self.cp, self.rng, self.epigraphs = cp, rng, []
+    def __init__(self, cp, rng, extremes=None):
+        self.cp, self.rng, self.extremes, self.epigraphs = cp, rng, extremes, []
 
     def __getattr__(self, name):
-        return getattr(self.cp, name)
+        return self.respelled(name, getattr(self.cp, name))
+
+    def respelled(self, name, usual):
+        return self.extremes.respelled(name, usual) if self.extremes else usual
 
     def spell(self, usual, *others):
         return (usual if self.rng.random() < 0.6 else others[self.rng.integers(len(others))])()
 
     def add(self, *terms):
-        return reduce(operator.add, [terms[at] for at in self.rng.permutation(len(terms))])
+        add = self.respelled("add", operator.add)
+        return reduce(add, [terms[at] for at in self.rng.permutation(len(terms))])
 
     def mul(self, a, b):
         return self.spell(
-            lambda: a * b, lambda: b * a, lambda: self.multiply(a, b), lambda: (2 * a) * b / 2
+            lambda: self.respelled("mul", operator.mul)(a, b),
+            lambda: b * a,
+            lambda: self.multiply(a, b),
+            lambda: (2 * a) * b / 2,
         )
 
     def div(self, a, b):
         return self.spell(
-            lambda: a / b, lambda: a * (1 / b), lambda: a * b**-1, lambda: 2 * a / (2 * b)
+            lambda: self.respelled("div", operator.truediv)(a, b),
+            lambda: a * (1 / b),
+            lambda: a * b**-1,
+            lambda: 2 * a / (2 * b),
         )
 
     def sq(self, a):
@@ -219,7 +238,7 @@ class _Writer:
 
     def below(self, a, b):
         return self.spell(
-            lambda: a <= b,
+            lambda: self.respelled("below", operator.le)(a, b),
             lambda: a - b <= 0,
             lambda: b - a >= 0,
             lambda: -2 * a >= -2 * b,
@@ -257,9 +276,13 @@ def _entries(vector):
 class _Builder:
     """Both builds draw the same data from `rng`; only the disguises draw from the writer's."""
 
-    def __init__(self, cp, seed, disguised):
-        self.rng, self.disguised = np.random.default_rng([seed, 0]), disguised
-        self.m, self.tags = _Writer(cp, np.random.default_rng([seed, 1])), set()
+    def __init__(self, seed, plain=None):
+        """The disguised build takes its levels from the `plain` one, which is free of overflow."""
+        self.rng, self.disguised = np.random.default_rng([seed, 0]), plain is not None
+        self.levels, self.tags = list(plain.levels) if plain else [], set()
+        self.extremes = Extremes(np.random.default_rng([seed, 2]), is_extreme(seed))
+        spelling = np.random.default_rng([seed, 1])
+        self.m = _Writer(cx, spelling, self.extremes) if plain else _Writer(cvxpy, spelling)
         self.n, self.outer = self.pick(2, 3, 4), lambda value: value
 
     def pick(self, *choices):
@@ -277,6 +300,12 @@ class _Builder:
         """Make the variables, as one array or as scalars, and give the constraints of the box."""
         anchor = self.data((self.n,), low + 0.2, high - 0.2)
         scalars, attribute = self.pick(False, False, True), self.pick(False, False, True)
+        unit, offset = self.extremes.unit, 0.0 if logarithmic else self.extremes.offset
+        if offset:  # so that moving the box rounds nothing
+            low, high, anchor = ((value + offset) - offset for value in (low, high, anchor))
+        self.low = low
+        if self.disguised:
+            low, high, anchor = (value * unit + offset for value in (low, high, anchor))
         keywords = {"bounds": [low, high]} if attribute else {}
         if logarithmic and self.disguised:
             keywords, attribute = {"pos": True}, False
@@ -287,9 +316,12 @@ class _Builder:
         made = [self.m.Variable(() if scalars else self.n, name=s, **keywords) for s in names]
         for variable, value in zip(made, anchor if scalars else [anchor], strict=True):
             variable.value = value
-        self.low, self.declared = low, keywords
-        self.x = self.m.hstack(made) if scalars else made[0]
-        self.entries = made if scalars else _entries(self.x)
+        self.declared, moved = keywords, made
+        if self.disguised:
+            moved = [self.extremes.restored(v, offset) for v in made]
+        self.x = self.m.hstack(moved) if scalars else moved[0]
+        self.entries = moved if scalars else _entries(self.x)
+        self.extremes.x = self.x
         return [] if attribute else [c for v in made for c in (v >= low, v <= high)]
 
     def affine(self, shape):
@@ -338,7 +370,11 @@ class _Builder:
 
     def level(self, side):
         """A level just above the anchor's. The odd offset keeps rounding errors from mattering."""
-        return math.ceil(10 * np.max(side) + 1 / math.pi + self.pick(0, 2)) / 10
+        room = self.pick(0, 2)
+        if self.disguised:
+            return self.levels.pop(0)
+        self.levels.append(math.ceil(10 * np.max(side()) + 1 / math.pi + room) / 10)
+        return self.levels[-1]
 
     def monotone(self, nonnegative, place):
         name, shifted, call = self.pick(*[row for row in MONOTONE if nonnegative or not row[1]])
@@ -351,11 +387,11 @@ class _Builder:
         shape, disguise = self.pick((), (), (self.n,)), self.pick(*disguises)
         arguments = [self.argument(letter, shape) for letter in letters]
         if plain is None:
-            k = max(0.1, self.level(arguments[0].value / arguments[1].value))
+            k = max(0.1, self.level(lambda: arguments[0].value / arguments[1].value))
             stated = None if self.disguised else arguments[0] <= k * arguments[1]
         else:
-            side = plain(m, *arguments)
-            k = self.level(side.value)
+            side = None if self.disguised else plain(m, *arguments)
+            k = self.level(lambda: side.value)
             k = max(k, 0) if "cone" in name else k  # so that the bounds give the factors' signs
             stated = None if self.disguised else side <= k
         return disguise(m, *arguments, k) if self.disguised else stated
@@ -366,7 +402,7 @@ class _Builder:
             return self.relation()
         side, nonnegative = self.term(summed=False)
         other = self.term()[0] if kind == "moved" else 0
-        k = self.level((side + other).value)
+        k = self.level(lambda: (side + other).value)
         if kind == "monotone":
             call = self.monotone(nonnegative, "both sides")
             if self.disguised:
@@ -395,12 +431,14 @@ class _Builder:
             terms, right = [self.monomial() for _ in range(self.pick(1, 2))], self.monomial()
             if self.disguised:
                 left = m.add(*terms)
-                constraints.append(m.below(left, self.level(left.value / right.value) * right))
+                constraints.append(m.below(left, self.level(None) * right))
             else:
                 ratio = sum(m.exp(term - right) for term in terms)
-                constraints.append(ratio <= self.level(ratio.value))
+                constraints.append(ratio <= self.level(lambda ratio=ratio: ratio.value))
         terms = [self.monomial() for _ in range(self.pick(1, 2, 3))]
         cost = m.add(*terms) if self.disguised else sum(map(m.exp, terms))
+        if self.disguised:
+            cost, constraints = self.extremes.padded(cost, constraints)
         return m.Problem(m.Minimize(cost), constraints)
 
     def problem(self):
@@ -416,13 +454,14 @@ class _Builder:
         self.outer = lambda value: sense * float(call(np, value))
         if not self.disguised:
             return m.Problem(m.Minimize(cost), constraints + m.epigraphs)
+        cost, constraints = self.extremes.padded(cost, constraints)
         goal = m.Minimize(call(m, cost)) if sense == 1 else m.Maximize(-call(m, cost))
         return m.Problem(goal, constraints)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`kind` is "same", "refused", "WRONG", "error" or "no reference"."""
+    """`kind` is "same", "refused", "inaccurate", "WRONG", "error" or "no reference"."""
 
     kind: str
     tags: frozenset
@@ -434,19 +473,34 @@ def _close(a, b):
     return math.isclose(a, b, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
 
 
-def _judge(seed, builder, ours):
-    theirs = _Builder(cvxpy, seed, disguised=False).problem()
-    if not _close(ours.objective.value, builder.outer(theirs.objective.value)):
-        return "error", "the disguise changes the objective at the anchor"
+def _at_anchor(problem, extreme):
+    """The objective there; exactly, if double precision might not carry its parts."""
+    if extreme:
+        exact, goal = arithmetic(2200), problem.objective.expr.sympy
+        anchor = {x.sympy: exact.exactly(x.value) for x in problem.variables()}
+        with suppress(Undecided):  # an atom has no formula
+            return rounded(exact.values([goal], anchor)[goal]).item()
+        return None
+    return problem.objective.value
+
+
+def _judge(seed, builder, ours, theirs):
+    found = _at_anchor(ours, is_extreme(seed))
+    if found is not None and not _close(found, builder.outer(theirs.objective.value)):
+        return "error", "the objective as built differs from the plain one at the anchor"
     if not ours.is_dcp():
         return "refused", ""
     ours.solve()
-    if seed % 5 == 0:
+    if seed % 3 == 0:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "certificate.json"
             ours.certificate().save(path)
             if (status := cx.check(path, ours).status) != "valid":
                 return "error", f"the certificate is {status}"
+    if ours.status not in PLAIN:
+        return "inaccurate" if is_extreme(seed) else "error", ours.status
+    if ours.status != "optimal":
+        return "WRONG", f"{ours.status}, though the anchor is feasible and the box is bounded"
     try:
         theirs.solve(solver="CLARABEL")
     except cvxpy.SolverError:
@@ -454,10 +508,9 @@ def _judge(seed, builder, ours):
     if theirs.status != "optimal":
         return "no reference", theirs.status
     expected = builder.outer(theirs.value)
-    if ours.status == "optimal" and _close(ours.value, expected):
+    if _close(ours.value, expected):
         return "same", ""
-    kind = "WRONG" if ours.status in ("optimal", "infeasible", "unbounded") else "error"
-    return kind, f"{ours.status} {ours.value}, not {expected}"
+    return "WRONG", f"optimal {ours.value}, not {expected}"
 
 
 def _written(problem, declared):
@@ -465,50 +518,40 @@ def _written(problem, declared):
     return " ".join("; ".join(map(str, parts)).split())
 
 
+def is_extreme(seed):
+    return seed % 5 >= 3
+
+
 def build(seed):
     """The disguised problem of this seed."""
-    return _Builder(cx, seed, disguised=True).problem()
+    plain = _Builder(seed)
+    plain.problem()
+    return _Builder(seed, plain).problem()
 
 
 def compare(seed):
     """Solve the disguised model and the plain one, and say how they compare."""
-    builder, model = _Builder(cx, seed, disguised=True), ""
     with warnings.catch_warnings(action="ignore"):
+        plain = _Builder(seed)
+        theirs = plain.problem()
+        builder, model = _Builder(seed, plain), ""
         try:
             ours = builder.problem()
             model = _written(ours, builder.declared)
-            kind, detail = _judge(seed, builder, ours)
+            kind, detail = _judge(seed, builder, ours, theirs)
         except Exception as error:
             kind, detail = "error", f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
-    return Outcome(kind, frozenset(builder.tags), model, detail)
+            if is_extreme(seed):
+                kind = HONEST.get(type(error), kind)
+    return Outcome(kind, frozenset(builder.tags | builder.extremes.tags), model, detail)
 
 
-def _tally(kinds):
-    return ", ".join(f"{n} {kind}" for kind, n in kinds.most_common())
-
-
-def main(count, first=0):
-    kinds, families, identities = Counter(), defaultdict(Counter), defaultdict(Counter)
-    for seed in range(first, first + count):
-        outcome = compare(seed)
-        kinds[outcome.kind] += 1
-        for tag in outcome.tags:
-            identities[tag][outcome.kind] += 1
-        for family in {tag.partition(":")[0] for tag in outcome.tags}:
-            families[family][outcome.kind] += 1
-        if outcome.kind != "same":
-            said = f"{outcome.kind} {outcome.detail}".strip()
-            print(f"seed {seed}: {said}: {sorted(outcome.tags)}: {outcome.model}", flush=True)
-    print(f"\n{count} models: {_tally(kinds)}\nA model counts in each family that it draws on.")
-    for family, tally in sorted(families.items()):
-        print(f"{family}: {_tally(tally)}")
-        for tag, own in sorted(identities.items()):
-            if tag.startswith(family) and set(own) != {"same"}:
-                print(f"    {tag.partition(': ')[2]}: {_tally(own)}")
-    return int(kinds["WRONG"] + kinds["error"] > 0)
+def _judged(seed):
+    outcome, fault = compare(seed), None
+    if outcome.kind in ("WRONG", "error"):
+        fault = f"{outcome.detail}: {sorted(outcome.tags)}: {outcome.model}"
+    return "extreme" if is_extreme(seed) else "ordinary", outcome.kind, fault
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3) or not all(word.isdigit() for word in sys.argv[1:]):
-        sys.exit("usage: python -m tests.generators.disguise COUNT [FIRST_SEED]")
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(command.main(__doc__.splitlines()[0], _judged))

@@ -65,7 +65,7 @@ class _Search:
         self._program, self._settings = program, settings
         self._deadline = time.monotonic() + (settings.time_limit or np.inf)
         self._model = replace(program, integer=implied_integers(program))
-        self._best: Answer | None = None
+        self._best: Array | None = None
         self._value = np.inf
         self._doubtful: Answer | None = None  # a point that did not pass
         self._ray: Array | None = None  # of the relaxation
@@ -96,7 +96,7 @@ class _Search:
         box = implied_box(self._model, node.box, self._cutoff())
         if box is None:
             return
-        near = np.zeros(box.lower.size) if self._best is None else self._best.x
+        near = np.zeros(box.lower.size) if self._best is None else self._best
         form, point, bound = Restated(self._model, box, near), None, node.bound
         if not form.is_tame or self._is_leaf(box):
             relaxed = self._counted(solve_within(self._model, box, self._plain_settings()))
@@ -210,14 +210,14 @@ class _Search:
                 self._doubtful = replace(candidate, notes=[f"HIGHS fell short: {fault}"])
             return np.inf
         if value < self._value:
-            self._best, self._value = candidate, value
+            self._best, self._value = answer.x, value
         return value
 
     def _branch(self, node: _Node, form: Restated, point: Array | None) -> None:
         """Split on the integer that does most harm: below its value, above it, and at it."""
         lower, upper = node.box
         point = form.origin if point is None else point
-        whole = np.clip(np.round(point), lower, upper)
+        whole: Array = np.clip(np.round(point), lower, upper)
         is_free = self._model.integer & (lower < upper)
         harm = (np.abs(point - whole) + EPS) * (1 + form.spreads)
         column = np.argmax(np.where(is_free, harm, -1.0))
@@ -246,15 +246,16 @@ class _Search:
 
     def _rounding(self) -> float:
         """How far the rounding of the best point can move its value."""
-        return 0.0 if self._best is None else 4 * EPS * np.abs(self._model.c) @ np.abs(self._best.x)
+        return 0.0 if self._best is None else 4 * EPS * np.abs(self._model.c) @ np.abs(self._best)
 
     def _cutoff(self) -> float:
-        return np.inf if self._best is None else self._model.c @ self._best.x + self._rounding()
+        return np.inf if self._best is None else self._model.c @ self._best + self._rounding()
 
     def _holds_best(self, box: Box) -> bool:
         if self._best is None:
             return False
-        return bool((np.clip(self._best.x, *box) == self._best.x)[self._model.integer].all())
+        is_inside = (box.lower <= self._best) & (self._best <= box.upper)
+        return bool(is_inside[self._model.integer].all())
 
     def _is_leaf(self, box: Box) -> bool:
         return not box.width[self._model.integer].any()
@@ -297,7 +298,7 @@ class _Search:
         gap = float(np.divide(missing, abs(self._value))) if missing else 0.0
         if not short and gap > GAP:
             gap = 0.0  # the value is zero, as far as can be told
-        answer = replace(self._best, gap=gap)
+        answer = Answer("optimal", "HIGHS", x=self._best, gap=gap)
         if self._is_stopped and short:
             return replace(answer, status="user_limit", notes=["HIGHS reached a limit"])
         if short:
@@ -307,8 +308,8 @@ class _Search:
 
     def _along_the_ray(self) -> Answer:
         """With rational data, a ray of the relaxation and any whole point make it unbounded."""
-        found = self._best
-        if found is None:
+        found = Answer("optimal", "HIGHS", x=self._best)
+        if self._best is None:
             level = replace(self._program, c=np.zeros_like(self._program.c), offset=0.0)
             settings = replace(self._settings, time_limit=self._time_left())
             found = self._counted(_Search(level, settings).answer())

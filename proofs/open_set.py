@@ -236,7 +236,7 @@ def _is_never_positive(weights: Array, A: sp.csr_array, b: Array, box: Program) 
     used = np.flatnonzero(weights)
     if not (np.isfinite(weights).all() and np.isfinite(b[used]).all()):
         return False
-    greatest = sum(Fraction(weights[row]) * Fraction(b[row]) for row in used)
+    greatest = sum((Fraction(weights[row]) * Fraction(b[row]) for row in used), Fraction(0))
     slopes: dict[int, Fraction] = defaultdict(Fraction)
     entries = A[used].tocoo()
     for row, column, entry in zip(used[entries.row], entries.col, entries.data, strict=True):
@@ -245,5 +245,6 @@ def _is_never_positive(weights: Array, A: sp.csr_array, b: Array, box: Program) 
         bound = box.upper[column] if slope > 0 else box.lower[column]
         if slope and np.isinf(bound):
             return False
-        greatest += slope * Fraction(bound) if slope else 0
+        if slope:
+            greatest += slope * Fraction(bound)
     return bool(greatest <= 0)

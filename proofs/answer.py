@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..terms.table import Array
+from .curved import sizes_of_terms
 from .program import Answer, Program
 from .systems import CONE_TOLERANCE, ROUNDING, UNIT_ROUNDOFF, Systems
 
@@ -13,6 +14,9 @@ TOLERANCE = 1e-6  # the duality gap, as a share of the value
 # the rows, and is never more than a fixed amount in the objective's own units.
 _SHARE_OF_RANGE, _WIDEST_GAP_AT_ZERO = 1e-9, 1e-7
 _DESCENT = 1e-9  # of the terms of the objective's slope along a ray
+_NOISE = 16 * UNIT_ROUNDOFF  # of the terms of the rows, in the gap
+# A point this many times as far out as any constant must resolve this share of each of them.
+_FAR, _RESOLUTION = 1e6, 1e-3
 
 
 class Gap(NamedTuple):
@@ -57,7 +61,21 @@ def fault_in_point(systems: Systems, x: Array) -> str | None:
     if stray.any():
         return f"integer column {np.argmax(stray)} is not a whole number within its bounds"
     system, continuous = systems.of_point(x)
-    return system.fault(continuous, "row", "column")
+    return system.fault(continuous, "row", "column") or _fault_in_distance(systems, x)
+
+
+def _fault_in_distance(systems: Systems, x: Array) -> str | None:
+    """Far enough out, rounding would let a point meet rows that contradict each other."""
+    rows, constants = systems.matrices.primal, systems.turned(systems.b)
+    terms = rows.sizes @ np.abs(x)
+    is_far = terms > _FAR * systems.farthest * systems.matrices.row_sizes
+    if not is_far.any():
+        return None
+    noise = rows.rounding * terms
+    is_tight = systems.binding & (np.abs(constants + rows.matrix @ x) <= noise)
+    is_lost = (noise > _RESOLUTION * np.abs(constants)) & (constants != 0)
+    lost = np.flatnonzero(is_far & is_tight & is_lost & ~systems.certain_residue())
+    return f"the point is so large that row {lost[0]} loses its constant" if lost.size else None
 
 
 def fault_in_multipliers(systems: Systems, x: Array, y: Array) -> str | None:
@@ -81,7 +99,9 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     unused = np.abs(np.bincount(systems.matrices.cone_of_row, prices * slack)).sum()
     unseen = UNIT_ROUNDOFF * (np.abs(prices) @ terms)
 
-    play = _play(systems, x, terms + np.abs(primal.constant) * systems.matrices.is_curved)
+    matrices, constants = systems.matrices, np.abs(primal.constant)
+    resolved = sizes_of_terms(matrices.curved, terms + constants * matrices.is_curved)
+    play = _play(systems, x, resolved)
     gradient = dual.constant[: x.size]
     reduced = gradient + (dual.rows.matrix @ z)[: x.size]
     to_bound = np.abs(x - np.where(reduced > 0, systems.lower, systems.upper))
@@ -91,21 +111,25 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     reach = np.fmin(reach, np.abs(reduced) / systems.curvature)
     forgone = np.abs(reduced[reduced != 0]) @ reach[reduced != 0]
 
-    def worth(moves: Array) -> float:
-        return float(np.abs(gradient) @ moves + systems.curvature @ moves**2)
+    def worth(share: float, sizes: Array, play: Array) -> float:
+        """Of that share of each row's size. Multipliers may lower it, but never raise it."""
+        by_variables = share * np.abs(gradient) @ play + systems.curvature @ (share * play) ** 2
+        return float(
+            min(by_variables, share * (np.abs(prices) @ sizes + np.abs(gradient * x).sum()))
+        )
 
-    extent = _play(systems, x, terms + np.abs(primal.constant))
-    at_zero = min(_WIDEST_GAP_AT_ZERO, _SHARE_OF_RANGE * worth(extent))
-    allowed = TOLERANCE * abs(program.objective(x)) + worth(ROUNDING * play) + at_zero
+    whole = np.zeros(terms.size)
+    np.maximum.at(whole, matrices.cone_of_row, terms + constants)
+    whole = whole[matrices.cone_of_row]
+    at_zero = min(_WIDEST_GAP_AT_ZERO, worth(_SHARE_OF_RANGE, whole, _play(systems, x, whole)))
+    allowed = TOLERANCE * abs(program.objective(x)) + worth(_NOISE, resolved, play) + at_zero
     return Gap(float(unused + unseen + forgone), allowed)
 
 
 def _play(systems: Systems, x: Array, sizes: Array) -> Array:
-    """For each variable, the move that changes one of its rows or cones by the size of its terms."""
+    """For each variable, the least move that changes one of its rows by that row's size."""
     matrices = systems.matrices
-    by_cone = np.zeros(sizes.size)
-    np.maximum.at(by_cone, matrices.cone_of_row, sizes)
-    by_row = np.where(systems.binding, by_cone[matrices.cone_of_row], np.inf)
+    by_row = np.where(systems.binding, sizes, np.inf)
     by_row[matrices.single] = np.inf
     entries, play = matrices.primal.sizes, np.full(x.size, np.inf)
     np.fmin.at(play, entries.indices, np.repeat(by_row, matrices.primal.counts) / entries.data)

@@ -5,6 +5,7 @@ separates the two sides of a rotated cone, which may differ by many orders of ma
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ def with_room_off_diagonal(run: Run, allowed: Array) -> Array:
     return np.maximum(allowed, roots[:, rows] * roots[:, columns] * weights)
 
 
-def sizes_in_cones(runs: tuple[Run, ...], v: Array) -> Array:
+def sizes_in_cones(runs: Sequence[Run], v: Array) -> Array:
     """`abs(v)`, with each entry that two others bound raised to their geometric mean."""
     sizes = np.abs(v)
     for run in runs:
@@ -149,4 +150,18 @@ def sizes_in_cones(runs: tuple[Run, ...], v: Array) -> Array:
             block[:] = with_room_off_diagonal(run, block)
         elif run.kind == "soc":
             block[:, 2:] = np.maximum(block[:, 2:], np.sqrt(block[:, :1] * block[:, 1:2]))
+    return sizes
+
+
+def sizes_of_terms(runs: Sequence[Run], terms: Array) -> Array:
+    """As `sizes_in_cones`, and an entry that bounds others is as large as their terms need it."""
+    sizes = sizes_in_cones(runs, terms)
+    for run in runs:
+        block = run.of(sizes)
+        if run.kind == "exp":
+            block[:, :2] = block[:, :2].max(axis=1, keepdims=True)
+        elif run.kind != "psd":
+            bounded = run.of(terms)[:, 2:].max(axis=1, initial=0.0, keepdims=True)
+            needed = bounded * np.fmin(bounded / block[:, 1::-1], 1.0)
+            block[:, :2] = np.maximum(block[:, :2], needed)
     return sizes

@@ -183,12 +183,16 @@ class Systems:
         ends = np.abs(np.concatenate([distances, self.program.lower, self.program.upper]))
         return distances, float(ends[ends < np.inf].max(initial=0.0))
 
+    @property
+    def farthest(self) -> float:
+        return self._distances[1]
+
     def possible_residue(self) -> Array:
         """The rows whose constant may be only rounding."""
         return self.is_possible_residue(self._distances[0]) | self.certain_residue()
 
     def is_possible_residue(self, bounds: Array) -> Array:
-        return np.abs(bounds) <= RESIDUE * max(self._distances[1], 1.0)
+        return np.abs(bounds) <= RESIDUE * max(self.farthest, 1.0)
 
     def certain_residue(self) -> Array:
         """The rows whose constant is taken to be only rounding."""

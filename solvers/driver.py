@@ -151,7 +151,7 @@ class _Run:
         if answer.status != "optimal" or program.oracles or program.cone_class in ("lp", "qp"):
             return answer
         assert answer.x is not None
-        refinement = refinement_at(program, answer.x)
+        refinement = refinement_at(program, answer.x, answer.y)
         if refinement is None:
             return answer
         point, gap = answer.x, self._gap(answer).size
@@ -164,7 +164,9 @@ class _Run:
             if refined.status != "optimal":
                 break
             point = refined.x
-            if fault is None and self._gap(refined).size < gap:
+            if fault is None:
+                if self._gap(refined).size >= gap:
+                    break
                 answer, gap = refined, self._gap(refined).size
         return answer
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..proofs.answer import fault_in_point
 from ..proofs.program import Program
+from ..proofs.systems import Systems
 from ..terms.errors import SolverError
 from ..terms.table import Array
 from .attempt import OWN, Attempt, Form
@@ -107,17 +109,23 @@ def steps(
 
 
 def restarts(program: Program, step: Step, tried: Sequence[Attempt]) -> Iterator[Step]:
-    """Attempts in the units of the latest rough answer, and with that for their origin."""
-    used = None
+    """Attempts in the units of the best or latest rough answer, and with that for their origin."""
+    systems, used = Systems(program), set()
     for done in range(_MOST_RESTARTS):
+        is_centred = done % 3 == 1
         points = [point for point in map(_rough_point, tried) if point is not None]
-        if not points or (done > 1 and points[-1] is used):
-            return
-        used = points[-1]
-        if done % 3 == 1:
-            yield step._replace(form=partial(Scaled, centre=used, loosens=step.solver != "HIGHS"))
+        with np.errstate(all="ignore"):
+            feasible = [point for point in points if fault_in_point(systems, point) is None]
+        promising = [*sorted(feasible, key=program.objective)[:1], *points[-1:]]
+        unused = [point for point in promising if (is_centred, point.tobytes()) not in used]
+        if not unused:
+            continue
+        used.add((is_centred, unused[0].tobytes()))
+        if is_centred:
+            loosens = step.solver != "HIGHS"
+            yield step._replace(form=partial(Scaled, centre=unused[0], loosens=loosens))
         else:
-            yield step._replace(form=partial(Balanced, point=used))
+            yield step._replace(form=partial(Balanced, point=unused[0]))
 
 
 def _rough_point(tried: Attempt) -> Array | None:

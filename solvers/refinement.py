@@ -22,7 +22,7 @@ class Refinement(NamedTuple):
     form: Callable[[Array], Form]  # the program restated about a point
 
 
-def refinement_at(program: Program, x: Array) -> Refinement | None:
+def refinement_at(program: Program, x: Array, y: Array) -> Refinement | None:
     """For a value that the test cannot tell from zero, or one that is nearly all offset."""
     value, cones = abs(program.objective(x)), program.cones
     is_minute = np.abs(program.c) @ np.abs(x) + value < _MINUTE * np.abs(program.c).max(initial=0)
@@ -31,23 +31,27 @@ def refinement_at(program: Program, x: Array) -> Refinement | None:
             lambda point: abs(program.objective(point)),
             lambda point: partial(Balanced, point=point),
         )
-    change = _change_across_cones(program, x)
-    if value > _HUGE * change > 0:
+    slack = np.where(np.isfinite(program.b), program.b - program.A @ x, 0.0)
+    changes = [abs(program.objective(x) - program.offset), _change_across_cones(program, slack)]
+    if np.abs(y) @ np.abs(slack) > _HUGE * abs(y @ slack):  # some curved cone binds
+        changes.append(np.abs(y) @ np.abs(slack))
+    change = min((size for size in changes if size > 0), default=np.inf)
+    if value > _HUGE * change:
         return Refinement(
             lambda _: change, lambda point: partial(Scaled, centre=point, loosens=True)
         )
     return None
 
 
-def _change_across_cones(program: Program, x: Array) -> float:
+def _change_across_cones(program: Program, slack: Array) -> float:
     """Of the objective, if each variable moved as far as its narrowest cone is across."""
-    systems = Systems(program)
-    matrices, linear = systems.matrices, systems.matrices.linear
+    matrices = Systems(program).matrices
+    linear = matrices.linear
     widths = np.zeros(program.b.size)
-    np.maximum.at(widths, matrices.cone_of_row, np.abs(systems.b - program.A @ x))
+    np.maximum.at(widths, matrices.cone_of_row, np.abs(slack))
     widths = widths[matrices.cone_of_row]
     entries = matrices.primal.sizes[linear:].tocoo()
-    steepest = np.zeros(x.size)
+    steepest = np.zeros(program.c.size)
     with np.errstate(divide="ignore"):
         np.maximum.at(steepest, entries.col, entries.data / widths[linear:][entries.row])
     in_cones = steepest > 0

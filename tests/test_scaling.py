@@ -50,10 +50,10 @@ def test_an_optimum_far_from_one(certified, name):
     assert (problem.status, problem.value) == ("optimal", pytest.approx(value, rel=1e-5, abs=0))
 
 
-def test_what_double_precision_cannot_confirm_is_right_and_says_so():
+def test_a_rotated_cone_whose_sides_are_far_apart(certified):
     problem = Problem(Minimize(1e-19 * x**2 + 1e9 / x), [x >= 1e6, x <= 5e9])
-    with pytest.warns(UserWarning, match="optimal_inaccurate"):
-        problem.solve()
+    certified(problem)
+    assert problem.status == "optimal"
     assert x.value == pytest.approx(5e27 ** (1 / 3), rel=1e-4)
 
 
@@ -75,10 +75,10 @@ def test_a_true_ray_beside_curved_cones(certified, objective, constraints, statu
     assert problem.status == status
 
 
-def test_a_ray_that_only_grazes_a_cone_is_no_evidence():
+def test_a_ray_that_nearly_keeps_a_cone_is_no_evidence():
     program = Problem(Maximize(1e6 * cx.sqrt(x) - x)).compile()
     ray = Answer("unbounded", "SCS", x=np.array([1.0, 0.0]), ray=np.array([1.0, 2e-6]))
-    assert "grazes" in fault_in(program, ray)
+    assert "along the ray" in fault_in(program, ray)
 
 
 def test_a_slight_gain_between_currencies_of_other_sizes_is_unbounded(certified):
@@ -92,7 +92,7 @@ def test_a_slight_gain_between_currencies_of_other_sizes_is_unbounded(certified)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_ray_that_leaves_a_cone_alone_does_not_graze_it(certified, seed):
+def test_a_ray_that_leaves_a_cone_alone_passes(certified, seed):
     rng, u = np.random.default_rng(seed), cx.Variable(6)
     problem = Problem(Minimize(rng.normal(size=6) @ u), [cx.norm(rng.normal(size=(2, 6)) @ u) <= 1])
     certified(problem)

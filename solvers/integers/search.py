@@ -14,6 +14,7 @@ import numpy as np
 
 from ...proofs.answer import fault_in
 from ...proofs.program import Answer, Program
+from ...proofs.systems import Systems
 from ...terms.table import Array
 from .. import highs
 from ..settings import Settings
@@ -38,7 +39,11 @@ def solve(
     """As `driver.solve`, for a linear program with integer variables."""
     highs.check_options(settings)
     with np.errstate(all="ignore"):
+        deadline = time.monotonic() + (settings.time_limit or np.inf)
         answer = _Search(program, settings).answer()
+        if answer.status == "infeasible" and answer.y is None:
+            left = settings.time_limit and max(deadline - time.monotonic(), 1e-9)
+            answer = _without_residue(program, replace(settings, time_limit=left)) or answer
     answer.notes[:0] = [
         f"the option {name} was ignored" for name in IGNORED if name in settings.options
     ]
@@ -51,6 +56,19 @@ def solve(
             notes = [*answer.notes, f"HIGHS fell short: {fault}"]
             return replace(answer, status=f"{answer.status}_inaccurate", notes=notes)
     return answer
+
+
+def _without_residue(program: Program, settings: Settings) -> Answer | None:
+    """The answer with 0 for each side that may be only rounding and makes its row harder to meet."""
+    is_equality = np.arange(program.b.size) < program.cones.zero
+    is_in_the_way = np.where(is_equality, program.b != 0, program.b < 0)
+    is_residue = (
+        Systems(program).possible_residue() & is_in_the_way & (np.abs(program.b) < _TIGHTEST)
+    )
+    if not is_residue.any():
+        return None
+    answer = _Search(replace(program, b=np.where(is_residue, 0.0, program.b)), settings).answer()
+    return None if answer.status == "infeasible" else answer
 
 
 class _Node(NamedTuple):

@@ -117,6 +117,10 @@ def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> s
     if found is None or (is_far and str(problem.status).endswith("inaccurate")):
         return None
     # A graph that disagrees with the value fails the check at the point, and so is "inaccurate".
+    if problem.status == "optimal_inaccurate" and (solved := problem._solution) is not None:
+        # The problem's value is then the atom's own, which would agree with any graph.
+        sign = -1 if atom.curvature == "concave" else 1
+        found = sign * solved.program.objective(solved.answer.x)
     tolerance = _TOLERANCE if problem.status == "optimal" else 100 * _TOLERANCE
     agrees = (
         abs(found - expected) <= tolerance * (1 + abs(expected))

@@ -94,6 +94,15 @@ def _is_clear(
     )
 
 
+def _value_of_program(problem: Problem) -> float | None:
+    """What the graph gives. `problem.value` would come from the atom's own value function."""
+    solved = problem._solution
+    if solved is None or solved.answer.x is None or not solved.answer.status.startswith("optimal"):
+        return problem.value
+    least = solved.program.objective(solved.answer.x)
+    return -least if isinstance(problem.objective, Maximize) else least
+
+
 def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> str | None:
     atom, others = specimen.atom, frozenset(g.name for g in specimen.atom.graphs if g is not graph)
     total, expected = arrays.sum(Expression(specimen.call)), float(specimen.value(point).sum())
@@ -106,13 +115,14 @@ def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> s
     )
     try:
         with warnings.catch_warnings(action="ignore"):
-            found = problem.solve()
+            problem.solve()
     except DCPError as error:
         return f"its implementation must be shown convex ({error}), which"
     except SolverError:
         return None
     if graph.guessed:
         graph.cone, graph.guessed = problem.compile().cone_class.replace("qp", "socp"), False
+    found = _value_of_program(problem)
     is_far = max(np.abs(value).max() for value in point) > _MODERATE
     if found is None or (is_far and str(problem.status).endswith("inaccurate")):
         return None

@@ -41,7 +41,7 @@ def solve(
     with np.errstate(all="ignore"):
         deadline = time.monotonic() + (settings.time_limit or np.inf)
         answer = _Search(program, settings).answer()
-        if answer.status == "infeasible" and answer.y is None:
+        if answer.status not in ("optimal", "unbounded", "user_limit") and answer.y is None:
             left = settings.time_limit and max(deadline - time.monotonic(), 1e-9)
             answer = _without_residue(program, replace(settings, time_limit=left)) or answer
     answer.notes[:0] = [
@@ -68,7 +68,7 @@ def _without_residue(program: Program, settings: Settings) -> Answer | None:
     if not is_residue.any():
         return None
     answer = _Search(replace(program, b=np.where(is_residue, 0.0, program.b)), settings).answer()
-    return None if answer.status == "infeasible" else answer
+    return None if answer.status.startswith("infeasible") else answer
 
 
 class _Node(NamedTuple):

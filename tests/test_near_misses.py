@@ -3,6 +3,7 @@
 import cvxegg as cx
 import numpy as np
 import pytest
+from cvxegg.proofs.rule_sampling import Declared
 from cvxegg.rules.identity import Rule
 from cvxegg.rules.library import Library
 
@@ -54,3 +55,12 @@ def test_the_oracle_catches_an_unsound_rule(objective, constraints, fault):
     rule = Rule("forgets-the-sign", lambda a: a * cx.abs(a), lambda a: cx.square(a))
     assert near_miss.examine(model).kind == "refused"
     assert near_miss.examine(model, rules=Library((rule,))).kind == fault
+
+
+def test_a_coefficient_that_underflows_is_not_taken_for_rounding():
+    x, y = cx.Variable(name="x"), cx.Variable(name="y")
+    procedure = cx.default_rules().rewrites["cancel-rounding"]
+    tiny = 1e-200 * (1e-200 * (x * y)) - cx.exp(x) <= 0
+    residue = (0.1 + 0.2) * (x * y) - 0.3 * (x * y) - cx.exp(x) <= 0
+    assert procedure.results_for(tiny.term, Declared()) == []
+    assert len(procedure.results_for(residue.term, Declared())) == 1

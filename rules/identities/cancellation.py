@@ -40,7 +40,8 @@ def _without_residue(term: Term, knows: Knows) -> Term:
         sizes = np.abs(np.broadcast_arrays(*(m.coefficient.rounded for m in group)))
         least = np.where(sizes > 0, sizes, np.inf).min(axis=0)
         allowed = np.minimum(ROUNDING * sizes.sum(axis=0), NOTICEABLE * least)
-        residue = (np.abs(total.rounded) <= allowed) & (total.signs != 0)
+        # Strictly, since a coefficient that underflows has an allowance of zero.
+        residue = (np.abs(total.rounded) < allowed) & (total.signs != 0)
         if not unit.linear and residue.any():
             forgive(f"the coefficient of {show(unit, 60)} cancels only up to rounding")
             total, changed = total * Rational(np.where(residue, 0.0, 1.0)), True

@@ -70,7 +70,7 @@ class _Hunt:
         variables = self._reading.variables
         work = _work(roots, 0.05) + _work(self._affine, 1.0)
         count = int(min(_MOST_POINTS, _WORK / (work + sum(v.size for v in variables) + 1)))
-        if count < _FEWEST_POINTS or not variables:
+        if count < _FEWEST_POINTS or not any(v.size for v in variables):
             return None
         self._region = Polyhedron(variables, self._affine)
         feasible = self._feasible(self._region.sample(count, self._random))
@@ -98,7 +98,7 @@ class _Hunt:
 
     def _feasible(self, points: Array) -> Array:
         """Those that meet the other constraints too, and more on the boundary, where sets bend."""
-        equations = [s for s in self._curved if s.op is ops.EQ]
+        equations = [s for s in self._curved if s.op is ops.EQ and s.size]
         if not len(points) or not self._curved:
             return points
         if equations:

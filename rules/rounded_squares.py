@@ -84,7 +84,8 @@ class Rounded:
     def __init__(self, term: Term, layout: Layout, affine: bool) -> None:
         self.term, self.layout, self._affine = term, layout, affine
         self._found = quadratic_of(term, layout)
-        unsigned = quadratic_of(_without_signs(term, abs), layout)
+        self._unsigned = _without_signs(term, abs)  # in it, a constant such as exp(-800) is data
+        unsigned = quadratic_of(self._unsigned, layout)
         self.keys = np.union1d(self._form(unsigned)[0], self._form(self._found)[0])
         self.matrix = self._on_keys(self._found)
         self.errors = _relative_error(term, unsigned) * self._on_keys(unsigned)
@@ -107,7 +108,7 @@ class Rounded:
         return sp.csr_array((matrix.data, places), shape=(self.keys.size,) * 2)
 
     def _underflows(self) -> bool:
-        if not _has_tiny_data(self.term):
+        if not _has_tiny_data(self._unsigned):
             return False
         pattern = _without_signs(self.term, lambda array: (array != 0).astype(float))
         used = self._on_keys(quadratic_of(pattern, self.layout)).sum(axis=1) > 0

@@ -64,3 +64,14 @@ def test_a_coefficient_that_underflows_is_not_taken_for_rounding():
     residue = (0.1 + 0.2) * (x * y) - 0.3 * (x * y) - cx.exp(x) <= 0
     assert procedure.results_for(tiny.term, Declared()) == []
     assert len(procedure.results_for(residue.term, Declared())) == 1
+
+
+def test_a_saddle_times_a_constant_that_underflows_is_not_zero():
+    x, y = cx.Variable(name="x"), cx.Variable(name="y")
+    assert not cx.Problem(cx.Minimize(x), [cx.exp(-800) * (y**2 - x**2) <= 0]).is_dcp()
+
+
+def test_an_equation_with_no_entries_is_judged_without_error():
+    e = cx.Variable(0)
+    problem = cx.Problem(cx.Minimize(cx.sum(e)), [3 * cx.square(e) - 3 * cx.square(e - 1) == 0])
+    assert problem.verify().counterexample is None

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from .rules.simple import implement_simply, simple_atom, simple_set
     from .sweeps import sweep
 
-HIGHS, SCS, CLARABEL = "HIGHS", "SCS", "CLARABEL"
+HIGHS, SCS, CLARABEL, PIQP = "HIGHS", "SCS", "CLARABEL", "PIQP"
 BARRIER, CUTTING_PLANE = "BARRIER", "CUTTING_PLANE"
 OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT = "optimal", "infeasible", "unbounded", "user_limit"
 OPTIMAL_INACCURATE = "optimal_inaccurate"
@@ -52,7 +52,7 @@ __all__ = [
     "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
     "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError", "error", "installed_solvers",
-    "HIGHS", "SCS", "CLARABEL", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
+    "HIGHS", "SCS", "CLARABEL", "PIQP", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
     "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
 ]  # fmt: skip
 __all__ += _functions
@@ -60,7 +60,7 @@ __all__ += _functions
 
 def installed_solvers() -> list[str]:
     """The names that `solve` takes."""
-    return [HIGHS, SCS, CLARABEL, BARRIER, CUTTING_PLANE]
+    return [HIGHS, SCS, CLARABEL, PIQP, BARRIER, CUTTING_PLANE]
 
 
 def __getattr__(name: str) -> Any:

@@ -167,7 +167,7 @@ class Problem:
     def compile(self, solver: str | None = None) -> Program:
         """The program that the solver gets: sparse `.A`, and `.cone_class`."""
         program = self._compile().program()
-        if solver is not None and driver.choose(program, solver) in ("SCS", "CLARABEL"):
+        if solver is not None and driver.choose(program, solver) in ("SCS", "CLARABEL", "PIQP"):
             _ = program.without_bounds  # the form that the conic solvers take, which is then kept
         return program
 

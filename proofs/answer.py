@@ -15,6 +15,7 @@ TOLERANCE = 1e-6  # the duality gap, as a share of the value
 _SHARE_OF_RANGE, _WIDEST_GAP_AT_ZERO = 1e-9, 1e-7
 _DESCENT = 1e-9  # of the terms of the objective's slope along a ray
 _NOISE = 16 * UNIT_ROUNDOFF  # of the terms of the rows, in the gap
+_WIDEST_NOISE = 1e-5  # of the value, or of 1: rounding excuses no more than this
 # A point this many times as far out as any constant must resolve this share of each of them.
 _FAR, _RESOLUTION = 1e6, 1e-3
 
@@ -122,7 +123,9 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     np.maximum.at(whole, matrices.cone_of_row, terms + constants)
     whole = whole[matrices.cone_of_row]
     at_zero = min(_WIDEST_GAP_AT_ZERO, worth(_SHARE_OF_RANGE, whole, _play(systems, x, whole)))
-    allowed = TOLERANCE * abs(program.objective(x)) + worth(_NOISE, resolved, play) + at_zero
+    value = abs(program.objective(x))
+    most = _WIDEST_NOISE * max(value, 1.0) + min(unseen, _RESOLUTION * max(value, 1.0))
+    allowed = TOLERANCE * value + min(worth(_NOISE, resolved, play), most) + at_zero
     return Gap(float(unused + unseen + forgone), allowed)
 
 

@@ -31,6 +31,7 @@ CONE_TOLERANCE = 1e-7  # of an entry of a curved cone, at the point
 COST_TOLERANCE = 1e-8  # of the terms of a reduced cost
 RESIDUE = 1e-15  # a constant this much smaller than the rest may be what rounding left of 0
 _LARGEST_RESIDUE = 1e-12  # that a point may take for 0
+_LARGEST_DATUM = 1e7  # that leaves residue: a larger constant may stand for "no limit"
 
 
 class Rows:
@@ -192,7 +193,7 @@ class Systems:
         return self.is_possible_residue(self._distances[0]) | self.certain_residue()
 
     def is_possible_residue(self, bounds: Array) -> Array:
-        return np.abs(bounds) <= RESIDUE * max(self.farthest, 1.0)
+        return np.abs(bounds) <= RESIDUE * np.clip(self.farthest, 1.0, _LARGEST_DATUM)
 
     def certain_residue(self) -> Array:
         """The rows whose constant is taken to be only rounding."""

@@ -19,7 +19,6 @@ from .oracles import Oracle
 
 KINDS = ("zero", "nonneg", "soc", "psd", "exp", "pow", "oracle")  # the order of a program's rows
 _MEMBERSHIP_TOLERANCE = 1e-9
-Prices = tuple[Array, Array, Array]  # of a move in each coordinate
 
 
 class Block(NamedTuple):
@@ -59,30 +58,28 @@ def psd_violation(matrices: Array) -> Array:
     )
 
 
-def exp_violation(x: Array, y: Array, z: Array, prices: Prices = (1, 1, 1)) -> Array:
+def exp_violation(x: Array, y: Array, z: Array) -> Array:
     """How far one coordinate or another must move, for `y exp(x / y) <= z` to hold."""
-    of_x, of_y, of_z = prices
-    outside = of_y * np.maximum(-y, 0.0) + of_z * np.maximum(-z, 0.0)
+    outside = np.maximum(-y, 0.0) + np.maximum(-z, 0.0)
     y, z = np.maximum(y, 0.0), np.maximum(z, 0.0)
     with np.errstate(all="ignore"):
         moves = [
-            of_z * (y * np.exp(x / y) - z),
-            of_x * (x - y * (np.log(z) - np.log(y))),
-            of_y * y + of_x * np.maximum(x, 0.0),
+            y * np.exp(x / y) - z,
+            x - y * (np.log(z) - np.log(y)),
+            y + np.maximum(x, 0.0),
         ]
     return outside + np.maximum(np.fmin.reduce(moves), 0.0)
 
 
-def pow_violation(x: Array, y: Array, z: Array, alpha: Array, prices: Prices = (1, 1, 1)) -> Array:
+def pow_violation(x: Array, y: Array, z: Array, alpha: Array) -> Array:
     """How far one coordinate or another must move, for `|z| <= x^alpha y^(1 - alpha)` to hold."""
-    of_x, of_y, of_z = prices
-    outside = of_x * np.maximum(-x, 0.0) + of_y * np.maximum(-y, 0.0)
+    outside = np.maximum(-x, 0.0) + np.maximum(-y, 0.0)
     x, y, z = np.maximum(x, 0.0), np.maximum(y, 0.0), np.abs(z)
     with np.errstate(all="ignore"):
         moves = [
-            of_z * (z - x**alpha * y ** (1 - alpha)),
-            of_x * ((z / y ** (1 - alpha)) ** (1 / alpha) - x),
-            of_y * ((z / x**alpha) ** (1 / (1 - alpha)) - y),
+            z - x**alpha * y ** (1 - alpha),
+            (z / y ** (1 - alpha)) ** (1 / alpha) - x,
+            (z / x**alpha) ** (1 / (1 - alpha)) - y,
         ]
     return outside + np.maximum(np.fmin.reduce(moves), 0.0)
 

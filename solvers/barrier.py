@@ -25,6 +25,7 @@ from .settings import Settings
 NAME = "BARRIER"
 _GAP, _GROWTH = 5e-9, 12.0
 _PULL = 1e-10  # towards the origin; without it a variable that is free to grow has no centre
+_AROUND, _LONGEST_SURROUNDED = 1e-6, 200
 
 
 def can_solve(program: Program) -> bool:
@@ -148,9 +149,23 @@ class _Path:
             weights = (y[wall.rows].reshape(members.shape) * normals).sum(axis=1) / (
                 normals**2
             ).sum(axis=1)
-            cuts.append(np.column_stack([np.nan_to_num(weights), groups, members]))
+            own = np.column_stack([np.nan_to_num(weights), groups, members])
+            cuts.append(np.vstack([own, _cuts_around(wall.oracle, members)]))
             y[wall.rows] = 0
         return np.concatenate([self._w, y]), tuple(cuts)
+
+
+def _cuts_around(oracle: Oracle, members: Array) -> Array:
+    """With no weight yet. One cut bounds nothing where its slope is only nearly the right one."""
+    count, length = members.shape
+    if length > _LONGEST_SURROUNDED:
+        return np.zeros((0, length + 2))
+    steps = _AROUND * np.vstack([np.eye(length), -np.eye(length)])
+    points = (members[:, None] + steps * (1 + np.abs(members[:, None]))).reshape(-1, length)
+    groups = np.repeat(np.arange(count), len(steps))
+    normals, offsets = oracle.cuts(points, groups)
+    exists = np.isfinite(offsets) & np.isfinite(normals).all(axis=1)
+    return np.column_stack([np.zeros(len(points)), groups, points])[exists]
 
 
 class _Run:

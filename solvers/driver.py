@@ -15,6 +15,7 @@ from ..proofs.systems import Systems
 from ..terms.errors import SolverError
 from . import integers
 from .attempt import OWN, Attempt, attempt
+from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
 from .refinement import refinement_at
 from .settings import Settings
@@ -60,7 +61,14 @@ class _Run:
             self._notes += [*answer.notes, f"{step.solver}{where} fell short: {fault}"]
             if time.monotonic() >= self._deadline or (claimed == "limit" and self._ends(step)):
                 return replace(answer, status="user_limit", y=None)
+        if not self._has_feasible_point() and self._infeasibility:
+            return self._infeasibility
         return self._best_guess()
+
+    def _has_feasible_point(self) -> bool:
+        points = [answer.x for answer, _ in self._tried if answer.x is not None]
+        with np.errstate(all="ignore"):
+            return any(fault_in_point(Systems(self._program), x) is None for x in points)
 
     def _ends(self, step: Step) -> bool:
         """Whether a limit that this step reached ends the solve, as the user's own does."""
@@ -83,10 +91,8 @@ class _Run:
         if answer.status in ("limit", "failed"):
             return "it reached a limit" if claimed == "limit" else "it failed"
         fault = fault_with_oracles(self._program, answer)
-        # With no objective in the way, a solver's certificate is cleaner.
-        may_help = claimed == "infeasible" and self._has_objective and step.solver not in OWN
-        if fault and may_help and self._feasibility.status == "infeasible":
-            answer, fault = self._feasibility, None
+        if fault and claimed == "infeasible" and self._infeasibility:
+            answer, fault = self._infeasibility, None
             self._tried[-1] = Attempt(answer, claimed)
         return fault or self._further_check(answer)
 
@@ -96,8 +102,27 @@ class _Run:
 
     @cached_property
     def _feasibility(self) -> Answer:
-        """The answer to the program without its objective."""
-        level = replace(self._program, c=np.zeros_like(self._program.c), P=None)
+        return self._without_objective(self._program)
+
+    @cached_property
+    def _infeasibility(self) -> Answer | None:
+        """A certificate is cleaner with no objective, and no rows that can always be met."""
+        program = self._program
+        if program.oracles:
+            return None
+        reduced, picks = without_idle_rows(program)
+        if 0 < reduced.b.size < program.b.size:
+            found = self._without_objective(reduced)
+            if found.status == "infeasible" and found.y is not None:
+                answer = replace(found, y=picks.T @ found.y)
+                if fault_in(program, answer) is None:
+                    return answer
+        if self._has_objective and self._feasibility.status == "infeasible":
+            return self._feasibility
+        return None
+
+    def _without_objective(self, program: Program) -> Answer:
+        level = replace(program, c=np.zeros_like(program.c), P=None)
         solver = self._solver
         if not solver and self._tried and self._tried[-1].answer.solver != "HIGHS":
             solver = "CLARABEL" if level.cone_class != "lp" else None
@@ -151,10 +176,10 @@ class _Run:
         if answer.status != "optimal" or program.oracles or program.cone_class in ("lp", "qp"):
             return answer
         assert answer.x is not None
-        refinement = refinement_at(program, answer.x, answer.y)
+        point, gap = answer.x, self._gap(answer).size
+        refinement = refinement_at(program, answer.x, answer.y, gap)
         if refinement is None:
             return answer
-        point, gap = answer.x, self._gap(answer).size
         for _ in range(_MOST_REFINEMENTS):
             if gap <= TOLERANCE * refinement.scale(answer.x):
                 break

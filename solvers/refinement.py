@@ -15,6 +15,7 @@ from .scaling import Scaled
 
 _MINUTE = 1e-4  # of the steepest slope
 _HUGE = 1e3  # times what the objective changes by across its cones
+_CLEAR = 1e2  # times the gap: such a value is not zero
 
 
 class Refinement(NamedTuple):
@@ -22,7 +23,7 @@ class Refinement(NamedTuple):
     form: Callable[[Array], Form]  # the program restated about a point
 
 
-def refinement_at(program: Program, x: Array, y: Array) -> Refinement | None:
+def refinement_at(program: Program, x: Array, y: Array, gap: float) -> Refinement | None:
     """For a value that the test cannot tell from zero, or one that is nearly all offset."""
     value, cones = abs(program.objective(x)), program.cones
     is_minute = np.abs(program.c) @ np.abs(x) + value < _MINUTE * np.abs(program.c).max(initial=0)
@@ -35,8 +36,8 @@ def refinement_at(program: Program, x: Array, y: Array) -> Refinement | None:
     changes = [abs(program.objective(x) - program.offset), _change_across_cones(program, slack)]
     if np.abs(y) @ np.abs(slack) > _HUGE * abs(y @ slack):  # some curved cone binds
         changes.append(np.abs(y) @ np.abs(slack))
-    change = min((size for size in changes if size > 0), default=np.inf)
-    if value > _HUGE * change:
+    change = min((size for size in changes if 0 < _HUGE * size < value), default=value)
+    if change < value or value > _CLEAR * gap:
         return Refinement(
             lambda _: change, lambda point: partial(Scaled, centre=point, loosens=True)
         )

@@ -27,7 +27,7 @@ class Gap(NamedTuple):
     allowed: float
 
 
-def fault_in(program: Program, answer: Answer) -> str | None:
+def fault_in(program: Program, answer: Answer, is_by_cuts: bool = False) -> str | None:
     """Why the answer does not prove its status, or None if it does."""
     width, height = program.c.size, program.b.size
     whole = bool(program.integer.any())
@@ -41,7 +41,7 @@ def fault_in(program: Program, answer: Answer) -> str | None:
     if not needs:
         return None if answer.x is None else "it has a point, yet claims that there is none"
     with np.errstate(all="ignore"):
-        systems = Systems(program)
+        systems = Systems(program, is_by_cuts)
         if answer.status == "infeasible":
             return fault_in_certificate(systems, answer.y)
         fault = fault_in_point(systems, answer.x)
@@ -122,7 +122,8 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     whole = np.zeros(terms.size)
     np.maximum.at(whole, matrices.cone_of_row, terms + constants)
     whole = whole[matrices.cone_of_row]
-    at_zero = min(_WIDEST_GAP_AT_ZERO, worth(_SHARE_OF_RANGE, whole, _play(systems, x, whole)))
+    at_zero = worth(_SHARE_OF_RANGE, whole, _play(systems, x, whole))
+    at_zero = min(_WIDEST_GAP_AT_ZERO, max(at_zero, _SHARE_OF_RANGE * systems.least_worth))
     value = abs(program.objective(x))
     most = _WIDEST_NOISE * max(value, 1.0) + min(unseen, _RESOLUTION * max(value, 1.0))
     allowed = TOLERANCE * value + min(worth(_NOISE, resolved, play), most) + at_zero

@@ -86,7 +86,7 @@ def fault_with_oracles(program: Program, answer: Answer) -> str | None:
         relaxed, given = on_relaxation(program, answer)
         if not (np.isfinite(relaxed.A.data).all() and not np.isnan(relaxed.b).any()):
             return "a cut is taken where its oracle gives none"
-        fault = fault_in(relaxed, given)
+        fault = fault_in(relaxed, given, is_by_cuts=True)
         if fault or answer.status == "infeasible":
             return fault
         slack = program.b - program.A @ answer.x

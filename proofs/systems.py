@@ -155,8 +155,8 @@ class _Matrices:
 class Systems:
     """The four systems of a program. Multipliers `z` are in the coordinates of curved.py."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, is_by_cuts: bool = False) -> None:
+        self.program, self._is_by_cuts = program, is_by_cuts
         self.matrices = program.kept("systems", lambda: _Matrices(program))
         self.binding = np.isfinite(program.b)
         self.b = np.where(self.binding, program.b, 0.0)
@@ -187,6 +187,15 @@ class Systems:
     @property
     def farthest(self) -> float:
         return self._distances[1]
+
+    @property
+    def least_worth(self) -> float:
+        """The least cost times a usual distance in the data, each at most 1. Cuts are no data."""
+        program, distances = self.program, self._distances[0][~self.certain_residue()]
+        sizes = np.abs(np.concatenate([distances, program.lower, program.upper]))
+        costs, sizes = np.abs(program.c), sizes[(sizes > 0) & (sizes < np.inf)]
+        usual = 1.0 if self._is_by_cuts or not sizes.size else min(np.median(sizes), 1.0)
+        return float(usual * costs[costs > 0].min(initial=1.0))
 
     def possible_residue(self) -> Array:
         """The rows whose constant may be only rounding."""

@@ -1,6 +1,6 @@
 """Compare a term with what it is rewritten to, exactly, at any size of array or of constant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -27,6 +27,10 @@ _BITS = 2200  # enough to add any two doubles exactly
 _BESIDE = 2.0**-70  # relative; nearer to a number than any other double is
 _WITNESS_BITS = 40
 _POINTS = 4
+
+
+def _any_split(verdicts: Iterable[set[bool | None]]) -> bool:
+    return any(True in pair and False in pair for pair in verdicts)
 
 
 class ExtremeTrial:
@@ -99,12 +103,12 @@ class ExtremeTrial:
                 for a, b in earlier
                 for sign in ("nonneg", "nonpos")
             )
-            differ = {True, False} in orders
+            differ = _any_split(orders)
             return "the sides put two points in different orders" if differ else None
         truths = (
             {(self._closes and a == 0) or truth(self.lhs, a), truth(self.rhs, b)} for a, b in pairs
         )
-        return "one side holds and the other does not" if {True, False} in truths else None
+        return "one side holds and the other does not" if _any_split(truths) else None
 
     def _points(self, rng: np.random.Generator) -> Iterator[Enclosures]:
         moving = [v for v in self._variables if v.size]

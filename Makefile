@@ -22,7 +22,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/cvxegg
-	cd build/typed/cvxegg && for part in ../../../api/*.py ../../../api/language \
+	cd build/typed/cvxegg && for part in ../../../api/[a-z]* ../../../api/*__.py \
 		$(addprefix ../../../,terms rules proofs rewrite canon solvers); do ln -s $$part .; done
 	$(BIN)/mypy build/typed/cvxegg
 

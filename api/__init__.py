@@ -4,32 +4,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import sets
-from .functions import *  # noqa: F403
-from .functions import __all__ as _functions
-from .objectives import Maximize, Minimize
-from .rules.atom import atom
-from .rules.identity import Rule
-from .rules.identity import constant as is_constant
+from .modelling.functions import *  # noqa: F403
+from .modelling.functions import __all__ as _functions
+from .modelling.objectives import Maximize, Minimize
+from .released_modules import keep_importable as _keep_importable
+from .rules.declaring.atom import atom
+from .rules.declaring.sets import convex_set
 from .rules.library import default_rules
-from .rules.sets import convex_set
+from .rules.rewrites.identity import Rule
+from .rules.rewrites.identity import constant as is_constant
 from .terms import errors as error
-from .terms.constraint import Constraint
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
-from .terms.expression import METHODS as _METHODS
-from .terms.expression import Expression
-from .terms.leaves import Constant, Parameter, Variable
+from .terms.expressions.constraint import Constraint
+from .terms.expressions.expression import METHODS as _METHODS
+from .terms.expressions.expression import Expression
+from .terms.expressions.leaves import Constant, Parameter, Variable
 
 if TYPE_CHECKING:
-    from .auditing import audit
-    from .bridge import from_cvxpy, register_cvxpy
-    from .checking import check
+    from .bridge.problems import from_cvxpy, register_cvxpy
     from .language.loader import load
-    from .partial import partial_function, partial_optimize
-    from .problem import Problem
-    from .rewrite.effort import Limits
+    from .problems.auditing import audit
+    from .problems.partial import partial_function, partial_optimize
+    from .problems.problem import Problem
+    from .problems.sweeps import sweep
+    from .rewrite.search.effort import Limits
+    from .rules.declaring.simple import implement_simply, simple_atom, simple_set
     from .rules.packs import pack
-    from .rules.simple import implement_simply, simple_atom, simple_set
-    from .sweeps import sweep
+    from .stored.checking import check
 
 HIGHS, SCS, CLARABEL, PIQP = "HIGHS", "SCS", "CLARABEL", "PIQP"
 BARRIER, CUTTING_PLANE = "BARRIER", "CUTTING_PLANE"
@@ -40,11 +41,21 @@ UNBOUNDED_INACCURATE = "unbounded_inaccurate"
 
 # These load on first use, so that a check loads no engine, and a solve no checker.
 _ENGINE = {
-    "Problem": ".problem", "Limits": ".rewrite.effort", "audit": ".auditing", "pack": ".rules.packs",
-    "load": ".language.loader", "sweep": ".sweeps", "from_cvxpy": ".bridge", "register_cvxpy": ".bridge",
-    "check": ".checking", "simple_atom": ".rules.simple", "simple_set": ".rules.simple",
-    "implement_simply": ".rules.simple", "partial_function": ".partial", "partial_optimize": ".partial",
-}  # fmt: skip
+    "Problem": ".problems.problem",
+    "Limits": ".rewrite.search.effort",
+    "audit": ".problems.auditing",
+    "pack": ".rules.packs",
+    "load": ".language.loader",
+    "sweep": ".problems.sweeps",
+    "from_cvxpy": ".bridge.problems",
+    "register_cvxpy": ".bridge.problems",
+    "check": ".stored.checking",
+    "simple_atom": ".rules.declaring.simple",
+    "simple_set": ".rules.declaring.simple",
+    "implement_simply": ".rules.declaring.simple",
+    "partial_function": ".problems.partial",
+    "partial_optimize": ".problems.partial",
+}
 
 __all__ = [
     "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
@@ -76,10 +87,13 @@ def __dir__() -> list[str]:
     return sorted(__all__)
 
 
-_METHODS["facts"] = lambda e: import_module(".rewrite.analysis", __name__).facts_as_written(e.term)
-_METHODS["admit"] = lambda item: import_module(".auditing", __name__).admit(item)
+_METHODS["facts"] = lambda e: import_module(".rewrite.engine.analysis", __name__).facts_as_written(
+    e.term
+)
+_METHODS["admit"] = lambda item: import_module(".problems.auditing", __name__).admit(item)
 _METHODS["declarations"] = lambda text: import_module(".language.declarations", __name__).items_in(
     text
 )
-_METHODS["numpy"] = lambda *call: import_module(".dispatch", __name__).call(*call)
-_METHODS["ufunc"] = lambda *call: import_module(".dispatch", __name__).call_ufunc(*call)
+_METHODS["numpy"] = lambda *call: import_module(".modelling.dispatch", __name__).call(*call)
+_METHODS["ufunc"] = lambda *call: import_module(".modelling.dispatch", __name__).call_ufunc(*call)
+_keep_importable()

@@ -10,16 +10,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .checking import check
-from .proofs.certificate import write_atomically
-from .proofs.report import Report
-from .rules.identity import Rule
+from .proofs.check.report import Report
+from .proofs.format.certificate import write_atomically
 from .rules.library import Library, default_rules
 from .rules.packs import pack
+from .rules.rewrites.identity import Rule
+from .stored.checking import check
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 
 if TYPE_CHECKING:
-    from .problem import Problem
+    from .problems.problem import Problem
 
 YES, NO, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _EXAMPLES = """examples:
@@ -68,8 +68,8 @@ def _rules(arguments: argparse.Namespace) -> int:
         for name, rule in library.rewrites.items():
             print(rule if isinstance(rule, Rule) else f"{name}: {rule.summary}")
         return YES
-    from .auditing import audit
-    from .proofs.audit import audit_library
+    from .problems.auditing import audit
+    from .proofs.audit.evidence import audit_library
 
     audits = audit_library(library, audit)
     for name, found in audits.items():
@@ -84,7 +84,7 @@ def _rules(arguments: argparse.Namespace) -> int:
 
 
 def _problem(arguments: argparse.Namespace) -> "Problem":
-    from .datafiles import read_data
+    from .files.datafiles import read_data
     from .language.loader import load
 
     data = {}
@@ -107,7 +107,7 @@ def _verify(arguments: argparse.Namespace) -> int:
 
 def _solve(arguments: argparse.Namespace) -> int:
     from .results import as_json, as_table
-    from .solvers.progress import ticking
+    from .solvers.running.progress import ticking
 
     problem = _problem(arguments)
     with ticking("solving"), redirect_stdout(sys.stderr):  # SCS prints its warnings

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .compiled import Compiled
-from .problem import Problem
-from .proofs.step import in_order
+from .pipeline.compiled import Compiled
+from .problems.problem import Problem
 from .rewrite.derive import Refusal, derive
-from .rewrite.effort import Limits
-from .rewrite.tracing import Run, run_of
+from .rewrite.search.effort import Limits
+from .rewrite.search.tracing import Run, run_of
 from .rules.library import Library
+from .rules.rewrites.step import in_order
 from .terms.errors import DCPError
 
 __all__ = ["trace", "compare"]

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from .problem import Problem
+from .problems.problem import Problem
 from .terms.errors import ModelError
 
 _MOST_ENTRIES = 40

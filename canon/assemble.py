@@ -5,15 +5,15 @@ import operator
 import numpy as np
 import scipy.sparse as sp
 
-from ..proofs.matrices import cones_of
-from ..proofs.program import Program
-from ..rules.cones import KINDS, block_of, oracles_of
-from ..rules.expansion import Expansion
+from ..proofs.check.matrices import cones_of
+from ..rules.declaring.cones import KINDS, block_of, oracles_of
 from ..terms.errors import ModelError
-from ..terms.linear import Layout, LinearForm
+from ..terms.evaluation.linear import Layout, LinearForm
 from ..terms.operators import OBJECTIVE_SQUARE
 from ..terms.table import Array
 from ..terms.term import PRODUCTS, Term, symbols, walk
+from .expansion import Expansion
+from .program import Program
 
 _INFINITE = "the model has an infinite coefficient; only a bound may be infinite"
 

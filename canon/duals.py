@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..proofs.outcome import whole_statement_rewrites
-from ..proofs.step import Step
-from ..rules.cones import Cone
-from ..rules.identity import Rule
+from ..proofs.check.answers.outcome import whole_statement_rewrites
+from ..rules.declaring.cones import Cone
 from ..rules.library import Library
+from ..rules.rewrites.identity import Rule
+from ..rules.rewrites.step import Step
 from ..terms import operators as ops
-from ..terms.evaluate import Values, evaluate, value_of
+from ..terms.evaluation.evaluate import Values, evaluate, value_of
 from ..terms.table import Array, dense
 from ..terms.term import Term
 

@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..proofs.logarithms import can_take_logarithm, in_logarithms, logarithm_of
-from ..proofs.model import Model, Reading
-from ..proofs.step import Step, in_order
+from ..proofs.changes.logarithms import can_take_logarithm, in_logarithms, logarithm_of
+from ..proofs.format.model import Model, Reading
 from ..rules.conditions import is_assertion
-from ..rules.domains import domains_to_keep, weak_sign
-from ..rules.identity import Rule
 from ..rules.library import Library
+from ..rules.ranges.domains import domains_to_keep, weak_sign
+from ..rules.rewrites.identity import Rule
+from ..rules.rewrites.step import Step, in_order
 from ..terms import operators as ops
 from ..terms.errors import DCPError
 from ..terms.term import Term, symbols, walk
-from .analysis import Analysis, current_sign, either_sign
-from .carrying import has_accurate_rows
-from .cones import cone_rank
-from .effort import Effort, Limits, NotFound, Observer
+from .engine.analysis import Analysis, current_sign, either_sign
+from .search.carrying import has_accurate_rows
+from .search.cones import cone_rank
+from .search.effort import Effort, Limits, NotFound, Observer
 
 if TYPE_CHECKING:
-    from .search import Search
+    from .search.schedule import Search
 
 _LARGEST_UNGATHERED = 400  # nodes
 
@@ -169,7 +169,7 @@ class _Deriver:
 
     @cached_property
     def _search(self) -> "Search":
-        from .search import Search
+        from .search.schedule import Search
 
         return Search(self._reading, self._library, self._effort, self._has_integers)
 

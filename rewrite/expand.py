@@ -1,17 +1,17 @@
 """Choose the cheapest graph for each call of a derivation, and finish its proof."""
 
-from ..proofs.model import Model
-from ..proofs.step import Step
-from ..rules.atom import CONE_CLASSES, Atom, Graph
-from ..rules.expansion import Expansion, parameter_values
+from ..canon.expansion import Expansion, parameter_values
+from ..proofs.format.model import Model
+from ..rules.declaring.atom import CONE_CLASSES, Atom, Graph
 from ..rules.library import Library
+from ..rules.rewrites.step import Step
 from ..rules.ruleset import graph_fact
-from ..terms.constraint import holds
 from ..terms.errors import DCPError
+from ..terms.expressions.constraint import holds
 from ..terms.table import Array
 from ..terms.term import Term, data
-from .analysis import Analysis
 from .derive import Derivation, Refusal, assumed_in, derive_for_graph
+from .engine.analysis import Analysis
 
 
 def conclusion(model: Model, derivation: Derivation, expansions: list[Step]) -> Step:

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from ..terms import operators as ops
 from ..terms.term import PARAMETER, Term, walk
-from .atom import Parameterised
 from .atoms.quad_form import HAS_FACTOR
-from .domains import domain_of
-from .ranges import Ranges
+from .declaring.atom import Parameterised
+from .ranges.analysis import Ranges
+from .ranges.domains import domain_of
 
 
 def is_assertion(statement: Term) -> bool:

@@ -9,15 +9,16 @@ from typing import Any, get_args
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.expression import METHODS
+from ..terms.expressions.expression import METHODS
 from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator, Term, walk
-from . import atoms, sets, standard_sets
-from .atom import Atom
+from . import atoms, standard_sets
 from .atoms.perspective import PREFIX, perspective_of
-from .cones import CONES
-from .identity import Procedure, Role, Rule
+from .declaring import sets
+from .declaring.atom import Atom
+from .declaring.cones import CONES
+from .declaring.sets import SetAtom
+from .rewrites.identity import Procedure, Role, Rule
 from .ruleset import IMPLICATIONS, Clause, clauses_of
-from .sets import SetAtom
 
 Item = Atom | SetAtom | Rule | Procedure
 _CORE = (

@@ -29,10 +29,10 @@ from ..terms.operators import (
     SUM,
 )
 from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator, Term
-from . import sets
-from .atom import SIGNS, Atom
-from .cones import Cone
-from .sets import SetAtom
+from .declaring import sets
+from .declaring.atom import SIGNS, Atom
+from .declaring.cones import Cone
+from .declaring.sets import SetAtom
 
 ITSELF = -1
 CURVATURES = ("constant", "affine", "convex", "concave")

@@ -4,12 +4,12 @@ import inspect
 
 import numpy as np
 
-from ..terms import arrays
-from ..terms.constraint import Constraint
-from ..terms.expression import Expression
+from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.expression import Expression
+from ..terms.operations import arrays
 from .atoms.norms import pnorm
-from .cones import PSD, SOC, ExpCone, PowCone3D, rotated
-from .sets import SetAtom, convex_set
+from .declaring.cones import PSD, SOC, ExpCone, PowCone3D, rotated
+from .declaring.sets import SetAtom, convex_set
 
 __all__ = ["simplex", "ball", "box", "second_order_cone", "rotated_cone", "exponential_cone",
            "power_cone", "psd_cone", "hypo_entropy", "integers", "finite"]  # fmt: skip

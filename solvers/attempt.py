@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..proofs.program import Answer, Program
-from .polishing import polished
-from .restating import Restated, Units
-from .settings import Settings
+from ..canon.program import Answer, Program
+from .polishing.polish import polished
+from .running.settings import Settings
+from .scaling.restating import Restated, Units
 
 Form = Callable[[Program], Restated] | None  # how the program is put to the solver
 OWN = ("BARRIER", "CUTTING_PLANE")
@@ -44,7 +44,7 @@ def attempt(program: Program, name: str, form: Form, settings: Settings) -> Atte
 
 
 def _from_back_end(program: Program, name: str, settings: Settings) -> Answer:
-    back_end = importlib.import_module(f".{name.lower()}", __package__)
+    back_end = importlib.import_module(f".backends.{name.lower()}", __package__)
     start = time.perf_counter()
     answer: Answer = back_end.solve(_with_finite_rows(program), settings)
     answer.seconds = answer.seconds or time.perf_counter() - start

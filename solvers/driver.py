@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..proofs.answer import TOLERANCE, Gap, duality_gap, fault_in, fault_in_point
-from ..proofs.cuts import fault_with_oracles
-from ..proofs.program import Answer, Program
-from ..proofs.systems import Systems
+from ..canon.program import Answer, Program
+from ..proofs.check.answers.answer import TOLERANCE, Gap, duality_gap, fault_in, fault_in_point
+from ..proofs.check.answers.cuts import fault_with_oracles
+from ..proofs.check.answers.systems import Systems
 from ..terms.errors import SolverError
 from . import integers
 from .attempt import OWN, Attempt, attempt
 from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
 from .refinement import refinement_at
-from .settings import Settings
+from .running.settings import Settings
 
 Check = Callable[[Answer], str | None]
 _MOST_REFINEMENTS = 6

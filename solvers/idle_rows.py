@@ -10,10 +10,10 @@ from itertools import compress
 import numpy as np
 import scipy.sparse as sp
 
-from ..proofs.curved import first_rows
-from ..proofs.program import Cones, Program
-from ..proofs.systems import Systems
-from ..rules.cones import triangle
+from ..canon.program import Cones, Program
+from ..proofs.check.answers.curved import first_rows
+from ..proofs.check.answers.systems import Systems
+from ..rules.declaring.cones import triangle
 from ..terms.table import Array
 
 _MOST_ROUNDS = 20

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..proofs.answer import fault_in_point
-from ..proofs.program import Program
-from ..proofs.systems import Systems
+from ..canon.program import Program
+from ..proofs.check.answers.answer import fault_in_point
+from ..proofs.check.answers.systems import Systems
 from ..terms.errors import SolverError
 from ..terms.table import Array
 from .attempt import OWN, Attempt, Form
-from .balancing import Balanced
-from .centring import distant_centre
-from .scaling import Scaled, is_badly_scaled
+from .scaling.balancing import Balanced
+from .scaling.centring import distant_centre
+from .scaling.equilibration import Scaled, is_badly_scaled
 
 SOLVERS = ("HIGHS", "SCS", "CLARABEL", "PIQP", *OWN)
 _SCS_PATIENCE = 5000  # iterations before an interior-point method takes over
@@ -56,7 +56,7 @@ def choose(program: Program, solver: str | None) -> str:
 
 
 def _choose_for_oracles(program: Program, solver: str | None) -> str:
-    from .barrier import can_solve
+    from .backends.barrier import can_solve
 
     name = OWN[not can_solve(program)] if solver is None else str(solver).upper()
     if name not in OWN:
@@ -83,7 +83,7 @@ def steps(
     patience = {"max_iters": _SCS_PATIENCE} if first == "SCS" else {}
     yield Step(first, forms[0], options if solver else patience | options)
     if first == "SCS" and tried[-1].claimed == "optimal":
-        from .scs import tightened
+        from .backends.scs import tightened
 
         if tighter := tightened(options):
             options = tighter

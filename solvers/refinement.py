@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..proofs.program import Program
-from ..proofs.systems import Systems
+from ..canon.program import Program
+from ..proofs.check.answers.systems import Systems
 from ..terms.table import Array
 from .attempt import Form
-from .balancing import Balanced
-from .scaling import Scaled
+from .scaling.balancing import Balanced
+from .scaling.equilibration import Scaled
 
 _MINUTE = 1e-4  # of the steepest slope
 _HUGE = 1e3  # times what the objective changes by across its cones

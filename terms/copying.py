@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from .expression import METHODS
+from .expressions.expression import METHODS
 from .table import Shape
 from .term import Operator, Term, leaf, make, walk
 

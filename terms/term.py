@@ -124,7 +124,7 @@ class Term(sympy.Expr):
         return float(dense(rounded_value(self)).item()) + 0.0
 
     def __str__(self) -> str:
-        from .printing import show
+        from .printing.text import show
 
         return show(self)
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..rules.atom import Atom, Body, defined_where_finite
+from ..rules.declaring.atom import Atom, Body, defined_where_finite
+from ..rules.declaring.sets import SetAtom
+from ..rules.declaring.simple import implement_simply, simple_set
 from ..rules.library import default_rules
-from ..rules.sets import SetAtom
-from ..rules.simple import implement_simply, simple_set
-from ..terms import arrays
-from ..terms.constraint import Constraint
 from ..terms.errors import ModelError
-from ..terms.expression import Expression, expression
-from ..terms.leaves import Variable
+from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.expression import Expression, expression
+from ..terms.expressions.leaves import Variable
+from ..terms.operations import arrays
 from ..terms.table import Array
 from .entrywise import calculated_by_entry, entries_of, keeps_entries_apart
 from .interpreter import Interpreter

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..terms import operators as ops
-from ..terms.expression import Expression, term_of
+from ..terms.expressions.expression import Expression, term_of
 from .syntax import Node, kind
 from .vocabulary import ENTRYWISE, FUNCTIONS, SETS
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..rules import standard_sets
-from ..rules.sets import Set
-from ..terms import arrays
-from ..terms.constraint import Constraint
+from ..rules.declaring.sets import Set
 from ..terms.errors import ModelError
-from ..terms.evaluate import value_of
-from ..terms.expression import Expression, expression
-from ..terms.leaves import Variable
+from ..terms.evaluation.evaluate import value_of
+from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.expression import Expression, expression
+from ..terms.expressions.leaves import Variable
+from ..terms.operations import arrays
 from ..terms.term import is_known
 from .orientation import is_row, oriented, plain
 from .syntax import Node, Source, bare, kind, run_of, suggestion

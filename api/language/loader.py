@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..objectives import Maximize, Minimize, Objective
-from ..problem import Problem
-from ..stand_ins import listed
+from ..modelling.objectives import Maximize, Minimize, Objective
+from ..pipeline.stand_ins import listed
+from ..problems.problem import Problem
 from ..terms.errors import ModelError
-from ..terms.leaves import Parameter
+from ..terms.expressions.leaves import Parameter
 from ..terms.table import Array, as_real, dense
 from .declarations import Declarations
 from .symbols import Declared, declared

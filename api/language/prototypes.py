@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..terms.errors import ModelError
-from ..terms.expression import Expression
-from ..terms.leaves import Parameter, Variable
+from ..terms.expressions.expression import Expression
+from ..terms.expressions.leaves import Parameter, Variable
 from .interpreter import COMPARISONS, Interpreter
 from .symbols import Declared, declared
 from .syntax import Item, Node, bare, kind, suggestion

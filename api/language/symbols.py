@@ -4,8 +4,8 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass
 
-from ..terms.constraint import Constraint
-from ..terms.leaves import Variable
+from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.leaves import Variable
 from .interpreter import LARGEST_ARRAY, Interpreter
 from .syntax import Node, Source, bare, kind, run_of
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import lark
 
-from ..proofs.report import printable
+from ..files.text import read_text
+from ..proofs.check.report import printable
 from ..terms.errors import ModelError
-from ..text import read_text
 
 LARGEST_FILE = 1_000_000  # bytes
 DEEPEST_NESTING = 200  # levels of the syntax tree, of which a pair of parentheses takes about four

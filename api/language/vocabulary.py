@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import functions
+from ..modelling import functions
 from ..rules import standard_sets
 from ..rules.atoms.piecewise import maximum, minimum
-from ..rules.sets import Set
-from ..terms import arrays
+from ..rules.declaring.sets import Set
+from ..terms.operations import arrays
 
 Function = Callable[..., Any]
 

@@ -1,7 +1,7 @@
 """A certificate for people to read. A rendering shows what is claimed; it checks nothing."""
 
 from ...terms.errors import ModelError
-from ..certificate import Certificate
+from ..format.certificate import Certificate
 from .as_dot import dot_graph
 from .as_html import html_fragment, html_page
 from .as_latex import latex_document

@@ -1,9 +1,9 @@
 """The disciplined statements as expression trees, marked with curvatures and rules (Figure 6)."""
 
-from ...terms.printing import INFIX, show, show_index
+from ...rules.rewrites.step import Step
+from ...terms.printing.text import INFIX, show, show_index
 from ...terms.term import Term, walk
-from ..certificate import Certificate
-from ..step import Step
+from ..format.certificate import Certificate
 from .wording import COLOURS, names_in, printable, statements_of
 
 

@@ -5,7 +5,7 @@ from functools import cache
 from html import escape
 
 from ...terms.term import Term
-from ..certificate import Certificate
+from ..format.certificate import Certificate
 from .mathml import mathml
 from .outline import Cutoffs, Line, outline
 from .wording import COLOURS, counted, names_in, results_of

@@ -2,8 +2,8 @@
 
 from functools import cache
 
-from ...terms.latex import escape, latex
-from ..certificate import Certificate
+from ...terms.printing.latex import escape, latex
+from ..format.certificate import Certificate
 from .outline import Cutoffs, outline
 from .wording import names_in, results_of
 

@@ -2,8 +2,8 @@
 
 from functools import cache
 
-from ...terms.printing import show
-from ..certificate import Certificate
+from ...terms.printing.text import show
+from ..format.certificate import Certificate
 from .outline import Cutoffs, outline
 from .wording import names_in, results_of
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import ClassVar
 
-from ...terms.latex import Typesetter
+from ...terms.printing.latex import Typesetter
 from ...terms.term import Term
 
 

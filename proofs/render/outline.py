@@ -5,11 +5,11 @@ from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ...rules.identity import Rule
 from ...rules.library import default_rules
+from ...rules.rewrites.identity import Rule
+from ...rules.rewrites.step import Step
 from ...terms.term import Term
-from ..certificate import Certificate
-from ..step import Step
+from ..format.certificate import Certificate
 from .wording import counted, parts_of, printable, statements_of
 
 Words = tuple[str | Term, ...]

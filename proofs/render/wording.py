@@ -2,10 +2,10 @@
 
 import itertools
 
+from ...rules.rewrites.step import Step
 from ...terms.term import Term, symbols
-from ..certificate import Certificate
-from ..outcome import status_as_written
-from ..step import Step
+from ..check.answers.outcome import status_as_written
+from ..format.certificate import Certificate
 
 # From the strongest claim to the weakest.
 COLOURS = {"constant": "#e4e6ea", "affine": "#d3efd8", "convex": "#d0e3fb", "concave": "#fde0c2"}

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...terms import arrays
-from ...terms.expression import Expression, expression
-from ...terms.leaves import Variable
+from ...terms.expressions.expression import Expression, expression
+from ...terms.expressions.leaves import Variable
+from ...terms.operations import arrays
 from ...terms.table import Array
-from ..atom import NONNEG, Body, atom
-from ..cones import ExpCone, rotated
+from ..declaring.atom import NONNEG, Body, atom
+from ..declaring.cones import ExpCone, rotated
 
 _BEFORE_PEAK, _AFTER_PEAK = (math.nextafter(1 / math.e, side) for side in (0, 1))
 

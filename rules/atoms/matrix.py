@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ...terms import arrays
-from ...terms.axes import shaped, swapaxes
-from ...terms.constraint import Constraint
 from ...terms.errors import ModelError
-from ...terms.expression import Expression, expression
-from ...terms.leaves import Variable
-from ...terms.linear import Layout, LinearForm
-from ...terms.matrices import bmat, diag, side_of, trace, vec_to_upper_tri
+from ...terms.evaluation.linear import Layout, LinearForm
+from ...terms.expressions.constraint import Constraint
+from ...terms.expressions.expression import Expression, expression
+from ...terms.expressions.leaves import Variable
+from ...terms.operations import arrays
+from ...terms.operations.axes import shaped, swapaxes
+from ...terms.operations.matrices import bmat, diag, side_of, trace, vec_to_upper_tri
 from ...terms.table import Array, Shape, dense
 from ...terms.term import DATA
-from ..atom import NONNEG, Body, atom
+from ..declaring.atom import NONNEG, Body, atom
 from .exponential import log
 from .quadratic import sum_squares
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...terms import arrays
 from ...terms.errors import ModelError
-from ...terms.expression import Expression, expression, term_of
-from ...terms.leaves import Variable
+from ...terms.expressions.expression import Expression, expression, term_of
+from ...terms.expressions.leaves import Variable
+from ...terms.operations import arrays
 from ...terms.table import Array
 from ...terms.term import as_data, literal
-from ..atom import LIKE_A_NORM, NONNEG, Body, atom
-from ..cones import SOC
+from ..declaring.atom import LIKE_A_NORM, NONNEG, Body, atom
+from ..declaring.cones import SOC
 from .matrix import normNuc, sigma_max
 from .piecewise import max
 from .powers import under_mean

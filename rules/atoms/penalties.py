@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ...terms import arrays
 from ...terms.errors import ModelError
-from ...terms.expression import Expression, expression
+from ...terms.expressions.expression import Expression, expression
+from ...terms.operations import arrays
 from .norms import euclidean, norm, norm1
 from .piecewise import neg, pos
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.constraint import Constraint
 from ...terms.errors import ModelError
-from ...terms.expression import Expression, term_of
-from ...terms.linear import is_unknown
+from ...terms.evaluation.linear import is_unknown
+from ...terms.expressions.constraint import Constraint
+from ...terms.expressions.expression import Expression, term_of
 from ...terms.symbol import Symbol
 from ...terms.table import Array, Shape
 from ...terms.term import (
@@ -26,7 +26,7 @@ from ...terms.term import (
     symbols,
     walk,
 )
-from ..atom import NONNEG, Atom, Body, Graph, as_graph_takes
+from ..declaring.atom import NONNEG, Atom, Body, Graph, as_graph_takes
 
 PREFIX = "perspective:"
 _NEARLY_ZERO = 1e-100  # at s = 0 the perspective is its limit

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...terms import arrays
 from ...terms.errors import ModelError
-from ...terms.expression import METHODS, Expression
-from ...terms.leaves import Variable
+from ...terms.expressions.expression import METHODS, Expression
+from ...terms.expressions.leaves import Variable
+from ...terms.operations import arrays
 from ...terms.table import Array
-from ..atom import KEEPS_SIGN, LIKE_A_NORM, NONNEG, Body, atom
+from ..declaring.atom import KEEPS_SIGN, LIKE_A_NORM, NONNEG, Body, atom
 
 
 @atom(np.abs, "convex", "lp", exact=True, **LIKE_A_NORM, formula=sympy.Abs)

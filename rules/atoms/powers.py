@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...terms import arrays
 from ...terms import operators as ops
-from ...terms.constraint import Constraint
 from ...terms.errors import ModelError
-from ...terms.evaluate import value_of
-from ...terms.expression import METHODS, Expression, expression, term_of
-from ...terms.leaves import Variable
+from ...terms.evaluation.evaluate import value_of
+from ...terms.expressions.constraint import Constraint
+from ...terms.expressions.expression import METHODS, Expression, expression, term_of
+from ...terms.expressions.leaves import Variable
+from ...terms.operations import arrays
 from ...terms.table import Array
 from ...terms.term import DATA, Term, apply, as_data, is_known, literal, make
-from ..atom import LIKE_A_NORM, NONNEG, Atom, Body, atom
-from ..cones import PowCone3D, rotated
+from ..declaring.atom import LIKE_A_NORM, NONNEG, Atom, Body, atom
+from ..declaring.cones import PowCone3D, rotated
 from .exponential import exp, log
 from .quadratic import inv_pos, sqrt, square
 

@@ -7,14 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.constraint import Constraint, written_at
 from ...terms.errors import ModelError
-from ...terms.expression import Expression, expression
-from ...terms.matrices import side_of
+from ...terms.expressions.constraint import Constraint, written_at
+from ...terms.expressions.expression import Expression, expression
+from ...terms.operations.matrices import side_of
 from ...terms.table import Array, Shape
 from ...terms.term import DATA, Operator, Term, is_known, make, rounded_value
-from ..atom import NONNEG, Body, Witness, atom
-from ..semidefinite import factor, gram, is_close, nearby_factor, small_factor
+from ..declaring.atom import NONNEG, Body, Witness, atom
+from ..matrices.semidefinite import factor, gram, is_close, nearby_factor, small_factor
 from .quadratic import sum_squares
 
 _last: tuple[Array, Array] = (None, None)

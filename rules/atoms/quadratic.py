@@ -3,16 +3,16 @@
 import numpy as np
 import sympy
 
-from ...terms import arrays
 from ...terms import operators as ops
-from ...terms.constraint import Constraint
-from ...terms.expression import Expression
+from ...terms.expressions.constraint import Constraint
+from ...terms.expressions.expression import Expression
+from ...terms.expressions.leaves import Variable
 from ...terms.intervals import product_error
-from ...terms.leaves import Variable
+from ...terms.operations import arrays
 from ...terms.table import Array
 from ...terms.term import VARIABLE, make
-from ..atom import LIKE_A_NORM, NONNEG, Body, atom
-from ..cones import rotated
+from ..declaring.atom import LIKE_A_NORM, NONNEG, Body, atom
+from ..declaring.cones import rotated
 
 
 def objective_square(x: Expression) -> tuple[Expression, list[Constraint]]:

@@ -4,14 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 import sympy
 
-from ...terms.constraint import Constraint
 from ...terms.errors import ModelError
-from ...terms.expression import Expression
-from ...terms.leaves import Variable
+from ...terms.expressions.constraint import Constraint
+from ...terms.expressions.expression import Expression
+from ...terms.expressions.leaves import Variable
 from ...terms.table import Array, Shape
 from ...terms.term import Operator, make
-from ..atom import NONNEG, Body, atom
-from ..cones import ExpCone, rotated
+from ..declaring.atom import NONNEG, Body, atom
+from ..declaring.cones import ExpCone, rotated
 from .powers import under_mean
 
 

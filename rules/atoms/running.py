@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...terms import axes
-from ...terms.expression import METHODS, Expression, expression
-from ...terms.leaves import Variable
-from ..atom import KEEPS_SIGN, Body, atom
+from ...terms.expressions.expression import METHODS, Expression, expression
+from ...terms.expressions.leaves import Variable
+from ...terms.operations import axes
+from ..declaring.atom import KEEPS_SIGN, Body, atom
 
 _LONGEST_AS_MATRIX = 200
 

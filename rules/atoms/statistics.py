@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...terms import arrays
-from ...terms.arrays import Axis
-from ...terms.axes import along, count_along, mean, moveaxis, shaped
 from ...terms.errors import ModelError
-from ...terms.expression import METHODS, Expression, expression
-from ...terms.leaves import Variable
-from ...terms.products import outer
+from ...terms.expressions.expression import METHODS, Expression, expression
+from ...terms.expressions.leaves import Variable
+from ...terms.operations import arrays
+from ...terms.operations.arrays import Axis
+from ...terms.operations.axes import along, count_along, mean, moveaxis, shaped
+from ...terms.operations.products import outer
 from ...terms.table import Array, Shape
-from ..atom import KEEPS_SIGN, NONNEG, Body, atom
+from ..declaring.atom import KEEPS_SIGN, NONNEG, Body, atom
 from .norms import euclidean
 from .piecewise import max, min, sum_largest
 from .quadratic import sum_squares

@@ -5,16 +5,25 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...terms import arrays
 from ...terms import operators as ops
-from ...terms.linear import matmul_operands
+from ...terms.evaluation.linear import matmul_operands
+from ...terms.operations import arrays
 from ...terms.rational import ONE, simplified
 from ...terms.table import Shape
 from ...terms.term import Term, apply, is_known, make
-from ..algebra import RING, Algebra, Monomial, Polynomial, build, collected, factor, times
+from ..algebra.normal_form import (
+    RING,
+    Algebra,
+    Monomial,
+    Polynomial,
+    build,
+    collected,
+    factor,
+    times,
+)
 from ..atoms.exponential import log
 from ..atoms.quadratic import square
-from ..identity import Knows, Procedure, Rule, constant, varying
+from ..rewrites.identity import Knows, Procedure, Rule, constant, varying
 
 _MOST_PRODUCTS = 100_000
 _FEW = 4  # terms; with more, a common denominator only makes things worse

@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.arrays import sum
-from ...terms.expression import Expression
+from ...terms.expressions.expression import Expression
 from ...terms.intervals import Interval
+from ...terms.operations.arrays import sum
 from ...terms.rational import ZERO, Rational
 from ...terms.table import Array
 from ...terms.term import Term, apply, data, literal
-from ..algebra import Algebra, Monomial, Polynomial, build, collected
+from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collected
 from ..atoms.norms import norm1, norm_inf
 from ..atoms.piecewise import abs, larger, max, neg, pos, smaller
 from ..atoms.powers import abs_power
 from ..atoms.quadratic import inv_pos
-from ..identity import Knows, Procedure, Rule
+from ..rewrites.identity import Knows, Procedure, Rule
 
 _HARMLESS_OFFSET = 1e6  # a constant up to this size costs no accuracy that matters
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.printing import show
+from ...terms.printing.text import show
 from ...terms.rational import ONE, ZERO, Rational
 from ...terms.term import Term, apply, make, walk
-from ..algebra import Algebra, Monomial, Polynomial, build, collected, like_terms
-from ..forgiveness import NOTICEABLE, ROUNDING, forgive
-from ..identity import Knows, Procedure
-from ..opaque import is_opaque
+from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collected, like_terms
+from ..rewrites.forgiveness import NOTICEABLE, ROUNDING, forgive
+from ..rewrites.identity import Knows, Procedure
+from ..rewrites.opaque import is_opaque
 
 _SUMS = (ops.ADD, ops.SUB)
 

@@ -6,18 +6,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.arrays import sum
-from ...terms.linear import Layout, LinearForm
+from ...terms.evaluation.linear import Layout, LinearForm
+from ...terms.operations.arrays import sum
 from ...terms.term import Term, apply, data, walk
-from ..atom import Atom, as_graph_takes
 from ..atoms.exponential import entr, exp, kl_div, log, log_sum_exp, logistic, rel_entr, xexp
 from ..atoms.perspective import perspective_of
 from ..atoms.piecewise import larger, max, min, smaller
 from ..atoms.powers import plain_power, prod
 from ..atoms.recovered import exp_perspective, log_add_exp, weighted_log_sum_exp
-from ..identity import Knows, Procedure, Rule, constant, number, varying
-from ..linear_enclosure import Enclosure
-from ..ranges import constant_range
+from ..declaring.atom import Atom, as_graph_takes
+from ..ranges.analysis import constant_range
+from ..ranges.linear_enclosure import Enclosure
+from ..rewrites.identity import Knows, Procedure, Rule, constant, number, varying
 
 _WEIGHT_ERROR = 1e-10  # relative, and so also a bound on the error of the logarithm
 

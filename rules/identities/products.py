@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.arrays import hstack
-from ...terms.expression import Expression
+from ...terms.expressions.expression import Expression
+from ...terms.operations.arrays import hstack
 from ...terms.rational import ONE, Rational
 from ...terms.table import Array
 from ...terms.term import Term, apply, make
-from ..algebra import Algebra, Factors, Monomial, build, factor
+from ..algebra.normal_form import Algebra, Factors, Monomial, build, factor
 from ..atoms.norms import hypot
 from ..atoms.piecewise import abs
 from ..atoms.powers import (
@@ -26,8 +26,8 @@ from ..atoms.powers import (
 )
 from ..atoms.quadratic import inv_pos, sqrt, square
 from ..atoms.recovered import parallel, power_over_lin, root_product, square_over_lin
-from ..exponents import exponent_for, meaning_of
-from ..identity import COUNT, Knows, Procedure, Rule, constant, even, number, odd, varying
+from ..rewrites.exponents import exponent_for, meaning_of
+from ..rewrites.identity import COUNT, Knows, Procedure, Rule, constant, even, number, odd, varying
 
 _MOST_UNROLLED = 12
 

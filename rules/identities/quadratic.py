@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.expression import Expression
-from ...terms.linear import Layout
+from ...terms.evaluation.linear import Layout
+from ...terms.expressions.expression import Expression
 from ...terms.rational import ONE, NotCarried, Rational
 from ...terms.table import Array, dense
 from ...terms.term import (
@@ -28,17 +28,17 @@ from ...terms.term import (
     make,
     walk,
 )
-from .. import exact_squares
-from ..algebra import POWERS, Algebra, Monomial, build
+from ..algebra import exact_squares
+from ..algebra.exact_squares import Row, Squares
+from ..algebra.normal_form import POWERS, Algebra, Monomial, build
+from ..algebra.polynomial import is_variable_column, layout_for, products_in
+from ..algebra.rounded_squares import Rounded, tangent, with_products
 from ..atoms.exponential import log
 from ..atoms.quad_form import quad_form
 from ..atoms.quadratic import sqrt, sum_squares
-from ..exact_squares import Row, Squares
-from ..forgiveness import forgive, is_noted
-from ..identity import Knows, Procedure
-from ..polynomial import is_variable_column, layout_for, products_in
-from ..rounded_squares import Rounded, tangent, with_products
-from ..semidefinite import factor
+from ..matrices.semidefinite import factor
+from ..rewrites.forgiveness import forgive, is_noted
+from ..rewrites.identity import Knows, Procedure
 
 _SIGNS = {ops.ADD: 1, ops.SUB: -1}
 _FORGIVEN = "the quadratic part is taken as semidefinite up to rounding"

@@ -4,14 +4,24 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ...terms import operators as ops
-from ...terms.expression import Expression
-from ...terms.leaves import Constant
+from ...terms.expressions.expression import Expression
+from ...terms.expressions.leaves import Constant
 from ...terms.term import Operator, Term, make
-from ..algebra import Algebra, Monomial, build, collected, is_subtracted
+from ..algebra.normal_form import Algebra, Monomial, build, collected, is_subtracted
 from ..atoms.exponential import exp, log
 from ..atoms.piecewise import abs
 from ..atoms.powers import plain_power as power
-from ..identity import Closure, Knows, Procedure, Rule, constant, even, number, odd, varying
+from ..rewrites.identity import (
+    Closure,
+    Knows,
+    Procedure,
+    Rule,
+    constant,
+    even,
+    number,
+    odd,
+    varying,
+)
 
 _MOST_ISOLATED = 4
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...proofs.program import Program
+from ...canon.program import Program
 from ...terms.table import Array
 from .rows import EPS, finite_size, row_of_entries
 

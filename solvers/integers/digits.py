@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...proofs.program import Program
+from ...canon.program import Program
 from ...terms.table import Array
 from .restated import TAME
 from .rows import EPS, exact_slack, finite_size, largest, row_of_entries

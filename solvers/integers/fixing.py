@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...proofs.program import Answer, Cones, Program
+from ...canon.program import Answer, Cones, Program
 from ...terms.errors import SolverError
 from ...terms.table import Array
-from ..settings import Settings
+from ..running.settings import Settings
 from .bounds import Box, rounding_of_rows
 from .restated import value_at
 from .rows import EPS, exact_slack, finite_size

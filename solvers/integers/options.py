@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ...proofs.program import Program
+from ...canon.program import Program
 from .restated import Restated
 
 # Each of these has HiGHS solve some other program than the one it was given.

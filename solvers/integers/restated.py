@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ...proofs.program import Cones, Program
+from ...canon.program import Cones, Program
 from ...terms.table import Array
 from .bounds import Box, rounding_of_rows
 from .rows import EPS, exact_slack, finite_size, largest, power_of_two, row_of_entries, smallest

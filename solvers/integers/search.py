@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...proofs.answer import fault_in
-from ...proofs.program import Answer, Program
-from ...proofs.systems import Systems
+from ...canon.program import Answer, Program
+from ...proofs.check.answers.answer import fault_in
+from ...proofs.check.answers.systems import Systems
 from ...terms.table import Array
-from .. import highs
-from ..settings import Settings
+from ..backends import highs
+from ..running.settings import Settings
 from .bounds import Box, implied_box, implied_integers
 from .digits import fault_of_lost_digits
 from .fixing import solve_continuous, solve_within

@@ -23,7 +23,7 @@ from pathlib import Path
 import cvxegg as cx
 import cvxpy
 import numpy as np
-from cvxegg.proofs.enclosure import Undecided, arithmetic, rounded
+from cvxegg.proofs.audit.sampling.enclosure import Undecided, arithmetic, rounded
 
 from . import command
 from .extreme_spelling import Extremes

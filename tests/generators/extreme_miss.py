@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from cvxegg.proofs.enclosure import (
+from cvxegg.proofs.audit.sampling.enclosure import (
     Undecided,
     Undefined,
     arithmetic,

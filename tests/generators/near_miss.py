@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import cvxegg as cx
 import numpy as np
-from cvxegg.terms.evaluate import evaluate, value_of
+from cvxegg.terms.evaluation.evaluate import evaluate, value_of
 
 from . import command, extreme_miss, formulas
 from .formulas import Fault

@@ -1,0 +1,1 @@
+"""Problems that were built with CVXPY."""

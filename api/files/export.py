@@ -1,0 +1,138 @@
+"""Write a compiled problem as a file that other solvers read."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..canon.program import Answer, Program
+from ..pipeline.compiled import Compiled
+from ..pipeline.solution import Solution
+from ..proofs.check.answers.outcome import whole_statement_rewrites
+from ..proofs.check.matrices import column_numbers
+from ..proofs.format.certificate import write_atomically
+from ..terms.errors import ModelError
+from ..terms.operators import MAXIMIZE
+from ..terms.printing.text import show
+from .cbf import as_cbf
+
+_COMMENT_MARKS = {".mps": "*", ".lp": "\\", ".cbf": "#"}
+_LONGEST_STEM = 64
+# What an LP or MPS reader would take for a number, or for a word of its own.
+_MISREAD = re.compile(
+    r"\d|inf|nan|e\d|(min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|subject|such|st|to|that"
+    r"|bounds?|free|bin|binary|binaries|gen|generals?|integers?|semis?|sos\d?|end|obj|name"
+    r"|objsense|objname|rows|columns|rhs|ranges|marker|quadobj|qmatrix|qsection|qcmatrix|csection"
+    r"|delayedrows|modelcuts|usercuts|indicators|sets|gencons|pwlobj|pwlnam|pwlcon|endata|)$",
+    re.IGNORECASE,
+)
+
+
+def write_program(compiled: Compiled, path: Path) -> None:
+    ending = path.suffix.lower()
+    if ending not in _COMMENT_MARKS:
+        raise ModelError(f"cannot tell the format of {path.name!r}; end it in .mps, .lp or .cbf")
+    program = compiled.program()
+    _require_fit(program, ending)
+    has_objective = compiled.derivation.written.model.objective is not None
+    maximise = has_objective and compiled.derivation.solved[0].op is MAXIMIZE
+    columns, finite = _column_names(compiled), _with_finite_rows(program)
+    if ending == ".cbf":
+        body = as_cbf(finite, maximise, columns).encode()
+    else:
+        from ..solvers.backends.highs import as_file
+
+        body = as_file(finite, maximise, columns, _row_names(compiled, program), ending)
+
+    if ending != ".cbf":
+        _warn_of_extremes(finite, path)
+    notes = []
+    if compiled.derivation.logarithms:
+        notes.append("A column named log_NAME is the logarithm of the variable NAME.")
+    if has_objective and any(whole_statement_rewrites(compiled.derivation.accounts[0])):
+        notes.append("The objective was transformed: the optimal points agree, the values may not.")
+        warnings.warn(
+            f"{path.name} holds a monotone transform of the objective, so it has the problem's "
+            "optimal points but may have another optimal value",
+            stacklevel=3,
+        )
+    heading = "".join(f"{_COMMENT_MARKS[ending]} {note}\n" for note in notes)
+    write_atomically(path, heading.encode() + body)
+
+
+def _warn_of_extremes(program: Program, path: Path) -> None:
+    limits = np.abs(np.concatenate([program.b, program.lower, program.upper, program.c]))
+    if np.any(np.abs(program.A.data) <= 1e-9) or np.any((limits >= 1e20) & (limits < np.inf)):
+        warnings.warn(
+            f"{path.name} holds coefficients of 1e-9 or less, or numbers of 1e20 or more, which most "
+            "readers take for zero and infinity; rescale the model",
+            stacklevel=4,
+        )
+
+
+def _require_fit(program: Program, ending: str) -> None:
+    if program.cones.oracle:
+        names = ", ".join(dict.fromkeys(name for name, _, _ in program.cones.oracle))
+        raise ModelError(f"no file format holds the simple implementation of {names}")
+    if not program.c.size:
+        raise ModelError("the problem has no variables, so there is no program to write")
+    if ending != ".cbf" and program.cone_class not in ("lp", "qp"):
+        raise ModelError(
+            f"{ending} holds linear and quadratic programs, and this one needs "
+            f"{program.cone_class} cones; export it as .cbf"
+        )
+
+
+def _with_finite_rows(program: Program) -> Program:
+    """A row with an infinite side becomes `0 <= 1` if it always holds, and else `0 <= -1`."""
+    finite = np.isfinite(program.b)
+    if finite.all():
+        return program
+    A = sp.csr_array(sp.diags_array(finite.astype(float)) @ program.A)
+    return replace(program, A=A, b=np.where(finite, program.b, np.sign(program.b)))
+
+
+def _column_names(compiled: Compiled) -> list[str]:
+    derivation = compiled.derivation
+    numbers, width = column_numbers(compiled.translation.columns)
+    logarithms = derivation.logarithms
+    # Where two names clash the earlier keeps it, so the user's own come first.
+    stems = {v: show(v) for v in derivation.written.variables if v in numbers}
+    stems = dict(sorted(stems.items(), key=lambda item: _safe(item[1]) != item[1]))
+    stems |= {log: f"log_{show(variable)}" for variable, log in logarithms.items()}
+    stems |= {v: f"aux{at}" for at, v in enumerate(v for v in numbers if v not in stems)}
+    wanted: dict[int, str] = {}
+    for variable, stem in stems.items():
+        safe = _safe(stem)
+        for index, column in np.ndenumerate(numbers[variable]):
+            wanted.setdefault(int(column), "_".join([safe, *map(str, index)]))
+    names = dict(zip(wanted, _distinct(wanted.values()), strict=True))
+    return [names[column] for column in range(width)]
+
+
+def _row_names(compiled: Compiled, program: Program) -> list[str]:
+    names = [f"aux_row{row}" for row in range(program.b.size)]
+    unsolved = Solution(compiled, program, Answer("unsolved", ""))
+    for position, rows in unsolved.rows_of_constraints().items():
+        for entry, row in enumerate(rows):
+            names[row] = f"c{position}" if len(rows) == 1 else f"c{position}_{entry}"
+    return names
+
+
+def _safe(name: str) -> str:
+    plain = re.sub(r"[^A-Za-z0-9_]", "_", name[:_LONGEST_STEM])
+    return f"_{plain}" if _MISREAD.match(plain) else plain
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """A repeated name gains a dot, which no safe name has, and a count."""
+    counts: dict[str, int] = {}
+    distinct = []
+    for name in names:
+        counts[name] = counts.get(name, 0) + 1
+        distinct.append(name if counts[name] == 1 else f"{name}.{counts[name]}")
+    return distinct

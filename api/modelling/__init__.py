@@ -1,0 +1,1 @@
+"""What models are written with, from cvxegg, NumPy or SymPy."""

@@ -1,0 +1,113 @@
+"""The functions that models are written with, under CVXPY's names."""
+
+from ..rules.atoms.exponential import (
+    entr,
+    exp,
+    kl_div,
+    log,
+    log1p,
+    log_sum_exp,
+    logistic,
+    rel_entr,
+    xexp,
+)
+from ..rules.atoms.matrix import (
+    lambda_max,
+    lambda_min,
+    lambda_sum_largest,
+    lambda_sum_smallest,
+    log_det,
+    matrix_frac,
+    normNuc,
+    sigma_max,
+    tr_inv,
+)
+from ..rules.atoms.norms import harmonic_mean, norm, norm1, norm2, norm_inf, pnorm
+from ..rules.atoms.penalties import mixed_norm, scalene, total_variation, tv
+from ..rules.atoms.perspective import perspective
+from ..rules.atoms.piecewise import (
+    abs,
+    max,
+    maximum,
+    min,
+    minimum,
+    neg,
+    norm_largest,
+    pos,
+    sum_largest,
+)
+from ..rules.atoms.powers import geo_mean, inv_prod, power, prod
+from ..rules.atoms.quad_form import psd_wrap, quad_form
+from ..rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square, sum_squares
+from ..rules.atoms.running import cumsum
+from ..rules.atoms.statistics import cummax, cvar, dotsort, ptp, std, sum_smallest, var
+from ..rules.declaring.cones import PSD, SOC, ExpCone, NonNeg, NonPos, PowCone3D, Zero
+from ..terms.operations.arrays import (
+    broadcast_to,
+    concatenate,
+    hstack,
+    matmul,
+    multiply,
+    reshape,
+    stack,
+    sum,
+    transpose,
+    vec,
+    vstack,
+)
+from ..terms.operations.axes import (
+    deep_flatten,
+    diff,
+    mean,
+    moveaxis,
+    permute_dims,
+    promote,
+    squeeze,
+    swapaxes,
+)
+from ..terms.operations.einsum import einsum
+from ..terms.operations.hints import (
+    conj,
+    hermitian_wrap,
+    imag,
+    real,
+    skew_symmetric_wrap,
+    symmetric_wrap,
+)
+from ..terms.operations.matrices import (
+    bmat,
+    diag,
+    partial_trace,
+    partial_transpose,
+    trace,
+    upper_tri,
+    vec_to_upper_tri,
+)
+from ..terms.operations.products import conv, convolve, kron, outer, scalar_product, vdot
+from .unsupported import REASONS, refusal
+
+__all__ = [
+    "entr", "exp", "kl_div", "log", "log1p", "log_sum_exp", "logistic", "rel_entr", "xexp",
+    "lambda_max", "lambda_min", "lambda_sum_largest", "lambda_sum_smallest", "log_det",
+    "matrix_frac", "normNuc", "sigma_max", "tr_inv",
+    "harmonic_mean", "norm", "norm1", "norm2", "norm_inf", "pnorm",
+    "mixed_norm", "scalene", "total_variation", "tv",
+    "perspective",
+    "abs", "max", "maximum", "min", "minimum", "neg", "norm_largest", "pos", "sum_largest",
+    "geo_mean", "inv_prod", "power", "prod",
+    "quad_form",
+    "huber", "inv_pos", "quad_over_lin", "sqrt", "square", "sum_squares",
+    "cummax", "cvar", "dotsort", "ptp", "std", "sum_smallest", "var",
+    "PSD", "SOC", "ExpCone", "NonNeg", "NonPos", "PowCone3D", "Zero",
+    "broadcast_to", "concatenate", "hstack", "matmul", "multiply", "reshape", "stack", "sum",
+    "transpose", "vec", "vstack",
+    "cumsum", "deep_flatten", "diff", "mean", "moveaxis", "permute_dims", "promote", "squeeze",
+    "swapaxes",
+    "einsum",
+    "conj", "hermitian_wrap", "imag", "psd_wrap", "real", "skew_symmetric_wrap", "symmetric_wrap",
+    "bmat", "diag", "partial_trace", "partial_transpose", "trace", "upper_tri", "vec_to_upper_tri",
+    "conv", "convolve", "kron", "outer", "scalar_product", "vdot",
+]  # fmt: skip
+
+globals().update({name: refusal(name) for name in REASONS})
+__all__ += list(REASONS)

@@ -1,0 +1,85 @@
+"""Objectives."""
+
+from typing import Any, Self
+
+import sympy
+
+from ..terms import operators as ops
+from ..terms.errors import ModelError
+from ..terms.expressions.expression import Expression, is_plain_sympy, term_of
+from ..terms.printing.latex import latex
+from ..terms.table import Array
+from ..terms.term import Operator, make
+
+
+class Objective:
+    """A scalar expression, and whether it should be small or large."""
+
+    _op: Operator
+
+    def __init__(self, expr: Any) -> None:
+        # Each problem translates plain SymPy afresh, so that it has variables of its own.
+        self.plain = expr.as_immutable() if isinstance(expr, sympy.MatrixBase) else expr
+        if is_plain_sympy(expr):
+            from .symbolic import Translator
+
+            expr = Translator().expression(expr)
+        else:
+            self.plain = None
+        term = term_of(expr)
+        self.expr = Expression(ops.reshape(term, ()) if term.size == 1 else term)
+        self.term = make(self._op, (self.expr.term,))
+
+    @property
+    def args(self) -> list[Expression]:
+        return [self.expr]
+
+    @property
+    def value(self) -> Array | None:
+        return self.expr.value
+
+    def __add__(self, other: Any) -> Self:
+        if type(other) is int and other == 0:
+            return self
+        if type(other) is not type(self):
+            raise ModelError("only objectives of the same sense can be added")
+        if self.plain is None and other.plain is None:
+            return type(self)(self.expr + other.expr)
+        return type(self)(sympy.Add(self._as_sympy(), other._as_sympy(), evaluate=False))
+
+    __radd__ = __add__
+
+    def __mul__(self, weight: float) -> "Objective":
+        opposite = Maximize if isinstance(self, Minimize) else Minimize
+        sense = type(self) if weight >= 0 else opposite
+        if self.plain is None:
+            return sense(weight * self.expr)
+        return sense(sympy.Mul(float(weight), self._as_sympy(), evaluate=False))
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Objective":
+        return self * -1
+
+    def __repr__(self) -> str:
+        return str(self.term)
+
+    def _repr_latex_(self) -> str:
+        return f"${latex(self.term)}$"
+
+    def _as_sympy(self) -> Any:
+        if self.plain is None:
+            return self.expr.term
+        return sympy.Trace(self.plain) if self.plain.is_Matrix else self.plain
+
+
+class Minimize(Objective):
+    """Make a scalar expression as small as possible."""
+
+    _op = ops.MINIMIZE
+
+
+class Maximize(Objective):
+    """Make a scalar expression as large as possible."""
+
+    _op = ops.MAXIMIZE

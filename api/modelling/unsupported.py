@@ -1,0 +1,49 @@
+"""CVXPY's names that have no counterpart here. Calling one says why."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from ..terms.errors import ModelError
+
+_QUANTUM = "it is a quantum entropy, which none of our cones represents exactly"
+_APPROXIMATE = "CVXPY only approximates it, and no certificate would hold for the function itself"
+_QUASI = "it is only quasiconvex or quasiconcave (DQCP)"
+_GEOMETRIC = "it serves only geometric programs (DGP); write the model in logarithms"
+
+REASONS = {
+    "von_neumann_entr": _QUANTUM,
+    "quantum_rel_entr": _QUANTUM,
+    "quantum_cond_entr": _QUANTUM,
+    "OpRelEntrConeQuad": _QUANTUM,
+    "RelEntrConeQuad": "it is an approximation; write rel_entr(x, y) <= z, which is exact",
+    "log_normcdf": _APPROXIMATE,
+    "loggamma": _APPROXIMATE,
+    "ceil": f"{_QUASI}; bound an integer variable from below",
+    "floor": f"{_QUASI}; bound an integer variable from above",
+    "sign": _QUASI,
+    "length": _QUASI,
+    "dist_ratio": _QUASI,
+    "gen_lambda_max": _QUASI,
+    "condition_number": _QUASI,
+    "cumprod": _GEOMETRIC,
+    "gmatmul": _GEOMETRIC,
+    "pf_eigenvalue": _GEOMETRIC,
+    "eye_minus_inv": _GEOMETRIC,
+    "resolvent": _GEOMETRIC,
+    "one_minus_pos": _GEOMETRIC,
+    "diff_pos": _GEOMETRIC,
+    "PowConeND": "write abs(z) <= geo_mean(W, alpha), which is exact",
+    "suppfunc": "it needs the dual of a set's description; write that dual as constraints",
+    "FiniteSet": "a finite set is not convex; write x == values @ z, sum(z) == 1 with z boolean",
+}
+
+
+def refusal(name: str) -> Callable[..., NoReturn]:
+    """The function that stands for an unsupported name."""
+
+    def refuse(*args: Any, **named: Any) -> NoReturn:
+        raise ModelError(f"{name} is not supported: {REASONS[name]}")
+
+    refuse.__name__ = refuse.__qualname__ = name
+    refuse.__doc__ = f"Not supported: {REASONS[name]}."
+    return refuse

@@ -1,0 +1,1 @@
+"""The stages between a model and its answer."""

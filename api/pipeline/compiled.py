@@ -1,0 +1,36 @@
+"""A derivation with its expansion and program: all that is kept between solves."""
+
+from ..canon.assemble import Assembly
+from ..canon.program import Program
+from ..proofs.check.answers.open_set import OpenSet
+from ..proofs.check.answers.outcome import Translation
+from ..rewrite.derive import Derivation
+from ..rewrite.expand import Expanded
+from .prover import same_values, values_of
+
+
+class Compiled:
+    def __init__(self, derivation: Derivation) -> None:
+        self.derivation = derivation
+        self._values = values_of(derivation.written)
+        self._expand()
+        self._program = self.assembly.program()
+
+    def _expand(self) -> None:
+        self.expanded = Expanded(self.derivation)
+        self.assembly = Assembly(self.expanded.expansion, self.expanded.objective)
+        found, columns = self.derivation, self.expanded.expansion.variables
+        models = tuple(step for step in self.expanded.steps if step.claim == "disciplines")
+        self.translation = Translation(
+            found.written, found.accounts, found.logarithms, columns, found.analysis.library, models
+        )
+        self.open_set = OpenSet(self.translation, self.expanded.expansion.statements)
+
+    def program(self) -> Program:
+        """The program for the parameters' current values."""
+        values = values_of(self.derivation.written)
+        if not same_values(values, self._values):
+            if self.expanded.expansion.reads_parameters:
+                self._expand()
+            self._program, self._values = self.assembly.program(), values
+        return self._program

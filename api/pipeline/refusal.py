@@ -1,0 +1,106 @@
+"""A refusal, put into words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..rewrite.derive import Refusal
+from ..rewrite.engine.analysis import Analysis, either_sign
+from ..rewrite.refusal.diagnosis import Diagnosis
+from ..rewrite.refusal.mending import mending_bounds
+from ..rewrite.refutation.counterexample import Triple, counterexample
+from ..rewrite.search.effort import Limits
+from ..rules.library import Library
+from ..terms.evaluation.evaluate import Values
+from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.expression import owners
+from ..terms.operators import MATMUL
+from ..terms.printing.text import show
+from ..terms.table import dense
+from ..terms.term import DATA, VARIABLE, Term, data, symbols, walk
+from .verdict import Counterexample, Verdict, label
+
+
+def refused(
+    refusal: Refusal, constraints: Sequence[Constraint], library: Library, limits: Limits
+) -> Verdict:
+    reading, members = refusal.reading, refusal.members
+    subject = label(members[0], constraints[members[0]]) if members else "the objective"
+    statement = reading.statements[refusal.position]
+    lines = [f"{subject} could not be shown convex"]
+    if refusal.domain is not None:
+        lines += [f"    {show(statement)}", "It is defined only where"]
+        statement = refusal.domain
+    analysis = Analysis(library, reading.ranges, either_sign)
+    offence = Diagnosis(analysis, refusal.failure.curvatures).offence(statement)
+    whole, part = show(statement), show(offence.term)
+    if part not in whole:
+        lines.append(f"    {whole}")
+        whole = part
+    pointer = " " * whole.index(part) + "^" * len(part)
+    lines += [f"    {whole}", f"    {pointer} {offence.reason} (rule {offence.rule})"]
+    triple = counterexample(reading)
+    found = _in_users_terms(triple) if triple else None
+    lines.append(str(found) if found else _why_the_search_ended(refusal.failure.limit, limits))
+    bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
+    mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
+    lines += [mend] * bool(mend)
+    lines += _nearly_semidefinite(offence.term)
+    unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]
+    if unset and not found:
+        lines.append(f"It will be tried again once there are values for {', '.join(unset)}.")
+    return Verdict("invalid", "\n".join(lines), counterexample=found)
+
+
+def _nearly_semidefinite(product: Term) -> list[str]:
+    for matrix in walk([product]) if product.op is MATMUL else ():
+        if (
+            matrix.op is DATA
+            and matrix.ndim == 2
+            and 1 < matrix.shape[0] == matrix.shape[1] <= 1000
+        ):
+            entries = dense(matrix.attr.array)
+            least, *_, greatest = np.linalg.eigvalsh(entries + entries.T) / 2
+            if -1e-5 * greatest < least < -1e-12 * greatest:
+                return [
+                    f"{show(matrix, 40)} has the eigenvalue {least:.3g}. If that is rounding, as from "
+                    f"float32, compute it in float64 or add {-2 * least:.1g} times the identity."
+                ]
+    return []
+
+
+def _why_the_search_ended(limit: str | None, limits: Limits) -> str:
+    start = "No proof was found, and no counterexample: the model may yet be convex. The search"
+    if limit is None:
+        return f"{start} ran out of rules that could help, so higher limits would not."
+    if limit == "depth":
+        return f"{start} cannot follow an expression that is nested so deeply."
+    now = getattr(limits, limit)
+    raised = f"Problem(..., limits=Limits({limit}={2 * now + 1}))"
+    return f"{start} reached its limit of {now} {limit}; raise it with {raised}."
+
+
+def _in_users_terms(triple: Triple) -> Counterexample:
+    concerned = [v for v in symbols([triple.statement]) if not v.fixed]
+
+    def listed(point: Values) -> str:
+        shown = [f"{show(v)} = {show(data(point[v]))}" for v in concerned[:4]]
+        return ", ".join(shown + ["..."] * (len(concerned) > 4))
+
+    if triple.statement.op.sort == "objective":
+        wrong = f"the objective is {triple.excess:.3g} worse than the chord"
+    else:
+        wrong = f"{show(triple.statement, 60)} fails" + f" by {triple.excess:.3g}" * (
+            triple.excess < np.inf
+        )
+    text = (
+        f"The model is not convex as written (confirmed to {triple.digits} digits). "
+        "Between the feasible points\n"
+        f"    {listed(triple.first)}\n    {listed(triple.second)}\n"
+        f"{wrong} at\n    {listed(triple.middle)}"
+    )
+    first, second, middle = (
+        dict(zip(owners(list(point), VARIABLE), point.values(), strict=True))
+        for point in (triple.first, triple.second, triple.middle)
+    )
+    return Counterexample(first, second, middle, triple.t, text)

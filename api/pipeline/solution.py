@@ -1,0 +1,107 @@
+"""A solver's answer, put in terms of the problem as written."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..canon import duals
+from ..canon.program import Answer, Program
+from ..rules.declaring.sets import MEMBER
+from ..rules.rewrites.step import Step
+from ..terms.evaluation.evaluate import Values
+from ..terms.expressions.constraint import Constraint
+from ..terms.operators import COMPARISONS
+from ..terms.table import Array
+from .compiled import Compiled
+from .shared_duals import binding_columns, unshared
+
+
+@dataclass(frozen=True)
+class SolverStats:
+    """Which solver gave the answer. `notes` says why any that went before it fell short.
+
+    With integer variables, `gap` is the relative gap at which the search stopped.
+    """
+
+    solver_name: str
+    solve_time: float
+    num_iters: int
+    notes: tuple[str, ...]
+    gap: float | None = None
+
+
+class Solution:
+    def __init__(self, compiled: Compiled, program: Program, answer: Answer) -> None:
+        self.program, self.answer = program, answer
+        self.derivation, self._assembly = compiled.derivation, compiled.assembly
+        self._translation = compiled.translation
+        self.outcome = self._translation.outcome(program, answer)
+
+    def publish(self, constraints: Sequence[Constraint]) -> None:
+        """Set the variables' values and the constraints' multipliers."""
+        point, answer = self.outcome.point, self.answer
+        for variable in self.derivation.written.variables:
+            variable.attr.value = None if point is None else point[variable]
+        for constraint in constraints:
+            constraint._dual = None
+        if not self.outcome.attained:
+            warnings.warn(
+                "the optimal value is approached but not attained; the point is near it",
+                stacklevel=3,
+            )
+        elif point is not None and answer.y is not None:
+            self._publish_duals(constraints, self._translation.unpack(answer.x), answer.y)
+
+    def direction(self) -> Values:
+        """How each variable, or its logarithm, moves along the ray of an unbounded answer."""
+        moves, logarithms = self._translation.unpack(self.answer.ray), self.derivation.logarithms
+        return {v: moves[logarithms.get(v, v)] for v in self.derivation.written.variables}
+
+    def _groups(self) -> Iterator[tuple[Sequence[int], Step, list[slice]]]:
+        """Each group of constraints, with its step and the rows that state it."""
+        derivation, assembly = self.derivation, self._assembly
+        for at, group in enumerate(
+            derivation.reading.groups, derivation.reading.model.objective is not None
+        ):
+            account, made = derivation.accounts[at], assembly.expansion.positions[at]
+            own = made if account.terms[0].op is MEMBER else made[-1:]
+            yield group, account, [assembly.rows[position] for position in own]
+
+    def rows_of_constraints(self) -> dict[int, Array]:
+        found: dict[int, Array] = {}
+        for group, _, stretches in self._groups():
+            rows = np.concatenate([np.arange(0), *(np.arange(s.start, s.stop) for s in stretches)])
+            found.update(zip(group, np.split(rows, len(group)), strict=True))
+        return found
+
+    def _unshared(self, point: Values, y: Array) -> Array:
+        columns = binding_columns(self.derivation, point, self._assembly.layout)
+        bounds = [
+            np.arange(stretches[0].start, stretches[0].stop)
+            for _, account, stretches in (self._groups() if columns.size else ())
+            if account.terms[0].op in COMPARISONS and account.terms[0].linear
+        ]
+        if not bounds:
+            return y
+        return unshared(self.program, self.answer.x, y, np.concatenate(bounds), columns)
+
+    def _publish_duals(self, constraints: Sequence[Constraint], point: Values, y: Array) -> None:
+        library, scale = self.derivation.analysis.library, np.array(1.0)
+        if any(step.claim == "replaces" for step in self.derivation.accounts):
+            y = self._unshared(point, y)
+        if self.derivation.reading.model.objective is not None:
+            with np.errstate(all="ignore"):
+                scale = 1 / duals.rate(self.derivation.accounts[0], point, library)
+        for group, account, stretches in self._groups():
+            if account.terms[0].op is MEMBER:
+                continue
+            entries = duals.multiplier(account, y[stretches[0]], scale, point, library)
+            missing = np.isnan(entries).any()
+            for member, own in zip(group, entries if len(group) > 1 else [entries], strict=True):
+                constraint = constraints[member]
+                if missing and np.isnan(own).any():
+                    warnings.warn(f"{constraint} has no multiplier as written", stacklevel=4)
+                else:
+                    constraint._dual = duals.as_cvxpy_gives(constraint.term, own)

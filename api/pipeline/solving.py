@@ -1,0 +1,67 @@
+"""Run the solvers until an answer serves for the problem as written."""
+
+import math
+import time
+from dataclasses import replace
+
+from ..canon.program import Answer, Program
+from ..solvers import driver
+from ..solvers.running.settings import Settings
+from .compiled import Compiled
+from .solution import Solution
+from .witness import WitnessSearch
+
+_SAME_VALUE = 1e-9  # relative
+
+
+def solved(compiled: Compiled, solver: str | None, settings: Settings) -> Solution:
+    program, open_set, tried = compiled.program(), compiled.open_set, []
+    deadline = time.monotonic() + (settings.time_limit or math.inf)
+    if (condition := open_set.ruled_out()) is not None:
+        note = f"the model's bounds leave no room for {condition}"
+        empty = Answer("infeasible", driver.choose(program, solver), notes=[note])
+        return Solution(compiled, program, empty)
+
+    def fault_as_written(answer: Answer) -> str | None:
+        tried.append(Solution(compiled, program, answer))
+        return tried[-1].outcome.fault
+
+    answer = driver.solve(program, solver, settings, fault_as_written)
+    is_feasible = answer.status.startswith(("optimal", "unbounded")) and answer.x is not None
+    if is_feasible and open_set.conditions:
+        search = WitnessSearch(open_set, program, deadline)
+        found = _for_open_set(compiled, program, answer, search)
+        answer = replace(found, seconds=answer.seconds + search.seconds)
+    elif tried and tried[-1].answer is answer:
+        return tried[-1]
+    return Solution(compiled, program, answer)
+
+
+def _for_open_set(
+    compiled: Compiled, program: Program, answer: Answer, search: WitnessSearch
+) -> Answer:
+    """What an answer for the closure leaves to be said of the open set."""
+    if found := search.witnessed(answer) or search.proof_of_emptiness(answer):
+        return found
+    notes = [*answer.notes, str(compiled.open_set.fault_in_witness(program, answer))]
+    if search.found_no_room:
+        return Answer("infeasible_inaccurate", answer.solver, notes=notes)
+    if other := search.with_other_integers(answer):
+        if _serves_as_well(compiled, program, other, answer):
+            return other
+        notes[-1] += " with the best integers; these leave it a margin, but may not be optimal"
+        answer = other
+    status = answer.status.removesuffix("_inaccurate")
+    return replace(answer, status=f"{status}_inaccurate", notes=notes)
+
+
+def _serves_as_well(compiled: Compiled, program: Program, other: Answer, answer: Answer) -> bool:
+    assert answer.x is not None and other.x is not None
+    best = program.objective(answer.x)
+    is_as_good = program.objective(other.x) <= best + _SAME_VALUE * abs(best)
+    return (
+        not answer.status.endswith("_inaccurate")
+        and (is_as_good or answer.status == "unbounded")
+        and compiled.open_set.fault_in(program, other) is None
+        and Solution(compiled, program, other).outcome.fault is None
+    )

@@ -1,0 +1,83 @@
+"""The verdict on a model (paper §8), and how it is put into words."""
+
+import html
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..proofs.check.forgiven import forgiven_in
+from ..proofs.check.matrix_claims import assumed_matrices, forgiven_matrices
+from ..rewrite.derive import Derivation
+from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.leaves import Variable
+from ..terms.operators import EQ
+from ..terms.printing.text import show
+from ..terms.table import Array
+from ..terms.term import Term, data, make
+
+
+@dataclass(frozen=True, repr=False)
+class Counterexample:
+    """Two feasible points, and `middle = (1 - t) * first + t * second`, which is infeasible or
+    worse than the chord between them. Each maps the variables to their values."""
+
+    first: dict[Variable, Array]
+    second: dict[Variable, Array]
+    middle: dict[Variable, Array]
+    t: float
+    _explanation: str
+
+    def __str__(self) -> str:
+        return self._explanation
+
+    __repr__ = __str__
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """Whether a model was shown convex. `str()` explains it.
+
+    status: "valid", "invalid", or "conditional" on `conditions`, which concern parameters.
+    counterexample: points that show the model not to be convex as written, if any were found.
+    """
+
+    status: str
+    _explanation: str
+    conditions: tuple[Constraint, ...] = ()
+    counterexample: Counterexample | None = None
+
+    def _repr_html_(self) -> str:
+        colour = {"valid": "#2e7d32", "conditional": "#b26a00", "invalid": "#c62828"}[self.status]
+        style = f"border-left: 4px solid {colour}; padding-left: 0.8em"
+        return f'<pre style="{style}">{html.escape(self._explanation)}</pre>'
+
+    def __str__(self) -> str:
+        return self._explanation
+
+    __repr__ = __str__
+
+
+def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
+    conditions = list(dict.fromkeys([*derivation.conditions, *further_conditions]))
+    lines = ["valid: the model is convex"]
+    if conditions:
+        lines = ["conditional: the model is convex if " + " and ".join(map(show, conditions))]
+    if derivation.is_for_current_values:
+        parameters = derivation.written.parameters
+        conditions = [make(EQ, (p, data(p.attr.value))) for p in parameters]
+        names = ", ".join(map(show, parameters))
+        lines = [f"conditional: the model is convex for the values that {names} now have"]
+    if derivation.logarithms:
+        lines[0] += " in the logarithms of " + ", ".join(map(show, derivation.logarithms))
+    for step in derivation.accounts:
+        if step.claim == "replaces" and step.terms[0] is not step.terms[1]:
+            lines += [f"    {show(step.terms[0])}", f"      is solved as  {show(step.terms[1])}"]
+    steps = derivation.accounts
+    lines += [f"    assuming {item}" for item in assumed_matrices(steps)]
+    lines += [f"    {item}" for item in (*forgiven_in(steps), *forgiven_matrices(steps))]
+    status = "conditional" if conditions else "valid"
+    return Verdict(status, "\n".join(lines), tuple(map(Constraint, conditions)))
+
+
+def label(position: int, constraint: Constraint) -> str:
+    place = constraint.place
+    return f"constraint {position}" + (f" ({Path(place[0]).name}:{place[1]})" if place else "")

@@ -1,0 +1,1 @@
+"""`Problem`, and what is built on solving one."""

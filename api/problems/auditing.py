@@ -1,0 +1,166 @@
+"""Audit a rule, an atom or a set, implementations included."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..modelling.objectives import Maximize, Minimize
+from ..proofs.audit import evidence as declarations
+from ..proofs.audit.evidence import Audit
+from ..proofs.audit.sampling.atom_sampling import Counterexample, Specimen, between, specimens
+from ..proofs.audit.sampling.simple_sampling import derivatives_refutation, region_refutation
+from ..proofs.check.inference import KERNEL
+from ..rules.declaring.atom import Atom, Graph
+from ..rules.declaring.sets import SetAtom
+from ..rules.library import Item, Library, default_rules
+from ..terms.errors import DCPError, ModelError, SolverError
+from ..terms.expressions.expression import Expression
+from ..terms.operations import arrays
+from .problem import Problem
+
+_POINTS = 2  # for each specimen, beside one for each pattern of signs
+_TOLERANCE, _MODERATE = 1e-5, 10
+_RESERVED = (
+    *KERNEL,
+    "implied",
+    "rewritten",
+    "membership",
+    "like-terms",
+    "like-statements",
+    "parameter-values",
+)
+
+
+def audit(item: Item) -> Audit:
+    """Prove a rule or an atom's declaration, or else test it; an implementation is always tested.
+
+    The result has `.status` "proved", "tested" or "refuted", and `.counterexample`.
+    """
+    if isinstance(item, SetAtom):
+        found = region_refutation(item, np.random.default_rng(0)) if item.region else None
+        if item.region is None:
+            return Audit(item.name, "proved", "verifying its constraints at each use")
+        return Audit(item.name, "refuted" if found else "tested", "sampling", found)
+    if isinstance(item, Atom) and item.is_its_graph:
+        return Audit(item.name, "proved", "verifying the graph that defines it at each use")
+    result = declarations.audit(item)
+    if isinstance(item, Atom) and (result.status != "refuted" or result.fails_only_at_extremes):
+        wrong = next(_faults_of_implementations(item), None)
+        if wrong:
+            return replace(
+                result, status="refuted", method="solving and sampling", counterexample=wrong
+            )
+    return result
+
+
+def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
+    rng = np.random.default_rng(0)
+    for specimen in specimens(atom, rng)[:3]:
+        if atom.derivatives and (wrong := derivatives_refutation(specimen)):
+            yield wrong
+        moderate = [p for p in specimen.points if all(np.abs(v).max() < _MODERATE for v in p)]
+        inside = [p for p in moderate if specimen.is_finite(p) and _is_clear(specimen, p, True)]
+        outside = [
+            p for p in moderate if not specimen.is_finite(p) and _is_clear(specimen, p, False)
+        ]
+        far = [p for p in specimen.far if _is_clear(specimen, p, True, 1e5)][-2:]
+        for graph in (g for g in atom.graphs if g.cone != "smooth"):
+            for point in [
+                *inside[:_POINTS],
+                *_one_for_each_sign(inside),
+                *_one_for_each_sign(outside),
+                *far,
+            ]:
+                if fault := _disagreement(specimen, graph, point):
+                    values = dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
+                    yield Counterexample(fault, (values,), specimen.axes)
+
+
+def _one_for_each_sign(points: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [*{tuple(np.sign(v.sum()) for v in point): point for point in points}.values()]
+
+
+def _is_clear(
+    specimen: Specimen, point: tuple[Any, ...], finite: bool, largest: float = 1e3
+) -> bool:
+    """Whether a point is away from the domain's edge, where solvers are not accurate."""
+    near = [tuple(v + shift for v in point) for shift in (-0.02, 0.02)]
+    near.append(between(point, specimen.centre, 0.02))  # no even shift leaves the singular matrices
+    return all(specimen.is_finite(p) == finite for p in near) and (
+        not finite or np.abs(specimen.value(point)).max() < largest
+    )
+
+
+def _value_of_program(problem: Problem) -> float | None:
+    """What the graph gives. `problem.value` would come from the atom's own value function."""
+    solved = problem._solution
+    if solved is None or solved.answer.x is None or not solved.answer.status.startswith("optimal"):
+        return problem.value
+    least = solved.program.objective(solved.answer.x)
+    return -least if isinstance(problem.objective, Maximize) else least
+
+
+def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> str | None:
+    atom, others = specimen.atom, frozenset(g.name for g in specimen.atom.graphs if g is not graph)
+    total, expected = arrays.sum(Expression(specimen.call)), float(specimen.value(point).sum())
+    pins = [variable == value for variable, value in zip(specimen.variables, point, strict=True)]
+    library = Library((atom,), others)
+    if default_rules().operator(atom.name) is atom:
+        library.rewrites = {}  # so that the call cannot turn into some other atom
+    problem = Problem(
+        (Maximize if atom.curvature == "concave" else Minimize)(total), pins, rules=library
+    )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            problem.solve()
+    except DCPError as error:
+        return f"its implementation must be shown convex ({error}), which"
+    except SolverError:
+        return None
+    if graph.guessed:
+        graph.cone, graph.guessed = problem.compile().cone_class.replace("qp", "socp"), False
+    found = _value_of_program(problem)
+    is_far = max(np.abs(value).max() for value in point) > _MODERATE
+    if found is None or (is_far and str(problem.status).endswith("inaccurate")):
+        return None
+    # A graph that disagrees with the value fails the check at the point, and so is "inaccurate".
+    if problem.status == "optimal_inaccurate" and (solved := problem._solution) is not None:
+        # The problem's value is then the atom's own, which would agree with any graph.
+        sign = -1 if atom.curvature == "concave" else 1
+        found = sign * solved.program.objective(solved.answer.x)
+    tolerance = _TOLERANCE if problem.status == "optimal" else 100 * _TOLERANCE
+    agrees = (
+        abs(found - expected) <= tolerance * (1 + abs(expected))
+        if np.isfinite(expected)
+        else np.isinf(found) and str(problem.status).startswith("infeasible")
+    )
+    return (
+        None if agrees else f"agreement of its graph ({found:.6g}) with its value ({expected:.6g})"
+    )
+
+
+def admit(item: Item) -> None:
+    """Raise unless an item from outside the built-in library may be used."""
+    built_in = default_rules()
+    is_call = isinstance(item, Atom | SetAtom)
+    taken = (
+        {*built_in.operators, *built_in.names - built_in.rewrites.keys()}
+        if is_call
+        else built_in.names
+    )
+    if item.name in taken or item.name in _RESERVED:
+        raise ModelError(f"the name {item.name!r} is taken by a built-in; choose another")
+    if isinstance(item, Atom) and any(graph.cone == "qp" for graph in item.graphs):
+        raise ModelError(f"{item.name}: leave the cone class out; squares reach a QP by themselves")
+    found = audit(item)
+    if found.fails_only_at_extremes:
+        warnings.warn(
+            f"{item.name} is not exact for every size and constant, so a certificate that uses it "
+            f"checks as assumed: {found.counterexample}",
+            stacklevel=1,
+        )
+    elif found.status == "refuted":
+        raise ModelError(f"{item.name} is refuted: {found.counterexample}")

@@ -1,0 +1,1 @@
+"""Checking stored certificates, of every format that was released."""

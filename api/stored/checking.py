@@ -1,0 +1,47 @@
+"""Check a certificate file of any format that a release has written."""
+
+import os
+from typing import Protocol
+
+from ..proofs.check.checker import check_certificate, require_same_problem
+from ..proofs.check.report import Report
+from ..proofs.format.certificate import FORMAT, Certificate
+from ..proofs.format.model import Model
+from ..proofs.format.reader import load
+from ..rules.library import Library, default_rules
+from ..terms.errors import CertificateError
+
+
+class Checkable(Protocol):
+    _model: Model
+
+    def _library(self) -> Library: ...
+
+
+def check(
+    path: str | os.PathLike[str], problem: Checkable | None = None, *, rules: Library | None = None
+) -> Report:
+    """Replay a saved certificate, raising CertificateError if anything in it is wrong.
+
+    Given a `Problem`, it must also be a certificate of that problem with its current data. One
+    that uses rules or atoms from outside needs them too: in `rules`, or in the problem.
+    If a file of format 1 no longer replays, its problem is solved again to confirm its answer.
+    """
+    if isinstance(path, Certificate):
+        raise TypeError("check reads a file, as an auditor would; save the certificate first")
+    library = rules or (default_rules() if problem is None else problem._library())
+    certificate = load(path, library)
+    if problem is not None:
+        require_same_problem(certificate, problem._model)
+    try:
+        return check_certificate(certificate, library)
+    except CertificateError as error:
+        if certificate.format == FORMAT:
+            raise
+        reason = str(error)
+    from .migration import migrate  # this loads the engine and the solvers
+
+    try:
+        return migrate(certificate, library, reason)
+    except CertificateError as error:
+        raise CertificateError(f"{reason}; migrating it from format 1 failed: {error}") from None

@@ -1,0 +1,1 @@
+"""Prove a declaration with Z3."""

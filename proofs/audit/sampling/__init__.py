@@ -1,0 +1,1 @@
+"""Try to refute a declaration at sampled arguments."""

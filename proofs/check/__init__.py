@@ -1,0 +1,1 @@
+"""The checker. This folder, with those inside it, is what an auditor must read."""

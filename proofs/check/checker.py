@@ -1,0 +1,126 @@
+"""Check a certificate from the problem to the answer. No search, no e-graph and no solver."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...rules.atoms.quad_form import assumed_quad_form, convex_quad_form
+from ...rules.declaring.cones import block_of, oracles_of
+from ...rules.declaring.sets import SetAtom
+from ...rules.library import Library
+from ...terms.errors import CertificateError
+from ...terms.expressions.constraint import holds
+from ...terms.printing.text import numbered_names, show
+from ...terms.table import dense
+from ...terms.term import PARAMETER, VARIABLE, Term
+from ..format.certificate import Certificate
+from ..format.model import Model
+from .answers.open_set import OpenSet
+from .answers.outcome import Outcome, Translation
+from .forgiven import forgiven_in
+from .inference import blaming
+from .matrices import check_program
+from .matrix_claims import assumed_matrices, forgiven_matrices
+from .outside import assumptions, is_proved, outside_items
+from .replay import Replay
+from .report import Report
+
+
+def check_certificate(certificate: Certificate, library: Library) -> Report:
+    """Raise CertificateError if anything in it is wrong."""
+    with blaming(lambda: "problem or solution"):
+        report = _check(certificate, library)
+    require_declared_assumptions(certificate, library)
+    outside = outside_items(certificate.model, certificate.steps, library)
+    # A set's constraints are verified as they are expanded, which needs a program.
+    unexpanded = certificate.program is None
+    unproved = [i for i in outside if not is_proved(i) or (unexpanded and isinstance(i, SetAtom))]
+    assumed = tuple(f"{entry['name']}: {entry['statement']}" for entry in assumptions(unproved))
+    steps, names = certificate.steps, numbered_names(certificate.model.roots)
+    with blaming(lambda: "steps"):
+        assumed += tuple(assumed_matrices(steps, names))
+        report = replace(report, forgiven=(*forgiven_in(steps), *forgiven_matrices(steps, names)))
+    return replace(report, status="assumed", assumed=assumed) if assumed else report
+
+
+def require_declared_assumptions(certificate: Certificate, library: Library) -> None:
+    outside = outside_items(certificate.model, certificate.steps, library)
+    if certificate.assumes != assumptions(outside):
+        raise CertificateError(
+            "assumes: it is not what the library declares of the items that are used"
+        )
+
+
+def _check(certificate: Certificate, library: Library) -> Report:
+    program, answer = certificate.program, certificate.answer
+    replay = Replay(certificate.model, certificate.steps, library, expanded=program is not None)
+    conditions = [*replay.conditions, *replay.written.preconditions]
+    if program is None and not replay.is_for_values:
+        stated = tuple(dict.fromkeys(map(show, conditions)))
+        return Report("conditional" if stated else "valid", stated, certificate)
+    for condition in (*conditions, *replay.reading.assertions):
+        if not holds(condition):
+            raise CertificateError(f"problem: the parameters' values break {show(condition)}")
+    if program is None:
+        raise CertificateError("program: it is missing")
+    points = [] if answer is None or answer.x is None else [answer.x]
+    check_program(program, replay.expansion, replay.objective, points)
+    if answer:
+        program = replace(program, oracles=oracles_of(map(block_of, replay.expansion.statements)))
+        columns, accounts = replay.expansion.variables, tuple(replay.accounts)
+        models = tuple(step for step in certificate.steps if step.claim == "disciplines")
+        translation = Translation(
+            replay.written, accounts, replay.logarithms, columns, library, models
+        )
+        open_set = OpenSet(translation, replay.expansion.statements)
+        fault = open_set.fault_in(program, answer) or _fault_in_outcome(
+            translation.outcome(program, answer), certificate.value
+        )
+        if fault:
+            raise CertificateError(f"solution: {fault}")
+        if open_set.is_shown_empty(program, answer):
+            return Report("valid", (), certificate, _is_empty_open_set=True)
+    return Report("valid", (), certificate)
+
+
+def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:
+    due = outcome.value
+    agrees = (
+        stated is not None
+        and due is not None
+        and math.isclose(stated, due, rel_tol=1e-9, abs_tol=1e-12)
+    )
+    return outcome.fault or (
+        None if agrees else f"its value is {stated}, but its point gives {due}"
+    )
+
+
+def require_same_problem(certificate: Certificate, expected: Model) -> None:
+    """The same terms on the same data, whatever the symbols are called."""
+    stored = certificate.model.roots
+    twins: dict[Term, Term] = {}
+    pending = list(zip(stored, expected.roots, strict=False))
+    same = len(stored) == len(expected.roots)
+    while same and pending:
+        theirs, ours = pending.pop()
+        if theirs not in twins:
+            twins[theirs] = ours
+            # A certificate may prove what the problem only assumes.
+            proved = (theirs.op, ours.op) == (convex_quad_form, assumed_quad_form)
+            same = (theirs.op is ours.op or proved) and theirs.shape == ours.shape
+            same = same and _same_attribute(theirs, ours)
+            pending += zip(theirs.args, ours.args, strict=False)
+        same = same and twins[theirs] is ours
+    if not same or len(set(twins.values())) < len(twins):
+        raise CertificateError("problem: the certificate is of another problem, or of other data")
+
+
+def _same_attribute(theirs: Term, ours: Term) -> bool:
+    if theirs.op not in (VARIABLE, PARAMETER):
+        return bool(theirs.attr == ours.attr)
+    certified, current = theirs.attr.value, ours.attr.value
+    same_value = certified is None or (
+        current is not None and np.array_equal(dense(certified), dense(current))
+    )
+    return bool(same_value and theirs.attr.declares_the_same(ours.attr))

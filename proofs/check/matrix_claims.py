@@ -1,0 +1,53 @@
+"""The matrices of a derivation's quadratic forms that are not proved semidefinite."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from ...rules.atoms.quad_form import assumed_quad_form, convex_quad_form, has_factor
+from ...rules.declaring.atom import Atom
+from ...rules.matrices.definiteness import is_proved_semidefinite
+from ...rules.rewrites.step import Step, in_order
+from ...terms.evaluation.evaluate import NoValue, evaluate
+from ...terms.printing.text import show
+from ...terms.table import Array
+from ...terms.term import Term, walk
+
+
+def forgiven_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = None) -> list[str]:
+    """One sentence for each matrix that passed the test only with its allowance for rounding."""
+    return [
+        f"the matrix of {show(call, 80, names)} is shown semidefinite only up to rounding"
+        for call, matrix in _forms(steps, (convex_quad_form, assumed_quad_form))
+        if matrix is not None and not is_proved_semidefinite(matrix) and has_factor(matrix)
+    ]
+
+
+def assumed_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = None) -> list[str]:
+    """One sentence for each matrix that rests on the user's word."""
+    return [
+        f"the matrix of {show(call, 80, names)} is positive semidefinite, "
+        + (
+            "which cannot be tested without a value"
+            if matrix is None
+            else "though it fails the test"
+        )
+        for call, matrix in _forms(steps, (assumed_quad_form,))
+        if matrix is None or not has_factor(matrix)
+    ]
+
+
+def _forms(steps: Iterable[Step], atoms: tuple[Atom, ...]) -> Iterator[tuple[Term, Array | None]]:
+    """One call for each matrix of these atoms or their perspectives, with the matrix's value."""
+    calls: dict[Term, Term] = {}
+    for term in walk([term for step in in_order(steps) for term in step.terms]):
+        if isinstance(term.op, Atom) and _base(term.op) in atoms:
+            calls.setdefault(term.args[-1], term)
+    for matrix, call in calls.items():
+        try:
+            yield call, evaluate([matrix])[matrix]
+        except NoValue:
+            if getattr(matrix.attr, "structure", None) != "PSD":
+                yield call, None
+
+
+def _base(atom: Atom) -> Atom:
+    return atom if atom.base is atom else _base(atom.base)

@@ -1,0 +1,256 @@
+"""Replay a derivation: every step, and then that together they account for the whole problem."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from ...canon.expansion import Expansion, parameter_values
+from ...rules.conditions import is_assertion
+from ...rules.declaring.atom import Atom, Graph
+from ...rules.library import Library
+from ...rules.ranges.domains import domains_to_keep, weak_sign
+from ...rules.rewrites.step import Step, in_order
+from ...rules.ruleset import graph_fact
+from ...terms import operators as ops
+from ...terms.table import Array
+from ...terms.term import DATA, VARIABLE, Term, symbols, walk
+from ..changes.logarithms import can_take_logarithm, in_logarithms, is_logarithm
+from ..format.model import Model, Reading
+from .inference import blaming, check_step, require
+
+_FRAME = (
+    "equivalent",
+    "gathers",
+    "replaces",
+    "implied",
+    "unfolds",
+    "disciplines",
+    "fixes",
+    "substitutes",
+)  # claims that only the conclusion uses
+# A semidefinite graph squares the sides of its arguments, however few entries those have.
+LONGEST_SEMIDEFINITE_SIDE = 5_000
+_IN_DOMAIN = ops.ZERO  # stands among a step's assumptions for "the whole model is defined"
+
+
+class Replay:
+    """Raises CertificateError, or is left holding the statements and the expansion it confirmed."""
+
+    def __init__(self, model: Model, steps: list[Step], library: Library, expanded: bool) -> None:
+        self._library, self._steps = library, steps
+        self._numbers = {step: number for number, step in enumerate(steps)}
+        self._assumes: dict[Step, frozenset[Term]] = {}
+        self._framed: set[Step] = set()
+        self._new: deque[Term] = deque()
+        self._current = conclusion = steps[-1]
+        self._queue = deque(conclusion.premises)
+        self.conditions: list[Term] = []
+        self.logarithms: dict[Term, Term] = {}
+        self.accounts: list[Step] = []
+        self.expansion = Expansion(self)
+        with blaming(self._place):
+            rule = model.rule
+            require((conclusion.rule, conclusion.claim) == (rule, "equivalent"), f"{rule} is due")
+            require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
+            self.reading = self._read(model)
+            self._taken = set(symbols(model.roots)) | set(self.reading.variables)
+            self._check_inferences([s for s in self._queue if s.claim != "disciplines"])
+            self.solved = self._account_for_statements()
+            if expanded:
+                self.objective = self._expand()
+            self._current = conclusion
+            require(not self._queue, "it has premises that nothing calls for")
+            for self._current in steps[:-1]:
+                hinted = self._current.claim == "rewrites"
+                special = self._current.claim in _FRAME or (self._current.introduces and not hinted)
+                require(self._current in self._framed or not special, "it is out of place")
+
+    def _place(self) -> str:
+        return f"step {self._numbers[self._current]} ({self._current.rule[:80]})"
+
+    def _next(self, wanted: str) -> Step:
+        self._current = self._steps[-1]
+        require(self._queue, f"it lacks a premise for {wanted}")
+        self._current = self._queue.popleft()
+        self._framed.add(self._current)
+        return self._current
+
+    def _ahead(self, claim: str) -> bool:
+        return bool(self._queue) and self._queue[0].claim == claim
+
+    def _take_logarithms(self, model: Model) -> Model:
+        step, reading = (
+            self._next("the change of variables"),
+            Reading(model, model.like_constraints()),
+        )
+        paired = len(step.terms) == len(step.introduces) == len({*step.terms}) > 0
+        require(step.rule == "log-variables" and paired and not step.premises, "it is malformed")
+        self.logarithms = dict(zip(step.terms, step.introduces, strict=True))
+        taken = set(reading.variables)
+        for variable, new in self.logarithms.items():
+            require(
+                variable in taken and variable not in step.introduces,
+                f"{variable} is not a variable",
+            )
+            require(can_take_logarithm(variable, reading), f"{variable} is not shown positive")
+            require(new not in taken and is_logarithm(new, variable), f"{new} is not its logarithm")
+            taken.add(new)
+        return in_logarithms(model, self.logarithms)
+
+    def _read(self, model: Model) -> Reading:
+        self.written = Reading(model, model.like_constraints())
+        self.is_for_values = self._ahead("fixes")
+        if self.is_for_values:
+            step = self._next("the parameters' values")
+            plain = step.rule == "parameter-values" and not step.terms and not step.premises
+            require(plain and model.with_values() != model, "it is not due")
+            model = model.with_values()
+        if self._ahead("substitutes"):
+            model = self._take_logarithms(model)
+        return self._gather(model)
+
+    def _gather(self, model: Model) -> Reading:
+        step = self._next("how the constraints are grouped")
+        known = step.rule in ("like-terms", "like-statements") and step.claim == "gathers"
+        require(known and not step.premises and not step.terms, "a gathering step is due")
+        proper = [at for at, c in enumerate(model.constraints) if not is_assertion(c)]
+        listed = sorted(at for group in step.groups for at in group)
+        require(listed == proper and all(step.groups), "it must name each constraint once")
+        require(len(proper) == len(model.constraints) or self._library.allows("T9"), "T9 is due")
+        reading = Reading(model, step.groups, step.rule == "like-terms")
+        require(reading.has_like_terms == (step.rule == "like-terms"), "there are no like terms")
+        return reading
+
+    def _check_inferences(self, conclusions: Iterable[Step]) -> None:
+        nothing: frozenset[Term] = frozenset()
+        for step in in_order(conclusions):
+            self._current = step
+            if step.claim in _FRAME:
+                continue
+            require(all(p in self._assumes for p in step.premises), "a premise is out of place")
+            check_step(step, self.reading, self._library)
+            assumed = nothing.union(*(self._assumes[premise] for premise in step.premises))
+            if step.rule in ("written", "range-in-domain"):
+                assumed = frozenset(step.terms if step.rule == "written" else [_IN_DOMAIN])
+            elif step.rule == "condition":
+                self.conditions.append(ops.as_comparison(step.claim, step.terms[0]))
+            self._assumes[step] = assumed
+
+    def _account_for_statements(self) -> list[Term]:
+        """The valid statements that stand for the model's own, and then for their domains."""
+        pending = deque((statement, False) for statement in self.reading.statements)
+        seen, solved = set(self.reading.statements), []
+        while pending:
+            statement, is_domain = pending.popleft()
+            self.accounts.append(step := self._next(f"the statement {statement}"))
+            require(step.terms[:1] == (statement,), f"it is not about the statement {statement}")
+            if step.claim == "valid":
+                require(not self._assumes[step], "it assumes a domain that nothing enforces")
+                solved.append(statement)
+                continue
+            require(all(p in self._assumes for p in step.premises), "a premise is out of place")
+            assumed = frozenset().union(*(self._assumes[premise] for premise in step.premises))
+            # Affine statements supply the bounds, so they must not rest on the bounds they supply.
+            supplier = statement.linear and statement.op.sort == "constraint"
+            require(not supplier or (is_domain and not assumed), "a bound would justify itself")
+            require(assumed <= {_IN_DOMAIN, *walk([statement])}, "it assumes another's domain")
+            final = ops.ZERO
+            if step.claim == "implied":
+                self._implied(step, is_domain)
+            else:
+                require(not supplier, "an affine constraint must stay as written")
+                solved.append(final := self._replaced(step))
+            for condition in domains_to_keep(statement, final, self.reading.ranges):
+                if condition not in seen:
+                    seen.add(condition)
+                    pending.append((condition, True))
+        return solved
+
+    def _implied(self, step: Step, is_domain: bool) -> None:
+        fact = weak_sign(step.terms[0])
+        require(is_domain and fact and step.rule == "implied", "only a domain can be left out")
+        assert fact is not None
+        stated = [(premise.claim, premise.terms) for premise in step.premises]
+        require(
+            stated == [(fact[0], fact[1:])] and len(step.terms) == 1,
+            "its premise does not imply it",
+        )
+
+    def _replaced(self, step: Step) -> Term:
+        require(
+            (step.rule, step.claim, len(step.terms)) == ("rewritten", "replaces", 2),
+            "it is not due",
+        )
+        written, final = step.terms
+        needed = [("rewrites", step.terms)] * (final is not written) + [("valid", (final,))]
+        require([(p.claim, p.terms) for p in step.premises] == needed, "its premises do not fit")
+        require(set(symbols([final])) <= self._taken, "it brings in a new symbol")
+        return final
+
+    def _expand(self) -> Term:
+        objective = self.expansion.add_problem(self.solved, self.reading.variables)
+        require(not self._new, "a graph lists a variable that it does not make")
+        return objective
+
+    def choose(self, call: Term, in_objective: bool) -> tuple[Graph, Array | None]:
+        require(not self._new, "it lists a variable that the graph does not make")
+        step = self._next(f"the expansion of {call}")
+        assert isinstance(call.op, Atom)
+        graph = next((g for g in call.op.graphs if graph_fact(g.name) == step.claim), None)
+        require(graph and step.terms == (call,), f"the expansion of {call} is due")
+        assert graph is not None
+        require(in_objective or graph.cone != "qp", "this graph serves only in the objective")
+        side = max(side for arg in call.args for side in (1, *arg.shape))
+        require(graph.cone != "sdp" or side <= LONGEST_SEMIDEFINITE_SIDE, "it is over the limit")
+        self._new.extend(step.introduces)
+        if graph.witness is None:
+            return graph, None
+        require(self._new and self._new[0].op is DATA, "the witness is missing")
+        witness = self._new.popleft().attr.array
+
+        require(graph.witness.holds(witness, *parameter_values(call)), "the witness is false")
+        return graph, witness
+
+    def unfold(self, membership: Term) -> None:
+        require(not self._new, "it lists a variable that the graph does not make")
+        step = self._next(f"the constraints of {membership}")
+        due = (step.rule, step.claim, step.terms) == ("membership", "unfolds", (membership,))
+        require(due and not step.premises, f"the constraints of {membership} are due")
+        self._new.extend(step.introduces)
+
+    def new_variable(self, variable: Term) -> Term:
+        require(self._new, "it does not list all the graph's variables")
+        listed = self._new.popleft()
+        require(listed.op is VARIABLE and listed not in self._taken, "a variable is not new")
+        require(listed.attr.declares_the_same(variable.attr), "a variable is not the graph's own")
+        self._taken.add(listed)
+        return listed
+
+    def needs_rewriting(self, curvature: str, objective: Term) -> bool:
+        return bool(self._new)  # the step then lists one more variable, to bound it
+
+    def disciplined(self, statements: list[Term]) -> list[Term]:
+        curved = [statement for statement in statements if not statement.linear]
+        if not curved or not self._ahead("disciplines"):
+            for statement in curved:
+                self.require("valid", statement)
+            return statements
+        step = self._next("a graph's model")
+        due = (step.rule, step.terms) == ("graph-model", tuple(statements))
+        require(due and not step.introduces, "it is not about the graph's model")
+        # It is checked as a problem of its own, so that only its own constraints supply bounds.
+        outer = self._queue, self.reading, self._assumes, self.accounts
+        self._queue, self._assumes, self.accounts = deque(step.premises), {}, []
+        self.reading = self._gather(Model(None, step.terms))
+        self._check_inferences(self._queue)
+        solved = [*self._account_for_statements(), *self.reading.assertions]
+        self._current = step
+        require(not self._queue, "it has premises that nothing calls for")
+        self._queue, self.reading, self._assumes, self.accounts = outer
+        return solved
+
+    def require(self, fact: str, term: Term) -> None:
+        step = self._next(f"a graph's own {term}")
+        require(
+            (step.claim, step.terms) == (fact, (term,)), f"a proof that {term} is {fact} is due"
+        )
+        require(not self._assumes[step], "it assumes a domain that nothing enforces")

@@ -1,0 +1,131 @@
+"""What a certificate was found to prove, in words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...rules.matrices import semidefinite
+from ...terms.printing.text import numbered_names, show
+from ...terms.term import Term, data, symbols
+from ..format.certificate import Certificate
+from . import matrices
+from .answers import answer, point
+from .answers.outcome import status_as_written
+
+_MOST_LISTED = 30
+_LONGEST_LINE = 2000
+_TOLERANCES = (
+    (semidefinite.TOLERANCE, "a quadratic form against its factor"),
+    (matrices.TOLERANCE, "the program against the expanded problem"),
+    (answer.TOLERANCE, "primal and dual residuals, the gap, and rays"),
+    (point.TOLERANCE, "the problem as written, at the point"),
+)
+_EVIDENCE = {
+    "optimal": "the point is feasible, the duals are feasible, and the gap is closed",
+    "infeasible": "a Farkas ray shows that no point is feasible",
+    "unbounded": "a feasible point and a ray of descent show that the program has no least value",
+}
+_AS_WRITTEN = {
+    "optimal": "along the ray, the objective as written approaches its value but never attains it",
+    "unbounded": "the objective as written has a pole at that point",
+}
+_ON_TRUST = {
+    "optimal": "the point is feasible and integral; that it is optimal rests on the solver",
+    "infeasible": "that no integer point is feasible rests on the solver",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The result of a check. `str()` gives the problem that was certified, and what is trusted.
+
+    status: "valid"; "conditional" on `conditions` for parameters that have no values; or
+        "assumed", if it rests on the unproved rules, atoms and matrices listed in `assumed`.
+    forgiven: where convexity was shown only up to rounding in the data.
+    migrated: why a file of format 1 did not replay, if its claim was confirmed by solving again.
+        `certificate` is then the new one.
+    """
+
+    status: str
+    conditions: tuple[str, ...]
+    certificate: Certificate
+    assumed: tuple[str, ...] = ()
+    migrated: str | None = None
+    forgiven: tuple[str, ...] = ()
+    _is_empty_open_set: bool = False
+
+    def __str__(self) -> str:
+        lines = [f"{self.status}: {len(self.certificate.steps)} steps replayed"]
+        lines += [f"  if {condition}" for condition in self.conditions]
+        lines += [f"  assuming {printable(item)}" for item in self.assumed]
+        lines += [f"  {printable(item)}" for item in self.forgiven]
+        if self.migrated:
+            lines += [
+                f"migrated from format 1, which did not replay: {printable(self.migrated)}",
+                "  its claim was confirmed by a new certificate, which this report describes",
+            ]
+        lines += ["problem:", *self._problem(), *self._answer()]
+        lines += [
+            "trusted:",
+            "  this checker, NumPy and SciPy; not the search, the assembler or the file",
+            "  the library's declarations (cvxegg rules --audit gives the evidence for each)",
+            "  double precision for arithmetic on data; open sets are taken as their closures",
+            "relative tolerances, which no file can change:",
+            *(f"  {size:<8g}{what}" for size, what in _TOLERANCES),
+        ]
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def _problem(self) -> list[str]:
+        roots = self.certificate.model.roots
+        names = numbered_names(roots)
+        lines = [show(root, _LONGEST_LINE, names) for root in roots[:_MOST_LISTED]]
+        lines += [f"and {len(roots) - _MOST_LISTED} more constraints"] * (len(roots) > _MOST_LISTED)
+        lines += [
+            f"where {declaration}" for declaration in declarations(roots, names)[:_MOST_LISTED]
+        ]
+        return [f"  {printable(line)}" for line in lines]
+
+    def _answer(self) -> list[str]:
+        program, found = self.certificate.program, self.certificate.answer
+        if program is None or found is None:
+            proved = "convexity alone" if program is None else "convexity, and the program"
+            return [f"answer: none; the certificate covers {proved}"]
+        value = self.certificate.value
+        status = status_as_written(found.status, value)
+        lines = [f"answer: {status}, value {value}, from {printable(found.solver)}"]
+        if self._is_empty_open_set:
+            return [*lines, "  no point meets the strict inequalities and open domains"]
+        on_trust = program.integer.any() and found.status in _ON_TRUST
+        on_trust = on_trust and (found.status == "optimal" or found.y is None)
+        lines.append(f"  {(_ON_TRUST if on_trust else _EVIDENCE)[found.status]}")
+        if status != found.status:
+            lines.append(f"  {_AS_WRITTEN[status]}")
+        if found.inside is not None:
+            lines.append("  a second feasible point meets the strict inequalities and open domains")
+        return lines
+
+
+def printable(text: str) -> str:
+    """A name from a file must not be able to forge a line of the report, or drive a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def declarations(roots: list[Term], names: dict[Term, str]) -> list[str]:
+    """The attributes and the values that are as much a part of the problem as its constraints."""
+    found = []
+    for term in symbols(roots):
+        symbol = term.attr
+        parts = [
+            f"{side} {show(data(bound))}"
+            for side, bound in ((">=", symbol.lower), ("<=", symbol.upper))
+            if np.isfinite(bound).any()
+        ]
+        parts += [symbol.strict, "integer" * bool(np.any(symbol.integer)), symbol.structure]
+        parts += (
+            [f"= {show(data(symbol.value))}"] if term.fixed and symbol.value is not None else []
+        )
+        if any(parts):
+            found.append(f"{show(term, names=names)} {', '.join(filter(None, parts))}")
+    return found

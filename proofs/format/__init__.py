@@ -1,0 +1,1 @@
+"""What a certificate holds, and how it is written and read."""

@@ -1,0 +1,217 @@
+"""A certificate, and how it is written. docs/certificates.md gives the format."""
+
+import hashlib
+import json
+import math
+import os
+import uuid
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...canon.program import Answer, Program
+from ...rules.rewrites.step import Step
+from ...terms.operators import TAKE
+from ...terms.table import Array
+from ...terms.term import DATA, PARAMETERS, VARIABLES, Term, walk
+from .model import Model
+
+FORMAT = 2
+READABLE_FORMATS = (1, 2)
+LARGEST_INLINE_ARRAY = 10_000
+Json = Any
+
+
+@dataclass(eq=False, repr=False)
+class Certificate:
+    """A problem, its derivation, the program that it became, and the answer if there is one."""
+
+    model: Model
+    steps: list[Step]
+    parameter_values: dict[Term, Array] = field(default_factory=dict)
+    program: Program | None = None  # None while a parameter has no value
+    answer: Answer | None = None
+    value: float | None = None  # of the objective as written
+    assumes: list[dict[str, str]] = field(default_factory=list)  # of items that are not built in
+    format: int = FORMAT  # of the file that it was read from
+
+    def explain(self, format: str = "text") -> str:
+        """The proof as "text", "latex", "dot", or a self-contained "html" page."""
+        from ..render import render
+
+        return render(self, format)
+
+    def __str__(self) -> str:
+        return self.explain()
+
+    def __repr__(self) -> str:
+        return f"<certificate of {len(self.steps)} steps>"
+
+    def _repr_html_(self) -> str:
+        from ..render import html_fragment
+
+        return html_fragment(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON. Large arrays go to one binary file in the same folder."""
+        path, writer = Path(path), _Writer(self.parameter_values)
+        document = writer.document(self)
+        if writer.chunks:
+            contents = b"".join(writer.chunks)
+            document["data_file"] = f"cvxegg-{hashlib.sha256(contents).hexdigest()[:16]}.bin"
+            write_atomically(path.with_name(document["data_file"]), contents)
+        write_atomically(path, _as_lines(document).encode())
+
+
+def write_atomically(path: Path, contents: bytes) -> None:
+    """Leave the old file whole unless the new one is."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        partial.write_bytes(contents)
+        partial.replace(path)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _as_lines(value: Json, depth: int = 0) -> str:
+    """JSON with one term or step to a line."""
+    if isinstance(value, dict) and depth < 2:
+        lines = [f"{json.dumps(key)}: {_as_lines(item, depth + 1)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + "\n}" + "\n" * (depth == 0)
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + ",\n".join(json.dumps(item, allow_nan=False) for item in value) + "\n]"
+    return json.dumps(value, allow_nan=False)
+
+
+def _number(value: float) -> float | str:
+    return value if math.isfinite(value) else str(value)
+
+
+def _runs(members: Sequence[int]) -> list[list[int]]:
+    """Positions as runs of [first, count, stride], so that a loop takes one."""
+    runs: list[list[int]] = []
+    for member in members:
+        if runs and runs[-1][1] == 1:
+            runs[-1][1:] = [2, member - runs[-1][0]]
+        elif runs and member == runs[-1][0] + runs[-1][1] * runs[-1][2]:
+            runs[-1][1] += 1
+        else:
+            runs.append([member, 1, 1])
+    return runs
+
+
+class _Writer:
+    def __init__(self, parameter_values: dict[Term, Array]) -> None:
+        self.chunks: list[bytes] = []
+        self._offset = 0
+        self._values = parameter_values
+        self._numbers: dict[Term, int] = {}
+
+    def document(self, certificate: Certificate) -> Json:
+        model, steps, numbers = certificate.model, certificate.steps, self._numbers
+        problem = {
+            "terms": self._terms(model.roots),
+            "objective": None if model.objective is None else numbers[model.objective],
+            "constraints": [numbers[constraint] for constraint in model.constraints],
+        }
+        derived = self._terms([term for step in steps for term in (*step.terms, *step.introduces)])
+        position = {step: number for number, step in enumerate(steps)}
+        document = {
+            "format": certificate.format,
+            "problem": problem,
+            "terms": derived,
+            "steps": [self._step(step, position) for step in steps],
+            "program": certificate.program and self._program(certificate.program),
+        }
+        if certificate.assumes:
+            document["assumes"] = certificate.assumes
+        if certificate.answer:
+            document["solution"] = self._solution(certificate.answer, certificate.value)
+        return document
+
+    def _terms(self, roots: list[Term]) -> list[Json]:
+        rows = []
+        for term in walk(roots, stop=self._numbers.__contains__):
+            for part in (*(term.attr if term.op in (VARIABLES, PARAMETERS) else ()), term):
+                if part not in self._numbers:
+                    rows.append({"op": part.op.name, **self._fields(part)})
+                    self._numbers[part] = len(self._numbers)
+        return rows
+
+    def _fields(self, term: Term) -> Json:
+        if term.op is DATA:
+            return {"value": self._array(term.attr.array)}
+        if term.op in (VARIABLES, PARAMETERS):
+            return {"members": [self._numbers[member] for member in term.attr]}
+        if term.op.kind == "leaf":
+            return self._symbol(term)
+        fields: Json = {"args": [self._numbers[arg] for arg in term.args]}
+        if term.op is TAKE:
+            fields["positions"] = self._array(term.attr.array)
+        elif term.attr is not None:
+            fields["axes" if term.op.kind == "reduction" else "shape"] = list(term.attr)
+        return fields
+
+    def _symbol(self, term: Term) -> Json:
+        symbol = term.attr
+        fields = {"shape": list(symbol.shape)}
+        for name, absent in (("lower", -np.inf), ("upper", np.inf), ("integer", False)):
+            if np.any(getattr(symbol, name) != absent):
+                fields[name] = self._array(np.asarray(getattr(symbol, name)))
+        named = {"name": symbol.name, "strict": symbol.strict, "structure": symbol.structure}
+        if term in self._values:
+            named["value"] = self._array(self._values[term])
+        return fields | {key: value for key, value in named.items() if value is not None}
+
+    def _array(self, array: Array) -> Json:
+        if sp.issparse(array):
+            parts = {"indptr": array.indptr, "indices": array.indices, "entries": array.data}
+            return {"shape": list(array.shape)} | {k: self._array(v) for k, v in parts.items()}
+        shape, real = list(array.shape), array.dtype.kind == "f"
+        if array.size <= LARGEST_INLINE_ARRAY:
+            values = array.ravel().tolist() if real else array.astype(int).ravel().tolist()
+            return {"shape": shape, "values": [*map(_number, values)] if real else values}
+        self.chunks.append(array.astype("<f8" if real else "<i4", copy=False).tobytes())
+        self._offset += len(self.chunks[-1])
+        return {"shape": shape, "offset": self._offset - len(self.chunks[-1])}
+
+    def _step(self, step: Step, position: dict[Step, int]) -> Json:
+        row = {
+            "rule": step.rule,
+            "claim": step.claim,
+            "terms": [self._numbers[term] for term in step.terms],
+            "premises": [position[premise] for premise in step.premises],
+        }
+        if step.introduces:
+            row["introduces"] = [self._numbers[term] for term in step.introduces]
+        if step.claim == "gathers":
+            row["groups"] = [_runs(group) for group in step.groups]
+        return row
+
+    def _program(self, program: Program) -> Json:
+        arrays = {
+            name: getattr(program, name)
+            for name in ("c", "P", "A", "b", "lower", "upper", "integer")
+        }
+        fields = {name: None if a is None else self._array(a) for name, a in arrays.items()}
+        cones = {
+            kind: each for kind, each in asdict(program.cones).items() if each or kind != "oracle"
+        }
+        return {"cones": cones, "offset": program.offset, **fields}
+
+    def _solution(self, answer: Answer, value: float | None) -> Json:
+        vectors = {"x": answer.x, "y": answer.y, "ray": answer.ray, "inside": answer.inside}
+        vectors["strict"] = answer.strict
+        return {
+            "status": answer.status,
+            "solver": answer.solver,
+            "value": None if value is None else _number(value),
+            **{name: self._array(vector) for name, vector in vectors.items() if vector is not None},
+            **({"cuts": [*map(self._array, answer.cuts)]} if answer.cuts else {}),
+        }

@@ -1,0 +1,89 @@
+"""A problem as written, and the statements that a derivation reads in it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ...rules.atoms.powers import resolved
+from ...rules.conditions import is_assertion, preconditions
+from ...rules.declaring.atom import Atom
+from ...rules.ranges.analysis import Ranges
+from ...rules.ranges.domains import domains_in
+from ...terms.evaluation.evaluate import evaluate
+from ...terms.gather import gather_sums, like_groups, stack
+from ...terms.operators import MINIMIZE
+from ...terms.term import Term, apply, data, substitute, symbols, walk
+
+
+@dataclass(frozen=True)
+class Model:
+    objective: Term | None
+    constraints: tuple[Term, ...]  # assertions among them
+
+    @property
+    def roots(self) -> list[Term]:
+        return [*([] if self.objective is None else [self.objective]), *self.constraints]
+
+    @property
+    def rule(self) -> str:
+        """The top-level rule for a problem of this type."""
+        return "T3" if self.objective is None else "T1" if self.objective.op is MINIMIZE else "T2"
+
+    def replacing(self, replacements: Mapping[Term, Term]) -> "Model":
+        roots = substitute(self.roots, replacements)
+        return Model(None if self.objective is None else roots.pop(0), tuple(roots))
+
+    def with_values(self) -> "Model":
+        """The model with the parameters' current values as its data. Assertions stay."""
+        proper = [root for root in self.roots if root is self.objective or not is_assertion(root)]
+        new = {p: data(evaluate([p])[p]) for p in symbols(proper) if p.fixed}
+        for term in walk(proper, stop=lambda t: not t.parametric):
+            if term.parametric and term not in new:
+                args = tuple(new.get(arg, arg) for arg in term.args)
+                if isinstance(term.op, Atom):
+                    term.op.check_preconditions(args)
+                new[term] = resolved(apply(term.op, args, term.attr))
+        changed = {root: new.get(root, root) for root in proper}
+        objective = None if self.objective is None else changed[self.objective]
+        return Model(objective, tuple(changed.get(c, c) for c in self.constraints))
+
+    def like_constraints(self) -> list[list[int]]:
+        """The positions of the constraints proper, grouped by form."""
+        proper = [at for at, c in enumerate(self.constraints) if not is_assertion(c)]
+        groups = like_groups([self.constraints[at] for at in proper])
+        return [[proper[member] for member in group] for group in groups]
+
+
+class Reading:
+    """A model with each group of like constraints stacked into one statement."""
+
+    def __init__(self, model: Model, groups: Sequence[Sequence[int]], sums: bool = True) -> None:
+        self.model, self.groups = model, groups
+        members = [[model.constraints[at] for at in group] for group in groups]
+        stacked = [group[0] if len(group) == 1 else stack(group) for group in members]
+        roots = stacked if model.objective is None else [model.objective, *stacked]
+        self.statements = gather_sums(roots) if sums else roots
+        self.has_like_terms = self.statements != roots
+        self.memo: dict[str, Any] = {}  # kept by proofs/check/answers/point.py
+        self.assertions = [c for c in model.constraints if is_assertion(c)]
+        found = symbols([*self.statements, *self.assertions])
+        self.variables = [symbol for symbol in found if not symbol.fixed]
+        self.parameters = [symbol for symbol in found if symbol.fixed]
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        """Bounds from attributes, assertions and affine constraints."""
+        return Ranges([*self.assertions, *self.statements])
+
+    @cached_property
+    def ranges_in_domain(self) -> Ranges:
+        """Those, and the bounds from the affine domains of all the model's calls."""
+        domains = list(dict.fromkeys(c for _, c in domains_in(self.statements) if c.linear))
+        return Ranges([*self.assertions, *self.statements, *domains]) if domains else self.ranges
+
+    @cached_property
+    def preconditions(self) -> list[Term]:
+        if not self.parameters:
+            return []
+        return preconditions(self.model.roots, self.ranges, self.assertions)

@@ -1,0 +1,1 @@
+"""egglog itself, and the ruleset as it runs there."""

@@ -1,0 +1,90 @@
+"""Run the ruleset in egglog once for each template: an operator, and the facts of its arguments.
+
+A template has no names, shapes or data in it, so all like statements share theirs, within a
+model and between models.
+"""
+
+from dataclasses import dataclass
+
+from ...rules.library import Library
+from ...rules.ruleset import ITSELF, Clause
+from ...terms import operators as ops
+from ...terms.term import Operator
+from .egraph import EGraph
+
+# Nearly every model needs these rules, so they load with the e-graph; others load on first use.
+_IN_MOST_MODELS = (
+    ops.ADD,
+    ops.SUB,
+    ops.NEG,
+    ops.MUL,
+    ops.MATMUL,
+    ops.SUM,
+    ops.TAKE,
+    ops.LE,
+    ops.GE,
+    ops.EQ,
+)
+Facts = frozenset[str]
+Key = tuple[Operator, tuple[Facts, ...], Facts]
+_FIRST = ("constant", "affine")  # what follows from these is best shown by way of them
+
+
+@dataclass(frozen=True)
+class Template:
+    facts: Facts
+    fired: list[Clause]  # in order of preference
+    reasons: dict[str, Clause]  # one for each fact that was not given, with no circle among them
+
+
+class Templates:
+    def __init__(self, library: Library) -> None:
+        self._library, self._egraph = library, EGraph(library.transcripts)
+        self._loaded: set[Operator | None] = set()
+        self._classes: dict[Facts, int] = {}
+        self.known: dict[Key, Template] = {}
+        for op in (None, *_IN_MOST_MODELS):
+            self._load(op)
+
+    def _load(self, op: Operator | None) -> None:
+        if op not in self._loaded:
+            self._library.admit(op)
+            self._loaded.add(op)
+            for clause in self._library.clauses(op):
+                self._egraph.add_clause(clause, op)
+
+    def saturate(self, key: Key) -> Template:
+        (op, arguments, given), egraph = key, self._egraph
+        self._load(op)
+        node = egraph.new_node()
+        egraph.add_node(node, op, 0, [self._class_with(facts) for facts in arguments])
+        egraph.add_member(node)
+        for fact in given:
+            egraph.add_fact(fact, node)
+        seen = {clause for clause, _ in egraph.run(egraph.saturate(op, None))}
+        own = sorted(self._library.clauses(op), key=lambda clause: clause.fact not in _FIRST)
+        fired = [clause for clause in (*self._library.clauses(None), *own) if clause in seen]
+        facts = given.union(clause.fact for clause in fired)
+        self._classes.setdefault(facts, node)
+        self.known[key] = template = Template(facts, fired, _reasons(fired, given))
+        return template
+
+    def _class_with(self, facts: Facts) -> int:
+        if facts not in self._classes:
+            self._classes[facts] = self._egraph.new_node()
+            for fact in facts:
+                self._egraph.add_fact(fact, self._classes[facts])
+        return self._classes[facts]
+
+
+def _reasons(fired: list[Clause], given: Facts) -> dict[str, Clause]:
+    reasons: dict[str, Clause] = {}
+    shown = set(given)
+    while clause := next((c for c in fired if c.fact not in shown and _ready(c, shown)), None):
+        reasons[clause.fact] = clause
+        shown.add(clause.fact)
+    return reasons
+
+
+def _ready(clause: Clause, shown: set[str]) -> bool:
+    return all(fact in shown for fact, at in clause.premises if at == ITSELF)

@@ -1,0 +1,1 @@
+"""Points that show a model not to be convex."""

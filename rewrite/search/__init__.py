@@ -1,0 +1,1 @@
+"""The search for a disciplined form of one statement."""

@@ -1,0 +1,57 @@
+"""Limits on the search, and its failure. They are apart from it since most models need no search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ...terms.errors import ModelError
+from ...terms.term import Term
+
+if TYPE_CHECKING:
+    from .saturation import Saturation
+
+Observer = Callable[["Saturation"], object]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Bounds on the search for one statement. None is on time, so results repeat."""
+
+    nodes: int = 500  # beyond the statement's own
+    rounds: int = 12  # of the simplifying rules, before and after each widening
+    widenings: int = 3
+    # Given an operator's name and cone class, what a call of it costs in extraction. By default
+    # the form with the cheapest cone class wins, and then the smallest.
+    cost: Callable[[str, str], float] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("nodes", "rounds", "widenings"):
+            if not isinstance(getattr(self, name), int) or getattr(self, name) < 0:
+                raise ModelError(f"the limit on {name} must be a whole number, and not negative")
+
+
+@dataclass
+class Effort:
+    """How hard to try. Searches that fail leave less room for later ones, so a refusal is prompt."""
+
+    limits: Limits
+    brief_if_positive: bool = False  # then logarithms get their turn before a long search does
+    was_brief: bool = False
+    wasted: int = 0  # nodes
+    observe: Observer | None = None  # is shown each finished e-graph
+
+    @property
+    def is_spent(self) -> bool:
+        return self.wasted > 2 * self.limits.nodes
+
+    @property
+    def nodes(self) -> int:
+        return max(self.limits.nodes - self.wasted // 2, self.limits.nodes // 4)
+
+
+@dataclass
+class NotFound(Exception):
+    """No disciplined form was found."""
+
+    limit: str | None = None  # the one that was reached, if any
+    curvatures: dict[Term, set[str]] = field(default_factory=dict)  # shown of parts all the same

@@ -1,0 +1,1 @@
+"""How atoms, cones and sets are declared."""

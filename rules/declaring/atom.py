@@ -1,0 +1,255 @@
+"""How a function is declared: its prototype, attributes and implementations (paper §7, §10)."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...terms import operators as ops
+from ...terms.errors import ModelError
+from ...terms.expressions.constraint import Constraint, holds
+from ...terms.expressions.expression import Expression, term_of
+from ...terms.operations.arrays import Axis, reduce
+from ...terms.printing.text import show
+from ...terms.table import Array, Shape
+from ...terms.term import Operator, Term, apply, make
+
+CONE_CLASSES = ("lp", "qp", "socp", "pow", "exp", "sdp", "smooth")  # cheapest first
+SIGNS = ("positive", "negative", "nonneg", "nonpos", "nonzero")
+Body = tuple[Any, Sequence[Constraint]]  # an objective and its constraints
+Model = Callable[..., Body]
+Conditions = Callable[..., Sequence[Constraint]]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A constant that a graph needs, such as a factor: found once, and only verified after that."""
+
+    find: Callable[..., Array]  # from the atom's parameters
+    holds: Callable[..., bool]  # of the witness, then the parameters
+
+
+@dataclass(eq=False)
+class Graph:
+    """A model whose least value (greatest, if the atom is concave) is the atom's value.
+
+    `build` takes the arguments as affine expressions and the parameters as numbers, then the
+    witness if there is one. It returns the objective and the constraints, which must hold the
+    arguments to the atom's domain. Cone class "qp" is used only in an objective.
+    """
+
+    name: str
+    cone: str
+    build: Model
+    witness: Witness | None = None
+    guessed: bool = False  # the cone class was not declared, so the audit finds it
+
+
+class Parameterised(Operator):
+    """A function or set whose parameters have preconditions (rule T10)."""
+
+    arguments: tuple[str, ...]
+    requires: Conditions | None
+    uses: frozenset[Operator] = frozenset()  # what its implementations were seen to call
+    source: str | None = None  # its declaration, if that was in the modelling language
+    admitted = False  # whether it has passed the audit that those from outside must
+
+    def preconditions(self, args: Sequence[Term]) -> list[Term]:
+        if self.requires is None:
+            return []
+        return [c.term for c in self.requires(*map(Expression, args[-self.parameters :]))]
+
+    def check_preconditions(self, args: Sequence[Term]) -> None:
+        """Raise if one fails for data. Those on parameters wait for their values."""
+        for condition in self.preconditions(args):
+            known = condition.fixed and not condition.parametric
+            if known and not holds(condition):
+                names = ", ".join(self.arguments[-self.parameters :])
+                raise ModelError(f"{self.name}: {names} must satisfy {show(condition)}")
+
+
+class Atom(Parameterised):
+    """A function of the library. Calling it builds an expression. Make one with `atom`."""
+
+    accurate = False
+    neutral: float | None = None
+
+    def __init__(
+        self,
+        name: str,
+        signature: inspect.Signature,
+        value: Callable[..., Array],
+        curvature: str | None,
+        *,
+        kind: str = "entrywise",
+        parameters: int = 0,
+        shape: Callable[..., Shape] | None = None,
+        increasing: str | Mapping[str, float] = "",
+        decreasing: str | Mapping[str, float] = "",
+        range: tuple[float, float] = (-np.inf, np.inf),
+        signs: Sequence[str] = (),
+        domain: Conditions | None = None,
+        requires: Conditions | None = None,
+        exact: bool | Callable[..., Array] = False,
+        accurate: bool = False,
+        neutral: float | None = None,
+        sample: Callable[[np.random.Generator], Sequence[Any]] | None = None,
+        formula: Callable[..., Any] | None = None,
+    ) -> None:
+        if curvature not in ("convex", "concave", "affine", None):
+            raise ModelError(f"{name}: curvature must be convex, concave, affine or None")
+        if kind not in ("entrywise", "reduction", "whole"):
+            raise ModelError(f"{name}: kind must be entrywise, reduction or whole")
+        self.signature, self.arguments = signature, tuple(signature.parameters)
+        super().__init__(
+            name, len(self.arguments), kind, value, shape or (lambda *_: ()), False, parameters
+        )
+        self.curvature, self.range, self.exact, self.formula = curvature, range, exact, formula
+        self.accurate, self.neutral = accurate, neutral
+        self.domain, self.requires, self.sample = domain, requires, sample
+        # A convex function increases from a point on, and a concave one up to a point (Lemma 3).
+        everywhere = np.inf if curvature == "concave" else -np.inf
+        self.increasing = self._by_position(increasing, everywhere)
+        self.decreasing = self._by_position(decreasing, -everywhere)
+        self.signs = [self._sign_rule(text) for text in signs]
+        self.graphs: list[Graph] = []
+        self.derivatives: Any = None  # of a simple implementation
+        self.is_its_graph = False  # then the graph defines it, and there is nothing to audit
+        self.base: Atom = self  # the atom that this is the perspective of, if it is one
+
+    def _position(self, argument: str) -> int:
+        if argument not in self.arguments:
+            raise ModelError(f"{self.name} has no argument named {argument!r}")
+        return self.arguments.index(argument)
+
+    def _by_position(self, given: str | Mapping[str, float], everywhere: float) -> dict[int, float]:
+        turns = dict.fromkeys(given.split(), everywhere) if isinstance(given, str) else given
+        return {self._position(argument): float(turn) for argument, turn in turns.items()}
+
+    def _sign_rule(self, text: str) -> tuple[str, list[tuple[str, int]]]:
+        sign, _, rest = text.partition(" if ")
+        premises = [part.split() for part in rest.split(", ") if part]
+        if sign not in SIGNS or any(len(p) != 2 or p[1] not in SIGNS for p in premises):
+            raise ModelError(
+                f'{self.name}: {text!r} is not like "positive if x positive, y nonneg"'
+            )
+        return sign, [(fact, self._position(argument)) for argument, fact in premises]
+
+    def graph(
+        self, cone: str | None = None, witness: Witness | None = None
+    ) -> Callable[[Model], Model]:
+        """Decorate a further graph implementation."""
+        if cone is not None and cone not in CONE_CLASSES:
+            raise ModelError(f"{self.name}: the cone class must be one of {CONE_CLASSES}")
+
+        def add(build: Model) -> Model:
+            label = f"{self.name}.{cone or 'graph'}"
+            repeats = sum(graph.name.startswith(label) for graph in self.graphs)
+            self.graphs.append(
+                Graph(f"{label}{repeats or ''}", cone or "sdp", build, witness, not cone)
+            )
+            return build
+
+        return add
+
+    def __call__(self, *args: Any, **named: Any) -> Expression:
+        along: dict[str, Any] = {}
+        if self.kind == "reduction":
+            axis: Axis = named.pop("axis", None)
+            along = {"axis": axis, "keepdims": named.pop("keepdims", False)}
+            along.update(zip(along, args[self.arity :], strict=False))
+            args = args[: self.arity] if len(args) <= self.arity + 2 else args
+        if named or len(args) != self.arity:
+            try:
+                bound = self.signature.bind(*args, **named)
+            except TypeError as error:
+                raise TypeError(f"{self.name}: {error}") from None
+            bound.apply_defaults()
+            args = bound.args
+        terms = tuple(map(term_of, args))
+        if self.kind == "whole":
+            make(self, terms)  # so that a bad shape is reported before a precondition meets it
+        self.check_preconditions(terms)
+        if along:
+            return reduce(self, *map(Expression, terms), **along, neutral=self.neutral)
+        return Expression(apply(self, terms))
+
+
+def atom(
+    value: Callable[..., Array],
+    curvature: str,
+    cone: str | None = None,
+    *,
+    name: str | None = None,
+    witness: Witness | None = None,
+    **attributes: Any,
+) -> Callable[[Model], Atom]:
+    """Declare a function by decorating its graph implementation, which also gives the prototype.
+
+    value: its NumPy value; NaN or infinite outside the domain.
+    curvature: "convex", "concave" or "affine".
+    cone: the cone class of the graph, which is found out if it is not given.
+    kind: "entrywise", "reduction" or "whole"; see `Operator`. "whole" may give `shape`.
+    parameters: how many of the last arguments must be constant.
+    increasing, decreasing: names of arguments, or a mapping from a name to the point at which
+        that holds no more. Monotonicity is in the extended-valued sense.
+    range: bounds on its values.
+    signs: rules such as "positive" or "positive if x positive, y nonneg".
+    domain: takes the arguments, and gives the constraints under which it is defined.
+    requires: takes the parameters, and gives their preconditions.
+    exact: whether `value` is free of rounding, or a function of the result and the arguments
+        that says where it is.
+    accurate: whether `value` keeps its leading digits however large or small the arguments are.
+    neutral: for a reduction, an entry that changes no result. It gives the value of an empty
+        array, which is otherwise an error.
+    formula: its value as a SymPy expression, within the domain, for proofs and high precision.
+        It takes scalars; a reduction takes a list, and a "whole" atom arrays of them.
+    sample: for tests and audits, draws from a NumPy generator all the arguments of a "whole"
+        atom, or else just its parameters. Scalar parameters need none.
+    """
+
+    def declare(build: Model) -> Atom:
+        signature = inspect.signature(build)
+        if witness:
+            signature = signature.replace(parameters=list(signature.parameters.values())[:-1])
+        declared = Atom(name or build.__name__, signature, value, curvature, **attributes)
+        declared.__doc__ = inspect.getdoc(build)
+        declared.graph(cone, witness)(build)
+        return declared
+
+    return declare
+
+
+NONNEG = (0.0, math.inf)
+KEEPS_SIGN = [f"{sign} if x {sign}" for sign in SIGNS[:4]]
+# The attributes of a function that is zero at the origin and grows with the size of each entry.
+LIKE_A_NORM: dict[str, Any] = {
+    "increasing": {"x": 0},
+    "decreasing": {"x": 0},
+    "range": NONNEG,
+    "signs": ["positive if x nonzero"],
+}
+
+
+def as_graph_takes(call: Term, args: list[Term]) -> list[Term]:
+    if call.op.kind == "entrywise":
+        return [ops.broadcast(arg, call.shape) for arg in args]
+    if call.op.kind == "reduction":
+        others = [ops.reshape(ops.broadcast(arg, call.shape), (call.size,)) for arg in args[1:]]
+        return [ops.rows_of(args[0], call.attr), *others]
+    return args
+
+
+def defined_where_finite(declared: Atom) -> None:
+    """Give an atom the domain that its value implies. No rewrite may then drop a call of it."""
+
+    def domain(*args: Expression) -> list[Constraint]:
+        axes = tuple(range(args[0].ndim)) if declared.kind == "reduction" else None
+        return [
+            Constraint(make(ops.HAS_VALUE, (make(declared, tuple(a.term for a in args), axes),)))
+        ]
+
+    declared.domain = domain

@@ -1,0 +1,1 @@
+"""Whether a matrix of data is semidefinite, and the factors that show it."""

@@ -1,0 +1,1 @@
+"""Ranges and domains: what a model's own bounds say of its terms."""

@@ -1,0 +1,1 @@
+"""How rewrites are declared, and the steps in which rules are applied."""

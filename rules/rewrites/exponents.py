@@ -1,0 +1,51 @@
+"""What an exponent means: the simple fraction that it is within rounding of, or else itself."""
+
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ...terms import operators as ops
+from ...terms.rational import NotCarried, Rational, rational_of
+from ...terms.term import Term, data
+from .forgiveness import ROUNDING, forgive
+
+_LARGEST_DENOMINATOR = 10**6
+
+
+@lru_cache(maxsize=1024)
+def as_fraction(number: Fraction) -> Fraction:
+    """An exponent such as 1/3 as the fraction that was meant, so that three of them make 1."""
+    near = number.limit_denominator(_LARGEST_DENOMINATOR)
+    return near if abs(near - number) <= Fraction(ROUNDING) * abs(number) else number
+
+
+def meaning_of(exponent: Term) -> Rational | None:
+    value = rational_of(exponent)
+    if value is None:
+        return None
+    return Rational(np.frompyfunc(as_fraction, 1, 1)(value.fractions))
+
+
+def scalar_meaning_of(exponent: Term) -> Fraction | None:
+    value = rational_of(exponent)
+    return None if value is None or value.shape else as_fraction(value.value)
+
+
+def exponent_for(value: Rational) -> Term:
+    """The term that means this exponent. Within rounding of a simple fraction there is none."""
+    meant = np.frompyfunc(as_fraction, 1, 1)(value.fractions)
+    if np.any(meant != value.fractions):
+        forgive("an exponent is taken as the simple fraction that it is within rounding of")
+    value = Rational(meant)
+    double = data(value.rounded)
+    carried = meaning_of(double)
+    return double if carried and not (carried - value).signs.any() else value.term
+
+
+def restated(exponent: Term) -> Term:
+    """A constant that a rule has computed, as an exponent."""
+    value = rational_of(exponent)
+    if value is None:
+        raise NotCarried("an exponent is not rational")
+    return ops.broadcast(exponent_for(value), exponent.shape)

@@ -1,0 +1,324 @@
+"""How a rewrite is declared: as a pair of patterns, or as a procedure that computes the result."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Protocol, get_args
+
+import numpy as np
+
+from ...terms import operators as ops
+from ...terms.errors import ModelError
+from ...terms.expressions.constraint import Constraint
+from ...terms.expressions.expression import Expression, term_of
+from ...terms.expressions.leaves import Variable
+from ...terms.intervals import Interval
+from ...terms.operations.arrays import reduce
+from ...terms.rational import NotCarried, rational_of, simplified
+from ...terms.table import Array, dense
+from ...terms.term import DATA, VARIABLE, Operator, Term, apply, data, is_known, make, symbols, walk
+from ..declaring.atom import Atom
+from ..ranges.domains import is_total
+from ..ranges.zero_sets import signs_for_closure
+from .exponents import meaning_of, restated
+
+Axes = tuple[int, ...] | None
+Fact = tuple[str, Term]
+# "simplifies": it makes progress towards a normal form, so it runs wherever it can.
+# "explores": it runs on terms that have no curvature yet, and only so many times in a row.
+# "widens": the same, but only once the others have not been enough.
+Role = Literal["simplifies", "explores", "widens"]
+
+_POWER_ATOMS = ("abs_power", "convex_power", "concave_power", "negative_power")
+
+
+class Guard(NamedTuple):
+    """A side condition on what a pattern variable stands for, rather than on its value."""
+
+    name: str
+    variable: Term
+    holds: Callable[[Term, Axes], bool]
+
+
+def _guard(name: str, holds: Callable[[Term, Any], bool]) -> Callable[[Expression], Guard]:
+    def guard(variable: Expression) -> Guard:
+        """A rule's condition on what a pattern variable matches, tested on the term itself."""
+        return Guard(name, variable.term, holds)
+
+    return guard
+
+
+def _whole_numbers(test: Callable[[Any], Any]) -> Callable[[Term, Axes], bool]:
+    return lambda term, _: term.op is DATA and bool(np.all(test(dense(term.attr.array))))
+
+
+constant = _guard("constant", lambda term, _: term.fixed)
+number = _guard("number", lambda term, _: not term.shape and rational_of(term) is not None)
+varying = _guard("varying", lambda term, _: not term.fixed)
+scalar = _guard("scalar", lambda term, _: not term.shape)
+single = _guard("single", lambda term, axes: all(term.shape[axis] == 1 for axis in axes))
+even = _guard("even", _whole_numbers(lambda p: p % 2 == 0))
+odd = _guard("odd", _whole_numbers(lambda p: p % 2 == 1))
+
+# In a pattern: the number of entries that the rule's reductions take in for each result.
+COUNT = Operator("count", 1, "reduction", lambda rows: np.full(len(rows), float(rows.shape[1])))
+
+
+class Patterns(NamedTuple):
+    variables: tuple[Term, ...]
+    lhs: Term
+    rhs: Term
+    conditions: tuple[Fact, ...]
+    guards: tuple[Guard, ...]
+
+
+class Instance(NamedTuple):
+    """A rule's patterns, with terms in place of their variables."""
+
+    rhs: Term
+    conditions: tuple[Fact, ...]
+
+
+class Rule:
+    """An identity: wherever `lhs` is defined and `when` holds, `rhs` is defined and equal to it.
+
+    All three are functions of the pattern variables, which stand for arrays of any shape. The
+    sides may also be two constraints that hold at the same points, or two objectives that put
+    points in the same order. All reductions in one rule run along the same axes, and `@` stands
+    for the product of two vectors.
+
+    `role` tells the search when to run it; see `Role`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        lhs: Callable[..., Any],
+        rhs: Callable[..., Any],
+        when: Callable[..., Sequence[Constraint | Guard]] | None = None,
+        *,
+        role: Role = "explores",
+    ) -> None:
+        if role not in get_args(Role):
+            raise ModelError(f"rule {name}: its role must be one of {get_args(Role)}")
+        self.name, self.role = name, role
+        self._lhs, self._rhs, self._when = lhs, rhs, when
+
+    def __repr__(self) -> str:
+        return f"{self.name}: {self.patterns.lhs}  ->  {self.patterns.rhs}"
+
+    @cached_property
+    def patterns(self) -> Patterns:
+        unknowns = [Variable(1, name) for name in inspect.signature(self._lhs).parameters]
+        lhs, rhs = (_pattern(side(*unknowns)) for side in (self._lhs, self._rhs))
+        stated = list(self._when(*unknowns)) if self._when else []
+        variables = tuple(unknown.term for unknown in unknowns)
+        guards = [guard for guard in stated if isinstance(guard, Guard)]
+        conditions = [f for c in stated if not isinstance(c, Guard) for f in self._facts(c)]
+        mentioned = symbols([rhs, *(term for _, term in conditions)])
+        if not lhs.args or set(symbols([lhs])) != set(variables) or set(mentioned) - set(variables):
+            raise ModelError(
+                f"rule {self.name}: the left side must be a call that uses each of the function's "
+                "arguments, and the rule can use no other variable or parameter"
+            )
+        if lhs.op.sort != rhs.op.sort:
+            raise ModelError(f"rule {self.name} turns a {lhs.op.sort} into a {rhs.op.sort}")
+        written = set(walk([lhs]))
+        for term in walk(term for _, term in conditions):
+            if not is_total(term.op) and term not in written:
+                raise ModelError(
+                    f"rule {self.name}: its condition uses {term}, which may be undefined"
+                )
+        for term in walk([lhs, rhs]):
+            if term.op.kind == "layout" or (term.op is DATA and term.shape):
+                raise ModelError(
+                    f"rule {self.name}: a pattern cannot index, stack or hold an array"
+                )
+        guards += [scalar(Expression(v)) for v in _inside_and_outside_reductions([lhs, rhs])]
+        return Patterns(variables, lhs, rhs, tuple(conditions), tuple(guards))
+
+    def _facts(self, condition: Any) -> list[Fact]:
+        if isinstance(condition, Constraint) and condition.term.op is ops.EQ:
+            return [(sign, ops.excess(condition.term)) for sign in ("nonneg", "nonpos")]
+        fact = ops.as_sign(condition.term) if isinstance(condition, Constraint) else None
+        if fact is None:
+            raise ModelError(
+                f"rule {self.name}: a condition must be a comparison, not {condition!r}"
+            )
+        return [fact]
+
+    def match(self, term: Term) -> tuple[dict[Term, Term], Axes] | None:
+        """What the variables and the axes must be, for the left side to be exactly `term`."""
+        bound: dict[Term, Term] = {}
+        axes = set()
+        pending = [(self.patterns.lhs, term)]
+        while pending:
+            pattern, found = pending.pop()
+            if pattern.op is VARIABLE:
+                if bound.setdefault(pattern, found) is not found or found.op.sort != "number":
+                    return None
+            elif pattern.op is not found.op or (pattern.op is DATA and pattern is not found):
+                return None
+            elif pattern.op.kind == "reduction":
+                axes.add(found.attr)
+            pending += zip(pattern.args, found.args, strict=False)
+        return (bound, next(iter(axes), None)) if len(axes) < 2 else None
+
+    @cached_property
+    def _exponents(self) -> set[Term]:
+        return {call.args[1] for call in walk([self.patterns.lhs]) if _is_power(call.op)}
+
+    def _with_exact_exponents(self, bound: dict[Term, Term]) -> dict[Term, Term]:
+        """What matched an exponent enters the result as the fraction that it stands for."""
+        meant = dict(bound)
+        for variable in self._exponents.intersection(bound):
+            if is_known(found := bound[variable]):
+                if (value := meaning_of(found)) is None:
+                    raise NotCarried("an exponent is not rational")
+                meant[variable] = ops.broadcast(value.term, found.shape)
+        return meant
+
+    def instance(self, lhs: Term) -> Instance | None:
+        """What `lhs` becomes and on what conditions; None if the rule does not fit it."""
+        matched = self.match(lhs)
+        if matched is None:
+            return None
+        bound, axes = matched
+        patterns = self.patterns
+        if not all(guard.holds(bound[guard.variable], axes) for guard in patterns.guards):
+            return None
+        try:
+            meant = self._with_exact_exponents(bound)
+            filled = fill([patterns.rhs, *(term for _, term in patterns.conditions)], meant, axes)
+            calls = walk([patterns.lhs, patterns.rhs])
+            operands = fill([a for call in calls for a in _reduced(call)], bound, axes, fold=False)
+            shapes = {operand.shape for operand in operands}
+            if len(shapes) > 1:  # broadcasting would change how often an entry is counted
+                return None
+            if any(call.op is ops.MATMUL for call in calls) and len(shapes.pop()) != 1:
+                return None
+            if _adds_a_domain_beside_empty(lhs, filled[0], bound.values()):
+                return None
+            facts = zip((fact for fact, _ in patterns.conditions), filled[1:], strict=True)
+            return Instance(shaped_like(filled[0], lhs), tuple(facts))
+        except ModelError:
+            return None
+
+
+class Closure(Rule):
+    """A strict comparison becomes the weak one, which adds only boundary points; unless its sides
+    may be equal over a region, as those of `pos(x) > 0` are."""
+
+    def instance(self, lhs: Term) -> Instance | None:
+        found = super().instance(lhs)
+        signs = None if found is None else signs_for_closure(ops.excess(lhs))
+        return None if found is None or signs is None else found._replace(conditions=signs)
+
+
+def _adds_a_domain_beside_empty(lhs: Term, rhs: Term, matched: Iterable[Term]) -> bool:
+    """A call with no entries is always defined, so it implies nothing about a scalar argument:
+    `log(a*b)` does not become `log(a) + log(b)` if `a` is empty and `b` is not."""
+    if all(term.size for term in matched):
+        return False
+    new = set(walk([rhs])) - set(walk([lhs]))
+    return any(call.size and not is_total(call.op) and not is_known(call) for call in new)
+
+
+def _pattern(side: Any) -> Term:
+    term = side.term if isinstance(getattr(side, "term", None), Term) else term_of(side)
+    reshaped = term.op.sort == "objective" and term.args[0].op is ops.RESHAPE
+    return make(term.op, term.args[0].args) if reshaped else term
+
+
+def _reduced(call: Term) -> tuple[Term, ...]:
+    return call.args if call.op is ops.MATMUL else call.args[: call.op.kind == "reduction"]
+
+
+def _inside_and_outside_reductions(sides: list[Term]) -> list[Term]:
+    reductions = [term for term in walk(sides) if _reduced(term)]
+    inside = symbols(operand for term in reductions for operand in _reduced(term))
+    beside = [*sides, *(arg for term in reductions for arg in term.args[len(_reduced(term)) :])]
+    outside = set(walk(beside, stop=lambda term: bool(_reduced(term))))
+    return [variable for variable in inside if variable in outside]
+
+
+def fill(
+    patterns: list[Term], bound: dict[Term, Term], axes: Axes, fold: bool = True
+) -> list[Term]:
+    """Patterns with terms in place of their variables."""
+    filled = dict(bound)
+    for pattern in walk(patterns):
+        if not pattern.args:
+            filled.setdefault(pattern, pattern)
+            continue
+        args, along = tuple(filled[arg] for arg in pattern.args), None
+        if pattern.op.kind == "reduction":
+            along = tuple(range(args[0].ndim)) if axes is None else axes
+            if any(axis >= args[0].ndim for axis in along):
+                raise ModelError("the axes do not fit")
+        if pattern.op is COUNT:
+            filled[pattern] = data(float(math.prod(args[0].shape[axis] for axis in along or ())))
+            continue
+        filled[pattern] = (_folded if fold else make)(pattern.op, args, along)
+    return [filled[pattern] for pattern in patterns]
+
+
+def _is_power(op: Operator) -> bool:
+    return op is ops.POW or op.name in _POWER_ATOMS
+
+
+def _folded(op: Operator, args: tuple[Term, ...], axes: Axes) -> Term:
+    if _is_power(op) and is_known(args[1]):
+        args = (args[0], restated(args[1]))
+    if isinstance(op, Atom):
+        op.check_preconditions(args)
+        if op.kind == "reduction" and not args[0].size:
+            return reduce(op, *map(Expression, args), axis=axes, neutral=op.neutral).term
+    return simplified(apply(op, args, axes))
+
+
+def shaped_like(result: Term, original: Term) -> Term:
+    """A rewrite may drop the argument that gave a term its shape."""
+    if result.shape == original.shape or result.op.sort == "number":
+        return ops.broadcast(result, original.shape)
+    return make(result.op, (ops.broadcast(result.args[0], original.shape), *result.args[1:]))
+
+
+class Knows(Protocol):
+    """What a computed rule may ask. Each answer that it gets goes on record in its step."""
+
+    def __call__(self, sign: str, term: Term) -> bool:
+        """Whether a term is known to have a sign."""
+
+    def hint(self, term: Term, find: Callable[[Interval], Array | None]) -> Array | None:
+        """Numbers that `find` takes from a term's bounds. They prove nothing by themselves."""
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """A computed rule: `results(term, knows)` yields terms that `term` may be rewritten to.
+
+    It is offered calls of its `heads`, or of any operator if it has none. The checker runs it
+    again, unless `verifies(term, result)` can confirm a result from the witness within it.
+    """
+
+    name: str
+    heads: tuple[Operator, ...]
+    results: Callable[[Term, Knows], Iterable[Term]]
+    summary: str
+    role: Role = "explores"
+    verifies: Callable[[Term, Term], bool] | None = None
+
+    def takes(self, term: Term) -> bool:
+        return term.op in self.heads if self.heads else bool(term.args)
+
+    def results_for(self, term: Term, knows: Knows) -> list[Term]:
+        """The results, in the term's shape, up to the first whose constants cannot be formed."""
+        found = []
+        with np.errstate(all="ignore"), suppress(ModelError):
+            for result in self.results(term, knows):
+                found.append(shaped_like(result, term))
+        return found

@@ -1,0 +1,208 @@
+"""HiGHS, for linear programs with or without integers, and for quadratic ones on request."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from ...canon.program import Answer, Cones, Program
+from ...terms.errors import SolverError
+from ..running.interrupts import stoppable
+from ..running.settings import Settings
+
+_STATUS = highspy.HighsModelStatus
+_LIMITS = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+_SMALLEST_KEPT = 1e-12
+_DEFAULTS = {
+    "mip_rel_gap": 1e-9,
+    "mip_abs_gap": 0.0,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": _SMALLEST_KEPT,
+    "infinite_bound": np.inf,
+    "infinite_cost": np.inf,
+}
+
+
+def solve(program: Program, settings: Settings) -> Answer:
+    highs = _updated(program, settings) or _loaded(program, settings)
+    if highs is None:
+        return Answer("failed", "HIGHS", notes=["HiGHS refused the size of a coefficient"])
+    start = highs.getRunTime()
+    status, whole = _run(highs, settings), bool(program.integer.any())
+    seconds = highs.getRunTime() - start
+    info, solution = highs.getInfo(), highs.getSolution()
+    iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+    answer = Answer("failed", "HIGHS", iterations=iterations, seconds=seconds)
+    if status == _STATUS.kOptimal:
+        program.memo["HIGHS"] = highs, (settings.options, settings.verbose)
+    if status == _STATUS.kOptimal or status in _LIMITS:
+        answer.status = "optimal" if status == _STATUS.kOptimal else "limit"
+        if (
+            info.primal_solution_status == highspy.kSolutionStatusFeasible
+            or status == _STATUS.kOptimal
+        ):
+            answer.x = np.array(solution.col_value)
+            answer.y = None if whole else -np.array(solution.row_dual)
+    elif status == _STATUS.kInfeasible:
+        answer.status, answer.y = "infeasible", _farkas_ray(highs, program, settings)
+        if whole and np.abs(program.A.data).min(initial=1.0) <= _SMALLEST_KEPT:
+            answer.status = "failed"  # HiGHS dropped a coefficient, and there is no ray to tell
+    elif status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+        answer.status, answer.ray = "unbounded", _recession_ray(program, settings)
+    else:
+        answer.notes.append(f"HiGHS ended with {highs.modelStatusToString(status)}")
+    return answer
+
+
+def solve_integers(program: Program, settings: Settings) -> tuple[Answer, float]:
+    """HiGHS's unchecked answer to a program with integers, and its bound on the objective."""
+    highs = _loaded(program, settings)
+    if highs is None:
+        return Answer("failed", "HIGHS"), -np.inf
+    status, info = _run(highs, settings), highs.getInfo()
+    iterations = max(info.simplex_iteration_count, 0)
+    answer = Answer("failed", "HIGHS", iterations=iterations, seconds=highs.getRunTime())
+    if status == _STATUS.kInfeasible:
+        answer.status = "infeasible"
+    elif status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+        answer.status = "unbounded"
+    elif status in (_STATUS.kOptimal, _STATUS.kObjectiveTarget, *_LIMITS):
+        answer.status = "optimal" if status == _STATUS.kOptimal else "limit"
+        if info.primal_solution_status != highspy.kSolutionStatusNone:
+            answer.x = np.array(highs.getSolution().col_value)
+        return answer, info.mip_dual_bound if info.mip_node_count >= 0 else -np.inf
+    return answer, -np.inf
+
+
+def check_options(settings: Settings) -> None:
+    if settings.options:
+        _configured(settings)
+
+
+def as_file(
+    program: Program, maximise: bool, columns: Sequence[str], rows: Sequence[str], ending: str
+) -> bytes:
+    """The program as an .mps or .lp file; if `maximise`, that of its objective's negative."""
+    if maximise:
+        P = None if program.P is None else -program.P
+        program = replace(program, c=0.0 - program.c, offset=0.0 - program.offset, P=P)
+    highs = _loaded(program, Settings())
+    if highs is None:
+        raise SolverError("HiGHS refused the size of a coefficient; rescale, or export as .cbf")
+    if highs.getNumNz() < program.A.count_nonzero():
+        raise SolverError(
+            f"HiGHS would drop coefficients of {_SMALLEST_KEPT} or less; rescale, or export as .cbf"
+        )
+    if maximise:
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    for give, names in ((highs.passColName, columns), (highs.passRowName, rows)):
+        for at, name in enumerate(names):
+            give(at, name)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"program{ending}")
+        if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS could not write the program as {ending}")
+        return path.read_bytes()
+
+
+def _run(highs: Any, settings: Settings) -> Any:
+    if "threads" in settings.options:
+        highspy.Highs.resetGlobalScheduler(True)  # or a new number of threads breaks the solve
+    events = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
+    with stoppable() as stopped:
+        for event in events:
+            event.subscribe(lambda progress: stopped() and progress.interrupt())
+        highs.run()
+        for event in events:
+            event.clear()
+    return highs.getModelStatus()
+
+
+def _floor(program: Program) -> Any:
+    return np.where(np.arange(program.b.size) < program.cones.zero, program.b, -np.inf)
+
+
+def _updated(program: Program, settings: Settings) -> Any:
+    """The last solve's model with new costs and bounds, which keeps its basis."""
+    highs, chosen = program.memo.pop("HIGHS", (None, None))
+    if not settings.warm_start or chosen != (settings.options, settings.verbose):
+        return None
+    height, width = program.A.shape
+    highs.changeColsCost(width, np.arange(width, dtype=np.int32), program.c)
+    highs.changeRowsBounds(height, np.arange(height, dtype=np.int32), _floor(program), program.b)
+    highs.changeObjectiveOffset(program.offset)
+    # The simplex method's clock runs on from the last solve, and the MIP solver's does not.
+    spent = 0.0 if program.integer.any() else highs.getRunTime()
+    highs.setOptionValue("time_limit", spent + (settings.time_limit or np.inf))
+    return highs
+
+
+def _configured(settings: Settings) -> Any:
+    highs = highspy.Highs()
+    limit = {} if settings.time_limit is None else {"time_limit": float(settings.time_limit)}
+    highs.setOptionValue("output_flag", False)
+    for name, value in {**_DEFAULTS, **limit, **settings.options}.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS does not take the option {name}={value!r}")
+    highs.setOptionValue("output_flag", settings.verbose)
+    return highs
+
+
+def _loaded(program: Program, settings: Settings) -> Any:
+    highs = _configured(settings)
+    A, (height, width) = program.A, program.A.shape
+    status = highs.passModel(
+        width,
+        height,
+        A.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.c,
+        program.lower,
+        program.upper,
+        _floor(program),
+        program.b,
+        A.indptr.astype(np.int32),
+        A.indices.astype(np.int32),
+        A.data,
+        program.integer.astype(np.int32),
+    )
+    if program.P is not None and status != highspy.HighsStatus.kError:
+        P = sp.tril(program.P, format="csc")
+        triangular = int(highspy.HessianFormat.kTriangular)
+        status = highs.passHessian(width, P.nnz, triangular, P.indptr, P.indices, P.data)
+    return None if status == highspy.HighsStatus.kError else highs
+
+
+def _farkas_ray(highs: Any, program: Program, settings: Settings) -> Any:
+    if program.integer.any() or program.P is not None:
+        relaxed = replace(program, c=0 * program.c, P=None, integer=np.zeros_like(program.integer))
+        relaxation = solve(relaxed, Settings(settings.time_limit))
+        return relaxation.y if relaxation.status == "infeasible" else None
+    _, found, ray = highs.getDualRay()
+    return -np.array(ray) if found else None
+
+
+def _recession_ray(program: Program, settings: Settings) -> Any:
+    """The steepest direction in the unit box that no constraint ever stops."""
+    flat = sp.csr_array((0, program.c.size)) if program.P is None else program.P
+    cones = Cones(program.cones.zero + flat.shape[0], program.cones.nonneg)
+    A = sp.vstack([flat, program.A], format="csr")
+    directions = Program(
+        program.c,
+        0.0,
+        None,
+        A,
+        np.zeros(A.shape[0]),
+        cones,
+        -1.0 * np.isinf(program.lower),
+        1.0 * np.isinf(program.upper),
+        np.zeros_like(program.integer),
+    )
+    return solve(directions, Settings(settings.time_limit)).x

@@ -1,0 +1,87 @@
+"""SCS, for quadratic and cone programs."""
+
+import time
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import scs
+
+from ...canon.program import Answer, Program
+from ...terms.errors import SolverError
+from ..running.settings import Settings
+
+# At its own default of 1e-4, SCS calls answers solved that are wrong in the third digit.
+_DEFAULTS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-9}
+_STATUS = {1: "optimal", -1: "unbounded", -2: "infeasible", 2: "limit", -6: "limit", -7: "limit"}
+_INTERRUPTED = -5
+_ENOUGH = 1e-8
+
+
+def tightened(options: dict[str, Any]) -> dict[str, Any] | None:
+    """The options with tolerances that the check may need, if they have looser ones."""
+    loose = [name for name in ("eps", "eps_abs", "eps_rel") if options.get(name, 0) > _ENOUGH]
+    return options | dict.fromkeys(loose, _ENOUGH) if loose else None
+
+
+def _solver(program: Program, options: dict[str, Any]) -> Any:
+    rows, cones = program.without_bounds, program.without_bounds.cones
+    data = {"A": sp.csc_matrix(rows.A), "b": rows.b, "c": rows.c}
+    if rows.P is not None:
+        data["P"] = sp.csc_matrix(sp.triu(rows.P))
+    cone = {
+        "z": cones.zero,
+        "l": cones.nonneg,
+        "q": list(cones.soc),
+        "s": list(cones.psd),
+        "ep": cones.exp,
+        "p": list(cones.pow),
+    }
+    return scs.SCS(data, cone, **options)
+
+
+def solve(program: Program, settings: Settings) -> Answer:
+    rows, options = (
+        program.without_bounds,
+        {**_DEFAULTS, "verbose": settings.verbose, **settings.options},
+    )
+    if "eps" in options:  # CVXPY's shorthand
+        options |= dict.fromkeys(("eps_abs", "eps_rel"), options.pop("eps"))
+    if settings.time_limit is not None:
+        options["time_limit_secs"] = float(settings.time_limit)
+    solver, kept_options, last = program.memo.pop("SCS", (None, None, None))
+    start, previous = time.perf_counter(), settings.previous
+    if settings.warm_start and kept_options == options:
+        solver.update(b=rows.b, c=rows.c)
+        result = solver.solve(warm_start=True)
+    else:
+        try:
+            solver = _solver(program, options)
+        except (TypeError, ValueError) as error:
+            if settings.options.keys() - {"max_iters"}:
+                raise SolverError(
+                    f"SCS does not take the options {settings.options}: {error}"
+                ) from None
+            return Answer("failed", "SCS", notes=[f"SCS could not start: {error}"])
+        x = previous.x if settings.warm_start and previous else None
+        if settings.warm_start and last:
+            result = solver.solve(warm_start=True, x=last["x"], y=last["y"], s=last["s"])
+        elif x is not None and x.shape == rows.c.shape:
+            result = solver.solve(warm_start=True, x=x, s=rows.b - rows.A @ x)
+        else:
+            result = solver.solve(warm_start=False)
+    seconds = time.perf_counter() - start
+    code = result["info"]["status_val"]
+    if code == _INTERRUPTED:
+        raise KeyboardInterrupt
+    answer = Answer(
+        _STATUS.get(code, "failed"), "SCS", iterations=result["info"]["iter"], seconds=seconds
+    )
+    if answer.status == "optimal":
+        program.memo["SCS"] = solver, options, result
+    if answer.status == "unbounded":
+        answer.ray = result["x"]
+    elif answer.status == "infeasible" or np.isfinite(result["x"]).all():
+        answer.y = program.without_duals_of_bounds(result["y"])
+        answer.x = None if answer.status == "infeasible" else result["x"]
+    return answer

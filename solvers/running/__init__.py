@@ -1,0 +1,1 @@
+"""What every run of a solver needs: its settings, progress and interruption."""

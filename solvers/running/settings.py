@@ -1,0 +1,22 @@
+"""What a caller asks of a back end."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...canon.program import Answer
+from ...terms.errors import SolverError
+
+
+@dataclass(frozen=True)
+class Settings:
+    time_limit: float | None = None  # seconds
+    verbose: bool = False
+    warm_start: bool = True  # from the last solve of the same matrices
+    previous: Answer | None = None  # to start from when the matrices have changed
+    options: dict[str, Any] = field(default_factory=dict)  # under the solver's own names
+
+    def only(self, option: str, solver: str) -> Any:
+        """The value of the one option that a solver takes, or None."""
+        if others := self.options.keys() - {option}:
+            raise SolverError(f"{solver} takes only the option {option}, not {', '.join(others)}")
+        return self.options.get(option)

@@ -1,0 +1,1 @@
+"""The same program in other units, or about another origin."""

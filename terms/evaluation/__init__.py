@@ -1,0 +1,1 @@
+"""The values of terms, and the matrices of linear ones."""

@@ -1,0 +1,300 @@
+"""The sparse matrix of a linear term, found from the top down.
+
+Each node receives the entries of the final matrix that depend on it and passes them to its
+arguments, so the work follows the size of the result, however deep or shared the term is.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import operators as ops
+from ..table import Array, dense
+from ..term import PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
+from .evaluate import Values, evaluate
+
+_LARGE_PIECE, _BAND, _MOST_BANDS = 20_000, 250_000, 16
+
+
+class Layout:
+    """Which columns belong to which unknown. A symmetric matrix has one for each upper entry."""
+
+    def __init__(self, unknowns: Iterable[Term] = ()) -> None:
+        self.start: dict[Term, int] = {}
+        self.width = 0
+        for unknown in unknowns:
+            self.place(unknown)
+
+    def place(self, unknown: Term) -> int:
+        if unknown not in self.start:
+            self.start[unknown] = self.width
+            side = _symmetric_side(unknown)
+            self.width += side * (side + 1) // 2 if side else unknown.size
+        return self.start[unknown]
+
+    def columns(self, unknown: Term, entries: Array | None = None) -> Array:
+        """The columns of some row-major entries of an unknown, or of them all."""
+        if entries is None:
+            entries = np.arange(unknown.size)
+        if unknown.op is VARIABLES:
+            return np.concatenate([self.columns(member) for member in unknown.attr])[entries]
+        start = self.place(unknown)
+        if _symmetric_side(unknown):
+            row, column = np.indices(unknown.shape).reshape(2, -1)
+            high = np.maximum(row, column)
+            entries = (high * (high + 1) // 2 + np.minimum(row, column)).astype(np.int32)[entries]
+        return entries + start if start else entries
+
+    def unpack(self, point: Array) -> Values:
+        return {u: point[self.columns(u)].reshape(u.shape) for u in self.start}
+
+
+def _symmetric_side(unknown: Term) -> int:
+    return unknown.shape[0] if unknown.op is VARIABLE and unknown.attr.structure else 0
+
+
+def is_unknown(term: Term) -> bool:
+    """Whether a term varies, other than by a linear operator on its arguments."""
+    if term.op.name in PRODUCTS:
+        left, right = term.args
+        return not (right.fixed or (left.fixed and term.op is not ops.DIV))
+    return not (term.fixed or term.op.linear)
+
+
+class _Entries(NamedTuple):
+    """Row `rows[k]` of the result holds `weights[k]` times entry `at[k]` of some term."""
+
+    rows: Array
+    at: Array
+    weights: Array
+
+
+class LinearForm:
+    """Terms, flattened and stacked, as `matrix @ unknowns + offset`.
+
+    The unknowns are the variables, and any subterms that are not linear in their arguments.
+    """
+
+    def __init__(self, roots: Sequence[Term], layout: Layout, given: Values | None = None) -> None:
+        self.roots, self.layout = roots, layout
+        order = walk(roots, stop=lambda term: term.fixed or is_unknown(term))
+        self._varying = [term for term in order if not term.fixed]
+        self.unknowns = [term for term in self._varying if is_unknown(term)]
+        self.height = sum(root.size for root in roots)
+        self._given = given or {}
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the constants again, as after a change of parameters."""
+        origin = {unknown: np.broadcast_to(0.0, unknown.shape) for unknown in self.unknowns}
+        self._values = evaluate(self.roots, {**self._given, **origin})
+        parts = [np.ravel(dense(self._values[root])) for root in self.roots]
+        self.offset = np.concatenate(parts) if parts else np.zeros(0)
+
+    def matrix(self, sign: float = 1.0) -> sp.csr_array:
+        # A large matrix is made a band of rows at a time, to keep the working arrays small.
+        work = sum(term.size for term in self._varying)
+        bands = (
+            min(work // _BAND, _MOST_BANDS, self.height)
+            if work > 8 * _BAND and len(self._varying) < 200
+            else 1
+        )
+        parts = []
+        for first, last in pairwise(np.linspace(0, self.height, bands + 1).astype(int).tolist()):
+            pieces = self._pieces(sign, first, last)
+            parts.append(_to_csr(pieces, (last - first, self.layout.width)))
+        return sp.vstack(parts, format="csr") if bands > 1 else parts[0]
+
+    def row(self, sign: float = 1.0) -> Array:
+        """The matrix of a scalar, as a dense vector."""
+        pieces = self._pieces(sign, 0, 1)
+        total = np.zeros(self.layout.width)
+        for _, at, weights in pieces:
+            np.add.at(total, at, weights)
+        return total
+
+    def _pieces(self, sign: float, first: int, last: int) -> list[_Entries]:
+        arriving: dict[Term, list[_Entries]] = {term: [] for term in self._varying}
+        top = 0
+        for root in self.roots:
+            at = np.arange(max(first - top, 0), min(last - top, root.size), dtype=np.int32)
+            if at.size and not root.fixed:
+                arriving[root].append(_Entries(at + (top - first), at, np.full(at.size, sign)))
+            top += root.size
+        for unknown in self.unknowns:
+            for member in unknown.attr if unknown.op is VARIABLES else [unknown]:
+                self.layout.place(member)
+        found = []
+        for term in reversed(self._varying):
+            pieces = arriving.pop(term)
+            if is_unknown(term):
+                found += [e._replace(at=self.layout.columns(term, e.at)) for e in pieces]
+            elif pieces:
+                entries = _merged(pieces, term.size)
+                for position, arg in enumerate(term.args):
+                    if not arg.fixed:
+                        passed = _pass_down(term, position, entries, self._values)
+                        if passed.at.size:
+                            arriving[arg].append(passed)
+        return found
+
+
+def _joined(pieces: list[_Entries]) -> _Entries:
+    if len(pieces) == 1:
+        return pieces[0]
+    rows, at, weights = zip(*pieces, strict=True)
+    return _Entries(
+        np.concatenate(rows, dtype=np.int32),
+        np.concatenate(at, dtype=np.int32),
+        np.concatenate(weights),
+    )
+
+
+def _merged(pieces: list[_Entries], size: int) -> _Entries:
+    entries = _joined(pieces)
+    spans = sorted(
+        (int(piece.rows.min()), int(piece.rows.max())) for piece in pieces if len(pieces) > 1
+    )
+    if all(first[1] < second[0] for first, second in pairwise(spans)):
+        return entries
+    if np.bincount(entries.rows - entries.rows.min()).max() == 1:
+        return entries
+    # A term that one row reaches by two paths would otherwise double its entries at each level.
+    keys, group = np.unique(entries.rows.astype(np.int64) * size + entries.at, return_inverse=True)
+    return _Entries(*np.divmod(keys, size), np.bincount(group, entries.weights))
+
+
+def _to_csr(pieces: list[_Entries], shape: tuple[int, int]) -> sp.csr_array:
+    """A large piece whose rows come in order is a CSR matrix as it stands, with no sorting."""
+    scattered, parts = [], []
+    while pieces:
+        rows, at, weights = piece = pieces.pop()
+        if rows.size > max(_LARGE_PIECE, shape[0]) and np.all(rows[1:] >= rows[:-1]):
+            starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype)).astype(
+                np.int32
+            )
+            parts.append(
+                _canonical(
+                    sp.csr_array((weights, at.astype(np.int32, copy=False), starts), shape=shape)
+                )
+            )
+        else:
+            scattered.append(piece)
+        del rows, at, weights, piece
+    if scattered or len(parts) < 2:
+        empty = _Entries(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+        rows, at, weights = _joined([empty, *scattered[::-1]])
+        parts.append(sp.csr_array((weights, (rows, at)), shape=shape))
+        parts[-1].eliminate_zeros()
+    while len(parts) > 1:
+        parts.sort(key=lambda part: -part.nnz)
+        parts.append(parts.pop() + parts.pop())
+    return parts[0]
+
+
+def _canonical(matrix: sp.csr_array) -> sp.csr_array:
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()  # its arrays may be another piece's too
+        matrix.sum_duplicates()
+    return matrix
+
+
+def _positions(term: Term) -> Array:
+    return np.arange(term.size, dtype=np.int32).reshape(term.shape)
+
+
+def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> _Entries:
+    op, arg = term.op, term.args[position]
+    rows, at, weights = entries
+    if op is ops.TAKE:
+        return _Entries(rows, term.attr.array.ravel()[at], weights)
+    if op is ops.RESHAPE:
+        return entries
+    if op is ops.JOIN:
+        split = term.args[0].size
+        mine = at >= split if position else at < split
+        return _Entries(rows[mine], at[mine] - split * position, weights[mine])
+    if op is ops.SUM:
+        summed = as_rows(_positions(arg), term.attr)
+        count = summed.shape[1]
+        return _Entries(rows.repeat(count), summed[at].ravel(), weights.repeat(count))
+    if op is ops.MATMUL:
+        return _through_matmul(term, position, entries, values[term.args[1 - position]])
+    if op is ops.NEG or (op is ops.SUB and position):
+        weights = -weights
+    elif op in (ops.MUL, ops.DIV):
+        factor = dense(values[term.args[1 - position]])
+        factor = np.broadcast_to(factor, term.shape).ravel()[at] if factor.ndim else factor
+        weights = weights * factor if op is ops.MUL else weights / factor
+    if arg.size != term.size:
+        trailing = term.shape[term.ndim - arg.ndim :] == arg.shape
+        at = at % arg.size if trailing else np.broadcast_to(_positions(arg), term.shape).ravel()[at]
+    return _Entries(rows, at, weights)
+
+
+def _through_matmul(term: Term, position: int, entries: _Entries, constant: Array) -> _Entries:
+    left, right = (arg.shape for arg in term.args)
+    inner, wide = left[-1], right[-1] if len(right) > 1 else 1
+    if constant.ndim > 2 or (position and len(right) > 2):
+        return _through_stacked_matmul(term, position, entries, dense(constant))
+    row, column = np.divmod(entries.at, wide)
+    if position:
+        matrix = constant.reshape(1, -1) if constant.ndim == 1 else constant
+        rows, other, reached, weights = _times(entries, column, row, matrix)
+        return _Entries(rows, reached if wide == 1 else reached * wide + other, weights)
+    matrix = constant.reshape(1, -1) if constant.ndim == 1 else constant.T
+    rows, other, reached, weights = _times(entries, row, column, matrix)
+    return _Entries(rows, reached if len(left) == 1 else other * inner + reached, weights)
+
+
+def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tuple[Array, ...]:
+    """Combine the chosen rows of a matrix, for each result row and each index `other`."""
+    span = int(other.max()) + 1
+    keys, group = np.unique(entries.rows.astype(np.int64) * span + other, return_inverse=True)
+    rows, other = (part.astype(np.int32) for part in np.divmod(keys, span))
+    if (
+        not sp.issparse(matrix)
+        and matrix.size > 1000
+        and 4 * np.count_nonzero(matrix[::7]) < matrix[::7].size
+    ):
+        matrix = sp.csr_array(matrix)
+    shape = (keys.size, matrix.shape[0])
+    if sp.issparse(matrix) or keys.size < group.size:
+        picks = sp.csr_array(
+            (entries.weights, (group.astype(np.int32), chosen.astype(np.int32))), shape=shape
+        )
+        product = picks @ matrix
+        if sp.issparse(product):
+            product.sort_indices()
+    else:  # one row of the matrix each, so there is nothing to add up
+        order = np.argsort(group, kind="stable")
+        product = matrix[chosen[order]]
+        product *= entries.weights[order, None]
+    if sp.issparse(product):
+        counts, reached, weights = np.diff(product.indptr), product.indices, product.data
+    else:
+        counts, weights = product.shape[1], product.ravel()
+        reached = np.tile(np.arange(counts, dtype=np.int32), keys.size)
+    return rows.repeat(counts), other.repeat(counts) if span > 1 else 0, reached, weights
+
+
+def _through_stacked_matmul(
+    term: Term, position: int, entries: _Entries, constant: Array
+) -> _Entries:
+    left, right = matmul_operands(term)
+    mine, theirs = (right, left) if position else (left, right)
+    where = np.unravel_index(entries.at, left.shape[:-1])
+    weights = entries.weights[:, None] * np.ravel(constant)[theirs[where]]
+    return _Entries(entries.rows.repeat(left.shape[-1]), mine[where].ravel(), weights.ravel())
+
+
+def matmul_operands(term: Term) -> tuple[Array, Array]:
+    """Positions in the two arguments, such that the product is a sum over their last axis."""
+    left, right = (ops.positions(arg.shape) for arg in term.args)
+    left = left[None] if left.ndim == 1 else left
+    right = right[None] if right.ndim == 1 else np.swapaxes(right, -1, -2)
+    left, right = np.broadcast_arrays(left[..., :, None, :], right[..., None, :, :])
+    return left, right

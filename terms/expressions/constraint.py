@@ -1,0 +1,83 @@
+"""Constraints as users hold them: a term, where it was written, and its multiplier."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import operators as ops
+from ..errors import ModelError
+from ..evaluation.evaluate import value_of
+from ..printing.latex import latex
+from ..printing.text import show
+from ..table import Array, Shape
+from ..term import Operator, Term
+
+# How far a point is from meeting each kind of constraint that is not a comparison.
+DISTANCES: dict[Operator, Callable[[Term], Array]] = {}
+
+
+def written_at() -> tuple[str, int] | None:
+    """The file and line of the nearest caller outside this package."""
+    frame: Any = sys._getframe(1)
+    while frame and frame.f_globals.get("__name__", "").startswith("cvxegg."):
+        frame = frame.f_back
+    return (frame.f_code.co_filename, frame.f_lineno) if frame else None
+
+
+class Constraint:
+    """A comparison or a membership. With no variable in it, it is an assertion."""
+
+    __slots__ = ("_dual", "place", "term")
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+        self.place = written_at()
+        self._dual: Any = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.term.shape
+
+    @property
+    def size(self) -> int:
+        return self.term.size
+
+    @property
+    def dual_value(self) -> Any:
+        """The multiplier of the constraint as written, from the last solve, or None."""
+        return self._dual
+
+    def violation(self) -> Array:
+        """How far the variables' current values are from meeting the constraint."""
+        if self.term.op in DISTANCES:
+            return DISTANCES[self.term.op](self.term)
+        excess = value_of(ops.excess(self.term))
+        if self.term.op is ops.NE:
+            return np.asarray(excess == 0, dtype=float)[()]
+        return np.abs(excess) if self.term.op is ops.EQ else np.maximum(excess, 0.0)
+
+    def value(self, tolerance: float = 1e-8) -> bool:
+        """Whether the constraint holds at the variables' current values."""
+        return bool(np.all(self.violation() <= tolerance))
+
+    def __bool__(self) -> bool:
+        raise ModelError(
+            f"{show(self.term, 80)} has no truth value. Write a chained comparison such as "
+            "0 <= x <= 1 as two constraints, and use maximum() and minimum() in place of "
+            "Python's max() and min()"
+        )
+
+    def __repr__(self) -> str:
+        return show(self.term)
+
+    def _repr_latex_(self) -> str:
+        return f"${latex(self.term)}$"
+
+
+def holds(statement: Term) -> bool:
+    """Whether a statement is true of the symbols' current values."""
+    if statement.op.value is None:
+        return not np.any(DISTANCES[statement.op](statement) > 1e-12)
+    return bool(np.all(value_of(statement)))

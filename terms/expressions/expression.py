@@ -1,0 +1,373 @@
+"""Expressions: the objects that users compute with, each holding one term."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache, wraps
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import sympy
+
+from .. import operators as ops
+from ..errors import ModelError
+from ..evaluation.evaluate import NoValue, value_of
+from ..printing.latex import latex
+from ..printing.text import show
+from ..table import Array, Shape, hold_scalar
+from ..term import PARAMETER, VARIABLE, Operator, Term, apply, data, make, symbols
+from .constraint import Constraint
+
+# Functions that methods call but that are declared in later folders, such as `abs` and `max`.
+METHODS: dict[str, Callable[..., Any]] = {}
+_NUMBERS = frozenset((float, int, np.float64, np.int64))
+
+
+def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], Expression]:
+    def method(self: Expression, other: Any) -> Expression:
+        if type(other) is int and other == 0 and op is ops.ADD:
+            return self  # as in Python's sum()
+        left, right = self.term, term_of(other)
+        return Expression(combine(op, right, left) if reflected else combine(op, left, right))
+
+    return method
+
+
+def _product(reflected: bool = False) -> Callable[[Any, Any], Expression]:
+    def method(self: Expression, other: Any) -> Expression:
+        left, right = self.term, term_of(other)
+        if right.shape and left.shape and isinstance(other, np.matrix | sp.spmatrix):
+            raise ModelError(
+                f"* with a {type(other).__name__} is ambiguous: write @ for a matrix product, "
+                "or multiply() to go entry by entry"
+            )
+        if reflected:
+            left, right = right, left
+        return Expression(combine(ops.MUL, left, right))
+
+    return method
+
+
+def _comparison(op: Operator) -> Callable[[Any, Any], Constraint]:
+    return lambda self, other: Constraint(make(op, (self.term, term_of(other))))
+
+
+def _method(name: str) -> Callable[..., Any]:
+    return lambda self, *args, **kwargs: METHODS[name](self, *args, **kwargs)
+
+
+def combine(op: Operator, left: Term, right: Term) -> Term:
+    if op is ops.MUL and len(left.shape) + len(right.shape) == 3:
+        for matrix, vector in ((left, right), (right, left)):
+            if matrix.ndim == 2 and matrix.fixed and not vector.fixed:
+                raise ModelError(
+                    f"{show(matrix, 40)} * {show(vector, 40)} is ambiguous: write @ for a matrix "
+                    "product, or multiply() to go entry by entry"
+                )
+    if op is ops.DIV and right.fixed and not right.parametric and not np.all(value_of(right)):
+        raise ModelError(f"{show(left, 60)} is divided by zero")
+    return apply(op, (left, right))
+
+
+def _ufunc(self: Expression, ufunc: Any, method: str, *inputs: Any, **named: Any) -> Any:
+    """`array <op> expression` arrives here, and goes where Python would have sent it."""
+    pair = _OPERATORS.get(ufunc)
+    if pair is None or named or method != "__call__":
+        return METHODS["ufunc"](ufunc, method, inputs, named)
+    left, right = inputs
+    if type(left) is np.ndarray and not left.shape:
+        left = left[()]  # NumPy boxes its scalars to compare them
+    return pair[0](left, right) if left is self else pair[1](right, left)
+
+
+class _OnClassOnly:
+    """NumPy reads `__array_ufunc__` from the class. Masked arrays read it from the instance, and
+    leave an operator to us only if it is None."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return _ufunc if instance is None else None
+
+
+@cache
+def _make_pandas_defer() -> None:
+    """pandas honours `__pandas_priority__` in every operator but @, which calls `dot`."""
+
+    def deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(dot)
+        def method(self: Any, other: Any) -> Any:
+            return other.__rmatmul__(self) if isinstance(other, Expression) else dot(self, other)
+
+        return method
+
+    pandas = sys.modules["pandas"]
+    for table in (pandas.Series, pandas.DataFrame):
+        table.dot = deferring(table.dot)
+
+
+class Expression:
+    """A real scalar or array that depends on variables, parameters and data."""
+
+    __slots__ = ("__weakref__", "term")
+    # These make NumPy, SciPy and pandas leave mixed arithmetic to us.
+    __array_ufunc__ = _OnClassOnly()
+    __array_priority__ = 100
+    __pandas_priority__ = 5000
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        # Python reverses `a == b` when b's class is a subclass of a's, which would flip the sign
+        # of the multiplier. So no instance is of the very class that Variable derives from.
+        if cls is Expression:
+            return object.__new__(_Formula)
+        if hasattr(sys.modules.get("pandas"), "DataFrame"):
+            _make_pandas_defer()
+        return object.__new__(cls)
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+
+    def __matmul__(self, other: Any) -> Expression:
+        # The right operand goes first, since `psd_wrap` gives one that takes note of the product.
+        return expression(other).__rmatmul__(self)
+
+    @property
+    def sympy(self) -> Term:
+        """The SymPy term that the expression holds."""
+        return self.term
+
+    @property
+    def shape(self) -> Shape:
+        return self.term.shape
+
+    @property
+    def size(self) -> int:
+        return self.term.size
+
+    @property
+    def ndim(self) -> int:
+        return len(self.term.shape)
+
+    @property
+    def value(self) -> Array | None:
+        """The value at the variables' current values, or None if one has no value."""
+        try:
+            return np.array(value_of(self.term))[()]
+        except NoValue:
+            return None
+
+    @property
+    def T(self) -> Expression:
+        return Expression(ops.transpose(self.term))
+
+    @property
+    def curvature(self) -> str:
+        """ "CONSTANT", "AFFINE", "CONVEX", "CONCAVE" or "UNKNOWN", by the ruleset as written."""
+        facts = METHODS["facts"](self)
+        known = [fact for fact in ("constant", "affine", "convex", "concave") if fact in facts]
+        return known[0].upper() if known else "UNKNOWN"
+
+    @property
+    def sign(self) -> str:
+        """ "ZERO", "NONNEGATIVE", "NONPOSITIVE" or "UNKNOWN"."""
+        names = ("UNKNOWN", "NONNEGATIVE", "NONPOSITIVE", "ZERO")
+        return names[self.is_nonneg() + 2 * self.is_nonpos()]
+
+    def is_constant(self) -> bool:
+        return self.term.fixed
+
+    def is_affine(self) -> bool:
+        return "affine" in METHODS["facts"](self)
+
+    def is_convex(self) -> bool:
+        return "convex" in METHODS["facts"](self)
+
+    def is_concave(self) -> bool:
+        return "concave" in METHODS["facts"](self)
+
+    def is_dcp(self) -> bool:
+        return self.curvature != "UNKNOWN"
+
+    def is_nonneg(self) -> bool:
+        return "nonneg" in METHODS["facts"](self)
+
+    def is_nonpos(self) -> bool:
+        return "nonpos" in METHODS["facts"](self)
+
+    def is_scalar(self) -> bool:
+        return self.size == 1
+
+    def name(self) -> str:
+        return show(self.term)
+
+    def variables(self) -> list[Expression]:
+        return owners([self.term], VARIABLE)
+
+    def parameters(self) -> list[Expression]:
+        return owners([self.term], PARAMETER)
+
+    __add__, __radd__ = _arithmetic(ops.ADD), _arithmetic(ops.ADD, reflected=True)
+    __sub__, __rsub__ = _arithmetic(ops.SUB), _arithmetic(ops.SUB, reflected=True)
+    __mul__, __rmul__ = _product(), _product(reflected=True)
+    __truediv__, __rtruediv__ = _arithmetic(ops.DIV), _arithmetic(ops.DIV, reflected=True)
+    __rmatmul__ = _arithmetic(ops.MATMUL, reflected=True)
+    __le__, __lt__ = _comparison(ops.LE), _comparison(ops.LT)
+    __ge__, __gt__ = _comparison(ops.GE), _comparison(ops.GT)
+    __eq__: Any = _comparison(ops.EQ)
+    __ne__: Any = _comparison(ops.NE)
+    __hash__ = object.__hash__
+    __abs__, __pow__, __rpow__ = _method("abs"), _method("pow"), _method("rpow")
+    __rshift__ = __rlshift__ = _method("succeeds")
+    __lshift__ = __rrshift__ = _method("precedes")
+    sum, mean, max, min = _method("sum"), _method("mean"), _method("max"), _method("min")
+    std, var, ptp, prod = _method("std"), _method("var"), _method("ptp"), _method("prod")
+    reshape, flatten = _method("reshape"), _method("vec")
+    cumsum, trace = _method("cumsum"), _method("trace")
+
+    def __neg__(self) -> Expression:
+        return Expression(apply(ops.NEG, (self.term,)))
+
+    def __pos__(self) -> Expression:
+        return self
+
+    def __getitem__(self, key: Any) -> Expression:
+        term = self.term
+        if (
+            type(key) is int
+            and term.op.kind == "leaf"
+            and len(term.shape) == 1
+            and 0 <= key < term.size > 1
+        ):
+            return Expression(
+                apply(ops.TAKE, (term,), hold_scalar(key))
+            )  # the common case, in loops
+        if isinstance(key, Expression | Constraint):
+            raise ModelError("an index must be a number, a slice or an array, not an expression")
+        try:
+            chosen = ops.positions(self.shape)[key]
+        except IndexError as error:
+            raise _BadIndex(f"cannot index {show(self.term, 60)}: {error}") from None
+        return Expression(ops.take(self.term, chosen))
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("a scalar expression has no length")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Expression]:
+        return (self[i] for i in range(len(self)))
+
+    def __bool__(self) -> bool:
+        raise ModelError("an expression has no truth value; test its .value after solving")
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        if dtype not in (None, object):
+            raise TypeError("an expression is not an array of numbers; use its .value")
+        # Boxed, an array would pass for a scalar, and `A.dot(x)` would scale it by each entry.
+        # SciPy's sparse operators take the box as their sign to defer.
+        if self.shape and dtype is None:
+            caller = sys._getframe(1).f_globals.get("__name__", "")
+            if not caller.startswith("scipy.sparse"):
+                raise ModelError(_NOT_AN_ARRAY.get(caller, _NOT_AN_ARRAY[""]))
+        boxed = np.empty((), dtype=object)  # opaque, so that NumPy does not take it apart
+        boxed[()] = self
+        return boxed
+
+    def __array_function__(self, function: Any, types: Any, args: Any, named: Any) -> Any:
+        return METHODS["numpy"](function, args, named)
+
+    def __repr__(self) -> str:
+        return show(self.term)
+
+    def _repr_latex_(self) -> str:
+        return f"${latex(self.term)}$"
+
+
+_OPERATORS = {
+    ufunc: (getattr(Expression, f"__{forward}__"), getattr(Expression, f"__{reflected}__"))
+    for ufunc, forward, reflected in (
+        (np.add, "add", "radd"), (np.subtract, "sub", "rsub"), (np.multiply, "mul", "rmul"),
+        (np.divide, "truediv", "rtruediv"), (np.matmul, "matmul", "rmatmul"),
+        (np.power, "pow", "rpow"), (np.right_shift, "rshift", "rrshift"),
+        (np.left_shift, "lshift", "rlshift"), (np.equal, "eq", "eq"), (np.not_equal, "ne", "ne"),
+        (np.less_equal, "le", "ge"), (np.greater_equal, "ge", "le"),
+        (np.less, "lt", "gt"), (np.greater, "gt", "lt"),
+    )
+}  # fmt: skip
+_NOT_AN_ARRAY = {
+    "": "an expression does not convert to a NumPy array. Write A @ x for A.dot(x), join "
+    "expressions with cvxegg.hstack or cvxegg.vstack, or use .value after solving",
+    "numpy.ma.core": "a masked array cannot take an expression here; use its .filled(), or put "
+    "the expression on the left",
+    **dict.fromkeys(
+        ("pandas.core.frame", "pandas.core.series"),
+        "pandas cannot take an expression here; use cvxegg.matmul(table, x), or .to_numpy() on "
+        "the table, or the expression's .value after solving",
+    ),
+}
+
+
+class _Formula(Expression):
+    __slots__ = ()
+
+
+class _BadIndex(ModelError, IndexError):
+    pass
+
+
+def owners(terms: list[Term], op: Operator) -> list[Any]:
+    """The Variable or Parameter objects that appear in some terms."""
+    return [METHODS["owner"](term) for term in symbols(terms) if term.op is op]
+
+
+def term_of(value: Any) -> Term:
+    """The term for an expression, a number, an array, or a nested list of any of these."""
+    if isinstance(value, Expression):
+        return value.term
+    if type(value) in _NUMBERS:
+        return data(float(value))
+    if isinstance(value, Constraint):
+        raise ModelError(f"{value} is a constraint, where an expression is needed")
+    if isinstance(value, np.ndarray):
+        if value.dtype != object:
+            return data(value)
+        value = value.tolist()
+    elif isinstance(value, Term):
+        if value.op.sort != "number":
+            raise ModelError(f"{value} is a {value.op.sort}, where an expression is needed")
+        return value
+    elif is_plain_sympy(value) and value.free_symbols:
+        raise ModelError(
+            "SymPy symbols do not mix with cvxegg's operators and functions. Write the whole "
+            "objective or relation in SymPy, where an expression `e` may appear as `e.sympy`"
+        )
+    elif type(value).__module__.startswith("cvxpy."):
+        raise ModelError(
+            f"{value} is CVXPY's; build the whole model with one library, and see register_cvxpy"
+        )
+    if not _holds_expression(value):
+        return data(value)
+    if isinstance(value, Expression | Term):
+        return term_of(value)
+    parts = [term_of(part) for part in value]
+    return ops.concatenate([ops.reshape(part, (1, *part.shape)) for part in parts], 0)
+
+
+def _holds_expression(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_holds_expression, value))
+    return isinstance(value, _OURS)
+
+
+_OURS = (Expression, Term)
+
+
+def is_plain_sympy(value: Any) -> bool:
+    return isinstance(value, _SYMPY) and not isinstance(value, Term)
+
+
+_SYMPY = (sympy.Basic, sympy.MatrixBase)
+
+
+def expression(value: Any) -> Expression:
+    return value if isinstance(value, Expression) else Expression(term_of(value))

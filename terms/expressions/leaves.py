@@ -1,0 +1,230 @@
+"""Variables, parameters and constants."""
+
+import operator
+import weakref
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..symbol import Symbol, declare, without_zero
+from ..table import Array, Shape, as_real, dense, hold
+from ..term import PARAMETER, VARIABLE, Operator, Term, data
+from .expression import METHODS, Expression
+
+_TOLERANCE, _ROUNDING = 1e-8, 1e-10
+_SIGNS = {
+    "nonneg": (0.0, np.inf),
+    "pos": (0.0, np.inf),
+    "nonpos": (-np.inf, 0.0),
+    "neg": (-np.inf, 0.0),
+}
+_OWNERS: "weakref.WeakValueDictionary[int, _Leaf]" = weakref.WeakValueDictionary()
+
+
+class Constant(Expression):
+    """Data, captured as it is now."""
+
+    __slots__ = ()
+
+    def __init__(self, value: Any) -> None:
+        super().__init__(data(value))
+
+
+class _Leaf(Expression):
+    __slots__ = ()
+    _op: Operator
+
+    def __init__(
+        self,
+        shape: Any = (),
+        name: str | None = None,
+        value: Any = None,
+        *,
+        bounds: Any = None,
+        nonneg: bool = False,
+        nonpos: bool = False,
+        pos: bool = False,
+        neg: bool = False,
+        integer: Any = False,
+        boolean: Any = False,
+        symmetric: bool = False,
+        PSD: bool = False,
+        NSD: bool = False,
+        diag: bool = False,
+        complex: bool = False,
+        hermitian: bool = False,
+        sparsity: Any = None,
+    ) -> None:
+        if sparsity is not None:
+            raise ModelError("sparsity is not supported; give the other entries bounds of 0 and 0")
+        if complex or hermitian:
+            raise ModelError("complex values are not supported; model their two parts as reals")
+        if name is not None and not isinstance(name, str):
+            raise ModelError(
+                f"a name must be text, not {name!r}; a shape is one tuple, as in (2, 3)"
+            )
+        shape = as_shape(shape)
+        lower, upper = _bounds(bounds, shape)
+        for sign, given in (("nonneg", nonneg), ("nonpos", nonpos), ("pos", pos), ("neg", neg)):
+            if given:
+                lower, upper = (
+                    np.maximum(lower, _SIGNS[sign][0]),
+                    np.minimum(upper, _SIGNS[sign][1]),
+                )
+        binary, whole = _entries(boolean, shape), _entries(integer, shape)
+        if binary is not False:
+            lower = np.where(binary, np.maximum(lower, 0.0), lower)
+            upper = np.where(binary, np.minimum(upper, 1.0), upper)
+        if pos or neg:
+            lower, upper = without_zero(
+                lower, upper, binary | whole, "positive" if pos else "negative"
+            )
+        if (pos and np.any(upper <= 0)) or (neg and np.any(lower >= 0)) or np.any(lower > upper):
+            raise ModelError("the bounds and signs leave no value: a lower bound exceeds an upper")
+        if sum((PSD, NSD, diag)) > 1:
+            raise ModelError("give only one of PSD, NSD and diag")
+        structure = "PSD" if PSD else "NSD" if NSD else "diag" if diag else None
+        symbol = Symbol(
+            shape,
+            name,
+            _compact(lower),
+            _compact(upper),
+            "positive" if pos else "negative" if neg else None,
+            binary | whole,
+            structure or ("symmetric" if symmetric else None),
+        )
+        super().__init__(declare(self._op, symbol))
+        _OWNERS[id(self.term)] = self
+        if value is not None:
+            self.value = value
+
+    @property
+    def value(self) -> Array | None:
+        value = self.term.attr.value
+        return value if value is None or value.ndim else value[()]
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.term.attr.value = None if value is None else self._checked(value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _owner, (self.term,)
+
+    def _checked(self, value: Any) -> Array:
+        array = as_real(value)
+        if array.shape != self.shape:
+            if array.ndim + self.ndim > 2 or self.size != 1 or array.size != 1:
+                raise ModelError(f"{self} has shape {self.shape}, but the value has {array.shape}")
+            array = dense(array).reshape(self.shape)
+        held, symbol = hold(array), self.term.attr
+        broken = broken_attribute(symbol, held.array)
+        if broken and broken.endswith("bounds"):  # a solver's output may miss them by rounding
+            within = np.clip(dense(array), symbol.lower, symbol.upper)
+            if np.all(np.abs(within - dense(array)) <= _ROUNDING):
+                return self._checked(within)
+        if broken:
+            raise ModelError(f"the value of {self} must be {broken}")
+        return held.array if self._op is PARAMETER else np.array(dense(held.array))
+
+
+class Variable(_Leaf):
+    """An unknown scalar, vector or array, with optional bounds, sign, integrality or structure."""
+
+    __slots__ = ()
+    _op = VARIABLE
+
+
+class Parameter(_Leaf):
+    """A constant whose value may change between solves. It takes a Variable's attributes."""
+
+    __slots__ = ()
+    _op = PARAMETER
+
+
+def broken_attribute(symbol: Symbol, value: Array) -> str | None:
+    """What a symbol's declaration asks of a value that the value lacks."""
+    plain = type(symbol.lower) is type(symbol.upper) is float and symbol.integer is False
+    if plain and (symbol.lower, symbol.upper, symbol.structure) == (-np.inf, np.inf, None):
+        return None
+    value = dense(value)
+    if symbol.strict and not np.all(value > 0 if symbol.strict == "positive" else value < 0):
+        return symbol.strict
+    if np.any(value < symbol.lower) or np.any(value > symbol.upper):
+        names: dict[tuple[str, ...], str] = {
+            ("nonneg",): "nonnegative and ",
+            ("nonpos",): "nonpositive and ",
+        }
+        return names.get(symbol.signs, "") + "within its bounds"
+    if np.any(symbol.integer & (value != np.round(value))):
+        return "integer"
+    if symbol.structure:
+        slack = _TOLERANCE * np.abs(value).max(initial=0)
+        mirror = np.diag(np.diag(value)) if symbol.structure == "diag" else value.T
+        if np.any(np.abs(value - mirror) > slack):
+            return "diagonal" if symbol.structure == "diag" else "symmetric"
+        sign = {"PSD": 1, "NSD": -1}.get(symbol.structure, 0)
+        if sign and np.linalg.eigvalsh(sign * value)[0] < -slack:
+            return f"{'positive' if sign > 0 else 'negative'} semidefinite"
+    return None
+
+
+def as_shape(shape: Any) -> Shape:
+    try:
+        sides = tuple(map(operator.index, shape if isinstance(shape, tuple | list) else [shape]))
+    except TypeError:
+        raise ModelError(f"a shape must be whole numbers, not {shape!r}") from None
+    if any(side < 0 for side in sides):
+        raise ModelError(f"a shape cannot be negative, as {sides} is")
+    return sides
+
+
+def _bounds(bounds: Any, shape: Shape) -> tuple[Array, Array]:
+    if bounds is None:
+        return -np.inf, np.inf
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise ModelError("bounds must be a pair [lower, upper]; either may be None")
+    pair = []
+    for bound, absent in zip(bounds, (-np.inf, np.inf), strict=True):
+        if isinstance(bound, Expression):
+            raise ModelError(
+                "bounds must be numbers; write a bound on an expression as a constraint"
+            )
+        array = dense(hold(as_real(absent if bound is None else bound)).array)
+        if np.any(array == -absent):
+            raise ModelError("a lower bound cannot be +inf, nor an upper bound -inf")
+        try:
+            pair.append(np.broadcast_to(array, shape) if array.ndim else array)
+        except ValueError:
+            raise ModelError(f"bounds of shape {array.shape} do not fit shape {shape}") from None
+    return pair[0], pair[1]
+
+
+def _compact(bound: Array) -> Array:
+    return float(bound) if np.ndim(bound) == 0 else np.array(bound)
+
+
+def _entries(chosen: Any, shape: Shape) -> Array:
+    """True, False, or the mask of the entries that one index array for each axis picks."""
+    if isinstance(chosen, bool | np.bool_):
+        return bool(chosen)
+    mask = np.zeros(shape, dtype=bool)
+    try:
+        mask[tuple(np.asarray(axis) for axis in chosen)] = True
+    except (IndexError, TypeError):
+        raise ModelError(
+            "integer and boolean take True, or one index array for each axis"
+        ) from None
+    return mask
+
+
+def _owner(term: Term) -> _Leaf:
+    owner = _OWNERS.get(id(term))
+    if owner is None:
+        owner = object.__new__(Variable if term.op is VARIABLE else Parameter)
+        owner.term = term
+        _OWNERS[id(term)] = owner
+    return owner
+
+
+METHODS["owner"] = _owner

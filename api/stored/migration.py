@@ -65,6 +65,11 @@ def _require_undamaged_steps(stored: Certificate, library: Library) -> None:
                 check_step(step, reading, library)
 
 
+def _present(vector: Array | None, shape: tuple[int, ...], fault: str) -> Array:
+    require(vector is not None and vector.shape == shape, fault)
+    return np.asarray(vector)
+
+
 def _require_undamaged_answer(stored: Certificate) -> None:
     program, answer = stored.program, stored.answer
     if program is None or answer is None:
@@ -74,7 +79,7 @@ def _require_undamaged_answer(stored: Certificate) -> None:
     if answer.status == "infeasible":
         require(x is None, "it has a point, yet claims that there is none")
     else:
-        require(x is not None and x.shape == program.c.shape, "its point is missing")
+        x = _present(x, program.c.shape, "its point is missing")
         require(np.isfinite(x).all(), "its point is not finite")
         slack, zero = program.b - program.A @ x, program.cones.zero
         slack[:zero] = -np.abs(slack[:zero])
@@ -84,12 +89,13 @@ def _require_undamaged_answer(stored: Certificate) -> None:
     if answer.status == "unbounded":
         require(answer.ray is not None and program.c @ answer.ray < 0, "it has no ray of descent")
     elif is_continuous:
-        require(y is not None and y.shape == program.b.shape, "its multipliers are missing")
+        y = _present(y, program.b.shape, "its multipliers are missing")
         reduced = program.A.T @ y
         terms = sizes.T @ np.full(y.size, 1 + np.abs(y).max(initial=0))
         if answer.status == "optimal":
             reduced, terms = reduced + program.c, terms + np.abs(program.c)
             if program.P is not None:
+                assert x is not None  # an optimal answer's point was required above
                 reduced = reduced + program.P @ x
                 terms = terms + abs(program.P) @ np.full(x.size, 1 + np.abs(x).max(initial=0))
         free = np.isinf(program.lower) & np.isinf(program.upper)

@@ -110,12 +110,12 @@ def _listed(conditions: Sequence[Constraint]) -> str:
 
 def _atom_row(atom: Atom) -> list[str]:
     names = [name for name, item in _public().items() if item is atom]
-    along = ["axis=None"] * (atom.kind == "reduction")
+    along = ["axis=None"] if atom.kind == "reduction" else []
     calls = ", ".join(_call(name, atom.signature, *along) for name in names or [atom.name])
     args, varying = _named_arguments(atom), atom.arity - atom.parameters
     constants = ", ".join(f"`{name}`" for name in atom.arguments[varying:])
     return [
-        calls + " †" * (not names),
+        calls if names else f"{calls} †",
         _summary(atom),
         atom.curvature or "none",
         _monotonicity(atom),

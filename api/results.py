@@ -43,9 +43,8 @@ def as_table(problem: Problem) -> str:
             for index in islice(np.ndindex(entries.shape), _MOST_ENTRIES):
                 place = f"[{','.join(str(at + 1) for at in index)}]" if index else ""
                 rows.append((name + place, f"{entries[index]: .6g}"))
-            rows += [(name, f"has {entries.size} entries; --json gives them all")] * (
-                entries.size > _MOST_ENTRIES
-            )
+            if entries.size > _MOST_ENTRIES:
+                rows.append((name, f"has {entries.size} entries; --json gives them all"))
     width = max(len(name) for name, _ in rows) + 2
     lines = [f"{name:<{width}}{text}".rstrip() for name, text in rows]
     with suppress(ModelError):  # if there is nothing to diagnose

@@ -133,7 +133,8 @@ def main() -> None:
         if name in WORKLOADS:
             compiling.append(theirs[0] / ours[0])
             # Times compare only if both libraries solved the same problem.
-            solving += [mine[0] / other[0]] * (abs(mine[1] / other[1] - 1) < 1e-4)
+            if abs(mine[1] / other[1] - 1) < 1e-4:
+                solving.append(mine[0] / other[0])
         print(
             f"| {name} | {ours[0]:.0f} / {theirs[0]:.0f} | {theirs[0] / ours[0]:.1f} "
             f"| {ours[1]:.0f} / {theirs[1]:.0f} | {mine[0]:.1f} / {other[0]:.1f} "

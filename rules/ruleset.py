@@ -210,7 +210,7 @@ def _composition_rules(
             first, *others = sorted({name for name, _ in choice})
             if curvature != "affine" or first != names[2]:
                 premises = tuple(premise for _, needs in choice for premise in needs)
-                cites = (*others, *["T10"] * bool(constants))
+                cites = (*others, "T10") if constants else tuple(others)
                 yield Clause(first, op, fact, premises + constants, cites)
 
 
@@ -256,7 +256,8 @@ def clauses_of(op: Operator) -> list[Clause]:
             found.append(_if_nonempty(clause) if op is SUM and is_strict else clause)
     elif isinstance(op, SetAtom):
         found.append(_clause("PS1", op, "product-free", *["constant"] * op.arity))
-        found += [_clause(op.name, op, "convex", *["constant"] * op.arity)] * op.convex
+        if op.convex:
+            found.append(_clause(op.name, op, "convex", *["constant"] * op.arity))
     elif isinstance(op, Cone):
         needs = ["product-free affine"] * (op.arity - op.parameters) + ["constant"] * op.parameters
         found.append(_clause("T7", op, "valid", *needs))

@@ -32,7 +32,10 @@ def reference_to(op: Operator) -> tuple[Any, ...] | None:
     if built_in(op.name) is op:
         return built_in, (op.name,)
     # A script imports what modules declare, so it comes last.
-    for name, module in sorted(sys.modules.copy().items(), key=lambda item: item[0] == "__main__"):
+    modules = sys.modules.copy()
+    if "__main__" in modules:
+        modules["__main__"] = modules.pop("__main__")
+    for name, module in modules.items():
         if inspect.getattr_static(module, op.name, None) is op:
             return declared, (name, op.name)
     return None

@@ -51,7 +51,9 @@ def signs_between(least: float, greatest: float) -> tuple[str, ...]:
         return ("positive",)
     if greatest < 0:
         return ("negative",)
-    return ("nonneg",) * (least >= 0) + ("nonpos",) * (greatest <= 0)
+    if least >= 0:
+        return ("nonneg", "nonpos") if greatest <= 0 else ("nonneg",)
+    return ("nonpos",) if greatest <= 0 else ()
 
 
 _TABLE: Interned[Held] = Interned()

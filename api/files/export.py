@@ -101,8 +101,9 @@ def _column_names(compiled: Compiled) -> list[str]:
     numbers, width = column_numbers(compiled.translation.columns)
     logarithms = derivation.logarithms
     # Where two names clash the earlier keeps it, so the user's own come first.
-    stems = {v: show(v) for v in derivation.written.variables if v in numbers}
-    stems = dict(sorted(stems.items(), key=lambda item: _safe(item[1]) != item[1]))
+    written = {v: show(v) for v in derivation.written.variables if v in numbers}
+    already_safe = {v: name for v, name in written.items() if _safe(name) == name}
+    stems = already_safe | written
     stems |= {log: f"log_{show(variable)}" for variable, log in logarithms.items()}
     stems |= {v: f"aux{at}" for at, v in enumerate(v for v in numbers if v not in stems)}
     wanted: dict[int, str] = {}

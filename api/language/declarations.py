@@ -250,7 +250,10 @@ class Declarations:
         atom.admitted = (
             not found.entries
         )  # a bare declaration has nothing to test, and is never solved
-        due, other = ("hypograph", "epigraph")[:: 1 if found.curvature == "concave" else -1]
+        if found.curvature == "concave":
+            due, other = "hypograph", "epigraph"
+        else:
+            due, other = "epigraph", "hypograph"
         if other in found.entries:
             raise ModelError(f"a {found.curvature} function has no {other}; give its {due}")
         if due in found.entries:

@@ -31,8 +31,10 @@ class Diagnosis:
     _lines: tuple[str, ...]
 
     def __str__(self) -> str:
-        more = len(self._lines) - 1 - _MOST_LISTED
-        return "\n    ".join([*self._lines[: _MOST_LISTED + 1], *[f"and {more} more"] * (more > 0)])
+        shown = list(self._lines[: _MOST_LISTED + 1])
+        if more := len(self._lines) - len(shown):
+            shown.append(f"and {more} more")
+        return "\n    ".join(shown)
 
     __repr__ = __str__
 
@@ -45,9 +47,9 @@ def runaway(solution: Solution) -> Diagnosis:
     lines = ["unbounded: the objective improves without end as these variables run away"]
     for variable in variables:
         entries = np.argwhere(moving[variable.term])
-        named = [f"{variable}{entry.tolist()}" for entry in entries[:5]] + ["..."] * (
-            len(entries) > 5
-        )
+        named = [f"{variable}{entry.tolist()}" for entry in entries[:5]]
+        if len(entries) > 5:
+            named.append("...")
         lines.append(str(variable) if moving[variable.term].all() else ", ".join(named))
     return Diagnosis((), tuple(variables), tuple(lines))
 

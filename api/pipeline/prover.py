@@ -32,7 +32,8 @@ def _broken(written: Reading, conditions: Sequence[Term]) -> str | None:
             if not holds(statement):
                 scalars = [p for p in symbols([statement]) if not p.shape]
                 now = ", ".join(f"{show(p)} = {float(p.attr.value):g}" for p in scalars)
-                return f"the {kind} {show(statement)} does not hold" + f" ({now})" * bool(now)
+                fault = f"the {kind} {show(statement)} does not hold"
+                return f"{fault} ({now})" if now else fault
     return None
 
 

@@ -44,7 +44,8 @@ def refused(
     lines.append(str(found) if found else _why_the_search_ended(refusal.failure.limit, limits))
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
     mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
-    lines += [mend] * bool(mend)
+    if mend:
+        lines.append(mend)
     lines += _nearly_semidefinite(offence.term)
     unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]
     if unset and not found:
@@ -85,14 +86,16 @@ def _in_users_terms(triple: Triple) -> Counterexample:
 
     def listed(point: Values) -> str:
         shown = [f"{show(v)} = {show(data(point[v]))}" for v in concerned[:4]]
-        return ", ".join(shown + ["..."] * (len(concerned) > 4))
+        if len(concerned) > 4:
+            shown.append("...")
+        return ", ".join(shown)
 
     if triple.statement.op.sort == "objective":
         wrong = f"the objective is {triple.excess:.3g} worse than the chord"
     else:
-        wrong = f"{show(triple.statement, 60)} fails" + f" by {triple.excess:.3g}" * (
-            triple.excess < np.inf
-        )
+        wrong = f"{show(triple.statement, 60)} fails"
+        if triple.excess < np.inf:
+            wrong += f" by {triple.excess:.3g}"
     text = (
         f"The model is not convex as written (confirmed to {triple.digits} digits). "
         "Between the feasible points\n"

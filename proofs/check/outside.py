@@ -47,9 +47,8 @@ def _statement(item: Item) -> str:
         patterns = item.patterns
         conditions = [show(as_comparison(*fact)) for fact in patterns.conditions]
         conditions += [f"{guard.variable} is {guard.name}" for guard in patterns.guards]
-        return f"{patterns.lhs} becomes {patterns.rhs}" + f" if {' and '.join(conditions)}" * bool(
-            conditions
-        )
+        rewrite = f"{patterns.lhs} becomes {patterns.rhs}"
+        return f"{rewrite} if {' and '.join(conditions)}" if conditions else rewrite
     if isinstance(item, SetAtom):
         return (
             "a set of the given constraints"
@@ -64,8 +63,10 @@ def _statement(item: Item) -> str:
             f"{word} in {item.arguments[at]} (turning at {turn:g})" for at, turn in turns.items()
         ]
     parts.append(f"between {item.range[0]:g} and {item.range[1]:g}")
-    parts += ["its derivatives are right"] * bool(item.derivatives)
-    parts += ["its graph gives its value"] * any(graph.cone != "smooth" for graph in item.graphs)
+    if item.derivatives:
+        parts.append("its derivatives are right")
+    if any(graph.cone != "smooth" for graph in item.graphs):
+        parts.append("its graph gives its value")
     return "; ".join(parts)
 
 

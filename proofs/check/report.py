@@ -81,7 +81,8 @@ class Report:
         roots = self.certificate.model.roots
         names = numbered_names(roots)
         lines = [show(root, _LONGEST_LINE, names) for root in roots[:_MOST_LISTED]]
-        lines += [f"and {len(roots) - _MOST_LISTED} more constraints"] * (len(roots) > _MOST_LISTED)
+        if len(roots) > _MOST_LISTED:
+            lines.append(f"and {len(roots) - _MOST_LISTED} more constraints")
         lines += [
             f"where {declaration}" for declaration in declarations(roots, names)[:_MOST_LISTED]
         ]
@@ -122,10 +123,9 @@ def declarations(roots: list[Term], names: dict[Term, str]) -> list[str]:
             for side, bound in ((">=", symbol.lower), ("<=", symbol.upper))
             if np.isfinite(bound).any()
         ]
-        parts += [symbol.strict, "integer" * bool(np.any(symbol.integer)), symbol.structure]
-        parts += (
-            [f"= {show(data(symbol.value))}"] if term.fixed and symbol.value is not None else []
-        )
+        parts += [symbol.strict, "integer" if np.any(symbol.integer) else "", symbol.structure]
+        if term.fixed and symbol.value is not None:
+            parts.append(f"= {show(data(symbol.value))}")
         if any(parts):
             found.append(f"{show(term, names=names)} {', '.join(filter(None, parts))}")
     return found

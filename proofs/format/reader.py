@@ -261,7 +261,9 @@ class _Reader:
         return leaf(op, members, (len(members), *members[0].shape))
 
     def _symbol(self, op: Operator, row: Json) -> Term:
-        optional = "name lower upper integer strict structure" + " value" * (op is PARAMETER)
+        optional = "name lower upper integer strict structure"
+        if op is PARAMETER:
+            optional += " value"
         shape = self._shape(_fields(row, "op shape", optional)["shape"])
         declared: dict[str, Any] = {}
         for name in ("lower", "upper", "integer"):
@@ -326,7 +328,10 @@ class _Reader:
         for row in rows:
             with _reading(f"step {len(steps)}"):
                 gathers = _typed(row, dict).get("claim") == "gathers"
-                _fields(row, "rule claim terms premises" + " groups" * gathers, "introduces")
+                required = "rule claim terms premises"
+                if gathers:
+                    required += " groups"
+                _fields(row, required, "introduces")
                 steps.append(
                     Step(
                         _typed(row["rule"], str),

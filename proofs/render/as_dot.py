@@ -24,7 +24,7 @@ def _head(term: Term, names: dict[Term, str]) -> str:
 
 def _node(key: str, head: str, facts: dict[str, Step]) -> str:
     strongest = [claim for claim in (*COLOURS, "valid", "implied") if claim in facts][:1]
-    claims = strongest + ["product-free"] * ("product-free" in facts)
+    claims = [*strongest, "product-free"] if "product-free" in facts else strongest
     notes = [f"{claim} ({printable(facts[claim].rule)})" for claim in claims]
     colour = COLOURS.get(strongest[0] if strongest else "", "white")
     return f'  {key} [label={_quoted(head, *notes)}, fillcolor="{colour}"];'

@@ -45,7 +45,9 @@ def outline(certificate: Certificate, cutoffs: Cutoffs) -> dict[str, list[Line]]
 
 def _listed(terms: Sequence[Term]) -> Words:
     words = [word for term in terms[:4] for word in (", ", term)][1:]
-    return (*words, *[f" and {len(terms) - 4:,} more"] * (len(terms) > 4))
+    if len(terms) > 4:
+        return (*words, f" and {len(terms) - 4:,} more")
+    return tuple(words)
 
 
 def _sentence(step: Step) -> Words:
@@ -79,7 +81,7 @@ def _reason(step: Step) -> Words:
     patterns = rule.patterns
     needs: list[Words] = [_sentence(Step("", fact, (term,))) for fact, term in patterns.conditions]
     needs += [
-        (guard.variable, f" is {'a ' * (guard.name == 'number')}{guard.name}")
+        (guard.variable, " is a number" if guard.name == "number" else f" is {guard.name}")
         for guard in patterns.guards
     ]
     when = [word for at, need in enumerate(needs) for word in (" and " if at else " if ", *need)]
@@ -178,9 +180,11 @@ class _Outliner:
                 continue
             self._shown.add(step)
             reason, premises = _reason(step), self._links(step.premises)
-            cited = f"{', because' * bool(premises or reason)} ({printable(step.rule)})"
+            because = ", because" if premises or reason else ""
+            cited = f"{because} ({printable(step.rule)})"
             folded = role not in ("convex", "concave", "rewrites") and not step.introduces
             lines.append(Line(depth, (*sentence, cited + self._label(step, resumed)), role, folded))
-            lines += [Line(depth + 1, reason, "reason")] * bool(reason)
+            if reason:
+                lines.append(Line(depth + 1, reason, "reason"))
             pending += [(premise, depth + 1) for premise in premises[::-1]]
         return lines

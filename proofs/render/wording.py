@@ -44,7 +44,7 @@ def parts_of(certificate: Certificate) -> tuple[Step, ...]:
 def statements_of(certificate: Certificate) -> list[tuple[str, Step]]:
     """The step for each statement and each domain, with a title for it."""
     parts = parts_of(certificate)
-    titles = ["Objective"] * (certificate.model.objective is not None)
+    titles = [] if certificate.model.objective is None else ["Objective"]
     titles += [_title(group) for step in parts for group in step.groups]
     steps = [s for s in parts if s.claim in ("valid", "replaces", "implied") and s.terms]
     return list(zip(itertools.chain(titles, itertools.repeat("Domain")), steps, strict=False))
@@ -58,7 +58,7 @@ def _title(group: tuple[int, ...]) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def results_of(certificate: Certificate) -> list[tuple[str, str]]:

@@ -62,7 +62,8 @@ class Templates:
         for fact in given:
             egraph.add_fact(fact, node)
         seen = {clause for clause, _ in egraph.run(egraph.saturate(op, None))}
-        own = sorted(self._library.clauses(op), key=lambda clause: clause.fact not in _FIRST)
+        own = [clause for clause in self._library.clauses(op) if clause.fact in _FIRST]
+        own += [clause for clause in self._library.clauses(op) if clause.fact not in _FIRST]
         fired = [clause for clause in (*self._library.clauses(None), *own) if clause in seen]
         facts = given.union(clause.fact for clause in fired)
         self._classes.setdefault(facts, node)

@@ -66,7 +66,8 @@ class Diagnosis:
     def _culprit_below(self, clauses: list[Clause], term: Term) -> tuple[str, Term] | None:
         """The argument to blame, if a clause would apply but for that argument's curvature."""
         passes_down = not isinstance(term.op, Atom)
-        candidates = sorted(clauses, key=lambda clause: clause.name in ("C3", "C6"))
+        for_affine = [clause for clause in clauses if clause.name in ("C3", "C6")]
+        candidates = [clause for clause in clauses if clause not in for_affine] + for_affine
         for unmet in (self._unmet(clause, term) for clause in candidates):
             if all(fact in _SIGN_RULE for fact, _ in unmet):
                 blamed = [(f, arg) for f, arg in unmet if passes_down or not self._curvature(arg)]
@@ -84,7 +85,8 @@ class Diagnosis:
         if op.name in ("pow", "power") or (op is ops.DIV and term.args[0].fixed):
             return self._power(term, wanted)
         if op.name in PRODUCTS:
-            constants = [arg for arg in term.args[op is ops.DIV :] if arg.fixed]
+            factors = term.args[1:] if op is ops.DIV else term.args
+            constants = [arg for arg in factors if arg.fixed]
             if constants:
                 return Offence(
                     term,

@@ -32,7 +32,8 @@ def mending_bounds(
         for t in walk([offender, statement], stop=is_opaque)
         if not t.linear and t.op.sort == "number"
     ]
-    calls.sort(key=lambda call: call.op.name not in (*PRODUCTS, "pow"))
+    products = [call for call in calls if call.op.name in (*PRODUCTS, "pow")]
+    calls = products + [call for call in calls if call.op.name not in (*PRODUCTS, "pow")]
     found = dict.fromkeys(
         arg for call in calls for arg in call.args[::-1] if arg.linear and not arg.fixed
     )

@@ -20,4 +20,4 @@ def cone_rank(op: Operator, library: Library, in_objective: bool) -> int:
 def worst_cone(statement: Term, library: Library) -> int:
     calls = walk([statement], stop=lambda term: term.linear)
     in_objective = statement.op.sort == "objective"
-    return max(cone_rank(call.op, library, in_objective) * (not call.linear) for call in calls)
+    return max(0 if call.linear else cone_rank(call.op, library, in_objective) for call in calls)

@@ -69,15 +69,11 @@ def _dot(saturation: Saturation) -> str:
         )
         for number, term in members:
             label = show(term, 30) if is_opaque(term) else term.op.name
-            lines.append(
-                f"  n{number} [label={json.dumps(label)}];"
-            )  # JSON's escapes are safe in DOT
+            # JSON's escapes are safe in DOT.
+            lines.append(f"  n{number} [label={json.dumps(label)}];")
             for arg in () if is_opaque(term) else term.args:
                 target = classes[find(arg)][0][0]
-                edges.append(
-                    f"n{number} -> n{target}"
-                    + f" [lhead=cluster{target}]" * (find(arg) is not leader)
-                    + ";"
-                )
+                to_cluster = "" if find(arg) is leader else f" [lhead=cluster{target}]"
+                edges.append(f"n{number} -> n{target}{to_cluster};")
         lines.append("}")
     return "\n".join([*lines, *edges, "}"])

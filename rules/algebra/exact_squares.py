@@ -153,7 +153,11 @@ def _eliminated(entry: _Entry, with_offsets: bool) -> Squares | None:
             share = coefficient if i == j else coefficient / 2
             matrix.setdefault(i, {})[j] = matrix.setdefault(j, {})[i] = share
     squares: list[tuple[Fraction, Row]] = []
-    for pivot in sorted(matrix.keys() - {ONE}, key=lambda i: (-abs(matrix[i].get(i, 0)), i)):
+
+    def largest_diagonal_first(i: int) -> tuple[Fraction | int, int]:
+        return -abs(matrix[i].get(i, 0)), i
+
+    for pivot in sorted(matrix.keys() - {ONE}, key=largest_diagonal_first):
         row = {j: value for j, value in matrix[pivot].items() if value and j in matrix}
         del matrix[pivot]
         weight = row.pop(pivot, None)

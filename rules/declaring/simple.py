@@ -63,7 +63,7 @@ def _on_rows(
                 )
                 return np.array(list(each), dtype=float).reshape(count, *[width] * order)
             entries = [function(*rows.T, *own)]
-        for _ in range(order * (width > 1)):
+        for _ in range(order if width > 1 else 0):
             entries = [part for entry in entries for part in entry]
         columns = [np.broadcast_to(np.asarray(entry, dtype=float), (count,)) for entry in entries]
         return np.column_stack(columns).reshape(count, *[width] * order)

@@ -35,7 +35,12 @@ def _by_entry(term: Term, knows: Knows) -> Iterator[Term]:
     odd = op is ops.POW and (p := literal(term.args[1])) is not None and p > 1 and p % 2 == 1
     if (op is ops.POW and not odd) or (op is ops.DIV and not term.args[0].fixed):
         return
-    subject = args[0] - args[1] if op in (larger, smaller) else args[op is ops.DIV]
+    if op in (larger, smaller):
+        subject = args[0] - args[1]
+    elif op is ops.DIV:
+        subject = args[1]
+    else:
+        subject = args[0]
     signs = knows.hint(subject.term, _mixed_signs)
     if signs is None or np.any(np.abs(signs) != 1):
         return
@@ -52,7 +57,8 @@ def _by_entry(term: Term, knows: Knows) -> Iterator[Term]:
 
 
 def _moved(base: Term, centre: Rational, side: int) -> Term:
-    return apply(ops.SUB, (base, centre.term)[::side])
+    """`side * (base - centre)`, for a side of 1 or -1."""
+    return apply(ops.SUB, (base, centre.term) if side > 0 else (centre.term, base))
 
 
 def _shifted(

@@ -217,9 +217,14 @@ def _is_tangent_and_squares(before: Term, after: Term) -> bool:
     return is_plain and rest is _tangent_at(before, layout, centre) and found.agrees(squares, sign)
 
 
+def _argument_position(call: Term) -> int:
+    """The divisor of a quotient, and the first argument of any other call."""
+    return 1 if call.op is ops.DIV else 0
+
+
 def _argument(call: Term) -> tuple[Term, Layout] | None:
     """The argument whose squares may be completed, if it is a quadratic and nothing else."""
-    inner = call.args[call.op is ops.DIV]
+    inner = call.args[_argument_position(call)]
     if inner.op is sum_squares or not _is_quadratic(inner):
         return None
     layout = layout_for([inner])
@@ -227,7 +232,7 @@ def _argument(call: Term) -> tuple[Term, Layout] | None:
 
 
 def _with_argument(call: Term, argument: Term) -> Term:
-    at = call.op is ops.DIV
+    at = _argument_position(call)
     return make(call.op, (*call.args[:at], argument, *call.args[at + 1 :]))
 
 
@@ -257,7 +262,7 @@ def _completed(call: Term, knows: Knows) -> Iterator[Term]:
 def _is_completed(before: Term, after: Term) -> bool:
     if after.op is not before.op or (argument := _argument(before)) is None:
         return False
-    (inner, layout), squares = argument, after.args[before.op is ops.DIV]
+    (inner, layout), squares = argument, after.args[_argument_position(before)]
     if after is not _with_argument(before, squares) or squares.shape != inner.shape:
         return False
     with suppress(NotCarried):

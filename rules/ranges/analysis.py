@@ -82,7 +82,9 @@ class Ranges:
         """Bounds on whole terms, from statements that hold parameters and so have no one matrix."""
         stated: dict[Term, Interval] = {}
         parametric = [s for s in self._statements if s.parametric and supplies_bounds(s)]
-        for statement in sorted(parametric, key=lambda s: not s.fixed):
+        on_parameters = [s for s in parametric if s.fixed]
+        on_variables = [s for s in parametric if not s.fixed]
+        for statement in on_parameters + on_variables:
             for term, other, above in _compared(statement):
                 self._found.clear()
                 limit = _beyond(statement, self._interval(other, stated), above)
@@ -187,7 +189,7 @@ def constant_range(term: Term) -> Interval:
 
 def _compared(statement: Term) -> Iterator[tuple[Term, Term, bool]]:
     """Each term that a comparison bounds, the constant that bounds it, and whether it is above."""
-    small, large = statement.args[:: -1 if statement.op in (ops.GE, ops.GT) else 1]
+    small, large = statement.args[::-1] if statement.op in (ops.GE, ops.GT) else statement.args
     for term, other, above in (
         (large, small, True),
         (small, large, False),

@@ -65,8 +65,9 @@ def _by_declaration(call: Term, atom: Atom, args: list[Interval]) -> Interval:
 
 def _extremes(atom: Atom, at: int, box: Interval) -> tuple[Array, Array]:
     """Where in a box one argument puts the function nearest its valley, and farthest; or NaN."""
-    turns = (atom.increasing, atom.decreasing)[:: 1 if atom.curvature == "convex" else -1]
-    rises_from, falls_to = turns[0].get(at, np.nan), turns[1].get(at, np.nan)
+    rises_from, falls_to = atom.increasing.get(at, np.nan), atom.decreasing.get(at, np.nan)
+    if atom.curvature != "convex":  # the valley is that of its negative
+        rises_from, falls_to = falls_to, rises_from
     rising, falling = (box.lower >= rises_from) | (box.lower == box.upper), box.upper <= falls_to
     between = rises_from if rises_from == falls_to else np.nan
     return (

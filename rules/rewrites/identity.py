@@ -234,7 +234,9 @@ def _pattern(side: Any) -> Term:
 
 
 def _reduced(call: Term) -> tuple[Term, ...]:
-    return call.args if call.op is ops.MATMUL else call.args[: call.op.kind == "reduction"]
+    if call.op is ops.MATMUL:
+        return call.args
+    return call.args[:1] if call.op.kind == "reduction" else ()
 
 
 def _inside_and_outside_reductions(sides: list[Term]) -> list[Term]:

@@ -160,7 +160,8 @@ class Typesetter:
     def _leaf(self, term: Term) -> str:
         if term.op in (VARIABLES, PARAMETERS):
             shown = [self._leaf(member) for member in term.attr[:3]]
-            shown += [self.token("sign", "…")] * (len(term.attr) > 3)
+            if len(term.attr) > 3:
+                shown.append(self.token("sign", "…"))
             return self._form("list", self._commas(shown))
         if term.op is not DATA:
             return self.token("name", self._names.get(term) or symbol_name(term))

@@ -150,5 +150,7 @@ class _Printer:
             return show_array(term)
         if term.op in (VARIABLES, PARAMETERS):
             shown = [self._leaf(member) for member in term.attr[:3]]
-            return f"[{', '.join(shown + ['...'] * (len(term.attr) > 3))}]"
+            if len(term.attr) > 3:
+                shown.append("...")
+            return f"[{', '.join(shown)}]"
         return self.names.get(term) or symbol_name(term)

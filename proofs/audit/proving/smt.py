@@ -145,7 +145,8 @@ class Reals:
     def require(self, claim: str, given: Sequence[Bool], goal: Bool) -> None:
         """Return only if the goal follows. Otherwise raise `Refuted` or `Unproved`."""
         failure = [*self.facts, *given, z3.Not(goal), *self._order_of_exponentials()]
-        for with_products in (False, True)[: 1 + (len(self._exponentials) > 1)]:
+        attempts = (False, True) if len(self._exponentials) > 1 else (False,)
+        for with_products in attempts:
             if with_products:
                 failure += self._products_of_exponentials()
             for tactic in ("smt", "qfnra-nlsat"):

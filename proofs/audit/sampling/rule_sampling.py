@@ -123,7 +123,8 @@ def _trials(rule: Rule, rng: np.random.Generator) -> Iterator[tuple[Trial, dict[
         if cases <= covered:
             continue
         # An objective may fit no layout but that of scalars.
-        for attempt in ((shapes, axes), _LAYOUTS[0])[: 1 + bool(constants)]:
+        attempts = [(shapes, axes), _LAYOUTS[0]] if constants else [(shapes, axes)]
+        for attempt in attempts:
             bound = {}
             for variable, shape in zip(patterns.variables, itertools.cycle(attempt[0])):
                 shape = () if variable in scalars else shape

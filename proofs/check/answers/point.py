@@ -175,9 +175,8 @@ def _fault_in_statements(
             allowed = allowed + _for_vanishing(statement, point)
         miss = np.asarray(misses[statement])
         wrong = miss > allowed
-        if (
-            wrong.any() and statement.op.sort != "objective"
-        ):  # 0/0 is left to proofs/check/answers/open_set.py
+        if wrong.any() and statement.op.sort != "objective":
+            # 0/0 is left to the witness of open_set.py.
             wrong = wrong & ~is_indeterminate(excesses[statement], point)
         if wrong.any():
             return f"at its point, {show(statement, 80)} is off by {miss[wrong].max():.3g}"

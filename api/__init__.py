@@ -16,9 +16,9 @@ from .rules.rewrites.identity import constant as is_constant
 from .terms import errors as error
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 from .terms.expressions.constraint import Constraint
-from .terms.expressions.expression import METHODS as _METHODS
 from .terms.expressions.expression import Expression
 from .terms.expressions.leaves import Constant, Parameter, Variable
+from .wiring import connect as _connect
 
 if TYPE_CHECKING:
     from .bridge.problems import from_cvxpy, register_cvxpy
@@ -87,13 +87,5 @@ def __dir__() -> list[str]:
     return sorted(__all__)
 
 
-_METHODS["facts"] = lambda e: import_module(".rewrite.engine.analysis", __name__).facts_as_written(
-    e.term
-)
-_METHODS["admit"] = lambda item: import_module(".problems.auditing", __name__).admit(item)
-_METHODS["declarations"] = lambda text: import_module(".language.declarations", __name__).items_in(
-    text
-)
-_METHODS["numpy"] = lambda *call: import_module(".modelling.dispatch", __name__).call(*call)
-_METHODS["ufunc"] = lambda *call: import_module(".modelling.dispatch", __name__).call_ufunc(*call)
+_connect()
 _keep_importable()

@@ -2,14 +2,13 @@
 
 import importlib
 import pkgutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, cached_property
 from types import ModuleType
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.expressions.expression import METHODS
 from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator, Term, walk
 from . import atoms, standard_sets
 from .atoms.perspective import PREFIX, perspective_of
@@ -44,6 +43,14 @@ _PROBLEM_RULES = (
 
 class Library:
     """An immutable collection of rules and atoms. Start from `default_rules()`."""
+
+    _audit: ClassVar[Callable[[Item], None]]
+
+    @classmethod
+    def _audit_with(cls, audit: Callable[[Item], None]) -> None:
+        """`audit` raises unless an item from outside may be used. It is set for the class,
+        because a pickle rebuilds a library from its items alone."""
+        cls._audit = audit
 
     def __init__(self, added: tuple[Item, ...] = (), removed: frozenset[str] = frozenset()) -> None:
         self.added, self._removed = added, removed
@@ -178,7 +185,7 @@ def _admit(item: Item) -> None:
     if not getattr(item, "admitted", False):
         object.__setattr__(item, "admitted", True)  # first, as a cyclic definition comes back here
         try:
-            METHODS["admit"](item)
+            Library._audit(item)
         except BaseException:
             object.__setattr__(item, "admitted", False)
             raise
@@ -209,6 +216,3 @@ def builtin_rewrites() -> tuple[Rule | Procedure, ...]:
 def default_rules() -> Library:
     """The built-in library."""
     return Library()
-
-
-METHODS["built_in"] = lambda name: default_rules().operator(name)

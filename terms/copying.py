@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from .expressions.expression import METHODS
+from . import services
 from .table import Shape
 from .term import Operator, Term, leaf, make, walk
 
@@ -42,8 +42,7 @@ def reference_to(op: Operator) -> tuple[Any, ...] | None:
 
 
 def built_in(name: str) -> Operator | None:
-    found: Operator | None = METHODS["built_in"](name)
-    return found
+    return services.current.built_in(name)
 
 
 def declared(module: str, name: str) -> Operator:

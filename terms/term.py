@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from . import services
 from .errors import ModelError
 from .exactness import TESTS, is_exact_sum_of_products
 from .interning import Interned
@@ -124,9 +125,7 @@ class Term(sympy.Expr):
         return float(dense(rounded_value(self)).item()) + 0.0
 
     def __str__(self) -> str:
-        from .printing.text import show
-
-        return show(self)
+        return services.current.show(self)
 
     __repr__ = __str__
 

@@ -1,6 +1,7 @@
 """Check a certificate file of any format that a release has written."""
 
 import os
+from collections.abc import Sequence
 from typing import Protocol
 
 from ..proofs.check.checker import check_certificate, require_same_problem
@@ -8,7 +9,7 @@ from ..proofs.check.report import Report
 from ..proofs.format.certificate import FORMAT, Certificate
 from ..proofs.format.model import Model
 from ..proofs.format.reader import load
-from ..rules.library import Library, default_rules
+from ..rules.library import Item, Library, default_rules
 from ..terms.errors import CertificateError
 
 
@@ -30,7 +31,7 @@ def check(
     if isinstance(path, Certificate):
         raise TypeError("check reads a file, as an auditor would; save the certificate first")
     library = rules or (default_rules() if problem is None else problem._library())
-    certificate = load(path, library)
+    certificate = load(path, library, _declarations)
     if problem is not None:
         require_same_problem(certificate, problem._model)
     try:
@@ -45,3 +46,9 @@ def check(
         return migrate(certificate, library, reason)
     except CertificateError as error:
         raise CertificateError(f"{reason}; migrating it from format 1 failed: {error}") from None
+
+
+def _declarations(text: str) -> Sequence[Item]:
+    from ..language.declarations import items_in  # few certificates need the parser
+
+    return items_in(text)

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
 from ...rules.declaring.atom import SIGNS
 from ...rules.library import Library
 from ...rules.ranges.domains import domain_of
@@ -12,10 +10,10 @@ from ...rules.rewrites.identity import Procedure, Rule
 from ...rules.rewrites.step import Step
 from ...rules.ruleset import ITSELF
 from ...terms import operators as ops
-from ...terms.errors import CertificateError
 from ...terms.symbol import declared_signs
 from ...terms.table import Array, dense
 from ...terms.term import DATA, Term
+from ..format.faults import faults_in
 from ..format.model import Reading
 
 Judgement = tuple[str, tuple[Term, ...]]
@@ -33,15 +31,8 @@ def require(holds: object, reason: str) -> None:
 @contextmanager
 def blaming(part: Callable[[], str]) -> Iterator[None]:
     """Refuse the certificate for whatever goes wrong: its terms need not be ones that we make."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except CertificateError:
-        raise
-    except (Unsound, ValueError) as error:
-        raise CertificateError(f"{part()}: {str(error)[:300]}") from None
-    except Exception as error:
-        raise CertificateError(f"{part()}: it cannot be checked: {repr(error)[:300]}") from error
+    with faults_in(part, Unsound):
+        yield
 
 
 def _premises(step: Step) -> list[Judgement]:

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,10 @@ import scipy.sparse as sp
 
 from ...canon.program import Answer, Cones, Program
 from ...rules.declaring.atom import Parameterised
-from ...rules.library import Library
+from ...rules.library import Item, Library
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
 from ...terms.errors import CertificateError
-from ...terms.expressions.expression import METHODS
 from ...terms.expressions.leaves import broken_attribute
 from ...terms.symbol import STRUCTURES, Symbol
 from ...terms.table import Array, Shape, hold
@@ -33,8 +33,8 @@ from ...terms.term import (
     leaf,
     make,
 )
-from ..check.inference import blaming
 from .certificate import FORMAT, READABLE_FORMATS, Certificate, Json
+from .faults import faults_in
 from .model import Model
 
 LARGEST_JSON = 256 * 2**20  # bytes
@@ -46,8 +46,11 @@ MOST_SET_PARTS = 10_000
 # All terms together may have this many entries, and this many more for each byte of the files.
 FREE_ENTRIES, ENTRIES_A_BYTE = 20_000_000, 10
 
+# The atoms and sets that a text in the modelling language declares.
+Declarations = Callable[[str], Sequence[Item]]
 
-def load(path: str | os.PathLike[str], library: Library) -> Certificate:
+
+def load(path: str | os.PathLike[str], library: Library, declarations: Declarations) -> Certificate:
     """Raise CertificateError unless the file is well formed. Its claims are not yet checked."""
     path = Path(path)
     text = _contents(path, LARGEST_JSON)
@@ -57,7 +60,7 @@ def load(path: str | os.PathLike[str], library: Library) -> Certificate:
         raise CertificateError(f"{path.name} is nested too deeply to be a certificate") from None
     except ValueError as error:
         raise CertificateError(f"{path.name} is not valid JSON: {error}") from None
-    return _Reader(path, len(text), library).certificate(document)
+    return _Reader(path, len(text), library, declarations).certificate(document)
 
 
 def _contents(path: Path, limit: int) -> bytes:
@@ -87,7 +90,7 @@ def _expect(holds: object, problem: str) -> None:
 
 
 def _reading(part: str) -> AbstractContextManager[None]:
-    return blaming(lambda: part)
+    return faults_in(lambda: part)
 
 
 def _typed(value: Json, kind: type) -> Any:
@@ -124,8 +127,8 @@ def _earlier(items: list[Any], numbers: Json, what: str) -> tuple[Any, ...]:
 
 
 class _Reader:
-    def __init__(self, path: Path, size: int, library: Library) -> None:
-        self._path, self._library = path, library
+    def __init__(self, path: Path, size: int, library: Library, declarations: Declarations) -> None:
+        self._path, self._library, self._declarations = path, library, declarations
         self._budget = FREE_ENTRIES + ENTRIES_A_BYTE * size
         self._binary = b""
         self._terms: list[Term] = []
@@ -176,7 +179,7 @@ class _Reader:
             "its declarations are over the limit",
         )
         for text in texts:
-            items = [item for item in METHODS["declarations"](text) if item.name not in known]
+            items = [item for item in self._declarations(text) if item.name not in known]
             self._library = self._library.trusting(*items)
 
     def _open_data_file(self, name: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from ...terms.errors import ModelError
-from ...terms.expressions.expression import METHODS, Expression
+from ...terms.expressions.expression import Expression
 from ...terms.expressions.leaves import Variable
 from ...terms.operations import arrays
 from ...terms.table import Array
@@ -179,6 +179,3 @@ def norm_largest(x: Expression, L: float) -> Body:
     level, above = Variable(len(x)), Variable(x.shape, nonneg=True)
     reach = above + level[:, None]
     return arrays.sum(above, axis=1) + _count(L, x) * level, [x <= reach, -reach <= x]
-
-
-METHODS.update(abs=abs, max=max, min=min)

@@ -11,7 +11,7 @@ from ...terms import operators as ops
 from ...terms.errors import ModelError
 from ...terms.evaluation.evaluate import value_of
 from ...terms.expressions.constraint import Constraint
-from ...terms.expressions.expression import METHODS, Expression, expression, term_of
+from ...terms.expressions.expression import Expression, expression, term_of
 from ...terms.expressions.leaves import Variable
 from ...terms.operations import arrays
 from ...terms.table import Array
@@ -294,5 +294,3 @@ prod = Atom(
     neutral=1.0,
 )
 prod.__doc__ = "The product of the entries. It has no curvature until it is rewritten."
-
-METHODS.update(pow=raise_to, rpow=lambda exponent, base: raise_to(base, exponent), prod=prod)

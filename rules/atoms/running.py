@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...terms.expressions.expression import METHODS, Expression, expression
+from ...terms.expressions.expression import Expression, expression
 from ...terms.expressions.leaves import Variable
 from ...terms.operations import axes
 from ..declaring.atom import KEEPS_SIGN, Body, atom
@@ -35,6 +35,3 @@ def cumsum(expr: Any, axis: int | None = 0) -> Expression:
     if not -x.ndim <= along < x.ndim or x.shape[along] <= _LONGEST_AS_MATRIX:
         return axes.cumsum(expr, axis)  # a triangular matrix, which rewriting can see through
     return axes.moveaxis(running_sum(axes.moveaxis(x, along, -1)), -1, along)
-
-
-METHODS.update(cumsum=cumsum)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...terms.errors import ModelError
-from ...terms.expressions.expression import METHODS, Expression, expression
+from ...terms.expressions.expression import Expression, expression
 from ...terms.expressions.leaves import Variable
 from ...terms.operations import arrays
 from ...terms.operations.arrays import Axis
@@ -149,6 +149,3 @@ def dotsort(X: Any, W: Any) -> Expression:
     if W.is_nonneg():
         return increasing_dotsort(X, W)
     return increasing_dotsort(-X, -W) if W.is_nonpos() else signed_dotsort(X, W)
-
-
-METHODS.update(std=std, var=var, ptp=ptp)

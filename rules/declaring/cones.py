@@ -11,7 +11,7 @@ from ...terms import operators as ops
 from ...terms.errors import ModelError
 from ...terms.evaluation.evaluate import value_of
 from ...terms.expressions.constraint import DISTANCES, Constraint
-from ...terms.expressions.expression import METHODS, Expression, expression, term_of
+from ...terms.expressions.expression import Expression, expression, term_of
 from ...terms.operations.arrays import concatenate
 from ...terms.table import Array, Shape
 from ...terms.term import Operator, Term, apply, data, make
@@ -246,12 +246,9 @@ def rotated(x: Expression, y: Any, z: Any) -> Constraint:
     return Constraint(make(SECOND_ORDER, ((y + z).term, vectors.term)))
 
 
-def _difference(large: Any, small: Any) -> Constraint:
+def succeeds(large: Any, small: Any) -> Constraint:
     large, small = expression(large), expression(small)
     return PSD(large if small.term is ops.ZERO else large - small)
-
-
-METHODS.update(succeeds=_difference, precedes=lambda small, large: _difference(large, small))
 
 
 def oracles_of(blocks: Iterable[Block]) -> tuple[Oracle, ...]:

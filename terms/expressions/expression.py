@@ -12,6 +12,7 @@ import scipy.sparse as sp
 import sympy
 
 from .. import operators as ops
+from .. import services
 from ..errors import ModelError
 from ..evaluation.evaluate import NoValue, value_of
 from ..printing.latex import latex
@@ -20,8 +21,6 @@ from ..table import Array, Shape, hold_scalar
 from ..term import PARAMETER, VARIABLE, Operator, Term, apply, data, make, symbols
 from .constraint import Constraint
 
-# Functions that methods call but that are declared in later folders, such as `abs` and `max`.
-METHODS: dict[str, Callable[..., Any]] = {}
 _NUMBERS = frozenset((float, int, np.float64, np.int64))
 
 
@@ -54,8 +53,8 @@ def _comparison(op: Operator) -> Callable[[Any, Any], Constraint]:
     return lambda self, other: Constraint(make(op, (self.term, term_of(other))))
 
 
-def _method(name: str) -> Callable[..., Any]:
-    return lambda self, *args, **kwargs: METHODS[name](self, *args, **kwargs)
+def _method(pick: Callable[[services.Services], services.Function]) -> Callable[..., Any]:
+    return lambda self, *args, **kwargs: pick(services.current)(self, *args, **kwargs)
 
 
 def combine(op: Operator, left: Term, right: Term) -> Term:
@@ -75,7 +74,7 @@ def _ufunc(self: Expression, ufunc: Any, method: str, *inputs: Any, **named: Any
     """`array <op> expression` arrives here, and goes where Python would have sent it."""
     pair = _OPERATORS.get(ufunc)
     if pair is None or named or method != "__call__":
-        return METHODS["ufunc"](ufunc, method, inputs, named)
+        return services.current.numpy_ufunc(ufunc, method, inputs, named)
     left, right = inputs
     if type(left) is np.ndarray and not left.shape:
         left = left[()]  # NumPy boxes its scalars to compare them
@@ -163,7 +162,7 @@ class Expression:
     @property
     def curvature(self) -> str:
         """ "CONSTANT", "AFFINE", "CONVEX", "CONCAVE" or "UNKNOWN", by the ruleset as written."""
-        facts = METHODS["facts"](self)
+        facts = services.current.facts(self.term)
         known = [fact for fact in ("constant", "affine", "convex", "concave") if fact in facts]
         return known[0].upper() if known else "UNKNOWN"
 
@@ -177,22 +176,22 @@ class Expression:
         return self.term.fixed
 
     def is_affine(self) -> bool:
-        return "affine" in METHODS["facts"](self)
+        return "affine" in services.current.facts(self.term)
 
     def is_convex(self) -> bool:
-        return "convex" in METHODS["facts"](self)
+        return "convex" in services.current.facts(self.term)
 
     def is_concave(self) -> bool:
-        return "concave" in METHODS["facts"](self)
+        return "concave" in services.current.facts(self.term)
 
     def is_dcp(self) -> bool:
         return self.curvature != "UNKNOWN"
 
     def is_nonneg(self) -> bool:
-        return "nonneg" in METHODS["facts"](self)
+        return "nonneg" in services.current.facts(self.term)
 
     def is_nonpos(self) -> bool:
-        return "nonpos" in METHODS["facts"](self)
+        return "nonpos" in services.current.facts(self.term)
 
     def is_scalar(self) -> bool:
         return self.size == 1
@@ -216,13 +215,36 @@ class Expression:
     __eq__: Any = _comparison(ops.EQ)
     __ne__: Any = _comparison(ops.NE)
     __hash__ = object.__hash__
-    __abs__, __pow__, __rpow__ = _method("abs"), _method("pow"), _method("rpow")
-    __rshift__ = __rlshift__ = _method("succeeds")
-    __lshift__ = __rrshift__ = _method("precedes")
-    sum, mean, max, min = _method("sum"), _method("mean"), _method("max"), _method("min")
-    std, var, ptp, prod = _method("std"), _method("var"), _method("ptp"), _method("prod")
-    reshape, flatten = _method("reshape"), _method("vec")
-    cumsum, trace = _method("cumsum"), _method("trace")
+
+    sum = _method(lambda given: given.sum)
+    mean = _method(lambda given: given.mean)
+    max = _method(lambda given: given.max)
+    min = _method(lambda given: given.min)
+    std = _method(lambda given: given.std)
+    var = _method(lambda given: given.var)
+    ptp = _method(lambda given: given.ptp)
+    prod = _method(lambda given: given.prod)
+    cumsum = _method(lambda given: given.cumsum)
+    trace = _method(lambda given: given.trace)
+    reshape = _method(lambda given: given.reshape)
+    flatten = _method(lambda given: given.vec)
+
+    def __abs__(self) -> Any:
+        return services.current.abs(self)
+
+    def __pow__(self, exponent: Any) -> Any:
+        return services.current.power(self, exponent)
+
+    def __rpow__(self, base: Any) -> Any:
+        return services.current.power(base, self)
+
+    def __rshift__(self, smaller: Any) -> Any:
+        return services.current.succeeds(self, smaller)
+
+    def __lshift__(self, larger: Any) -> Any:
+        return services.current.succeeds(larger, self)
+
+    __rlshift__, __rrshift__ = __rshift__, __lshift__
 
     def __neg__(self) -> Expression:
         return Expression(apply(ops.NEG, (self.term,)))
@@ -274,7 +296,7 @@ class Expression:
         return boxed
 
     def __array_function__(self, function: Any, types: Any, args: Any, named: Any) -> Any:
-        return METHODS["numpy"](function, args, named)
+        return services.current.numpy_function(function, args, named)
 
     def __repr__(self) -> str:
         return show(self.term)
@@ -317,7 +339,7 @@ class _BadIndex(ModelError, IndexError):
 
 def owners(terms: list[Term], op: Operator) -> list[Any]:
     """The Variable or Parameter objects that appear in some terms."""
-    return [METHODS["owner"](term) for term in symbols(terms) if term.op is op]
+    return [services.current.owner(term) for term in symbols(terms) if term.op is op]
 
 
 def term_of(value: Any) -> Term:

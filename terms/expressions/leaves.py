@@ -10,7 +10,7 @@ from ..errors import ModelError
 from ..symbol import Symbol, declare, without_zero
 from ..table import Array, Shape, as_real, dense, hold
 from ..term import PARAMETER, VARIABLE, Operator, Term, data
-from .expression import METHODS, Expression
+from .expression import Expression
 
 _TOLERANCE, _ROUNDING = 1e-8, 1e-10
 _SIGNS = {
@@ -109,7 +109,7 @@ class _Leaf(Expression):
         self.term.attr.value = None if value is None else self._checked(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _owner, (self.term,)
+        return owner_of, (self.term,)
 
     def _checked(self, value: Any) -> Array:
         array = as_real(value)
@@ -218,7 +218,7 @@ def _entries(chosen: Any, shape: Shape) -> Array:
     return mask
 
 
-def _owner(term: Term) -> _Leaf:
+def owner_of(term: Term) -> _Leaf:
     owner = _OWNERS.get(id(term))
     if owner is None:
         owner = object.__new__(Variable if term.op is VARIABLE else Parameter)
@@ -227,4 +227,4 @@ def _owner(term: Term) -> _Leaf:
     return owner
 
 
-METHODS["owner"] = _owner
+_owner = owner_of  # its name in released pickles

@@ -10,7 +10,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from .. import operators as ops
 from ..errors import ModelError
-from ..expressions.expression import METHODS, Expression, expression, term_of
+from ..expressions.expression import Expression, expression, term_of
 from ..table import Array
 from ..term import Operator, apply
 
@@ -136,6 +136,3 @@ def vstack(arg_list: Iterable[Any]) -> Expression:
 def stack(arrays: Iterable[Any], axis: int = 0) -> Expression:
     """Arrays of one shape, joined along a new axis."""
     return concatenate([rearrange(a, lambda p: np.expand_dims(p, axis)) for a in arrays], axis)
-
-
-METHODS.update(sum=sum, reshape=reshape, vec=vec)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .. import operators as ops
 from ..errors import ModelError
-from ..expressions.expression import METHODS, Expression, expression, term_of
+from ..expressions.expression import Expression, expression, term_of
 from ..table import Shape
 from . import arrays
 from .arrays import Axis, axes_of, rearrange
@@ -105,6 +105,3 @@ def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
     for _ in range(k):
         x = x[(*before, slice(1, None))] - x[(*before, slice(-1))]
     return x
-
-
-METHODS.update(mean=mean)

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .. import operators as ops
 from ..errors import ModelError
 from ..exactness import LARGEST_EXACT
-from ..expressions.expression import METHODS, Expression, expression
+from ..expressions.expression import Expression, expression
 from ..table import Array, Shape, dense
 from ..term import DATA, as_data
 from . import arrays
@@ -114,6 +114,3 @@ def partial_transpose(expr: Any, dims: Sequence[int], axis: int = 0) -> Expressi
     """The transpose of one factor of a matrix on a tensor product of spaces of sizes `dims`."""
     split = _subsystems("partial_transpose", expr, dims, axis)
     return arrays.rearrange(split, lambda a: a.swapaxes(1, 4).reshape(math.prod(dims), -1))
-
-
-METHODS.update(trace=trace)

@@ -7,6 +7,7 @@ import cvxegg as cx
 import numpy as np
 import pytest
 from cvxegg.cli import main
+from cvxegg.language.declarations import items_in
 from cvxegg.proofs.format.reader import load
 from cvxegg.stored.migration import migrate
 
@@ -14,7 +15,9 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def migrated(path):
-    return migrate(load(path, cx.default_rules()), cx.default_rules(), "a rule has changed")
+    return migrate(
+        load(path, cx.default_rules(), items_in), cx.default_rules(), "a rule has changed"
+    )
 
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("format1_*")), ids=lambda path: path.stem)

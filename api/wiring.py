@@ -1,0 +1,73 @@
+"""The one place where lower folders are handed what they need from higher ones.
+
+The engine, the audit and NumPy's dispatch table are imported when they are first called.
+"""
+
+from collections.abc import Collection
+from typing import Any
+
+from .rules.atoms import piecewise, powers, running, statistics
+from .rules.declaring.cones import succeeds
+from .rules.library import Item, Library, default_rules
+from .terms import services
+from .terms.expressions.leaves import owner_of
+from .terms.operations import arrays, axes, matrices
+from .terms.printing.text import show
+from .terms.term import Operator, Term
+
+
+def connect() -> None:
+    services.provide(
+        services.Services(
+            show=show,
+            built_in=_built_in,
+            owner=owner_of,
+            facts=_facts,
+            numpy_function=_numpy_function,
+            numpy_ufunc=_numpy_ufunc,
+            abs=piecewise.abs,
+            power=powers.raise_to,
+            succeeds=succeeds,
+            sum=arrays.sum,
+            mean=axes.mean,
+            max=piecewise.max,
+            min=piecewise.min,
+            std=statistics.std,
+            var=statistics.var,
+            ptp=statistics.ptp,
+            prod=powers.prod,
+            cumsum=running.cumsum,
+            trace=matrices.trace,
+            reshape=arrays.reshape,
+            vec=arrays.vec,
+        )
+    )
+    Library._audit_with(_admit)
+
+
+def _built_in(name: str) -> Operator | None:
+    return default_rules().operator(name)
+
+
+def _facts(term: Term) -> Collection[str]:
+    from .rewrite.engine.analysis import facts_as_written
+
+    return facts_as_written(term)
+
+
+def _numpy_function(function: Any, args: Any, named: Any) -> Any:
+    from .modelling.dispatch import call
+
+    return call(function, args, named)
+
+
+def _numpy_ufunc(ufunc: Any, method: str, inputs: Any, named: Any) -> Any:
+    from .modelling.dispatch import call_ufunc
+
+    return call_ufunc(ufunc, method, inputs, named)
+
+
+def _admit(item: Item) -> None:
+    from .problems.auditing import admit
+
+    admit(item)

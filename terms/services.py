@@ -1,0 +1,48 @@
+"""What terms and expressions need from the folders above them. api/wiring.py provides it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .term import Operator, Term
+
+# A modelling function, which takes an expression first.
+Function = Callable[..., Any]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Services:
+    show: Callable[[Term], str]
+    built_in: Callable[[str], Operator | None]  # the default library's operator of this name
+    owner: Callable[[Term], Any]  # the Variable or Parameter that holds this leaf
+    facts: Callable[[Term], Collection[str]]  # its curvatures and signs, by the ruleset as written
+    numpy_function: Callable[[Any, Any, Any], Any]  # (function, arguments, keywords)
+    numpy_ufunc: Callable[[Any, str, Any, Any], Any]  # (ufunc, method, inputs, keywords)
+
+    # The functions behind an expression's operators and methods.
+    abs: Function
+    power: Function
+    succeeds: Function  # A >> B
+    sum: Function
+    mean: Function
+    max: Function
+    min: Function
+    std: Function
+    var: Function
+    ptp: Function
+    prod: Function
+    cumsum: Function
+    trace: Function
+    reshape: Function
+    vec: Function
+
+
+current: Services
+
+
+def provide(services: Services) -> None:
+    global current
+    current = services

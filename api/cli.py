@@ -10,8 +10,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .proofs.certificate import Certificate
 from .proofs.check.report import Report
-from .proofs.format.certificate import write_atomically
+from .proofs.format.writer import write_atomically
 from .rules.library import Library, default_rules
 from .rules.packs import pack
 from .rules.rewrites.identity import Rule
@@ -36,7 +37,7 @@ def _library(arguments: argparse.Namespace) -> Library:
     return default_rules().trusting(*items) if items else default_rules()
 
 
-def _checked(arguments: argparse.Namespace) -> Report:
+def _checked(arguments: argparse.Namespace) -> Report[Certificate]:
     if not arguments.certificate.is_file():
         raise FileNotFoundError(0, "there is no such file", str(arguments.certificate))
     return check(arguments.certificate, rules=_library(arguments))

@@ -14,7 +14,7 @@ from ..pipeline.compiled import Compiled
 from ..pipeline.solution import Solution
 from ..proofs.check.answers.outcome import whole_statement_rewrites
 from ..proofs.check.matrices import column_numbers
-from ..proofs.format.certificate import write_atomically
+from ..proofs.format.writer import write_atomically
 from ..terms.errors import ModelError
 from ..terms.operators import MAXIMIZE
 from ..terms.printing.text import show

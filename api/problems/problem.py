@@ -16,8 +16,8 @@ from ..pipeline.prover import Prover, values_of
 from ..pipeline.solution import Solution, SolverStats
 from ..pipeline.solving import solved
 from ..pipeline.verdict import Verdict
+from ..proofs.certificate import Certificate
 from ..proofs.check.outside import assumptions, outside_items
-from ..proofs.format.certificate import Certificate
 from ..proofs.format.model import Model
 from ..rewrite.expand import conclusion
 from ..rewrite.search.effort import Limits

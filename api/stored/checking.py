@@ -4,11 +4,12 @@ import os
 from collections.abc import Sequence
 from typing import Protocol
 
+from ..proofs.certificate import Certificate, certificate_of
 from ..proofs.check.checker import check_certificate, require_same_problem
 from ..proofs.check.report import Report
-from ..proofs.format.certificate import FORMAT, Certificate
 from ..proofs.format.model import Model
 from ..proofs.format.reader import load
+from ..proofs.format.record import FORMAT
 from ..rules.library import Item, Library, default_rules
 from ..terms.errors import CertificateError
 
@@ -21,7 +22,7 @@ class Checkable(Protocol):
 
 def check(
     path: str | os.PathLike[str], problem: Checkable | None = None, *, rules: Library | None = None
-) -> Report:
+) -> Report[Certificate]:
     """Replay a saved certificate, raising CertificateError if anything in it is wrong.
 
     Given a `Problem`, it must also be a certificate of that problem with its current data. One
@@ -31,7 +32,7 @@ def check(
     if isinstance(path, Certificate):
         raise TypeError("check reads a file, as an auditor would; save the certificate first")
     library = rules or (default_rules() if problem is None else problem._library())
-    certificate = load(path, library, _declarations)
+    certificate = certificate_of(load(path, library, _declarations))
     if problem is not None:
         require_same_problem(certificate, problem._model)
     try:

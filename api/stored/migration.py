@@ -13,12 +13,12 @@ import numpy as np
 
 from ..modelling.objectives import Maximize, Minimize
 from ..problems.problem import Problem
+from ..proofs.certificate import Certificate
 from ..proofs.changes.logarithms import in_logarithms
 from ..proofs.check.checker import check_certificate, require_declared_assumptions
 from ..proofs.check.inference import blaming, check_step, require
 from ..proofs.check.matrices import column_numbers
 from ..proofs.check.report import Report
-from ..proofs.format.certificate import Certificate
 from ..proofs.format.model import Model, Reading
 from ..rules.library import Library
 from ..rules.rewrites.step import in_order
@@ -38,7 +38,7 @@ _CURVATURE_CLAIMS = ("product-free", "constant", "affine", "convex", "concave", 
 _DAMAGE = 1e-4
 
 
-def migrate(stored: Certificate, library: Library, reason: str) -> Report:
+def migrate(stored: Certificate, library: Library, reason: str) -> Report[Certificate]:
     """The report on a new certificate of the same claim. `reason` is why the old one failed."""
     require_declared_assumptions(stored, library)
     _require_undamaged_steps(stored, library)

@@ -14,8 +14,8 @@ from ...terms.expressions.constraint import holds
 from ...terms.printing.text import numbered_names, show
 from ...terms.table import dense
 from ...terms.term import PARAMETER, VARIABLE, Term
-from ..format.certificate import Certificate
 from ..format.model import Model
+from ..format.record import Record
 from .answers.open_set import OpenSet
 from .answers.outcome import Outcome, Translation
 from .forgiven import forgiven_in
@@ -24,10 +24,10 @@ from .matrices import check_program
 from .matrix_claims import assumed_matrices, forgiven_matrices
 from .outside import assumptions, is_proved, outside_items
 from .replay import Replay
-from .report import Report
+from .report import Checked, Report
 
 
-def check_certificate(certificate: Certificate, library: Library) -> Report:
+def check_certificate(certificate: Checked, library: Library) -> Report[Checked]:
     """Raise CertificateError if anything in it is wrong."""
     with blaming(lambda: "problem or solution"):
         report = _check(certificate, library)
@@ -44,7 +44,7 @@ def check_certificate(certificate: Certificate, library: Library) -> Report:
     return replace(report, status="assumed", assumed=assumed) if assumed else report
 
 
-def require_declared_assumptions(certificate: Certificate, library: Library) -> None:
+def require_declared_assumptions(certificate: Record, library: Library) -> None:
     outside = outside_items(certificate.model, certificate.steps, library)
     if certificate.assumes != assumptions(outside):
         raise CertificateError(
@@ -52,7 +52,7 @@ def require_declared_assumptions(certificate: Certificate, library: Library) -> 
         )
 
 
-def _check(certificate: Certificate, library: Library) -> Report:
+def _check(certificate: Checked, library: Library) -> Report[Checked]:
     program, answer = certificate.program, certificate.answer
     replay = Replay(certificate.model, certificate.steps, library, expanded=program is not None)
     conditions = [*replay.conditions, *replay.written.preconditions]
@@ -96,7 +96,7 @@ def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:
     )
 
 
-def require_same_problem(certificate: Certificate, expected: Model) -> None:
+def require_same_problem(certificate: Record, expected: Model) -> None:
     """The same terms on the same data, whatever the symbols are called."""
     stored = certificate.model.roots
     twins: dict[Term, Term] = {}

@@ -1,16 +1,20 @@
 """What a certificate was found to prove, in words."""
 
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from ...rules.matrices import semidefinite
 from ...terms.printing.text import numbered_names, show
 from ...terms.term import Term, data, symbols
-from ..format.certificate import Certificate
+from ..format.record import Record
 from . import matrices
 from .answers import answer, point
 from .answers.outcome import status_as_written
+
+# A report gives back the record that was checked, which may be the public `Certificate`.
+Checked = TypeVar("Checked", bound=Record)
 
 _MOST_LISTED = 30
 _LONGEST_LINE = 2000
@@ -36,7 +40,7 @@ _ON_TRUST = {
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(Generic[Checked]):
     """The result of a check. `str()` gives the problem that was certified, and what is trusted.
 
     status: "valid"; "conditional" on `conditions` for parameters that have no values; or
@@ -48,7 +52,7 @@ class Report:
 
     status: str
     conditions: tuple[str, ...]
-    certificate: Certificate
+    certificate: Checked
     assumed: tuple[str, ...] = ()
     migrated: str | None = None
     forgiven: tuple[str, ...] = ()

@@ -33,9 +33,9 @@ from ...terms.term import (
     leaf,
     make,
 )
-from .certificate import FORMAT, READABLE_FORMATS, Certificate, Json
 from .faults import faults_in
 from .model import Model
+from .record import FORMAT, READABLE_FORMATS, Json, Record
 
 LARGEST_JSON = 256 * 2**20  # bytes
 LARGEST_DATA_FILE = 4 * 2**30  # bytes
@@ -50,7 +50,7 @@ FREE_ENTRIES, ENTRIES_A_BYTE = 20_000_000, 10
 Declarations = Callable[[str], Sequence[Item]]
 
 
-def load(path: str | os.PathLike[str], library: Library, declarations: Declarations) -> Certificate:
+def load(path: str | os.PathLike[str], library: Library, declarations: Declarations) -> Record:
     """Raise CertificateError unless the file is well formed. Its claims are not yet checked."""
     path = Path(path)
     text = _contents(path, LARGEST_JSON)
@@ -135,7 +135,7 @@ class _Reader:
         self._values: dict[Term, Array] = {}
         self._parts: dict[Term, int] = {}
 
-    def certificate(self, document: Json) -> Certificate:
+    def certificate(self, document: Json) -> Record:
         with _reading("certificate"):
             version = _typed(document, dict).get("format")
             _expect(
@@ -153,7 +153,7 @@ class _Reader:
             self._add_terms(document["terms"])
         with _reading("steps"):
             steps = self._steps(document["steps"], len(model.constraints))
-        certificate = Certificate(model, steps, self._values, format=version)
+        certificate = Record(model, steps, self._values, format=version)
         with _reading("assumes"):
             certificate.assumes = _typed(document.get("assumes", []), list)
         if document["program"] is not None:

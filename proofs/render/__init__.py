@@ -1,7 +1,7 @@
 """A certificate for people to read. A rendering shows what is claimed; it checks nothing."""
 
 from ...terms.errors import ModelError
-from ..format.certificate import Certificate
+from ..format.record import Record
 from .as_dot import dot_graph
 from .as_html import html_fragment, html_page
 from .as_latex import latex_document
@@ -12,7 +12,7 @@ __all__ = ["FORMATS", "html_fragment", "render"]
 FORMATS = {"text": indented_text, "latex": latex_document, "dot": dot_graph, "html": html_page}
 
 
-def render(certificate: Certificate, format: str = "text") -> str:
+def render(certificate: Record, format: str = "text") -> str:
     """The derivation as "text", a "latex" document, a "dot" graph or an "html" page."""
     if not isinstance(format, str) or format not in FORMATS:
         raise ModelError(f"the format must be one of {', '.join(FORMATS)}, not {format!r}")

@@ -3,7 +3,7 @@
 from ...rules.rewrites.step import Step
 from ...terms.printing.text import INFIX, show, show_index
 from ...terms.term import Term, walk
-from ..format.certificate import Certificate
+from ..format.record import Record
 from .wording import COLOURS, names_in, printable, statements_of
 
 
@@ -30,7 +30,7 @@ def _node(key: str, head: str, facts: dict[str, Step]) -> str:
     return f'  {key} [label={_quoted(head, *notes)}, fillcolor="{colour}"];'
 
 
-def dot_graph(certificate: Certificate) -> str:
+def dot_graph(certificate: Record) -> str:
     names, statements = names_in(certificate), statements_of(certificate)
     facts: dict[Term, dict[str, Step]] = {}
     for step in certificate.steps:

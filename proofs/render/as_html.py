@@ -5,7 +5,7 @@ from functools import cache
 from html import escape
 
 from ...terms.term import Term
-from ..format.certificate import Certificate
+from ..format.record import Record
 from .mathml import mathml
 from .outline import Cutoffs, Line, outline
 from .wording import COLOURS, counted, names_in, results_of
@@ -53,7 +53,7 @@ def _tree(lines: list[Line], spelled: Callable[[str | Term], str]) -> list[str]:
     return rows
 
 
-def html_fragment(certificate: Certificate) -> str:
+def html_fragment(certificate: Record) -> str:
     """One element, whose styles touch nothing outside it: for a notebook."""
     names, sections = names_in(certificate), outline(certificate, CUTOFFS)
     spelled = cache(lambda word: escape(word) if isinstance(word, str) else mathml(word, names))
@@ -76,7 +76,7 @@ def html_fragment(certificate: Certificate) -> str:
     return "\n".join([*rows, f'<p class="note">{legend} {note}</p></div>'])
 
 
-def html_page(certificate: Certificate) -> str:
+def html_page(certificate: Record) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

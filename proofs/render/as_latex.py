@@ -3,7 +3,7 @@
 from functools import cache
 
 from ...terms.printing.latex import escape, latex
-from ..format.certificate import Certificate
+from ..format.record import Record
 from .outline import Cutoffs, outline
 from .wording import names_in, results_of
 
@@ -22,7 +22,7 @@ def _prose(text: str) -> str:
     )
 
 
-def latex_document(certificate: Certificate) -> str:
+def latex_document(certificate: Record) -> str:
     names = names_in(certificate)
     spelled = cache(lambda w: _prose(w) if isinstance(w, str) else f"${latex(w, names, 30)}$")
     rows = [_PREAMBLE]

@@ -3,12 +3,12 @@
 from functools import cache
 
 from ...terms.printing.text import show
-from ..format.certificate import Certificate
+from ..format.record import Record
 from .outline import Cutoffs, outline
 from .wording import names_in, results_of
 
 
-def indented_text(certificate: Certificate) -> str:
+def indented_text(certificate: Record) -> str:
     names = names_in(certificate)
     spelled = cache(lambda word: word if isinstance(word, str) else show(word, 100, names))
     rows = []

@@ -9,7 +9,7 @@ from ...rules.library import default_rules
 from ...rules.rewrites.identity import Rule
 from ...rules.rewrites.step import Step
 from ...terms.term import Term
-from ..format.certificate import Certificate
+from ..format.record import Record
 from .wording import counted, parts_of, printable, statements_of
 
 Words = tuple[str | Term, ...]
@@ -38,7 +38,7 @@ class Cutoffs:
     total: float = math.inf  # steps in all
 
 
-def outline(certificate: Certificate, cutoffs: Cutoffs) -> dict[str, list[Line]]:
+def outline(certificate: Record, cutoffs: Cutoffs) -> dict[str, list[Line]]:
     """The sections that are not empty, by title."""
     return _Outliner(certificate, cutoffs).sections()
 
@@ -90,7 +90,7 @@ def _reason(step: Step) -> Words:
 
 
 class _Outliner:
-    def __init__(self, certificate: Certificate, cutoffs: Cutoffs) -> None:
+    def __init__(self, certificate: Record, cutoffs: Cutoffs) -> None:
         self._certificate, self._cutoffs = certificate, cutoffs
         self._numbers = {step: number for number, step in enumerate(certificate.steps)}
         self._uses = Counter(premise for step in certificate.steps for premise in step.premises)

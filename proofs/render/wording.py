@@ -5,7 +5,7 @@ import itertools
 from ...rules.rewrites.step import Step
 from ...terms.term import Term, symbols
 from ..check.answers.outcome import status_as_written
-from ..format.certificate import Certificate
+from ..format.record import Record
 
 # From the strongest claim to the weakest.
 COLOURS = {"constant": "#e4e6ea", "affine": "#d3efd8", "convex": "#d0e3fb", "concave": "#fde0c2"}
@@ -18,7 +18,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in short)
 
 
-def names_in(certificate: Certificate) -> dict[Term, str]:
+def names_in(certificate: Record) -> dict[Term, str]:
     """Unnamed symbols are numbered as they appear, so that every process agrees."""
     derived = [term for step in certificate.steps for term in (*step.terms, *step.introduces)]
     found = symbols([*certificate.model.roots, *derived])
@@ -36,12 +36,12 @@ def names_in(certificate: Certificate) -> dict[Term, str]:
     return names
 
 
-def parts_of(certificate: Certificate) -> tuple[Step, ...]:
+def parts_of(certificate: Record) -> tuple[Step, ...]:
     """The premises of the conclusion."""
     return certificate.steps[-1].premises if certificate.steps else ()
 
 
-def statements_of(certificate: Certificate) -> list[tuple[str, Step]]:
+def statements_of(certificate: Record) -> list[tuple[str, Step]]:
     """The step for each statement and each domain, with a title for it."""
     parts = parts_of(certificate)
     titles = [] if certificate.model.objective is None else ["Objective"]
@@ -61,7 +61,7 @@ def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def results_of(certificate: Certificate) -> list[tuple[str, str]]:
+def results_of(certificate: Record) -> list[tuple[str, str]]:
     """The program and the answer, as rows of a table."""
     program, answer = certificate.program, certificate.answer
     if program is None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import cvxegg as cx
 import numpy as np
 import pytest
-from cvxegg.proofs.format.certificate import Certificate
+from cvxegg.proofs.certificate import Certificate
 from cvxegg.rules.rewrites.step import Step, in_order
 from cvxegg.terms.operators import MINIMIZE
 from cvxegg.terms.term import data, make

@@ -1,14 +1,12 @@
-"""A certificate, and how it is written. docs/certificates.md gives the format."""
+"""Write a certificate file. docs/certificates.md gives the format."""
 
 import hashlib
 import json
 import math
-import os
 import uuid
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,53 +16,19 @@ from ...rules.rewrites.step import Step
 from ...terms.operators import TAKE
 from ...terms.table import Array
 from ...terms.term import DATA, PARAMETERS, VARIABLES, Term, walk
-from .model import Model
+from .record import Json, Record
 
-FORMAT = 2
-READABLE_FORMATS = (1, 2)
 LARGEST_INLINE_ARRAY = 10_000
-Json = Any
 
 
-@dataclass(eq=False, repr=False)
-class Certificate:
-    """A problem, its derivation, the program that it became, and the answer if there is one."""
-
-    model: Model
-    steps: list[Step]
-    parameter_values: dict[Term, Array] = field(default_factory=dict)
-    program: Program | None = None  # None while a parameter has no value
-    answer: Answer | None = None
-    value: float | None = None  # of the objective as written
-    assumes: list[dict[str, str]] = field(default_factory=list)  # of items that are not built in
-    format: int = FORMAT  # of the file that it was read from
-
-    def explain(self, format: str = "text") -> str:
-        """The proof as "text", "latex", "dot", or a self-contained "html" page."""
-        from ..render import render
-
-        return render(self, format)
-
-    def __str__(self) -> str:
-        return self.explain()
-
-    def __repr__(self) -> str:
-        return f"<certificate of {len(self.steps)} steps>"
-
-    def _repr_html_(self) -> str:
-        from ..render import html_fragment
-
-        return html_fragment(self)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON. Large arrays go to one binary file in the same folder."""
-        path, writer = Path(path), _Writer(self.parameter_values)
-        document = writer.document(self)
-        if writer.chunks:
-            contents = b"".join(writer.chunks)
-            document["data_file"] = f"cvxegg-{hashlib.sha256(contents).hexdigest()[:16]}.bin"
-            write_atomically(path.with_name(document["data_file"]), contents)
-        write_atomically(path, _as_lines(document).encode())
+def write(certificate: Record, path: Path) -> None:
+    writer = _Writer(certificate.parameter_values)
+    document = writer.document(certificate)
+    if writer.chunks:
+        contents = b"".join(writer.chunks)
+        document["data_file"] = f"cvxegg-{hashlib.sha256(contents).hexdigest()[:16]}.bin"
+        write_atomically(path.with_name(document["data_file"]), contents)
+    write_atomically(path, _as_lines(document).encode())
 
 
 def write_atomically(path: Path, contents: bytes) -> None:
@@ -113,7 +77,7 @@ class _Writer:
         self._values = parameter_values
         self._numbers: dict[Term, int] = {}
 
-    def document(self, certificate: Certificate) -> Json:
+    def document(self, certificate: Record) -> Json:
         model, steps, numbers = certificate.model, certificate.steps, self._numbers
         problem = {
             "terms": self._terms(model.roots),

@@ -57,7 +57,8 @@ class Expansion:
         self.positions: list[range] = []
         self.reads_parameters = False  # whether a graph was built from a parameter's value
         self._guide = guide
-        self._lowered: tuple[dict[Term, Term], dict[Term, Term]] = ({}, {})
+        self._lowered_in_objective: dict[Term, Term] = {}
+        self._lowered_in_constraints: dict[Term, Term] = {}
         self._depth = 0
         self._ranges = Ranges([])
 
@@ -102,7 +103,7 @@ class Expansion:
             self.statements.append(make(ops.EQ, (ops.take(variable, above), ops.ZERO)))
 
     def _lower(self, root: Term, in_objective: bool) -> Term:
-        lowered = self._lowered[in_objective]
+        lowered = self._lowered_in_objective if in_objective else self._lowered_in_constraints
 
         def settled(term: Term) -> bool:
             return term.linear or term in lowered or term.op is ops.OBJECTIVE_SQUARE

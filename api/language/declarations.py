@@ -363,8 +363,10 @@ def _sample(found: Prototype, rng: np.random.Generator) -> list[Array]:
     positive, drawn = rng.random() < 0.5, []
     for name in found.ordered:
         entries = rng.normal(size=[size or 3 for size in found.sizes(name)])
-        is_parameter = name in found.parameters
-        drawn.append(np.abs(entries) + is_parameter if positive or is_parameter else entries)
+        if name in found.parameters:
+            drawn.append(np.abs(entries) + 1)
+        else:
+            drawn.append(np.abs(entries) if positive else entries)
     return drawn
 
 

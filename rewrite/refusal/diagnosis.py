@@ -116,11 +116,12 @@ class Diagnosis:
 
     def _power(self, term: Term, wanted: str) -> Offence:
         divides = term.op is ops.DIV
-        base, text = show(term.args[divides], 40), show(term, 60)
+        raised = term.args[1] if divides else term.args[0]
+        base, text = show(raised, 40), show(term, 60)
         p, rule = -1.0 if divides else literal(term.args[1]), "PN8" if divides else "PN3"
         if p is None:
             return Offence(term, "T10", f"the exponent of {text} must be one known number")
-        if self._has("nonneg", term.args[divides]) or self._has("nonpos", term.args[divides]):
+        if self._has("nonneg", raised) or self._has("nonpos", raised):
             return Offence(term, rule, f"{text} was not shown {wanted}")
         named = f"inv_pos({base})" if p == -1 else f"power({base}, {p:g})"
         return Offence(

@@ -27,6 +27,16 @@ class Form:
     lemmas: dict[Term, dict[str, Step]]  # the signs on which its validity rests
 
 
+class _Edge(NamedTuple):
+    """A clause that fired at a term: the fact that it shows, and those that it needs."""
+
+    goal: tuple[str, Term]
+    clause: Clause
+    term: Term
+    needs: list[tuple[str, Term]]
+    rank: int
+
+
 class Extraction:
     """The cheapest way to show each curvature of each class, among the clauses that fired."""
 
@@ -40,10 +50,10 @@ class Extraction:
         find, library = saturation.classes.find, saturation.analysis.library
         for term in saturation.opaque:
             for fact in saturation.analysis.facts(term).intersection(CURVATURES):
-                self._offer((fact, find(term)), Cost(0, 0, 1 + (not term.fixed)), None, term)
+                self._offer((fact, find(term)), Cost(0, 0, 1 if term.fixed else 2), None, term)
         in_objective = saturation.root.op.sort == "objective"
         self._edges = edges = [
-            (
+            _Edge(
                 (clause.fact, find(term)),
                 clause,
                 term,
@@ -63,9 +73,9 @@ class Extraction:
         self._goal = ("valid", find(saturation.root))
         self.cost = None
         roots = [
-            e for e in edges if e[0] == self._goal and all(need in self._best for need in e[3])
+            e for e in edges if e.goal == self._goal and all(need in self._best for need in e.needs)
         ]
-        roots.sort(key=lambda edge: self._preference(edge[2], edge[3]))
+        roots.sort(key=lambda edge: self._preference(edge.term, edge.needs))
         self._roots = [
             (self._total(needs, 0, clause), clause, term) for _, clause, term, needs, _ in roots
         ]

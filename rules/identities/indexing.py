@@ -28,9 +28,10 @@ def _index_inward(term: Term, knows: Knows) -> Iterator[Term]:
         yield apply(inner.op, tuple(args))
     elif inner.op is ops.JOIN:
         split = inner.args[0].size
-        if np.all(chosen < split) or np.all(chosen >= split):
-            second = bool(np.any(chosen >= split))
-            yield ops.take(inner.args[second], chosen - split * second)
+        if np.all(chosen < split):
+            yield ops.take(inner.args[0], chosen)
+        elif np.all(chosen >= split):
+            yield ops.take(inner.args[1], chosen - split)
     elif inner.op in (ops.TAKE, ops.RESHAPE):
         yield ops.take(inner, chosen)
 

@@ -60,7 +60,7 @@ def _compute(term: Term, args: list[Array], count: int) -> Array:
         np.broadcast_to(
             v.reshape(count, *[1] * (term.ndim + 1 - v.ndim), *v.shape[1:]), (count, *term.shape)
         )
-        for v in args[reduces:]
+        for v in (args[1:] if reduces else args)
     ]
     if not reduces:
         return spread[0] if op is ops.BROADCAST else np.asarray(op.value(*spread))

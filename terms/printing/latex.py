@@ -116,7 +116,7 @@ class Typesetter:
         if name in INFIX:
             sign, level = INFIX[name][0].strip(), INFIX[name][1]
             left = self._within(args[0], depth, level)
-            right = self._within(args[1], depth, level + (name != "add"))
+            right = self._within(args[1], depth, level if name == "add" else level + 1)
             return self._row(left, self.token("sign", _SIGNS.get(sign, sign)), right), level
         if name == "neg":
             negated = self._within(args[0], depth, _PRODUCT)

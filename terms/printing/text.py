@@ -121,8 +121,9 @@ class _Printer:
             return "...", _ATOMIC
         if name in INFIX:
             sign, level = INFIX[name]
-            left = self._within(args[0], depth, level + (name == "pow"))
-            return left + sign + self._within(args[1], depth, level + (name != "add")), level
+            left = self._within(args[0], depth, level + 1 if name == "pow" else level)
+            right = self._within(args[1], depth, level if name == "add" else level + 1)
+            return left + sign + right, level
         if name == "neg":
             return "-" + self._within(args[0], depth, _PRODUCT), _PRODUCT
         if name == "square":

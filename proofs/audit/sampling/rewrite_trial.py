@@ -98,9 +98,8 @@ class Trial:
             self.tested += int(self._admitted(values, errors).sum())
             on_root = np.abs(values[self.sides[0]]) * _MARGIN <= errors[self.sides[0]]
             for claim, suspects in self._faults(values, errors, on_root).items():
-                for at in sorted(np.flatnonzero(suspects), key=lambda i: _oddity(points[i]))[
-                    :_MOST_CONFIRMED
-                ]:
+                plainest_first = sorted(np.flatnonzero(suspects), key=lambda i: _oddity(points[i]))
+                for at in plainest_first[:_MOST_CONFIRMED]:
                     own = {term: error[at : at + 1] for term, error in errors.items()}
                     if self._confirms(claim, points[at : at + 1], own, rng):
                         return claim, {v: x[at] for v, x in self._split(points).items()}

@@ -6,29 +6,47 @@ import importlib.util
 import sys
 import threading
 import weakref
+from functools import cache
 from types import ModuleType
 from typing import Any
 
-_NAME = "egglog.bindings"
-_LOCK = threading.Lock()
+_PACKAGE, _CORE = "egglog", "egglog.bindings"
 _LOCAL = threading.local()
 
 
+@cache
 def bindings() -> ModuleType:
-    with _LOCK:
-        package = None if "egglog" in sys.modules else importlib.util.find_spec("egglog")
-        core = package and importlib.machinery.PathFinder.find_spec(
-            _NAME, package.submodule_search_locations
-        )
-        if package and package.loader and core and core.loader:
-            # The package stays usable: it loads in full when someone first looks into it.
-            package.loader = importlib.util.LazyLoader(package.loader)
-            front_end, module = (importlib.util.module_from_spec(spec) for spec in (package, core))
-            core.loader.exec_module(module)
-            sys.modules.update({"egglog": front_end, _NAME: module})
-            package.loader.exec_module(front_end)
-            front_end.bindings = module  # type: ignore[attr-defined]
-        return sys.modules.get(_NAME) or importlib.import_module(_NAME)
+    core = _core_alone()
+    if core is None:
+        importlib.import_module(_PACKAGE)  # first, or two threads could each wait for the other
+        core = importlib.import_module(_CORE)
+    return core
+
+
+def _core_alone() -> ModuleType | None:
+    """The core, with no trace in `sys.modules`; or None if it has to be imported as usual.
+
+    A later `import egglog` then runs as if it were the first, and is given this same core.
+    """
+    # Python's own lock on the package keeps a user's import from starting halfway through this.
+    import_lock = getattr(sys.modules.get("importlib._bootstrap"), "_ModuleLockManager", None)
+    if import_lock is None:
+        return None
+    with import_lock(_PACKAGE):
+        if _PACKAGE in sys.modules or _CORE in sys.modules:
+            return None
+        package = importlib.util.find_spec(_PACKAGE)
+        folders = package.submodule_search_locations if package else None
+        spec = importlib.machinery.PathFinder.find_spec(_CORE, folders) if folders else None
+        if spec is None or spec.loader is None:
+            return None
+        core = importlib.util.module_from_spec(spec)
+        # An extension that is initialised once for the process enters itself as it is created.
+        # Any other kind has not run yet, and must not: the user's import would run it again.
+        if sys.modules.pop(_CORE, None) is None:
+            return None
+        spec.loader.exec_module(core)
+        return core
 
 
 def core_of(owner: object) -> Any:

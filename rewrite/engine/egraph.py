@@ -13,6 +13,7 @@ from ...rules.rewrites.identity import Rule
 from ...rules.ruleset import ITSELF, NONEMPTY, Clause
 from ...terms.term import DATA, VARIABLE, Operator, Term
 from .bindings import core_of
+from .quiet import quietly
 
 _PRELUDE = """
 (sort Class)
@@ -205,9 +206,10 @@ class EGraph:
         self._queue = ["(run forget 1)"]
         if self._transcript is not None:
             self._transcript.append(program)
-        egglog = self._egglog
-        egglog.run_program(*egglog.parse_program(program))
-        tables = egglog.freeze().functions
+        with quietly():
+            egglog = self._egglog
+            egglog.run_program(*egglog.parse_program(program))
+            tables = egglog.freeze().functions
         for log in self._logs:
             for row in tables[log].rows:
                 rule, *nodes = map(egglog.value_to_i64, row.inputs)

@@ -162,7 +162,8 @@ def test_importing_loads_neither_pandas_nor_the_engine():
     script = """
 import sys, cvxegg as cx
 x = cx.Variable(2)
-assert not {"pandas", "egglog", "cvxegg.modelling.dispatch", "cvxegg.modelling.symbolic"} & set(sys.modules)
+barred = {"pandas", "egglog", "cvxegg.rewrite", "cvxegg.modelling.dispatch", "cvxegg.modelling.symbolic"}
+assert not barred & set(sys.modules)
 import pandas
 try:
     pandas.Series([1, 2]) @ x

@@ -5,7 +5,7 @@ Paths in the forest never change once they exist, so a proof is built only when 
 and still uses nothing later than what it proves.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -13,6 +13,17 @@ from ...rules.rewrites.step import Step
 from ...terms.term import Term
 
 Proof = Callable[[], Step]
+
+
+def step_from(
+    rule: str,
+    claim: str,
+    terms: tuple[Term, ...],
+    premises: Sequence[Proof | None],
+    hints: tuple[Term, ...] = (),
+) -> Step:
+    """A step whose premises are built now."""
+    return Step(rule, claim, terms, tuple(premise() for premise in premises if premise), hints)
 
 
 class Congruence:

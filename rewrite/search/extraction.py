@@ -48,7 +48,7 @@ class Extraction:
         self._lemmas: dict[Term, dict[str, Step]] = {}
         self._built: dict[tuple[str, Term], Term] = {}
         find, library = saturation.classes.find, saturation.analysis.library
-        for term in saturation.opaque:
+        for term in saturation.classes.opaque:
             for fact in saturation.analysis.facts(term).intersection(CURVATURES):
                 self._offer((fact, find(term)), Cost(0, 0, 1 if term.fixed else 2), None, term)
         in_objective = saturation.root.op.sort == "objective"
@@ -154,7 +154,7 @@ class Extraction:
         chosen = dict(zip(positions, parts, strict=True))
         args = tuple(chosen.get(at, arg) for at, arg in enumerate(node.args))
         for fact, at in clause.premises:
-            proof = None if fact in CURVATURES else self._saturation.sign(fact, args[at])
+            proof = None if fact in CURVATURES else self._saturation.signs.of_class(fact, args[at])
             if proof:
                 self._lemmas.setdefault(args[at], {}).setdefault(fact, proof())
         term = make(node.op, args, node.attr)

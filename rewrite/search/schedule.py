@@ -57,7 +57,9 @@ class Search:
         if isinstance(outcome, Step):
             return outcome
         self._effort.wasted += (
-            0 if cheapen else len(saturation.nodes) + saturation.entries // _ENTRIES_A_NODE
+            0
+            if cheapen
+            else len(saturation.classes.nodes) + saturation.classes.entries // _ENTRIES_A_NODE
         )
         raise NotFound(outcome, saturation.curvatures())
 
@@ -67,16 +69,16 @@ class Search:
         statement, limits = saturation.root, self._limits
         gap = weak_sign(statement) if is_domain else None
         for widening in range(1 if cheapen and not self._needs_lp else limits.widenings + 1):
-            before = len(saturation.nodes)
+            before = len(saturation.classes.nodes)
             finished = self._simplify(saturation, widening > 0, gap, cheapen or self._needs_lp)
             saturation.infer()
-            if gap and (proof := saturation.condition(*gap)):
+            if gap and (proof := saturation.signs.condition(*gap)):
                 return Step("implied", "implied", (statement,), (proof(),))
             extraction = Extraction(saturation, limits.cost)
             if extraction.cost is not None:
-                last = widening == limits.widenings or saturation.full
+                last = widening == limits.widenings or saturation.frontier.full
                 if self._needs_lp and extraction.cost.worst_cone and not last:
-                    saturation.spares_curved = False
+                    saturation.frontier.spares_curved = False
                     continue
                 if (
                     cheapen
@@ -87,12 +89,12 @@ class Search:
                 return self._replacement(saturation, extraction)
             if not widening and (cheapen or is_beyond_rewriting(self._reading, statement)):
                 return None
-            if saturation.full:
+            if saturation.frontier.full:
                 return "nodes"
             if widening == 1 and self._gives_way(statement):
                 self._effort.was_brief = True
                 break
-            if widening and finished and len(saturation.nodes) == before:
+            if widening and finished and len(saturation.classes.nodes) == before:
                 return None
         return "widenings" if finished else "rounds"
 
@@ -111,7 +113,7 @@ class Search:
             if not saturation.rewrite(widen=widen and turn == 0):
                 return True
             spare -= any(clause.fact == "valid" for clause, _ in saturation.inferences)
-            if saturation.full or spare < 0 or (gap and saturation.condition(*gap)):
+            if saturation.frontier.full or spare < 0 or (gap and saturation.signs.condition(*gap)):
                 break
         return False
 

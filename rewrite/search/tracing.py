@@ -47,17 +47,19 @@ class Run:
 
 def run_of(saturation: Saturation) -> Run:
     forms = dict.fromkeys(show(form) for form in Extraction(saturation).forms())
-    growth = (*saturation.growth, len(saturation.nodes))
+    growth = (*saturation.growth, len(saturation.classes.nodes))
     return Run(show(saturation.root), growth, saturation.firings, tuple(forms), _dot(saturation))
 
 
 def _dot(saturation: Saturation) -> str:
     find = saturation.classes.find
     classes: dict[Term, list[tuple[int, Term]]] = {}
-    for number, term in saturation.nodes.items():
+    for number, term in saturation.classes.nodes.items():
         classes.setdefault(find(term), []).append((number, term))
     facts = {(clause.fact, find(term)) for clause, term in saturation.inferences}
-    facts |= {(fact, find(t)) for t in saturation.opaque for fact in saturation.analysis.facts(t)}
+    facts |= {
+        (fact, find(t)) for t in saturation.classes.opaque for fact in saturation.analysis.facts(t)
+    }
     lines = ["digraph egraph {", "compound=true; node [shape=box, style=rounded];"]
     edges = []
     for leader, members in classes.items():

@@ -71,7 +71,9 @@ __all__ += _functions
 
 def installed_solvers() -> list[str]:
     """The names that `solve` takes."""
-    return [HIGHS, SCS, CLARABEL, PIQP, BARRIER, CUTTING_PLANE]
+    from .solvers.backends.table import installed
+
+    return installed()
 
 
 def __getattr__(name: str) -> Any:

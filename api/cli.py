@@ -149,7 +149,7 @@ def _add_model_commands(commands: Any) -> None:
         "--json", action="store_true", help="print status, value and variables as JSON"
     )
     solving.add_argument("--certificate", type=Path, metavar="OUT", help="save the certificate")
-    solving.add_argument("--solver", help="HIGHS, SCS, CLARABEL, PIQP, BARRIER or CUTTING_PLANE")
+    solving.add_argument("--solver", help="one of cvxegg.installed_solvers(), such as CLARABEL")
     solving.add_argument("--time-limit", type=float, metavar="SECONDS")
 
 

@@ -1,6 +1,5 @@
 """One run of one back end, on the program as it is or restated."""
 
-import importlib
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..canon.program import Answer, Program
+from .backends.table import BACK_ENDS
 from .polishing.polish import polished
 from .running.settings import Settings
 from .scaling.restating import Restated, Units
 
 Form = Callable[[Program], Restated] | None  # how the program is put to the solver
-OWN = ("BARRIER", "CUTTING_PLANE")
 
 
 class Attempt(NamedTuple):
@@ -44,9 +43,9 @@ def attempt(program: Program, name: str, form: Form, settings: Settings) -> Atte
 
 
 def _from_back_end(program: Program, name: str, settings: Settings) -> Answer:
-    back_end = importlib.import_module(f".backends.{name.lower()}", __package__)
+    solve = BACK_ENDS[name].load()
     start = time.perf_counter()
-    answer: Answer = back_end.solve(_with_finite_rows(program), settings)
+    answer = solve(_with_finite_rows(program), settings)
     answer.seconds = answer.seconds or time.perf_counter() - start
     if answer.y is not None:
         answer.y = np.where(np.isinf(program.b), 0.0, answer.y[: program.b.size])

@@ -14,7 +14,8 @@ from ..proofs.check.answers.cuts import fault_with_oracles
 from ..proofs.check.answers.systems import Systems
 from ..terms.errors import SolverError
 from . import integers
-from .attempt import OWN, Attempt, attempt
+from .attempt import Attempt, attempt
+from .backends.table import BACK_ENDS
 from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
 from .refinement import refinement_at
@@ -31,9 +32,13 @@ def solve(
     """An answer whose status is plain "optimal", "infeasible" or "unbounded" only if checked."""
     first = choose(program, solver)
     if first == "HIGHS" and program.integer.any():
-        return integers.solve(program, settings, further_check)
+        return integers.solve(program, settings, further_check, _subsolver)
     settled = _settled_without_solver(program, first)
     return settled or _Run(program, solver, settings, further_check).answer()
+
+
+def _subsolver(program: Program, settings: Settings) -> Answer:
+    return solve(program, None, settings)
 
 
 class _Run:
@@ -72,9 +77,11 @@ class _Run:
 
     def _ends(self, step: Step) -> bool:
         """Whether a limit that this step reached ends the solve, as the user's own does."""
-        is_named = self._solver is not None or step.solver not in ("SCS", "CLARABEL", "PIQP")
-        asked_for = bool(self._settings.options) and is_named
-        return asked_for or step.solver in ("HIGHS", "CUTTING_PLANE") or self._solver in OWN
+        back_end, has_options = BACK_ENDS[step.solver], bool(self._settings.options)
+        is_named = self._solver is not None
+        if back_end.takes_oracles:
+            return back_end.limit_is_final or is_named or has_options
+        return back_end.limit_is_final or (is_named and has_options)
 
     def _remaining(self) -> Settings:
         left = self._settings.time_limit and max(self._deadline - time.monotonic(), 1e-6)
@@ -82,10 +89,10 @@ class _Run:
 
     def _take(self, step: Step) -> str | None:
         """Adds an attempt, and gives its fault."""
-        settings = replace(self._remaining(), options=step.options)
+        settings = replace(self._remaining(), options=step.options, subsolver=_subsolver)
         answer, claimed = attempt(self._program, step.solver, step.form, settings)
         self._seconds += answer.seconds
-        if answer.status == "unbounded" and step.solver not in OWN:
+        if answer.status == "unbounded" and not BACK_ENDS[step.solver].takes_oracles:
             answer = self._with_feasible_point(answer)
         self._tried.append(Attempt(answer, claimed))
         if answer.status in ("limit", "failed"):

@@ -11,12 +11,12 @@ from ..proofs.check.answers.answer import fault_in_point
 from ..proofs.check.answers.systems import Systems
 from ..terms.errors import SolverError
 from ..terms.table import Array
-from .attempt import OWN, Attempt, Form
+from .attempt import Attempt, Form
+from .backends.table import BACK_ENDS, installed
 from .scaling.balancing import Balanced
 from .scaling.centring import distant_centre
 from .scaling.equilibration import Scaled, is_badly_scaled
 
-SOLVERS = ("HIGHS", "SCS", "CLARABEL", "PIQP", *OWN)
 _SCS_PATIENCE = 5000  # iterations before an interior-point method takes over
 _MOST_RESTARTS = 6  # each from the point of the attempt before
 _FAR_ALONG_RAY = 1e9
@@ -26,6 +26,7 @@ _CONE_NAMES = {
     "pow": "power cones",
     "exp": "exponential cones",
     "sdp": "semidefinite cones",
+    "smooth": "simple implementations",
 }
 
 
@@ -36,36 +37,37 @@ class Step(NamedTuple):
 
 
 def choose(program: Program, solver: str | None) -> str:
-    """The solver to try first. HiGHS gets a QP only on request: it is slow on large ones."""
-    cone_class, whole = program.cone_class, program.integer.any()
-    if program.oracles or str(solver).upper() in OWN:
-        return _choose_for_oracles(program, solver)
-    if whole and cone_class != "lp":
-        raise SolverError(
-            f"this model has integer variables and needs {_CONE_NAMES[cone_class]}; integer "
-            "variables are supported only in models that reduce to linear programs"
-        )
-    name = ("HIGHS" if cone_class == "lp" else "SCS") if solver is None else str(solver).upper()
-    if name not in SOLVERS:
-        raise SolverError(f"there is no solver {solver!r}; choose from {', '.join(SOLVERS)}")
-    if name in ("HIGHS", "PIQP") and cone_class not in ("lp", "qp"):
-        raise SolverError(f"{name} cannot handle {_CONE_NAMES[cone_class]}; use SCS or CLARABEL")
-    if name != "HIGHS" and whole:
-        raise SolverError(f"{name} cannot handle integer variables; use HIGHS")
+    """The solver to try first."""
+    name = _default(program) if solver is None else str(solver).upper()
+    if name not in BACK_ENDS:
+        raise SolverError(f"there is no solver {solver!r}; choose from {', '.join(installed())}")
+    back_end = BACK_ENDS[name]
+    if not back_end.takes(program):
+        raise SolverError(back_end.objection(program) or _refusal(program, name))
     return name
 
 
-def _choose_for_oracles(program: Program, solver: str | None) -> str:
-    from .backends.barrier import can_solve
+def _default(program: Program) -> str:
+    """HiGHS gets a QP only on request: it is slow on large ones."""
+    if program.oracles:
+        return "BARRIER" if BACK_ENDS["BARRIER"].takes(program) else "CUTTING_PLANE"
+    return "HIGHS" if program.cone_class == "lp" else "SCS"
 
-    name = OWN[not can_solve(program)] if solver is None else str(solver).upper()
-    if name not in OWN:
-        raise SolverError(f"{name} cannot handle simple implementations; use {' or '.join(OWN)}")
-    if name == "BARRIER" and not can_solve(program):
-        raise SolverError(
-            "BARRIER needs Hessians or barriers, and no integers or PSD cones; use CUTTING_PLANE"
+
+def _refusal(program: Program, name: str) -> str:
+    able = [
+        other.name
+        for other in BACK_ENDS.values()
+        if other.takes(program) and other.takes_oracles == bool(program.oracles)
+    ]
+    if not able:
+        return (
+            f"this model has integer variables and needs {_CONE_NAMES[program.cone_class]}; "
+            "integer variables are supported only in models that reduce to linear programs"
         )
-    return name
+    takes_cones = program.cone_class in BACK_ENDS[name].classes
+    obstacle = "integer variables" if takes_cones else _CONE_NAMES[program.cone_class]
+    return f"{name} cannot handle {obstacle}; use {' or '.join(able)}"
 
 
 def steps(
@@ -73,7 +75,7 @@ def steps(
 ) -> Iterator[Step]:
     """`tried` grows as they are taken. A solver that the user named is the only one."""
     first = choose(program, solver)
-    if first in OWN:
+    if BACK_ENDS[first].takes_oracles:
         yield Step(first, None, options)
         if not solver and first == "BARRIER":
             yield Step("CUTTING_PLANE", None, {})

@@ -24,6 +24,7 @@ from ..rewrite.search.effort import Limits
 from ..rules.library import Library, default_rules
 from ..rules.rewrites.step import Step, in_order
 from ..solvers import driver
+from ..solvers.backends.table import BACK_ENDS
 from ..solvers.running.settings import Settings
 from ..terms.errors import ModelError
 from ..terms.evaluation.evaluate import Values
@@ -167,7 +168,7 @@ class Problem:
     def compile(self, solver: str | None = None) -> Program:
         """The program that the solver gets: sparse `.A`, and `.cone_class`."""
         program = self._compile().program()
-        if solver is not None and driver.choose(program, solver) in ("SCS", "CLARABEL", "PIQP"):
+        if solver is not None and BACK_ENDS[driver.choose(program, solver)].bounds_as_rows:
             _ = program.without_bounds  # the form that the conic solvers take, which is then kept
         return program
 

@@ -28,12 +28,6 @@ _PULL = 1e-10  # towards the origin; without it a variable that is free to grow 
 _AROUND, _LONGEST_SURROUNDED = 1e-6, 200
 
 
-def can_solve(program: Program) -> bool:
-    return not (program.cones.psd or program.integer.any()) and all(
-        o.has_barrier for o in program.oracles
-    )
-
-
 @dataclass(frozen=True)
 class _Wall:
     rows: slice  # among the inequalities

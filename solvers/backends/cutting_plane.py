@@ -13,9 +13,8 @@ from ...proofs.check.answers.cuts import from_relaxation, oracle_blocks, relaxat
 from ...rules.declaring.oracles import Oracle
 from ...terms.errors import SolverError
 from ...terms.table import Array
-from .. import driver
 from ..running.progress import progress
-from ..running.settings import Settings
+from ..running.settings import Settings, Subsolver
 
 NAME = "CUTTING_PLANE"
 _TOLERANCES = {"lp": 1e-9}
@@ -26,8 +25,10 @@ _FARTHEST = 1e12
 def solve(program: Program, settings: Settings) -> Answer:
     most = int(settings.only("max_iters", NAME) or 1000)
     blocks, start = list(oracle_blocks(program)), time.monotonic()
+    subsolver = settings.subsolver
+    assert subsolver is not None
     if not blocks:
-        return driver.solve(program, None, replace(settings, options={}))
+        return subsolver(program, replace(settings, options={}))
     everyone = [np.arange((rows.stop - rows.start) // length) for _, rows, length in blocks]
     radius, x = 10 * (1 + np.abs(program.b[np.isfinite(program.b)]).max(initial=0)), None
     with progress("cutting planes", always=settings.verbose) as bar, np.errstate(all="ignore"):
@@ -38,7 +39,7 @@ def solve(program: Program, settings: Settings) -> Answer:
         for iteration in range(1, most + 1):
             relaxed = relaxation(program, cuts)
             try:
-                answer, boxed = _solve_relaxation(relaxed, radius)
+                answer, boxed = _solve_relaxation(relaxed, radius, subsolver)
             except SolverError as error:
                 return Answer("failed", NAME, x, notes=[str(error)])
             answer = replace(
@@ -68,21 +69,18 @@ def solve(program: Program, settings: Settings) -> Answer:
     return Answer("limit", NAME, x, iterations=iteration)
 
 
-def _solve_relaxation(relaxed: Program, radius: float) -> tuple[Answer, bool]:
+def _solve_relaxation(relaxed: Program, radius: float, subsolver: Subsolver) -> tuple[Answer, bool]:
     """With too few cuts it is unbounded, and then a box stands in for the missing ones."""
     linear = relaxed.cone_class == "lp"
     tight = Settings(options={"primal_feasibility_tolerance": 1e-10} if linear else {})
-    answer = driver.solve(relaxed, None, tight)
+    answer = subsolver(relaxed, tight)
     if not answer.status.startswith("unbounded"):
         return answer, False
     lower, upper = np.maximum(relaxed.lower, -radius), np.minimum(relaxed.upper, radius)
-    return driver.solve(
-        replace(
-            relaxed, lower=np.minimum(lower, relaxed.upper), upper=np.maximum(upper, relaxed.lower)
-        ),
-        None,
-        tight,
-    ), True
+    boxed = replace(
+        relaxed, lower=np.minimum(lower, relaxed.upper), upper=np.maximum(upper, relaxed.lower)
+    )
+    return subsolver(boxed, tight), True
 
 
 def _as_cuts(oracle: Oracle, points: Array, groups: Array) -> Array:

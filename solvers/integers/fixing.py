@@ -8,24 +8,22 @@ import scipy.sparse as sp
 from ...canon.program import Answer, Cones, Program
 from ...terms.errors import SolverError
 from ...terms.table import Array
-from ..running.settings import Settings
+from ..running.settings import Settings, Subsolver
 from .bounds import Box, rounding_of_rows
 from .restated import value_at
 from .rows import EPS, exact_slack, finite_size
 
 
-def solve_continuous(program: Program, settings: Settings) -> Answer:
+def solve_continuous(program: Program, settings: Settings, subsolver: Subsolver) -> Answer:
     """The checked answer to the program without its integrality; "failed" if there is none."""
-    from .. import driver
-
     try:
         relaxed = replace(program, integer=np.zeros_like(program.integer))
-        return driver.solve(relaxed, None, settings)
+        return subsolver(relaxed, settings)
     except SolverError as error:
         return Answer("failed", "HIGHS", notes=[str(error)])
 
 
-def solve_within(program: Program, box: Box, settings: Settings) -> Answer:
+def solve_within(program: Program, box: Box, settings: Settings, subsolver: Subsolver) -> Answer:
     """Relax the integers to their ranges in the box. Those that it fixes are substituted out, so
     that their coefficients count in no tolerance."""
     integer = program.integer
@@ -52,12 +50,12 @@ def solve_within(program: Program, box: Box, settings: Settings) -> Answer:
         np.where(integer, box.upper, program.upper)[~is_fixed],
         integer[~is_fixed],
     )
-    answer = solve_continuous(rest, settings)
+    answer = solve_continuous(rest, settings, subsolver)
     # The side of x <= 0.1 + M * (1 - z) is rounded at the size of M, which `rest` no longer shows.
     cancelled = abs(fixed_part) @ np.abs(point[is_fixed])
     give = (EPS * np.minimum(cancelled, finite_size(program.b)))[kept]
     if answer.status.startswith("infeasible") and give.any():
-        answer = solve_continuous(_loosened(rest, give), settings)
+        answer = solve_continuous(_loosened(rest, give), settings, subsolver)
     x, ray = _merged(point, ~is_fixed, answer.x), _merged(0 * point, ~is_fixed, answer.ray)
     return replace(answer, x=x, y=None, ray=ray)
 

@@ -17,7 +17,7 @@ from ...proofs.check.answers.answer import fault_in
 from ...proofs.check.answers.systems import Systems
 from ...terms.table import Array
 from ..backends import highs
-from ..running.settings import Settings
+from ..running.settings import Settings, Subsolver
 from .bounds import Box, implied_box, implied_integers
 from .digits import fault_of_lost_digits
 from .fixing import solve_continuous, solve_within
@@ -34,16 +34,21 @@ _TRIAL_REACH = 1e3  # units from the origin, within which a first point is sough
 
 
 def solve(
-    program: Program, settings: Settings, further_check: Callable[[Answer], str | None]
+    program: Program,
+    settings: Settings,
+    further_check: Callable[[Answer], str | None],
+    subsolver: Subsolver,
 ) -> Answer:
     """As `driver.solve`, for a linear program with integer variables."""
     highs.check_options(settings)
     with np.errstate(all="ignore"):
         deadline = time.monotonic() + (settings.time_limit or np.inf)
-        answer = _Search(program, settings).answer()
+        answer = _Search(program, settings, subsolver).answer()
         if answer.status not in ("optimal", "unbounded", "user_limit") and answer.y is None:
             left = settings.time_limit and max(deadline - time.monotonic(), 1e-9)
-            answer = _without_residue(program, replace(settings, time_limit=left)) or answer
+            answer = (
+                _without_residue(program, replace(settings, time_limit=left), subsolver) or answer
+            )
     answer.notes[:0] = [
         f"the option {name} was ignored" for name in IGNORED if name in settings.options
     ]
@@ -58,7 +63,7 @@ def solve(
     return answer
 
 
-def _without_residue(program: Program, settings: Settings) -> Answer | None:
+def _without_residue(program: Program, settings: Settings, subsolver: Subsolver) -> Answer | None:
     """The answer with 0 for each side that may be only rounding and makes its row harder to meet."""
     is_equality = np.arange(program.b.size) < program.cones.zero
     is_in_the_way = np.where(is_equality, program.b != 0, program.b < 0)
@@ -67,7 +72,9 @@ def _without_residue(program: Program, settings: Settings) -> Answer | None:
     )
     if not is_residue.any():
         return None
-    answer = _Search(replace(program, b=np.where(is_residue, 0.0, program.b)), settings).answer()
+    answer = _Search(
+        replace(program, b=np.where(is_residue, 0.0, program.b)), settings, subsolver
+    ).answer()
     return None if answer.status.startswith("infeasible") else answer
 
 
@@ -79,8 +86,8 @@ class _Node(NamedTuple):
 
 
 class _Search:
-    def __init__(self, program: Program, settings: Settings) -> None:
-        self._program, self._settings = program, settings
+    def __init__(self, program: Program, settings: Settings, subsolver: Subsolver) -> None:
+        self._program, self._settings, self._subsolver = program, settings, subsolver
         self._deadline = time.monotonic() + (settings.time_limit or np.inf)
         self._model = replace(program, integer=implied_integers(program))
         self._best: Array | None = None
@@ -117,7 +124,7 @@ class _Search:
         near = np.zeros(box.lower.size) if self._best is None else self._best
         form, point, bound = Restated(self._model, box, near), None, node.bound
         if not form.is_tame or self._is_leaf(box):
-            relaxed = self._counted(solve_within(self._model, box, self._plain_settings()))
+            relaxed = self._within(box, self._plain_settings())
             if relaxed.status == "infeasible":
                 return
             if relaxed.status == "unbounded":
@@ -214,7 +221,7 @@ class _Search:
         whole = np.clip(np.round(point), *box)
         # This has a time limit of its own, or a search that ran out of time would have no point.
         settings = Settings(self._settings.time_limit)
-        return self._offer(self._counted(solve_within(self._model, Box(whole, whole), settings)))
+        return self._offer(self._within(Box(whole, whole), settings))
 
     def _offer(self, answer: Answer) -> float:
         if answer.status == "unbounded":
@@ -288,8 +295,13 @@ class _Search:
     def _plain_settings(self) -> Settings:
         return Settings(self._time_left())
 
+    def _within(self, box: Box, settings: Settings) -> Answer:
+        return self._counted(solve_within(self._model, box, settings, self._subsolver))
+
     def _relaxation(self) -> Answer:
-        return self._counted(solve_continuous(self._program, self._plain_settings()))
+        return self._counted(
+            solve_continuous(self._program, self._plain_settings(), self._subsolver)
+        )
 
     def _counted(self, answer: Answer) -> Answer:
         self._spent.iterations += answer.iterations
@@ -330,7 +342,7 @@ class _Search:
         if self._best is None:
             level = replace(self._program, c=np.zeros_like(self._program.c), offset=0.0)
             settings = replace(self._settings, time_limit=self._time_left())
-            found = self._counted(_Search(level, settings).answer())
+            found = self._counted(_Search(level, settings, self._subsolver).answer())
         status = found.status.replace("optimal", "unbounded")
         ray = self._ray if status.startswith("unbounded") else None
         return replace(found, status=status, ray=ray, gap=None)

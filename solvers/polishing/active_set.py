@@ -26,7 +26,7 @@ def on_active_sets(
         pull = reduced * units.columns**2 / units.objective
         at_lower, at_upper = pull > x - program.lower, -pull > program.upper - x
         guess = np.concatenate([is_active, at_lower, at_upper])
-        if np.array_equal(guess, last):
+        if last is not None and np.array_equal(guess, last):
             return
         last, free = guess, np.flatnonzero(~(at_lower | at_upper))
         x = np.where(at_lower, program.lower, np.where(at_upper, program.upper, x))

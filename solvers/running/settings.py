@@ -1,10 +1,14 @@
 """What a caller asks of a back end."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...canon.program import Answer
+from ...canon.program import Answer, Program
 from ...terms.errors import SolverError
+
+# Gives the tested answer to a program by the default solvers, for methods that solve many.
+Subsolver = Callable[[Program, "Settings"], Answer]
 
 
 @dataclass(frozen=True)
@@ -14,6 +18,7 @@ class Settings:
     warm_start: bool = True  # from the last solve of the same matrices
     previous: Answer | None = None  # to start from when the matrices have changed
     options: dict[str, Any] = field(default_factory=dict)  # under the solver's own names
+    subsolver: Subsolver | None = None  # the driver sets it for each attempt
 
     def only(self, option: str, solver: str) -> Any:
         """The value of the one option that a solver takes, or None."""

@@ -8,7 +8,7 @@ import numpy as np
 from ...canon.program import Answer, Program
 from ...proofs.check.answers.answer import fault_in_certificate, fault_in_multipliers, fault_in_ray
 from ...proofs.check.answers.cuts import from_relaxation, on_relaxation
-from ...proofs.check.answers.systems import COST_TOLERANCE, System, Systems
+from ...proofs.check.answers.systems import System, Systems
 from ...terms.table import Array
 from ..scaling.restating import Units
 from .active_set import on_active_sets
@@ -115,8 +115,9 @@ def _optimum(
         if made:
             continue
         made, dual = True, systems.of_multipliers(point)
+        share = dual.row_tolerance / 4
+        loose = replace(dual, row_tolerance=share, cone_tolerance=share)
         dual = replace(dual, row_tolerance=0.0, cone_tolerance=0.0)
-        loose = replace(dual, row_tolerance=COST_TOLERANCE / 4, cone_tolerance=COST_TOLERANCE / 4)
         for system in (dual, loose) if dual.curved else (dual,):
             for found in _solutions(system, z, *dual_units):
                 candidates.append(systems.as_given(found))

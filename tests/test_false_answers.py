@@ -1,0 +1,95 @@
+"""Ordinary models in awkward numbers, each with an answer that is known in closed form."""
+
+import math
+
+import cvxegg as cx
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore:the answer is")
+
+RESIDUE = 0.3 - 0.1 - 0.2  # -2.8e-17
+
+
+def assert_is_right(problem, truth):
+    if isinstance(truth, str):
+        assert problem.status == truth
+    else:
+        assert problem.status == "optimal"
+        assert problem.value == pytest.approx(truth, rel=1e-5, abs=1e-6)
+
+
+def assert_claims_nothing_false(problem, truth):
+    problem.solve()
+    if not problem.status.endswith("_inaccurate"):
+        assert_is_right(problem, truth)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda flow, on: cx.sum(flow) == RESIDUE,
+        lambda flow, on: cx.sum(flow) <= RESIDUE,
+        lambda flow, on: flow[0] <= RESIDUE,
+        lambda flow, on: flow[0] + on <= RESIDUE,
+        lambda flow, on: cx.sum(flow) <= RESIDUE + on,
+        lambda flow, on: cx.sum(flow) == RESIDUE + 5 * on,
+    ],
+)
+def test_residue_in_a_right_side_does_not_bar_integers(certified, row):
+    flow, on, z = cx.Variable(2, nonneg=True), cx.Variable(boolean=True), cx.Variable()
+    problem = cx.Problem(cx.Maximize(z - on), [row(flow, on), z <= 1])
+    certified(problem)
+    assert_is_right(problem, 1)
+
+
+def test_a_demand_that_is_only_residue_opens_no_plant():
+    made, is_open = cx.Variable(2, nonneg=True), cx.Variable(boolean=True)
+    rows = [cx.sum(made) == -RESIDUE, made <= 100 * is_open]
+    problem = cx.Problem(cx.Minimize(10 * is_open + cx.sum(made)), rows)
+    problem.solve()
+    assert_is_right(problem, 0)
+
+
+@pytest.mark.parametrize("price", [1e-9, 1e-12, 1e-15])
+def test_a_huge_argument_of_a_logarithm_does_not_widen_the_gap(price):
+    x = cx.Variable()
+    problem = cx.Problem(cx.Maximize(cx.log(x) - price * x))
+    problem.solve()
+    assert_is_right(problem, -math.log(price) - 1)
+
+
+@pytest.mark.parametrize("start", [1.7e9, 1.7e12])
+@pytest.mark.parametrize(
+    ("loss", "truth"), [(cx.norm, 24**-0.5), (cx.norm1, 1 / 4), (cx.sum_squares, 1 / 24)]
+)
+def test_a_line_fitted_to_unix_times_is_not_taken_for_a_constant(start, loss, truth):
+    offset, slope = cx.Variable(), cx.Variable()
+    misfit = offset + slope * (start + np.arange(3)) - np.array([0, 1, 2.5])
+    assert_claims_nothing_false(cx.Problem(cx.Minimize(loss(misfit))), truth)
+
+
+def test_a_cubic_in_calendar_years_is_not_taken_for_a_line():
+    years = 2000 + np.arange(5.0)
+    misfit = np.vander(years, 4) @ cx.Variable(4) - (years - 2002) ** 3
+    assert_claims_nothing_false(cx.Problem(cx.Minimize(cx.norm(misfit) + 1)), 1)
+
+
+def test_classes_that_unix_time_separates_are_not_called_inseparable():
+    offset, slope = cx.Variable(), cx.Variable()
+    scores = cx.multiply(np.array([1, -1]), offset + slope * (1.7e9 + np.arange(2)))
+    assert_claims_nothing_false(cx.Problem(cx.Minimize(cx.sum(cx.logistic(scores)))), 0)
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda x, y: cx.abs(x - y) - 1e-9 * x,
+        lambda x, y: 1e9 * (x - y) - y,
+        lambda x, y: x - (1 + 1e-9) * y + cx.Variable() ** 2,
+    ],
+)
+def test_a_slight_endless_descent_is_not_an_optimum(cost):
+    x, y = cx.Variable(), cx.Variable()
+    problem = cx.Problem(cx.Minimize(cost(x, y) + 1), [x >= y, y >= 0])
+    assert_claims_nothing_false(problem, "unbounded")

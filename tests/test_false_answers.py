@@ -93,3 +93,34 @@ def test_a_slight_endless_descent_is_not_an_optimum(cost):
     x, y = cx.Variable(), cx.Variable()
     problem = cx.Problem(cx.Minimize(cost(x, y) + 1), [x >= y, y >= 0])
     assert_claims_nothing_false(problem, "unbounded")
+
+
+def test_a_fit_to_unix_times_is_no_less_strict_with_a_semidefinite_cone():
+    misfit = cx.Variable() + cx.Variable() * (1.7e9 + np.arange(3)) - np.array([0, 1, 2.5])
+    largest = cx.lambda_max(cx.diag(cx.hstack([misfit, -misfit])))
+    assert_claims_nothing_false(cx.Problem(cx.Minimize(largest)), 1 / 8)
+
+
+@pytest.mark.parametrize("slope", [1e-9, 1e-11])
+def test_a_slight_descent_within_a_semidefinite_cone_is_not_an_optimum(slope):
+    X = cx.Variable((2, 2), PSD=True)
+    cost = cx.Minimize(cx.trace(X) - 2 * (1 + slope) * X[0, 1] + 1)
+    assert_claims_nothing_false(cx.Problem(cost), "unbounded")
+    assert_claims_nothing_false(cx.Problem(cost, [cx.trace(X) <= 2 / slope]), -1)
+
+
+@pytest.mark.parametrize("side", [3, 12])
+def test_multipliers_of_low_rank_still_prove_an_optimum(certified, side):
+    costs = np.random.default_rng(side).normal(size=(side, side))
+    costs += costs.T
+    X = cx.Variable((side, side), PSD=True)
+    problem = cx.Problem(cx.Minimize(cx.trace(costs @ X)), [cx.trace(X) == 1])
+    certified(problem)
+    assert_is_right(problem, np.linalg.eigvalsh(costs)[0])
+
+
+@pytest.mark.parametrize("start", [1.7e9, 1.7e12])
+def test_a_fit_to_unix_times_is_no_less_strict_with_an_integer(start):
+    misfit = cx.Variable() + cx.Variable() * (start + np.arange(3)) - np.array([0, 1, 2.5])
+    cost = cx.norm1(misfit) + cx.Variable(boolean=True)
+    assert_claims_nothing_false(cx.Problem(cx.Minimize(cost)), 1 / 4)

@@ -92,6 +92,7 @@ class _Search:
         self._model = replace(program, integer=implied_integers(program))
         self._best: Array | None = None
         self._value = np.inf
+        self._is_best_proved = False  # to be the best point with its integers
         self._doubtful: Answer | None = None  # a point that did not pass
         self._ray: Array | None = None  # of the relaxation
         self._open = [_Node(Box(program.lower, program.upper), -np.inf)]
@@ -236,6 +237,7 @@ class _Search:
             return np.inf
         if value < self._value:
             self._best, self._value = answer.x, value
+            self._is_best_proved = answer.status == "optimal"
         return value
 
     def _branch(self, node: _Node, form: Restated, point: Array | None) -> None:
@@ -334,6 +336,9 @@ class _Search:
         if short:
             note = f"the search for integers stopped at a relative gap of {gap:.3g}"
             return replace(answer, status="optimal_inaccurate", notes=[note])
+        if not self._is_best_proved:  # what misled the solvers there may mislead HiGHS's bound
+            note = "with the integers fixed, the rest of the point could not be proved optimal"
+            return replace(answer, status="optimal_inaccurate", gap=np.inf, notes=[note])
         return answer
 
     def _along_the_ray(self) -> Answer:

@@ -13,6 +13,7 @@ from ...terms.table import Array
 from ..scaling.restating import Units
 from .active_set import on_active_sets
 from .repair import repaired
+from .sharpening import NEAR, sharpened
 
 _NOISE_LEVELS = (1e-12, 1e-7, 1e-4)  # in the solver's units; what is below one may be meant for 0
 _NEAR = 1e-9  # in the solver's units: a guess of the active set that misses by more is wrong
@@ -100,6 +101,18 @@ def _dual_units(systems: Systems, units: Units) -> tuple[Array, Array]:
     )
 
 
+def _multipliers(dual: System, z: Array, units: Array, row_units: Array) -> Iterator[Array]:
+    """Repair seldom reaches the last digits on the boundary of a cone, so sharpening follows it."""
+    near = replace(dual, row_tolerance=NEAR, cone_tolerance=NEAR)
+    has_matrix = any(run.kind == "psd" for run in dual.curved)
+    if has_matrix and near.fault(z, "", "") is None and (sharp := sharpened(dual, z)) is not None:
+        yield sharp
+    yield from _solutions(replace(dual, row_tolerance=0.0), z, units, row_units)
+    for found in _solutions(near, z, units, row_units) if dual.curved else ():
+        sharp = sharpened(dual, found)
+        yield found if sharp is None else sharp
+
+
 def _optimum(
     systems: Systems, x: Array, y: Array, units: Units
 ) -> tuple[tuple[Array, Array], bool]:
@@ -114,15 +127,11 @@ def _optimum(
                 return (point, multipliers), True
         if made:
             continue
-        made, dual = True, systems.of_multipliers(point)
-        share = dual.row_tolerance / 4
-        loose = replace(dual, row_tolerance=share, cone_tolerance=share)
-        dual = replace(dual, row_tolerance=0.0, cone_tolerance=0.0)
-        for system in (dual, loose) if dual.curved else (dual,):
-            for found in _solutions(system, z, *dual_units):
-                candidates.append(systems.as_given(found))
-                if fault_in_multipliers(systems, point, candidates[-1]) is None:
-                    return (point, candidates[-1]), True
+        made = True
+        for found in _multipliers(systems.of_multipliers(point), z, *dual_units):
+            candidates.append(systems.as_given(found))
+            if fault_in_multipliers(systems, point, candidates[-1]) is None:
+                return (point, candidates[-1]), True
     return (x if best is None else best, candidates[min(1, len(candidates) - 1)]), False
 
 

@@ -30,7 +30,6 @@ ROUNDING = 128 * UNIT_ROUNDOFF  # of a row's terms, besides one rounding for eac
 CONE_TOLERANCE = 1e-7  # of an entry of a curved cone, at the point
 # Of the terms of a reduced cost. In a fit to Unix times, the whole slope is 1e-9 of its terms.
 COST_TOLERANCE = 1e-13
-SEMIDEFINITE_COST_TOLERANCE = 1e-8  # multipliers that are matrices can seldom be mended further
 RESIDUE = 1e-15  # a constant this much smaller than the rest may be what rounding left of 0
 _LARGEST_RESIDUE = 1e-12  # that a point may take for 0
 _LARGEST_DATUM = 1e7  # that leaves residue: a larger constant may stand for "no limit"
@@ -274,7 +273,7 @@ class Systems:
             leeway=np.concatenate([ROUNDING * terms, padding]),
             least=np.where(curves, -np.inf, system.least),
             most=np.where(curves, np.inf, system.most),
-            row_tolerance=SEMIDEFINITE_COST_TOLERANCE if program.cones.psd else COST_TOLERANCE,
+            row_tolerance=COST_TOLERANCE,
         )
 
     @cached_property

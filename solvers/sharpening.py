@@ -10,13 +10,15 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..proofs.curved import Run, moved_in, sizes_in_cones
-from ..proofs.systems import System
+from ..proofs.systems import UNIT_ROUNDOFF, System
 from ..rules.cones import from_triangle, triangle
 from ..terms.table import Array
 from .kkt import scaled
 
 NEAR = 1e-8  # of the terms of a reduced cost: from here a few steps are enough
 _MOST_ROUNDS, _MOST_ITERATIONS = 6, 500
+_MOST_DENSE_WORK, _MOST_ENTRIES = 1e9, 5e6
+_DAMPING = 1e-3  # of the largest miss, as in the Levenberg-Marquardt method
 _TIGHT = 1e-6  # with a smaller share to spare, a row or a cone is kept from getting worse
 
 Move = Callable[[Array], Array]  # a symmetric linear map, from a step to a change of entries
@@ -57,7 +59,13 @@ def _sizes(runs: tuple[Run, ...], z: Array) -> Array:
 
 
 def _step(G: Array, wanted: Array, move: Move) -> Array:
+    """Least squares. Degenerate programs make it ill conditioned, so LSQR is only for large ones."""
     transposed, largest = G.T.tocsr(), np.abs(wanted).max() or 1.0
+    if G.shape[0] ** 2 * G.shape[1] <= _MOST_DENSE_WORK and np.prod(G.shape) <= _MOST_ENTRIES:
+        jacobian = np.array([move(row) for row in G.toarray()])
+        values, vectors = np.linalg.eigh(jacobian @ jacobian.T)
+        damping = _DAMPING * largest + 8 * UNIT_ROUNDOFF * values[-1]
+        return move(vectors @ (wanted @ vectors / (np.abs(values) + damping)) @ jacobian)
     operator = LinearOperator(
         G.shape, lambda u: G @ move(u), lambda w: move(transposed @ w), dtype=float
     )

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..proofs.curved import Run, moved_in, sizes_in_cones
-from ..proofs.systems import UNIT_ROUNDOFF, System
-from ..rules.cones import from_triangle, triangle
-from ..terms.table import Array
-from .kkt import scaled
+from ...proofs.check.answers.curved import Run, moved_in, sizes_in_cones
+from ...proofs.check.answers.systems import UNIT_ROUNDOFF, System
+from ...rules.declaring.cones import from_triangle, triangle
+from ...terms.table import Array
+from ..scaling.kkt import scaled
 
 NEAR = 1e-8  # of the terms of a reduced cost: from here a few steps are enough
 _MOST_ROUNDS, _MOST_ITERATIONS = 6, 500

@@ -5,13 +5,13 @@ import operator
 import numpy as np
 import scipy.sparse as sp
 
-from ..proofs.check.matrices import cones_of
 from ..rules.declaring.cones import KINDS, block_of, oracles_of
 from ..terms.errors import ModelError
 from ..terms.evaluation.linear import Layout, LinearForm
 from ..terms.operators import OBJECTIVE_SQUARE
 from ..terms.table import Array
 from ..terms.term import PRODUCTS, Term, symbols, walk
+from .arrangement import cones_of
 from .expansion import Expansion
 from .program import Program
 

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..proofs.check.answers.outcome import whole_statement_rewrites
 from ..rules.declaring.cones import Cone
 from ..rules.library import Library
 from ..rules.rewrites.identity import Rule
-from ..rules.rewrites.step import Step
+from ..rules.rewrites.step import Step, whole_statement_rewrites
 from ..terms import operators as ops
 from ..terms.evaluation.evaluate import Values, evaluate, value_of
 from ..terms.table import Array, dense

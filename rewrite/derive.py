@@ -2,14 +2,15 @@
 
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..proofs.changes.logarithms import can_take_logarithm, in_logarithms, logarithm_of
+from ..proofs.changes.chain import UNCHANGED, Chain
+from ..proofs.changes.change import Change
+from ..proofs.changes.kinds import KINDS
 from ..proofs.format.model import Model, Reading
 from ..rules.conditions import is_assertion
 from ..rules.library import Library
@@ -18,7 +19,7 @@ from ..rules.rewrites.identity import Rule
 from ..rules.rewrites.step import Step, in_order
 from ..terms import operators as ops
 from ..terms.errors import DCPError
-from ..terms.term import Term, symbols, walk
+from ..terms.term import Term, walk
 from .engine.analysis import Analysis, current_sign, either_sign
 from .search.carrying import has_accurate_rows
 from .search.cones import cone_rank
@@ -39,6 +40,7 @@ class Derivation:
     preparation: tuple[Step, ...]  # how the model as written leads to the reading
     accounts: tuple[Step, ...]  # one for each statement of the reading, then for each domain kept
     analysis: Analysis
+    changes: Chain = UNCHANGED  # those among the preparation
 
     @property
     def solved(self) -> list[Term]:
@@ -52,17 +54,17 @@ class Derivation:
         return list(dict.fromkeys([*assumed_in(self.accounts), *self.written.preconditions]))
 
     @property
-    def logarithms(self) -> dict[Term, Term]:
-        changes = [step for step in self.preparation if step.claim == "substitutes"]
-        return {
-            old: new
-            for step in changes
-            for old, new in zip(step.terms, step.introduces, strict=True)
-        }
-
-    @property
     def is_for_current_values(self) -> bool:
         return self.preparation[0].claim == "fixes"
+
+    def preceded_by(self, changes: Sequence[Change], written: Reading) -> "Derivation":
+        """The derivation of the problem that these changes start from."""
+        return replace(
+            self,
+            written=written,
+            preparation=(*(change.step for change in changes), *self.preparation),
+            changes=Chain((*changes, *self.changes)),
+        )
 
 
 @dataclass
@@ -73,6 +75,14 @@ class Refusal(Exception):
     position: int  # among the reading's statements
     domain: Term | None  # set if it is one of that statement's domains that failed
     failure: NotFound
+    changes: Chain = UNCHANGED  # the required ones, which led to the reading
+
+    @property
+    def written(self) -> Reading:
+        if not self.changes:
+            return self.reading
+        model = self.changes.links[0].before
+        return Reading(model, model.like_constraints())
 
     @property
     def members(self) -> list[int]:
@@ -99,36 +109,63 @@ def derive(
     limits: Limits,
     observe: Observer | None = None,
 ) -> Derivation:
-    """In the model's own variables if that can be done, and else in the logarithms of some."""
-    for rule in (model.rule, *["T9"] * any(map(is_assertion, model.constraints))):
-        if not library.allows(rule):
-            raise DCPError(f"this problem needs rule {rule}, which the library lacks")
-    effort = Effort(limits, brief_if_positive=library.allows("log-variables"), observe=observe)
+    """After the changes that the model requires, and after others only if it is refused."""
+    _require_rule(model.rule, library)
+    if any(map(is_assertion, model.constraints)):
+        _require_rule("T9", library)
+    required, optional, changed = [], [], model
+    for kind in KINDS.values():
+        if step := kind.required(changed):
+            _require_rule(kind.rule, library)
+            required.append(kind(step, changed))
+            changed = required[-1].after
+        elif library.allows(kind.rule):
+            optional.append(kind)
+    try:
+        found = _derive_or_change(changed, optional, library, Effort(limits, observe=observe))
+    except Refusal as refusal:
+        refusal.changes = Chain(tuple(required))
+        raise
+    if not required:
+        return found
+    return found.preceded_by(required, Reading(model, model.like_constraints()))
+
+
+def _require_rule(rule: str, library: Library) -> None:
+    if not library.allows(rule):
+        raise DCPError(f"this problem needs rule {rule}, which the library lacks")
+
+
+def _derive_or_change(
+    model: Model, kinds: Sequence[type[Change]], library: Library, effort: Effort
+) -> Derivation:
+    """A search that gave way to a change is run in full if no change helps."""
+    effort.gives_way_to = kinds
     try:
         return _derive(model, library, effort)
     except Refusal as refusal:
-        was_brief, effort.brief_if_positive = effort.was_brief, False
-        found = (
-            _in_logarithms(refusal, library, effort) if library.allows("log-variables") else None
-        )
+        was_brief, effort.gives_way_to = effort.was_brief, ()
+        found = _after_a_change(refusal, kinds, library, effort)
         if found is None and not was_brief:
             raise
     return found or _derive(model, library, effort)
 
 
-def _in_logarithms(refusal: Refusal, library: Library, effort: Effort) -> Derivation | None:
-    """Of all the positive variables; or else of just those in the statement that failed."""
+def _after_a_change(
+    refusal: Refusal, kinds: Sequence[type[Change]], library: Library, effort: Effort
+) -> Derivation | None:
+    """Where a changed problem is refused in turn, the later kinds are tried on it."""
     reading = refusal.reading
-    blamed = [v for v in symbols([reading.statements[refusal.position]]) if not v.fixed]
-    if not any(can_take_logarithm(variable, reading) for variable in blamed):
-        return None
-    positive = tuple(v for v in reading.variables if can_take_logarithm(v, reading))
-    for variables in dict.fromkeys([positive, tuple(filter(set(blamed).__contains__, positive))]):
-        logarithms = {variable: logarithm_of(variable) for variable in variables}
-        with suppress(Refusal):
-            found = _derive(in_logarithms(reading.model, logarithms), library, effort)
-            change = Step("log-variables", "substitutes", variables, (), tuple(logarithms.values()))
-            return replace(found, written=reading, preparation=(change, *found.preparation))
+    found: Derivation | None
+    for at, kind in enumerate(kinds):
+        for step in kind.candidates(reading, reading.statements[refusal.position]):
+            change = kind(step, reading.model)
+            try:
+                found = _derive(change.after, library, effort)
+            except Refusal as further:
+                found = _after_a_change(further, kinds[at + 1 :], library, effort)
+            if found is not None:
+                return found.preceded_by([change], reading)
     return None
 
 

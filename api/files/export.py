@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from ..canon.arrangement import column_numbers
 from ..canon.program import Answer, Program
 from ..pipeline.compiled import Compiled
 from ..pipeline.solution import Solution
-from ..proofs.check.answers.outcome import whole_statement_rewrites
-from ..proofs.check.matrices import column_numbers
 from ..proofs.format.writer import write_atomically
+from ..rules.rewrites.step import whole_statement_rewrites
 from ..terms.errors import ModelError
 from ..terms.operators import MAXIMIZE
 from ..terms.printing.text import show
@@ -50,9 +50,7 @@ def write_program(compiled: Compiled, path: Path) -> None:
 
     if ending != ".cbf":
         _warn_of_extremes(finite, path)
-    notes = []
-    if compiled.derivation.logarithms:
-        notes.append("A column named log_NAME is the logarithm of the variable NAME.")
+    notes = [change.file_note for change in compiled.derivation.changes]
     if has_objective and any(whole_statement_rewrites(compiled.derivation.accounts[0])):
         notes.append("The objective was transformed: the optimal points agree, the values may not.")
         warnings.warn(
@@ -99,12 +97,12 @@ def _with_finite_rows(program: Program) -> Program:
 def _column_names(compiled: Compiled) -> list[str]:
     derivation = compiled.derivation
     numbers, width = column_numbers(compiled.translation.columns)
-    logarithms = derivation.logarithms
+    shown = {variable: show(variable) for variable in derivation.written.variables}
     # Where two names clash the earlier keeps it, so the user's own come first.
-    written = {v: show(v) for v in derivation.written.variables if v in numbers}
+    written = {v: name for v, name in shown.items() if v in numbers}
     already_safe = {v: name for v, name in written.items() if _safe(name) == name}
     stems = already_safe | written
-    stems |= {log: f"log_{show(variable)}" for variable, log in logarithms.items()}
+    stems |= {v: name for v, name in derivation.changes.names(shown).items() if v in numbers}
     stems |= {v: f"aux{at}" for at, v in enumerate(v for v in numbers if v not in stems)}
     wanted: dict[int, str] = {}
     for variable, stem in stems.items():

@@ -14,7 +14,7 @@ class Compiled:
         self.derivation = derivation
         self._values = values_of(derivation.written)
         self._expand()
-        self._program = self.assembly.program()
+        self._program: Program | None = None
 
     def _expand(self) -> None:
         self.expanded = Expanded(self.derivation)
@@ -22,7 +22,7 @@ class Compiled:
         found, columns = self.derivation, self.expanded.expansion.variables
         models = tuple(step for step in self.expanded.steps if step.claim == "disciplines")
         self.translation = Translation(
-            found.written, found.accounts, found.logarithms, columns, found.analysis.library, models
+            found.written, found.accounts, found.changes, columns, found.analysis.library, models
         )
         self.open_set = OpenSet(self.translation, self.expanded.expansion.statements)
 
@@ -32,5 +32,7 @@ class Compiled:
         if not same_values(values, self._values):
             if self.expanded.expansion.reads_parameters:
                 self._expand()
-            self._program, self._values = self.assembly.program(), values
+            self._program, self._values = None, values
+        if self._program is None:
+            self._program = self.assembly.program()
         return self._program

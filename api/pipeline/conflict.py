@@ -102,7 +102,8 @@ def _bounds_relied_on(
     derivation = solution.derivation
     first = int(derivation.reading.model.objective is not None)
     groups = zip(derivation.reading.groups, derivation.accounts[first:], strict=False)
-    accounts = [account for group, account in groups if not set(kept).isdisjoint(group)]
+    stating = {new for at in kept for new in derivation.changes.successors(at)}
+    accounts = [account for group, account in groups if not stating.isdisjoint(group)]
     owned = np.concatenate([np.zeros(0, dtype=int), *rows.values()])
     of_graphs = np.setdiff1d(np.arange(solution.program.b.size), owned)
     if not _still_infeasible(solution, {**rows, -1: of_graphs}, kept):

@@ -61,7 +61,7 @@ class Prover:
             return self._with_sets(derive(self._model, self.library, self.limits))
         except Refusal as refusal:
             self._general = refusal
-            return self._derive_for_values(refusal.reading, refusal)
+            return self._derive_for_values(refusal.written, refusal)
         except DCPError as error:
             return Verdict("invalid", str(error))
 

@@ -24,8 +24,10 @@ from .verdict import Counterexample, Verdict, label
 def refused(
     refusal: Refusal, constraints: Sequence[Constraint], library: Library, limits: Limits
 ) -> Verdict:
-    reading, members = refusal.reading, refusal.members
-    subject = label(members[0], constraints[members[0]]) if members else "the objective"
+    reading, members = refusal.reading, refusal.changes.origins(refusal.members)
+    subject = "a constraint of the reformulated problem" if refusal.members else "the objective"
+    if members:
+        subject = label(members[0], constraints[members[0]])
     statement = reading.statements[refusal.position]
     lines = [f"{subject} could not be shown convex"]
     if refusal.domain is not None:
@@ -39,7 +41,7 @@ def refused(
         whole = part
     pointer = " " * whole.index(part) + "^" * len(part)
     lines += [f"    {whole}", f"    {pointer} {offence.reason} (rule {offence.rule})"]
-    triple = counterexample(reading)
+    triple = counterexample(refusal.written)
     found = _in_users_terms(triple) if triple else None
     lines.append(str(found) if found else _why_the_search_ended(refusal.failure.limit, limits))
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))

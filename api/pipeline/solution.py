@@ -8,6 +8,7 @@ import numpy as np
 
 from ..canon import duals
 from ..canon.program import Answer, Program
+from ..proofs.changes.chain import Multipliers
 from ..rules.declaring.sets import MEMBER
 from ..rules.rewrites.step import Step
 from ..terms.evaluation.evaluate import Values
@@ -49,15 +50,17 @@ class Solution:
         if not self.outcome.attained:
             warnings.warn(
                 "the optimal value is approached but not attained; the point is near it",
-                stacklevel=3,
+                stacklevel=4,
             )
         elif point is not None and answer.y is not None:
             self._publish_duals(constraints, self._translation.unpack(answer.x), answer.y)
 
     def direction(self) -> Values:
-        """How each variable, or its logarithm, moves along the ray of an unbounded answer."""
-        moves, logarithms = self._translation.unpack(self.answer.ray), self.derivation.logarithms
-        return {v: moves[logarithms.get(v, v)] for v in self.derivation.written.variables}
+        """Nonzero in the entries that move along the ray of an unbounded answer."""
+        unpack, answer = self._translation.unpack, self.answer
+        point = None if answer.x is None else unpack(answer.x)
+        moves = self.derivation.changes.direction(unpack(answer.ray), point)
+        return {variable: moves[variable] for variable in self.derivation.written.variables}
 
     def _groups(self) -> Iterator[tuple[Sequence[int], Step, list[slice]]]:
         """Each group of constraints, with its step and the rows that state it."""
@@ -70,11 +73,19 @@ class Solution:
             yield group, account, [assembly.rows[position] for position in own]
 
     def rows_of_constraints(self) -> dict[int, Array]:
+        """By their positions as written. The rows that a change added belong to none."""
         found: dict[int, Array] = {}
         for group, _, stretches in self._groups():
             rows = np.concatenate([np.arange(0), *(np.arange(s.start, s.stop) for s in stretches)])
             found.update(zip(group, np.split(rows, len(group)), strict=True))
-        return found
+        written = {}
+        for position in range(len(self.derivation.written.model.constraints)):
+            parts = [
+                found[at] for at in self.derivation.changes.successors(position) if at in found
+            ]
+            if parts:
+                written[position] = np.concatenate(parts)
+        return written
 
     def _unshared(self, point: Values, y: Array) -> Array:
         columns = binding_columns(self.derivation, point, self._assembly.layout)
@@ -88,6 +99,17 @@ class Solution:
         return unshared(self.program, self.answer.x, y, np.concatenate(bounds), columns)
 
     def _publish_duals(self, constraints: Sequence[Constraint], point: Values, y: Array) -> None:
+        found = self.derivation.changes.multipliers(self._multipliers(point, y), point)
+        for position, entries in found.items():
+            constraint = constraints[position]
+            if entries is None:
+                warnings.warn(f"{constraint} has no multiplier as written", stacklevel=5)
+            else:
+                constraint._dual = duals.as_cvxpy_gives(constraint.term, entries)
+
+    def _multipliers(self, point: Values, y: Array) -> Multipliers:
+        """Of the constraints that the changes lead to."""
+        found: Multipliers = {}
         library, scale = self.derivation.analysis.library, np.array(1.0)
         if any(step.claim == "replaces" for step in self.derivation.accounts):
             y = self._unshared(point, y)
@@ -100,8 +122,5 @@ class Solution:
             entries = duals.multiplier(account, y[stretches[0]], scale, point, library)
             missing = np.isnan(entries).any()
             for member, own in zip(group, entries if len(group) > 1 else [entries], strict=True):
-                constraint = constraints[member]
-                if missing and np.isnan(own).any():
-                    warnings.warn(f"{constraint} has no multiplier as written", stacklevel=4)
-                else:
-                    constraint._dual = duals.as_cvxpy_gives(constraint.term, own)
+                found[member] = None if missing and np.isnan(own).any() else own
+        return found

@@ -1,7 +1,5 @@
 """Run the solvers until an answer serves for the problem as written."""
 
-import math
-import time
 from dataclasses import replace
 
 from ..canon.program import Answer, Program
@@ -14,9 +12,11 @@ from .witness import WitnessSearch
 _SAME_VALUE = 1e-9  # relative
 
 
-def solved(compiled: Compiled, solver: str | None, settings: Settings) -> Solution:
-    program, open_set, tried = compiled.program(), compiled.open_set, []
-    deadline = time.monotonic() + (settings.time_limit or math.inf)
+def solve_closure(
+    compiled: Compiled, program: Program, solver: str | None, settings: Settings
+) -> Solution:
+    """With strict inequalities taken as weak. A solver whose answer fails the test hands over."""
+    open_set, tried = compiled.open_set, []
     if (condition := open_set.ruled_out()) is not None:
         note = f"the model's bounds leave no room for {condition}"
         empty = Answer("infeasible", driver.choose(program, solver), notes=[note])
@@ -27,14 +27,20 @@ def solved(compiled: Compiled, solver: str | None, settings: Settings) -> Soluti
         return tried[-1].outcome.fault
 
     answer = driver.solve(program, solver, settings, fault_as_written)
-    is_feasible = answer.status.startswith(("optimal", "unbounded")) and answer.x is not None
-    if is_feasible and open_set.conditions:
-        search = WitnessSearch(open_set, program, deadline)
-        found = _for_open_set(compiled, program, answer, search)
-        answer = replace(found, seconds=answer.seconds + search.seconds)
-    elif tried and tried[-1].answer is answer:
+    if tried and tried[-1].answer is answer:
         return tried[-1]
     return Solution(compiled, program, answer)
+
+
+def check_open_set(compiled: Compiled, closure: Solution, deadline: float) -> Solution:
+    """The answer stands only if the strict inequalities and divisors leave some point feasible."""
+    program, answer = closure.program, closure.answer
+    is_feasible = answer.status.startswith(("optimal", "unbounded")) and answer.x is not None
+    if not (is_feasible and compiled.open_set.conditions):
+        return closure
+    search = WitnessSearch(compiled.open_set, program, deadline)
+    found = _for_open_set(compiled, program, answer, search)
+    return Solution(compiled, program, replace(found, seconds=answer.seconds + search.seconds))
 
 
 def _for_open_set(

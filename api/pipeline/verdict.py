@@ -66,8 +66,8 @@ def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
         conditions = [make(EQ, (p, data(p.attr.value))) for p in parameters]
         names = ", ".join(map(show, parameters))
         lines = [f"conditional: the model is convex for the values that {names} now have"]
-    if derivation.logarithms:
-        lines[0] += " in the logarithms of " + ", ".join(map(show, derivation.logarithms))
+    if derivation.changes:
+        lines[0] += " " + ", and ".join(change.phrase() for change in derivation.changes)
     for step in derivation.accounts:
         if step.claim == "replaces" and step.terms[0] is not step.terms[1]:
             lines += [f"    {show(step.terms[0])}", f"      is solved as  {show(step.terms[1])}"]

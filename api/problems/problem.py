@@ -1,12 +1,12 @@
 """Problems: verify, compile, solve and certify."""
 
+import math
+import time
 import warnings
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..canon.program import Program
 from ..modelling.objectives import Objective
@@ -14,11 +14,12 @@ from ..pipeline.compiled import Compiled
 from ..pipeline.conflict import Diagnosis, conflict, runaway
 from ..pipeline.prover import Prover, values_of
 from ..pipeline.solution import Solution, SolverStats
-from ..pipeline.solving import solved
+from ..pipeline.solving import check_open_set, solve_closure
 from ..pipeline.verdict import Verdict
 from ..proofs.certificate import Certificate
 from ..proofs.check.outside import assumptions, outside_items
 from ..proofs.format.model import Model
+from ..rewrite.derive import Derivation
 from ..rewrite.expand import conclusion
 from ..rewrite.search.effort import Limits
 from ..rules.library import Library, default_rules
@@ -29,20 +30,11 @@ from ..solvers.running.settings import Settings
 from ..terms.errors import ModelError
 from ..terms.evaluation.evaluate import Values
 from ..terms.expressions.constraint import Constraint
-from ..terms.expressions.expression import is_plain_sympy, owners
-from ..terms.expressions.leaves import Constant, Parameter, Variable
-from ..terms.printing.latex import latex
-from ..terms.term import PARAMETER, VARIABLE, Term
-
-# Why each of these is refused. Those with no reason ask for what happens anyway.
-_CVXPY_FLAGS = {
-    "gp": None,
-    "ignore_dpp": None,
-    "enforce_dpp": None,
-    "canon_backend": None,
-    "qcp": "bisect on a parameter to solve a quasiconvex problem",
-    "requires_grad": "solutions are not differentiated",
-}
+from ..terms.expressions.expression import owners
+from ..terms.expressions.leaves import Parameter, Variable
+from ..terms.term import PARAMETER, VARIABLE
+from .arguments import read_model, require_time_limit, solver_options
+from .printing import as_latex, as_text
 
 
 class Problem:
@@ -59,13 +51,9 @@ class Problem:
         rules: Library | None = None,
         limits: Limits | None = None,
     ) -> None:
-        if objective is not None and not isinstance(objective, Objective):
-            raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
-        objective, listed, self._symbols = _without_sympy(objective, _as_list(constraints))
-        self._objective, self._constraints = objective, _as_constraints(listed)
-
+        self._objective, self._constraints, self._symbols = read_model(objective, constraints)
         terms = tuple(constraint.term for constraint in self._constraints)
-        self._model = Model(None if objective is None else objective.term, terms)
+        self._model = Model(None if self._objective is None else self._objective.term, terms)
         self._prover = Prover(
             self._model, self._constraints, rules or default_rules(), limits or Limits()
         )
@@ -156,14 +144,20 @@ class Problem:
         outside = outside_items(self._model, steps, self._prover.library)
         return Certificate(self._model, steps, values, program, assumes=assumptions(outside))
 
-    def _compile(self) -> Compiled:
+    def _derive(self) -> Derivation:
         if self._stand_ins:
             unset = [p for p in self.parameters() if p.value is None or p in self._stand_ins]
             raise ModelError(f"the data must give {', '.join(p.name() for p in unset)}")
-        derivation = self._prover.derivation()
+        return self._prover.derivation()
+
+    def _expand(self, derivation: Derivation) -> Compiled:
+        """The expansion is kept for as long as its derivation is."""
         if self._compiled is None or self._compiled.derivation is not derivation:
             self._compiled = Compiled(derivation)
         return self._compiled
+
+    def _compile(self) -> Compiled:
+        return self._expand(self._derive())
 
     def compile(self, solver: str | None = None) -> Program:
         """The program that the solver gets: sparse `.A`, and `.cone_class`."""
@@ -187,23 +181,29 @@ class Problem:
         from one that falls short. Simple implementations go to BARRIER or CUTTING_PLANE.
         Other keywords are options of the first solver.
         """
-        for flag in _CVXPY_FLAGS.keys() & options.keys():
-            if options.pop(flag) and _CVXPY_FLAGS[flag]:
-                raise ModelError(f"{flag}=True is not supported: {_CVXPY_FLAGS[flag]}")
-        if time_limit is not None and not time_limit > 0:
-            raise ModelError("time_limit must be a positive number of seconds")
-        compiled, previous = self._compile(), self._solution.answer if self._solution else None
+        options = solver_options(options)
+        require_time_limit(time_limit)
+        previous = self._solution.answer if self._solution else None
         settings = Settings(time_limit, verbose, warm_start, previous, options)
-        self._solution = solved(compiled, solver, settings)
-        answer = self._solution.answer
+
+        derivation = self._derive()
+        compiled = self._expand(derivation)
+        program = compiled.program()  # assembled for the parameters' current values
+        deadline = time.monotonic() + (time_limit or math.inf)
+        closure = solve_closure(compiled, program, solver, settings)
+        solution = check_open_set(compiled, closure, deadline)
+        self._report(solution)
+        return self.value
+
+    def _report(self, solution: Solution) -> None:
+        self._solution, answer = solution, solution.answer
         self.solver_stats = SolverStats(
             answer.solver, answer.seconds, answer.iterations, tuple(answer.notes), answer.gap
         )
-        self._status, self._value = self._solution.outcome.status, self._solution.outcome.value
-        self._solution.publish(self._constraints)
+        self._status, self._value = solution.outcome.status, solution.outcome.value
+        solution.publish(self._constraints)
         if answer.status.endswith("_inaccurate"):
-            warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=2)
-        return self.value
+            warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=3)
 
     def certificate(self) -> Certificate:
         """The derivation, the program once all parameters have values, and a checked answer."""
@@ -232,56 +232,7 @@ class Problem:
         write_program(self._compile(), Path(path))
 
     def __repr__(self) -> str:
-        shown = [str(constraint) for constraint in self._constraints[:20]]
-        shown += [f"and {len(self._constraints) - 20} more"] * (len(self._constraints) > 20)
-        goal = str(self._objective or "find a point")
-        return goal + ("\nsubject to " + "\n           ".join(shown) if shown else "")
+        return as_text(self._objective, self._constraints)
 
     def _repr_latex_(self) -> str:
-        goal = r"\text{find a point} &"
-        if self._objective is not None:
-            term = self._objective.term
-            goal = rf"\text{{{term.op.name}}} & {latex(term.args[0])}"
-        shown = [latex(constraint.term) for constraint in self._constraints[:20]]
-        shown += [rf"\text{{and {len(self._constraints) - 20} more}}"] * (
-            len(self._constraints) > 20
-        )
-        rows = [goal, *(r"\text{subject to}" * (not at) + f" & {s}" for at, s in enumerate(shown))]
-        return r"$$\begin{array}{ll}" + r" \\ ".join(rows) + r"\end{array}$$"
-
-
-def _as_list(given: Iterable[Any] | None) -> list[Any]:
-    lone = is_plain_sympy(given) and not isinstance(given, Iterable)
-    if lone or isinstance(given, Constraint | Term | bool):
-        raise ModelError("constraints must be a list; put this one in brackets")
-    return list(given if given is not None else ())
-
-
-def _without_sympy(
-    objective: Objective | None, given: list[Any]
-) -> tuple[Objective | None, list[Any], dict[Any, Variable]]:
-    """The statements with plain SymPy translated, and the variable of each symbol."""
-    plain = None if objective is None else objective.plain
-    if plain is None and not any(type(c) is not Constraint and is_plain_sympy(c) for c in given):
-        return objective, given, {}
-    from ..modelling.symbolic import Translator
-
-    translator = Translator()
-    if objective is not None and plain is not None:
-        objective = type(objective)(translator.expression(plain))
-    listed = [made for at, c in enumerate(given) for made in translator.constraints(c, at)]
-    return objective, listed, translator.variables
-
-
-def _as_constraints(constraints: list[Any]) -> tuple[Constraint, ...]:
-    for position, constraint in enumerate(constraints):
-        if type(constraint) is Constraint:
-            continue
-        if isinstance(constraint, Term) and constraint.op.sort == "constraint":
-            constraints[position] = Constraint(constraint)
-        elif isinstance(constraint, bool | np.bool_):  # a comparison of plain numbers
-            constraints[position] = Constant(0) <= (0 if constraint else -1)
-        elif not isinstance(constraint, Constraint):
-            kind = type(constraint).__name__
-            raise ModelError(f"constraint {position} is a {kind}, not a comparison of expressions")
-    return tuple(constraints)
+        return as_latex(self._objective, self._constraints)

@@ -11,13 +11,14 @@ from functools import partial
 
 import numpy as np
 
+from ..canon.arrangement import column_numbers
 from ..modelling.objectives import Maximize, Minimize
 from ..problems.problem import Problem
 from ..proofs.certificate import Certificate
-from ..proofs.changes.logarithms import in_logarithms
+from ..proofs.changes.chain import Chain
+from ..proofs.changes.logarithms import Logarithms
 from ..proofs.check.checker import check_certificate, require_declared_assumptions
 from ..proofs.check.inference import blaming, check_step, require
-from ..proofs.check.matrices import column_numbers
 from ..proofs.check.report import Report
 from ..proofs.format.model import Model, Reading
 from ..rules.library import Library
@@ -157,13 +158,13 @@ def _point(stored: Certificate, x: Array) -> Values:
     frame = {step.claim: step for step in stored.steps[-1].premises}
     require("gathers" in frame, "its variables cannot be found without a gathering step")
     model: Model = stored.model.with_values() if "fixes" in frame else stored.model
-    logarithms = {}
-    if change := frame.get("substitutes"):
-        logarithms = dict(zip(change.terms, change.introduces, strict=True))
-        model = in_logarithms(model, logarithms)
+    changes = Chain()
+    if step := frame.get("substitutes"):  # the one change that format 1 knows
+        change = Logarithms(step, model)
+        changes, model = Chain((change,)), change.after
     reading = Reading(model, frame["gathers"].groups, frame["gathers"].rule == "like-terms")
     numbers, _ = column_numbers(reading.variables)
-    point = {variable: x[columns] for variable, columns in numbers.items()}
-    for variable, logarithm in logarithms.items():
-        point[variable] = np.exp(point.pop(logarithm))
+    point = changes.values({variable: x[columns] for variable, columns in numbers.items()})
+    for variable in step.introduces if step else ():
+        del point[variable]
     return point

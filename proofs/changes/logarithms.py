@@ -1,14 +1,93 @@
 """The change of variables that makes a geometric program convex."""
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
 import numpy as np
 
 from ...rules.atoms.exponential import exp
+from ...rules.rewrites.step import Step
+from ...terms.evaluation.evaluate import Values
 from ...terms.operators import TAKE
+from ...terms.printing.text import show
 from ...terms.symbol import Symbol
-from ...terms.term import VARIABLE, Term, leaf, make, walk
+from ...terms.term import VARIABLE, Term, leaf, make, symbols, walk
 from ..format.model import Model, Reading
+from .change import CLAIM, Change, Words
 
 _ROUNDING = 1e-14
+
+
+class Logarithms(Change):
+    """Each of the step's terms, a positive variable, becomes `exp` of one that it introduces."""
+
+    rule = "log-variables"
+    keeps_calls = True
+    file_note = "A column named log_NAME is the logarithm of the variable NAME."
+
+    @classmethod
+    def candidates(cls, reading: Reading, refused: Term) -> Iterator[Step]:
+        """All the positive variables; or else just those in the statement that failed."""
+        blamed = set(_variables_in(refused))
+        if not any(can_take_logarithm(variable, reading) for variable in blamed):
+            return
+        positive = tuple(v for v in reading.variables if can_take_logarithm(v, reading))
+        for variables in dict.fromkeys([positive, tuple(v for v in positive if v in blamed)]):
+            yield Step(cls.rule, CLAIM, variables, introduces=tuple(map(logarithm_of, variables)))
+
+    @classmethod
+    def is_promising(cls, reading: Reading, statement: Term) -> bool:
+        return all(can_take_logarithm(v, reading) for v in _variables_in(statement))
+
+    @classmethod
+    def fault_in(cls, step: Step, reading: Reading) -> str | None:
+        if not len(step.terms) == len(step.introduces) == len({*step.terms}) > 0:
+            return "it is malformed"
+        variables = set(reading.variables)
+        for variable, new in zip(step.terms, step.introduces, strict=True):
+            if variable not in variables:
+                return f"{variable} is not a variable"
+            if not can_take_logarithm(variable, reading):
+                return f"{variable} is not shown positive"
+            if not is_logarithm(new, variable):
+                return f"{new} is not its logarithm"
+        return None
+
+    @property
+    def _logarithms(self) -> dict[Term, Term]:
+        return dict(zip(self.step.terms, self.step.introduces, strict=True))
+
+    def new_problem(self) -> Model:
+        """`x` becomes `exp(u)`, and `x[i]` becomes `exp(u[i])`."""
+        logarithms = self._logarithms
+        new = {variable: make(exp, (log,)) for variable, log in logarithms.items()}
+        for term in walk(self.before.roots):
+            if term.op is TAKE and term.args[0] in logarithms:
+                new[term] = make(exp, (make(TAKE, (logarithms[term.args[0]],), term.attr),))
+        return self.before.replacing(new)
+
+    def values(self, point: Values) -> Values:
+        return {variable: np.exp(point[log]) for variable, log in self._logarithms.items()}
+
+    def radii(self, point: Values, moves: Values) -> Values:
+        return {v: np.exp(point[log]) * np.expm1(moves[log]) for v, log in self._logarithms.items()}
+
+    def direction(self, ray: Values, point: Values | None) -> Values:
+        return {variable: ray[log] for variable, log in self._logarithms.items()}
+
+    @classmethod
+    def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
+        return "Logarithms ", *listed(step.introduces), " take the place of ", *listed(step.terms)
+
+    @classmethod
+    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
+        pairs = zip(step.terms, step.introduces, strict=False)
+        return {log: f"log_{known.get(variable, '')}" for variable, log in pairs}
+
+    def phrase(self) -> str:
+        return "in the logarithms of " + ", ".join(map(show, self.step.terms))
+
+
+CHANGE = Logarithms
 
 
 def can_take_logarithm(variable: Term, reading: Reading) -> bool:
@@ -35,10 +114,5 @@ def is_logarithm(candidate: Term, variable: Term) -> bool:
     return plain and all(np.allclose(*pair, rtol=_ROUNDING, atol=0) for pair in bounds)
 
 
-def in_logarithms(model: Model, logarithms: dict[Term, Term]) -> Model:
-    """`x` becomes `exp(u)`, and `x[i]` becomes `exp(u[i])`."""
-    new = {variable: make(exp, (log,)) for variable, log in logarithms.items()}
-    for term in walk(model.roots):
-        if term.op is TAKE and term.args[0] in logarithms:
-            new[term] = make(exp, (make(TAKE, (logarithms[term.args[0]],), term.attr),))
-    return model.replacing(new)
+def _variables_in(statement: Term) -> list[Term]:
+    return [symbol for symbol in symbols([statement]) if not symbol.fixed]

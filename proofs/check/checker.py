@@ -71,7 +71,7 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
         columns, accounts = replay.expansion.variables, tuple(replay.accounts)
         models = tuple(step for step in certificate.steps if step.claim == "disciplines")
         translation = Translation(
-            replay.written, accounts, replay.logarithms, columns, library, models
+            replay.written, accounts, replay.changes, columns, library, models
         )
         open_set = OpenSet(translation, replay.expansion.statements)
         fault = open_set.fault_in(program, answer) or _fault_in_outcome(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...canon.arrangement import column_numbers, cones_of
 from ...canon.expansion import Expansion
-from ...canon.program import Cones, Program
-from ...rules.declaring.cones import KINDS, Block, block_of
+from ...canon.program import Program
+from ...rules.declaring.cones import KINDS, block_of
 from ...terms.errors import CertificateError
 from ...terms.evaluation.evaluate import Values, evaluate, magnitudes
 from ...terms.table import Array, dense
@@ -13,19 +14,6 @@ from .inference import blaming
 
 # The two values may differ by this fraction of the sum of the sizes of their terms.
 TOLERANCE = 1e-10
-
-
-def column_numbers(variables: list[Term]) -> tuple[dict[Term, Array], int]:
-    """The column of each entry of each variable, and how many columns there are."""
-    numbers, width = {}, 0
-    for variable in variables:
-        own = np.arange(variable.size).reshape(variable.shape)
-        if variable.attr.structure:
-            lower = np.tril_indices(variable.shape[0])
-            own[lower] = own.T[lower] = np.arange(lower[0].size)
-        numbers[variable] = own + width
-        width += int(own.max(initial=-1)) + 1
-    return numbers, width
 
 
 def _require(holds: object, reason: str) -> None:
@@ -76,18 +64,3 @@ def _compare(program: Program, x: Array, expected: Array, sizes: Array) -> None:
     if wrong.size:
         part = f"row {wrong[0] - 1}" if wrong[0] else "the objective"
         _require(False, f"{part} is not that of the expanded problem")
-
-
-def cones_of(blocks: list[Block]) -> Cones:
-    rows = {kind: sum(b.slack.size for b in blocks if b.kind == kind) for kind in KINDS}
-    each = {kind: tuple(n for b in blocks if b.kind == kind for n in b.cones) for kind in KINDS}
-    soc, psd = (tuple(map(int, each[kind])) for kind in ("soc", "psd"))
-    return Cones(
-        rows["zero"],
-        rows["nonneg"],
-        soc,
-        psd,
-        rows["exp"] // 3,
-        each["pow"],
-        tuple((b.oracle.name, b.slack.shape[0], b.slack.shape[1]) for b in blocks if b.oracle),
-    )

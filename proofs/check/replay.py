@@ -13,9 +13,11 @@ from ...rules.ruleset import graph_fact
 from ...terms import operators as ops
 from ...terms.table import Array
 from ...terms.term import DATA, VARIABLE, Term, symbols, walk
-from ..changes.logarithms import can_take_logarithm, in_logarithms, is_logarithm
+from ..changes.chain import Chain
+from ..changes.change import CLAIM
+from ..changes.kinds import KINDS
 from ..format.model import Model, Reading
-from .inference import blaming, check_step, require
+from .inference import Judgement, blaming, check_step, require
 
 _FRAME = (
     "equivalent",
@@ -25,7 +27,7 @@ _FRAME = (
     "unfolds",
     "disciplines",
     "fixes",
-    "substitutes",
+    CLAIM,
 )  # claims that only the conclusion uses
 # A semidefinite graph squares the sides of its arguments, however few entries those have.
 LONGEST_SEMIDEFINITE_SIDE = 5_000
@@ -44,15 +46,16 @@ class Replay:
         self._current = conclusion = steps[-1]
         self._queue = deque(conclusion.premises)
         self.conditions: list[Term] = []
-        self.logarithms: dict[Term, Term] = {}
+        self.changes = Chain()
         self.accounts: list[Step] = []
         self.expansion = Expansion(self)
         with blaming(self._place):
             rule = model.rule
             require((conclusion.rule, conclusion.claim) == (rule, "equivalent"), f"{rule} is due")
             require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
+            self._taken = set(symbols(model.roots))
             self.reading = self._read(model)
-            self._taken = set(symbols(model.roots)) | set(self.reading.variables)
+            self._taken.update(self.reading.variables)
             self._check_inferences([s for s in self._queue if s.claim != "disciplines"])
             self.solved = self._account_for_statements()
             if expanded:
@@ -77,24 +80,19 @@ class Replay:
     def _ahead(self, claim: str) -> bool:
         return bool(self._queue) and self._queue[0].claim == claim
 
-    def _take_logarithms(self, model: Model) -> Model:
-        step, reading = (
-            self._next("the change of variables"),
-            Reading(model, model.like_constraints()),
-        )
-        paired = len(step.terms) == len(step.introduces) == len({*step.terms}) > 0
-        require(step.rule == "log-variables" and paired and not step.premises, "it is malformed")
-        self.logarithms = dict(zip(step.terms, step.introduces, strict=True))
-        taken = set(reading.variables)
-        for variable, new in self.logarithms.items():
-            require(
-                variable in taken and variable not in step.introduces,
-                f"{variable} is not a variable",
-            )
-            require(can_take_logarithm(variable, reading), f"{variable} is not shown positive")
-            require(new not in taken and is_logarithm(new, variable), f"{new} is not its logarithm")
-            taken.add(new)
-        return in_logarithms(model, self.logarithms)
+    def _change(self, model: Model) -> Model:
+        step = self._next("the change of the problem")
+        require(step.rule in KINDS and not step.premises, "it is malformed")
+        require(all(change.rule != step.rule for change in self.changes), "it is repeated")
+        kind = KINDS[step.rule]
+        fault = kind.fault_in(step, Reading(model, model.like_constraints()))
+        require(fault is None, str(fault))
+        for new in (term for term in step.introduces if term.op is not DATA):
+            require(new.op is VARIABLE and new not in self._taken, f"{new} is not a new variable")
+            self._taken.add(new)
+        change = kind(step, model)
+        self.changes = Chain((*self.changes, change))
+        return change.after
 
     def _read(self, model: Model) -> Reading:
         self.written = Reading(model, model.like_constraints())
@@ -104,8 +102,14 @@ class Replay:
             plain = step.rule == "parameter-values" and not step.terms and not step.premises
             require(plain and model.with_values() != model, "it is not due")
             model = model.with_values()
-        if self._ahead("substitutes"):
-            model = self._take_logarithms(model)
+        for kind in KINDS.values():
+            if kind.required(model):
+                require(
+                    self._ahead(CLAIM) and self._queue[0].rule == kind.rule, f"{kind.rule} is due"
+                )
+                model = self._change(model)
+        while self._ahead(CLAIM):
+            model = self._change(model)
         return self._gather(model)
 
     def _gather(self, model: Model) -> Reading:
@@ -181,7 +185,9 @@ class Replay:
             "it is not due",
         )
         written, final = step.terms
-        needed = [("rewrites", step.terms)] * (final is not written) + [("valid", (final,))]
+        needed: list[Judgement] = [("valid", (final,))]
+        if final is not written:
+            needed.insert(0, ("rewrites", step.terms))
         require([(p.claim, p.terms) for p in step.premises] == needed, "its premises do not fit")
         require(set(symbols([final])) <= self._taken, "it brings in a new symbol")
         return final

@@ -9,10 +9,11 @@ from ...rules.library import default_rules
 from ...rules.rewrites.identity import Rule
 from ...rules.rewrites.step import Step
 from ...terms.term import Term
+from ..changes.change import CLAIM, Words
+from ..changes.kinds import KINDS
 from ..format.record import Record
 from .wording import counted, parts_of, printable, statements_of
 
-Words = tuple[str | Term, ...]
 # A proof that goes deeper starts again at the margin, so that output stays linear in the steps.
 _DEEPEST = 12
 _PREDICATES = {
@@ -44,7 +45,7 @@ def outline(certificate: Record, cutoffs: Cutoffs) -> dict[str, list[Line]]:
 
 
 def _listed(terms: Sequence[Term]) -> Words:
-    words = [word for term in terms[:4] for word in (", ", term)][1:]
+    words: list[str | Term] = [word for term in terms[:4] for word in (", ", term)][1:]
     if len(terms) > 4:
         return (*words, f" and {len(terms) - 4:,} more")
     return tuple(words)
@@ -60,8 +61,8 @@ def _sentence(step: Step) -> Words:
         return ("Constraints of like form, and like terms of sums, are stacked",)
     if claim == "disciplines":
         return "The model ", *_listed(terms), " has a disciplined form"
-    if claim == "substitutes":
-        return "Logarithms ", *_listed(step.introduces), " take the place of ", *_listed(terms)
+    if claim == CLAIM and step.rule in KINDS:
+        return KINDS[step.rule].sentence(step, _listed)
     if claim.startswith("expands by "):
         new = (" in ", *_listed(step.introduces)) if step.introduces else ()
         return *_listed(terms), " gives way to its graph", *new
@@ -101,7 +102,7 @@ class _Outliner:
         preparation = [
             step
             for step in parts
-            if step.claim in ("fixes", "substitutes")
+            if step.claim in ("fixes", CLAIM)
             or step.rule == "like-terms"
             or any(len(group) > 1 for group in step.groups)
         ]

@@ -4,6 +4,8 @@ import itertools
 
 from ...rules.rewrites.step import Step
 from ...terms.term import Term, symbols
+from ..changes.change import CLAIM
+from ..changes.kinds import KINDS
 from ..check.answers.outcome import status_as_written
 from ..format.record import Record
 
@@ -30,9 +32,8 @@ def names_in(certificate: Record) -> dict[Term, str]:
             if (name := f"{stem}{next(counts[stem])}") not in taken:
                 names[symbol] = name
     for step in certificate.steps:
-        if step.claim == "substitutes":
-            for variable, logarithm in zip(step.terms, step.introduces, strict=False):
-                names[logarithm] = f"log_{names.get(variable, '')}"
+        if step.claim == CLAIM and step.rule in KINDS:
+            names |= KINDS[step.rule].names(step, names)
     return names
 
 

@@ -1,9 +1,10 @@
 """Limits on the search, and its failure. They are apart from it since most models need no search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ...proofs.changes.change import Change
 from ...terms.errors import ModelError
 from ...terms.term import Term
 
@@ -35,7 +36,7 @@ class Effort:
     """How hard to try. Searches that fail leave less room for later ones, so a refusal is prompt."""
 
     limits: Limits
-    brief_if_positive: bool = False  # then logarithms get their turn before a long search does
+    gives_way_to: Sequence[type[Change]] = ()  # these may get their turn before a long search
     was_brief: bool = False
     wasted: int = 0  # nodes
     observe: Observer | None = None  # is shown each finished e-graph

@@ -1,13 +1,12 @@
 """The schedule: how far saturation goes in search of a disciplined form for one statement."""
 
-from ...proofs.changes.logarithms import can_take_logarithm
 from ...proofs.format.model import Reading
 from ...rules.library import Library
 from ...rules.ranges.domains import domain_of, weak_sign
 from ...rules.rewrites.identity import Fact
 from ...rules.rewrites.opaque import is_opaque
 from ...rules.rewrites.step import Step
-from ...terms.term import Term, symbols, walk
+from ...terms.term import Term, walk
 from ..engine.analysis import Analysis, current_sign
 from ..engine.engines import borrowed
 from ..engine.workspace import Workspace
@@ -99,10 +98,8 @@ class Search:
         return "widenings" if finished else "rounds"
 
     def _gives_way(self, statement: Term) -> bool:
-        variables = (symbol for symbol in symbols([statement]) if not symbol.fixed)
-        return self._effort.brief_if_positive and all(
-            can_take_logarithm(v, self._reading) for v in variables
-        )
+        kinds = self._effort.gives_way_to
+        return any(kind.is_promising(self._reading, statement) for kind in kinds)
 
     def _simplify(
         self, saturation: Saturation, widen: bool, gap: Fact | None, cheapen: bool

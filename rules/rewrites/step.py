@@ -1,6 +1,6 @@
 """One step of a derivation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ...terms.term import Term
@@ -31,3 +31,17 @@ def in_order(conclusions: Iterable[Step]) -> list[Step]:
             seen.add(step)
             pending += [(step, True), *((premise, False) for premise in step.premises[::-1])]
     return order
+
+
+def whole_statement_rewrites(account: Step) -> Iterator[tuple[Step, bool]]:
+    """The rules applied to a statement itself rather than within it, and in which direction."""
+    if account.claim == "replaces" and len(account.premises) == 2:
+        pending = [(account.premises[0], True)]
+        while pending:
+            step, forward = pending.pop()
+            if step.rule == "chain":
+                pending += [(link, forward) for link in step.premises[:: -1 if forward else 1]]
+            elif step.rule == "reverse":
+                pending.append((step.premises[0], not forward))
+            elif step.rule != "congruence":
+                yield step, forward

@@ -64,12 +64,17 @@ class OpenSet:
     def _open_statements(self) -> Iterator[Term]:
         translation = self._translation
         written, models = translation.written.statements, translation.graph_models
-        stated = [*written, *(statement for model in models for statement in model.terms)]
+        changes = translation.changes
+        stated = [
+            *written,
+            *changes.added_constraints(),
+            *(statement for model in models for statement in model.terms),
+        ]
         yield from (statement for statement in stated if statement.op in _OPEN)
         if any(statement.op is MEMBER for statement in written):
             yield from (statement for statement in self._expanded if statement.op in _STRICT)
         accounts = [*translation.accounts, *(step for model in models for step in model.premises)]
-        if all(step.claim in ("valid", "gathers") for step in accounts):
+        if changes.keeps_calls and all(step.claim in ("valid", "gathers") for step in accounts):
             return  # every call stands, and its graph keeps its domain
         solved = [step.terms[-1] for step in accounts if step.claim in ("valid", "replaces")]
         standing = set(walk(solved, stop=lambda term: term.linear))
@@ -110,7 +115,7 @@ class OpenSet:
             self._translation.written,
             self._translation.point(answer.inside),
             None,
-            bool(self._translation.logarithms),
+            bool(self._translation.changes),
         )
         if fault:
             return f"its witness is not feasible: {fault}"
@@ -130,11 +135,8 @@ class OpenSet:
 
     def _first_without_margin(self, x: Array, doubt: Array) -> Term | None:
         translation, gaps = self._translation, [condition.gap for condition in self.conditions]
-        point, moves = translation.unpack(x), translation.unpack(doubt)
-        with np.errstate(all="ignore"):
-            for variable, logarithm in translation.logarithms.items():
-                point[variable] = np.exp(point[logarithm])
-                moves[variable] = point[variable] * np.expm1(moves[logarithm])
+        solved, changes = translation.unpack(x), translation.changes
+        point, moves = changes.values(solved), changes.radii(solved, translation.unpack(doubt))
         values = evaluate(gaps, point)
         spans = radii(gaps, values, moves)
         for statement, gap, either_sign, bounds in self.conditions:

@@ -1,42 +1,28 @@
 """What an answer to the program means for the problem as written: its status, value and point."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ....canon.arrangement import column_numbers
 from ....canon.program import Answer, Program
 from ....rules.library import Library
 from ....rules.ranges.domains import domains_in
 from ....rules.rewrites.identity import Rule
-from ....rules.rewrites.step import Step
+from ....rules.rewrites.step import Step, whole_statement_rewrites
 from ....terms import operators as ops
 from ....terms.evaluation.evaluate import Values, evaluate, value_of
 from ....terms.table import Array, dense
 from ....terms.term import Term, walk
+from ...changes.chain import Chain
 from ...format.model import Reading
-from ..matrices import column_numbers
 from .point import fault_at, within_bounds
 from .uncertainty import values_on_closure
 
 _NEAR_ENOUGH = 1e-9
 _STEPS = (0.0, 1e-3, 1.0, 1e3, 1e6)  # along a ray, in multiples of the objective's terms
-
-
-def whole_statement_rewrites(account: Step) -> Iterator[tuple[Step, bool]]:
-    """The rules applied to a statement itself rather than within it, and in which direction."""
-    if account.claim == "replaces" and len(account.premises) == 2:
-        pending = [(account.premises[0], True)]
-        while pending:
-            step, forward = pending.pop()
-            if step.rule == "chain":
-                pending += [(link, forward) for link in step.premises[:: -1 if forward else 1]]
-            elif step.rule == "reverse":
-                pending.append((step.premises[0], not forward))
-            elif step.rule != "congruence":
-                yield step, forward
 
 
 def status_as_written(status: str, value: float | None) -> str:
@@ -62,7 +48,7 @@ class Translation:
 
     written: Reading
     accounts: tuple[Step, ...]
-    logarithms: dict[Term, Term]  # for each variable that gave way to its logarithm
+    changes: Chain
     columns: list[Term]
     library: Library
     graph_models: tuple[Step, ...]
@@ -75,12 +61,8 @@ class Translation:
         return {variable: x[numbers] for variable, numbers in self._numbers.items()}
 
     def point(self, x: Array) -> Values:
-        solved, logs = self.unpack(x + 0.0), self.logarithms  # 1 / -0.0 has the wrong sign
-        with np.errstate(over="ignore"):
-            point = {
-                v: np.exp(solved[logs[v]]) if v in logs else solved[v]
-                for v in self.written.variables
-            }
+        values = self.changes.values(self.unpack(x + 0.0))  # 1 / -0.0 has the wrong sign
+        point = {variable: values[variable] for variable in self.written.variables}
         return within_bounds(self.written, point)  # which rounding may have left, as in exp(log(c))
 
     @property
@@ -116,7 +98,7 @@ class Translation:
                     answer.status, value, point, "the objective has no value at its point"
                 )
         fault = self._steepness(point, value, bool(self._recast), bool(program.oracles))
-        fault = fault or fault_at(self.written, point, value, bool(self.logarithms))
+        fault = fault or fault_at(self.written, point, value, bool(self.changes))
         if answer.status != kind and math.isfinite(written := self._value_as_written(point)):
             value = written  # nothing vouches for the program's
         return Outcome(answer.status, value, point, fault)
@@ -137,7 +119,7 @@ class Translation:
         gaps = [gap for sign, gap in filter(None, edges) if sign in ("positive", "nonzero")]
         if not any(_is_truly_zero(gap, point) for gap in gaps):
             return Outcome(answer.status, value, point, "the objective overflows at its point")
-        fault = fault_at(self.written, point, None, bool(self.logarithms))
+        fault = fault_at(self.written, point, None, bool(self.changes))
         return Outcome(answer.status.replace("optimal", "unbounded"), value, fault=fault)
 
     def _unbounded(self, program: Program, answer: Answer) -> Outcome:
@@ -150,7 +132,7 @@ class Translation:
                 limit = self._before(step, forward, limit)
             if limit != -self._sign * math.inf:
                 return self._approaching(answer, limit)
-        fault = fault_at(self.written, self.point(answer.x), None, bool(self.logarithms))
+        fault = fault_at(self.written, self.point(answer.x), None, bool(self.changes))
         if not fault and not self._improves(program, answer.x, answer.ray):
             fault = "the objective as written does not improve along the ray"
         return Outcome(answer.status, limit, fault=fault)

@@ -1,0 +1,83 @@
+"""Check what users pass to `Problem` and to `solve`, and put it into one form."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..modelling.objectives import Objective
+from ..terms.errors import ModelError
+from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.expression import is_plain_sympy
+from ..terms.expressions.leaves import Constant, Variable
+from ..terms.term import Term
+
+# Why each of these is refused. Those with no reason ask for what happens anyway.
+_CVXPY_FLAGS = {
+    "gp": None,
+    "ignore_dpp": None,
+    "enforce_dpp": None,
+    "canon_backend": None,
+    "qcp": "bisect on a parameter to solve a quasiconvex problem",
+    "requires_grad": "solutions are not differentiated",
+}
+
+
+def read_model(
+    objective: Objective | None, constraints: Iterable[Any] | None
+) -> tuple[Objective | None, tuple[Constraint, ...], dict[Any, Variable]]:
+    """The objective, the constraints, and the variable of each plain SymPy symbol in them."""
+    if objective is not None and not isinstance(objective, Objective):
+        raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
+    objective, listed, symbols = _without_sympy(objective, _as_list(constraints))
+    return objective, _as_constraints(listed), symbols
+
+
+def solver_options(keywords: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `solve`, less CVXPY's own flags."""
+    for flag, reason in _CVXPY_FLAGS.items():
+        if keywords.get(flag) and reason:
+            raise ModelError(f"{flag}=True is not supported: {reason}")
+    return {name: value for name, value in keywords.items() if name not in _CVXPY_FLAGS}
+
+
+def require_time_limit(seconds: float | None) -> None:
+    if seconds is not None and not seconds > 0:
+        raise ModelError("time_limit must be a positive number of seconds")
+
+
+def _as_list(given: Iterable[Any] | None) -> list[Any]:
+    lone = is_plain_sympy(given) and not isinstance(given, Iterable)
+    if lone or isinstance(given, Constraint | Term | bool):
+        raise ModelError("constraints must be a list; put this one in brackets")
+    return list(given if given is not None else ())
+
+
+def _without_sympy(
+    objective: Objective | None, given: list[Any]
+) -> tuple[Objective | None, list[Any], dict[Any, Variable]]:
+    """The statements with plain SymPy translated, and the variable of each symbol."""
+    plain = None if objective is None else objective.plain
+    if plain is None and not any(type(c) is not Constraint and is_plain_sympy(c) for c in given):
+        return objective, given, {}
+    from ..modelling.symbolic import Translator
+
+    translator = Translator()
+    if objective is not None and plain is not None:
+        objective = type(objective)(translator.expression(plain))
+    listed = [made for at, c in enumerate(given) for made in translator.constraints(c, at)]
+    return objective, listed, translator.variables
+
+
+def _as_constraints(constraints: list[Any]) -> tuple[Constraint, ...]:
+    for position, constraint in enumerate(constraints):
+        if type(constraint) is Constraint:
+            continue
+        if isinstance(constraint, Term) and constraint.op.sort == "constraint":
+            constraints[position] = Constraint(constraint)
+        elif isinstance(constraint, bool | np.bool_):  # a comparison of plain numbers
+            constraints[position] = Constant(0) <= (0 if constraint else -1)
+        elif not isinstance(constraint, Constraint):
+            kind = type(constraint).__name__
+            raise ModelError(f"constraint {position} is a {kind}, not a comparison of expressions")
+    return tuple(constraints)

@@ -1,6 +1,5 @@
 """Run one back end after another until an answer passes the test."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +18,7 @@ from .backends.table import BACK_ENDS
 from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
 from .refinement import refinement_at
+from .running.deadline import Deadline
 from .running.settings import Settings
 
 Check = Callable[[Answer], str | None]
@@ -47,7 +47,7 @@ class _Run:
     ) -> None:
         self._program, self._solver, self._settings = program, solver, settings
         self._further_check, self._seconds = further_check, 0.0
-        self._deadline = time.monotonic() + (settings.time_limit or np.inf)
+        self._deadline = Deadline(settings.time_limit)
         self._tried: list[Attempt] = []
         self._notes: list[str] = []
 
@@ -64,7 +64,7 @@ class _Run:
                 return self._refined(answer)
             where = " on the rescaled program" if step.form else ""
             self._notes += [*answer.notes, f"{step.solver}{where} fell short: {fault}"]
-            if time.monotonic() >= self._deadline or (claimed == "limit" and self._ends(step)):
+            if self._deadline.has_passed() or (claimed == "limit" and self._ends(step)):
                 return replace(answer, status="user_limit", y=None)
         if not self._has_feasible_point() and self._infeasibility:
             return self._infeasibility
@@ -84,8 +84,7 @@ class _Run:
         return back_end.limit_is_final or (is_named and has_options)
 
     def _remaining(self) -> Settings:
-        left = self._settings.time_limit and max(self._deadline - time.monotonic(), 1e-6)
-        return replace(self._settings, time_limit=left)
+        return replace(self._settings, time_limit=self._deadline.time_left())
 
     def _take(self, step: Step) -> str | None:
         """Adds an attempt, and gives its fault."""

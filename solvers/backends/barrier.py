@@ -4,7 +4,6 @@ At the centre for weight `t` the duality gap is the barriers' total degree over 
 that prove it are the barriers' gradients over `t`.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,6 +16,7 @@ from ...canon.program import Answer, Program
 from ...proofs.check.answers.cuts import oracle_blocks
 from ...rules.declaring.oracles import Oracle
 from ...terms.table import Array
+from ..running.deadline import Deadline
 from ..running.progress import progress
 from ..running.settings import Settings
 from . import cone_barriers
@@ -166,14 +166,14 @@ class _Run:
     def __init__(self, program: Program, settings: Settings, bar: Any) -> None:
         self._original, self._program, self._bar = program, program.without_bounds, bar
         self._most = int(settings.only("max_iters", NAME) or 1000)
-        self._deadline = time.monotonic() + (settings.time_limit or np.inf)
+        self._deadline = Deadline(settings.time_limit)
         self._walls, self.steps = list(_walls(self._program)), 0
         self.x: Array | None = None
 
     def _count_step(self) -> None:
         self.steps += 1
         self._bar.update()
-        if self.steps > self._most or time.monotonic() > self._deadline:
+        if self.steps > self._most or self._deadline.has_passed():
             raise _OutOfSteps
 
     def _answer(self, status: str, path: _Path, t: float) -> Answer:

@@ -3,7 +3,6 @@
 Each relaxation's value is a lower bound, so the method stops when its point is feasible too.
 """
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from ...proofs.check.answers.cuts import from_relaxation, oracle_blocks, relaxat
 from ...rules.declaring.oracles import Oracle
 from ...terms.errors import SolverError
 from ...terms.table import Array
+from ..running.deadline import Deadline
 from ..running.progress import progress
 from ..running.settings import Settings, Subsolver
 
@@ -24,7 +24,7 @@ _FARTHEST = 1e12
 
 def solve(program: Program, settings: Settings) -> Answer:
     most = int(settings.only("max_iters", NAME) or 1000)
-    blocks, start = list(oracle_blocks(program)), time.monotonic()
+    blocks, deadline = list(oracle_blocks(program)), Deadline(settings.time_limit)
     subsolver = settings.subsolver
     assert subsolver is not None
     if not blocks:
@@ -64,7 +64,7 @@ def solve(program: Program, settings: Settings) -> Answer:
                 return from_relaxation(program, answer, cuts)
             elif (radius := 30 * radius) > _FARTHEST:
                 return replace(answer, status="unbounded", y=None, ray=x)
-            if settings.time_limit is not None and time.monotonic() - start > settings.time_limit:
+            if deadline.has_passed():
                 break
     return Answer("limit", NAME, x, iterations=iteration)
 

@@ -5,7 +5,6 @@ Elsewhere the bound is that of a checked relaxation, and the search branches unt
 Every point comes from fixing the integers and solving for the rest.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from ...proofs.check.answers.answer import fault_in
 from ...proofs.check.answers.systems import Systems
 from ...terms.table import Array
 from ..backends import highs
+from ..running.deadline import Deadline
 from ..running.settings import Settings, Subsolver
 from .bounds import Box, implied_box, implied_integers
 from .digits import fault_of_lost_digits
@@ -42,10 +42,10 @@ def solve(
     """As `driver.solve`, for a linear program with integer variables."""
     highs.check_options(settings)
     with np.errstate(all="ignore"):
-        deadline = time.monotonic() + (settings.time_limit or np.inf)
+        deadline = Deadline(settings.time_limit)
         answer = _Search(program, settings, subsolver).answer()
         if answer.status not in ("optimal", "unbounded", "user_limit") and answer.y is None:
-            left = settings.time_limit and max(deadline - time.monotonic(), 1e-9)
+            left = deadline.time_left()
             answer = (
                 _without_residue(program, replace(settings, time_limit=left), subsolver) or answer
             )
@@ -88,7 +88,7 @@ class _Node(NamedTuple):
 class _Search:
     def __init__(self, program: Program, settings: Settings, subsolver: Subsolver) -> None:
         self._program, self._settings, self._subsolver = program, settings, subsolver
-        self._deadline = time.monotonic() + (settings.time_limit or np.inf)
+        self._deadline = Deadline(settings.time_limit)
         self._model = replace(program, integer=implied_integers(program))
         self._best: Array | None = None
         self._value = np.inf
@@ -110,7 +110,7 @@ class _Search:
             if self._best is not None and not had_point and self._open:
                 # A first point bounds the variables, which may tame the whole program.
                 self._open, self._closed = [_Node(root.box, self._bound())], []
-            self._is_stopped |= bool(self._open) and time.monotonic() >= self._deadline
+            self._is_stopped |= bool(self._open) and self._deadline.has_passed()
         answer = self._conclusion()
         spent = self._spent
         return replace(answer, solver="HIGHS", iterations=spent.iterations, seconds=spent.seconds)
@@ -197,7 +197,7 @@ class _Search:
     def _run(self, form: Restated, tolerance: float) -> tuple[Answer, float]:
         """HiGHS's answer to the restated program, and its bound in the original's units."""
         program, options = for_highs(self._settings.options, form, tolerance)
-        settings = replace(self._settings, options=options, time_limit=self._time_left())
+        settings = replace(self._settings, options=options, time_limit=self._deadline.time_left())
         found, bound = highs.solve_integers(program, settings)
         self._is_stopped |= found.status == "limit"
         return self._counted(found), form.constant + form.cost_unit * (bound - program.offset)
@@ -291,11 +291,8 @@ class _Search:
         bounds = [node.bound for node in self._open] + [bound for bound, _ in self._closed]
         return min([self._value, *bounds])
 
-    def _time_left(self) -> float | None:
-        return self._settings.time_limit and max(self._deadline - time.monotonic(), 1e-9)
-
     def _plain_settings(self) -> Settings:
-        return Settings(self._time_left())
+        return Settings(self._deadline.time_left())
 
     def _within(self, box: Box, settings: Settings) -> Answer:
         return self._counted(solve_within(self._model, box, settings, self._subsolver))
@@ -346,7 +343,7 @@ class _Search:
         found = Answer("optimal", "HIGHS", x=self._best)
         if self._best is None:
             level = replace(self._program, c=np.zeros_like(self._program.c), offset=0.0)
-            settings = replace(self._settings, time_limit=self._time_left())
+            settings = replace(self._settings, time_limit=self._deadline.time_left())
             found = self._counted(_Search(level, settings, self._subsolver).answer())
         status = found.status.replace("optimal", "unbounded")
         ray = self._ray if status.startswith("unbounded") else None

@@ -54,7 +54,8 @@ def test_it_is_listed_then_loaded_on_first_use(add):
 def test_its_answers_are_tested(add):
     add(TOY.replace('"optimal", "TOY", x=found.x', '"infeasible", "TOY"'))
     _, problem = workshop()
-    problem.solve("TOY")
+    with pytest.warns(UserWarning, match="TOY.*fell short"):
+        problem.solve("TOY")
     assert problem.status == "infeasible_inaccurate"
 
 

@@ -126,7 +126,7 @@ def _result(problem: Problem, library: Library, limits: Limits | None) -> Result
             problem._model,
             library,
             limits or problem._prover.limits,
-            lambda s: sizes.append(len(s.nodes)),
+            lambda s: sizes.append(len(s.classes.nodes)),
         )
         has_values = all(p.attr.value is not None for p in found.written.parameters)
         cone_class = Compiled(found).program().cone_class if has_values else "accepted"

@@ -124,3 +124,10 @@ def test_a_fit_to_unix_times_is_no_less_strict_with_an_integer(start):
     misfit = cx.Variable() + cx.Variable() * (start + np.arange(3)) - np.array([0, 1, 2.5])
     cost = cx.norm1(misfit) + cx.Variable(boolean=True)
     assert_claims_nothing_false(cx.Problem(cx.Minimize(cost)), 1 / 4)
+
+
+@pytest.mark.parametrize("is_constant", [True, False])
+def test_a_far_point_does_not_meet_a_cone_by_rounding_alone(is_constant):
+    x, y = cx.Variable(), cx.Variable()
+    rows = [cx.norm(cx.hstack([x, 1 if is_constant else y])) <= x, y == 1]
+    assert_claims_nothing_false(cx.Problem(cx.Minimize(0), rows), "infeasible")

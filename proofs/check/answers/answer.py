@@ -75,6 +75,9 @@ def _fault_in_distance(systems: Systems, x: Array) -> str | None:
     noise = rows.rounding * terms
     is_tight = systems.binding & (np.abs(constants + rows.matrix @ x) <= noise)
     is_lost = (noise > _RESOLUTION * np.abs(constants)) & (constants != 0)
+    # A curved cone multiplies the noise in one entry by another, and so can lose its near entries.
+    cone, is_near = systems.matrices.cone_of_row, ~is_far & ~is_tight
+    is_lost |= systems.matrices.is_curved & (np.bincount(cone, is_near)[cone] > 0)
     lost = np.flatnonzero(is_far & is_tight & is_lost & ~systems.certain_residue())
     return f"the point is so large that row {lost[0]} loses its constant" if lost.size else None
 

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick lint bench
 
 demo: $(READY)
 	$(BIN)/python examples/stack_loss.py build/demo
@@ -12,6 +12,9 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto
+
+quick: $(READY)
+	$(BIN)/python -m pytest -q -n auto tests/test_layout.py tests/test_docs.py tests/models/test_cases.py
 
 bench: $(READY)
 	$(BIN)/python -m compileall -q api terms rules proofs rewrite canon solvers

@@ -11,7 +11,7 @@ from ...terms.errors import CertificateError
 @contextmanager
 def faults_in(part: Callable[[], str], *explained: type[Exception]) -> Iterator[None]:
     """The message of a ValueError, or of an error in `explained`, is given as the reason."""
-    with_reason = (ValueError, *explained)
+    with_reason: tuple[type[Exception], ...] = (ValueError, *explained)
     try:
         with np.errstate(all="ignore"):
             yield

@@ -155,7 +155,7 @@ def _eliminated(entry: _Entry, with_offsets: bool) -> Squares | None:
     squares: list[tuple[Fraction, Row]] = []
 
     def largest_diagonal_first(i: int) -> tuple[Fraction | int, int]:
-        return -abs(matrix[i].get(i, 0)), i
+        return -abs(matrix[i].get(i, Fraction(0))), i
 
     for pivot in sorted(matrix.keys() - {ONE}, key=largest_diagonal_first):
         row = {j: value for j, value in matrix[pivot].items() if value and j in matrix}

@@ -20,9 +20,11 @@ ROOMS = """
     rules/identities rules
     canon
     proofs/format proofs/changes proofs/audit/sampling proofs/audit/proving proofs/audit
-    proofs/check/answers proofs/check proofs/render proofs
+    proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
+    proofs/render proofs
     rewrite/engine rewrite/refutation rewrite/search rewrite rewrite/refusal
     solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers solvers
+    solvers/proving
     api/modelling api/pipeline api/files api/problems api/language api/stored api/bridge api
 """.split()  # noqa: SIM905
 TOP_FOLDERS = [room for room in ROOMS if "/" not in room]

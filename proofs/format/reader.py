@@ -35,6 +35,7 @@ from ...terms.term import (
 )
 from .faults import faults_in
 from .model import Model
+from .proof import Rationals
 from .record import FORMAT, READABLE_FORMATS, Json, Record
 
 LARGEST_JSON = 256 * 2**20  # bytes
@@ -45,6 +46,7 @@ MOST_AXES = 32
 MOST_SET_PARTS = 10_000
 # All terms together may have this many entries, and this many more for each byte of the files.
 FREE_ENTRIES, ENTRIES_A_BYTE = 20_000_000, 10
+_OPTIONAL_FIELDS = "solution proof data_file assumes"
 
 # The atoms and sets that a text in the modelling language declares.
 Declarations = Callable[[str], Sequence[Item]]
@@ -120,6 +122,11 @@ def _real(value: Json) -> float:
     return float(value)
 
 
+def _whole(value: Json) -> int:
+    _expect(re.fullmatch("-?[0-9a-f]+", _typed(value, str)), "a hexadecimal integer is expected")
+    return int(value, 16)
+
+
 def _earlier(items: list[Any], numbers: Json, what: str) -> tuple[Any, ...]:
     for number in _counts(numbers):
         _expect(number < len(items), f"it refers to {what} {number}, which does not come before it")
@@ -142,7 +149,8 @@ class _Reader:
                 type(version) is int and version in READABLE_FORMATS,
                 f"its format is {version!r}, and this release reads 1 to {FORMAT}",
             )
-            _fields(document, "format problem terms steps program", "solution data_file assumes")
+            optional = "solution data_file assumes" if version == 1 else _OPTIONAL_FIELDS
+            _fields(document, "format problem terms steps program", optional)
             if "data_file" in document:
                 self._open_data_file(_typed(document["data_file"], str))
         with _reading("assumes"):
@@ -163,7 +171,21 @@ class _Reader:
             with _reading("solution"):
                 _expect(certificate.program, "there is no program for it to solve")
                 certificate.answer, certificate.value = self._solution(document["solution"])
+        if "proof" in document:
+            with _reading("proof"):
+                _expect(certificate.answer, "there is no solution for it to prove")
+                parts = _typed(document["proof"], dict).items()
+                certificate.proof = {name: self._part(part) for name, part in parts}
         return certificate
+
+    def _part(self, value: Json) -> Array | Rationals:
+        if "numerators" not in _typed(value, dict):
+            return self._dense(value)
+        denominator = _whole(_fields(value, "numerators denominator")["denominator"])
+        _expect(denominator > 0, "a denominator must be positive")
+        numerators = _typed(value["numerators"], list)
+        self._spend(len(numerators) * (1 + denominator.bit_length() // 64))
+        return Rationals(tuple(map(_whole, numerators)), denominator)
 
     def _add_declarations(self, assumes: list[Json]) -> None:
         """Atoms that a model file declared come with their text, and always count as assumed."""

@@ -8,6 +8,7 @@ from ...rules.rewrites.step import Step
 from ...terms.table import Array
 from ...terms.term import Term
 from .model import Model
+from .proof import Proof
 
 FORMAT = 2
 READABLE_FORMATS = (1, 2)
@@ -26,6 +27,7 @@ class Record:
     value: float | None = None  # of the objective as written
     assumes: list[dict[str, str]] = field(default_factory=list)  # of items that are not built in
     format: int = FORMAT  # of the file that it was read from
+    proof: Proof = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<certificate of {len(self.steps)} steps>"

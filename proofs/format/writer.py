@@ -16,6 +16,7 @@ from ...rules.rewrites.step import Step
 from ...terms.operators import TAKE
 from ...terms.table import Array
 from ...terms.term import DATA, PARAMETERS, VARIABLES, Term, walk
+from .proof import Rationals
 from .record import Json, Record
 
 LARGEST_INLINE_ARRAY = 10_000
@@ -28,7 +29,7 @@ def write(certificate: Record, path: Path) -> None:
         contents = b"".join(writer.chunks)
         document["data_file"] = f"cvxegg-{hashlib.sha256(contents).hexdigest()[:16]}.bin"
         write_atomically(path.with_name(document["data_file"]), contents)
-    write_atomically(path, _as_lines(document).encode())
+    write_atomically(path, f"{_as_lines(document)}\n".encode())
 
 
 def write_atomically(path: Path, contents: bytes) -> None:
@@ -47,7 +48,7 @@ def _as_lines(value: Json, depth: int = 0) -> str:
     """JSON with one term or step to a line."""
     if isinstance(value, dict) and depth < 2:
         lines = [f"{json.dumps(key)}: {_as_lines(item, depth + 1)}" for key, item in value.items()]
-        return "{\n" + ",\n".join(lines) + "\n}" + "\n" * (depth == 0)
+        return "{\n" + ",\n".join(lines) + "\n}"
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n" + ",\n".join(json.dumps(item, allow_nan=False) for item in value) + "\n]"
     return json.dumps(value, allow_nan=False)
@@ -97,7 +98,16 @@ class _Writer:
             document["assumes"] = certificate.assumes
         if certificate.answer:
             document["solution"] = self._solution(certificate.answer, certificate.value)
+        if certificate.proof:
+            document["proof"] = {name: self._part(part) for name, part in certificate.proof.items()}
         return document
+
+    def _part(self, part: Array | Rationals) -> Json:
+        if not isinstance(part, Rationals):
+            return self._array(part)
+        # Hexadecimal takes linear time to read, however long the number.
+        numerators = [f"{numerator:x}" for numerator in part.numerators]
+        return {"numerators": numerators, "denominator": f"{part.denominator:x}"}
 
     def _terms(self, roots: list[Term]) -> list[Json]:
         rows = []

@@ -1,0 +1,1 @@
+"""Bounds on a program's optimal value that involve no tolerance."""

@@ -1,0 +1,1 @@
+"""Further solves, which gather the evidence for proved bounds. Nothing here is trusted."""

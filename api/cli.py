@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .proofs.certificate import Certificate
+from .proofs.check.checker import require_proved
 from .proofs.check.report import Report
 from .proofs.format.writer import write_atomically
 from .rules.library import Library, default_rules
@@ -46,6 +47,8 @@ def _checked(arguments: argparse.Namespace) -> Report[Certificate]:
 def _check(arguments: argparse.Namespace) -> int:
     report = _checked(arguments)
     print(report)
+    if arguments.strict:
+        require_proved(report)
     if report.assumed and not arguments.allow_assumed:
         print("cvxegg: it rests on assumptions; accept them with --allow-assumed", file=sys.stderr)
         return NO
@@ -177,6 +180,9 @@ def _parser() -> argparse.ArgumentParser:
     rules.set_defaults(run=_rules)
     checking.add_argument(
         "--allow-assumed", action="store_true", help="accept unproved outside items and matrices"
+    )
+    checking.add_argument(
+        "--strict", action="store_true", help="reject all but a proved answer with no assumption"
     )
     for command in (checking, explaining, rules):
         command.add_argument(

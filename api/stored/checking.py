@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from ..proofs.certificate import Certificate, certificate_of
-from ..proofs.check.checker import check_certificate, require_same_problem
+from ..proofs.check.checker import check_certificate, require_proved, require_same_problem
 from ..proofs.check.report import Report
 from ..proofs.format.model import Model
 from ..proofs.format.reader import load
@@ -21,13 +21,18 @@ class Checkable(Protocol):
 
 
 def check(
-    path: str | os.PathLike[str], problem: Checkable | None = None, *, rules: Library | None = None
+    path: str | os.PathLike[str],
+    problem: Checkable | None = None,
+    *,
+    rules: Library | None = None,
+    strict: bool = False,
 ) -> Report[Certificate]:
     """Replay a saved certificate, raising CertificateError if anything in it is wrong.
 
     Given a `Problem`, it must also be a certificate of that problem with its current data. One
     that uses rules or atoms from outside needs them too: in `rules`, or in the problem.
     If a file of format 1 no longer replays, its problem is solved again to confirm its answer.
+    With `strict`, anything short of a proved answer from a valid derivation is an error too.
     """
     if isinstance(path, Certificate):
         raise TypeError("check reads a file, as an auditor would; save the certificate first")
@@ -35,6 +40,13 @@ def check(
     certificate = certificate_of(load(path, library, _declarations))
     if problem is not None:
         require_same_problem(certificate, problem._model)
+    report = _checked_or_migrated(certificate, library)
+    if strict:
+        require_proved(report)
+    return report
+
+
+def _checked_or_migrated(certificate: Certificate, library: Library) -> Report[Certificate]:
     try:
         return check_certificate(certificate, library)
     except CertificateError as error:

@@ -1,7 +1,7 @@
 """Check a certificate from the problem to the answer. No search, no e-graph and no solver."""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -19,10 +19,12 @@ from ..format.record import Record
 from .answers.open_set import OpenSet
 from .answers.outcome import Outcome, Translation
 from .forgiven import forgiven_in
+from .grading import grade
 from .inference import blaming
 from .matrices import check_program
 from .matrix_claims import assumed_matrices, forgiven_matrices
 from .outside import assumptions, is_proved, outside_items
+from .proved.bounds import Bounds
 from .replay import Replay
 from .report import Checked, Report
 
@@ -42,6 +44,20 @@ def check_certificate(certificate: Checked, library: Library) -> Report[Checked]
         assumed += tuple(assumed_matrices(steps, names))
         report = replace(report, forgiven=(*forgiven_in(steps), *forgiven_matrices(steps, names)))
     return replace(report, status="assumed", assumed=assumed) if assumed else report
+
+
+def require_proved(report: Report[Checked]) -> None:
+    """Raise CertificateError unless a valid derivation leads to a proved answer."""
+    if report.migrated:
+        raise CertificateError(f"strict: the file itself does not replay: {report.migrated}")
+    if report.status != "valid":
+        rests_on = "; ".join((*report.conditions, *report.assumed))
+        raise CertificateError(f"strict: the derivation is {report.status}: {rests_on}")
+    if report.evidence is None:
+        raise CertificateError("strict: the certificate has no answer")
+    if report.evidence != "proved":
+        why = "".join(f"; {reason}" for reason in report.reasons)
+        raise CertificateError(f'strict: the evidence is only "{report.evidence}"{why}')
 
 
 def require_declared_assumptions(certificate: Record, library: Library) -> None:
@@ -66,22 +82,25 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
         raise CertificateError("program: it is missing")
     points = [] if answer is None or answer.x is None else [answer.x]
     check_program(program, replay.expansion, replay.objective, points)
-    if answer:
-        program = replace(program, oracles=oracles_of(map(block_of, replay.expansion.statements)))
-        columns, accounts = replay.expansion.variables, tuple(replay.accounts)
-        models = tuple(step for step in certificate.steps if step.claim == "disciplines")
-        translation = Translation(
-            replay.written, accounts, replay.changes, columns, library, models
-        )
-        open_set = OpenSet(translation, replay.expansion.statements)
-        fault = open_set.fault_in(program, answer) or _fault_in_outcome(
-            translation.outcome(program, answer), certificate.value
-        )
-        if fault:
-            raise CertificateError(f"solution: {fault}")
-        if open_set.is_shown_empty(program, answer):
-            return Report("valid", (), certificate, _is_empty_open_set=True)
-    return Report("valid", (), certificate)
+    if answer is None:
+        return Report("valid", (), certificate)
+    program = replace(program, oracles=oracles_of(map(block_of, replay.expansion.statements)))
+    columns, accounts = replay.expansion.variables, tuple(replay.accounts)
+    models = tuple(step for step in certificate.steps if step.claim == "disciplines")
+    translation = Translation(replay.written, accounts, replay.changes, columns, library, models)
+    open_set = OpenSet(translation, replay.expansion.statements)
+    fault = open_set.fault_in(program, answer) or _fault_in_outcome(
+        translation.outcome(program, answer), certificate.value
+    )
+    if fault:
+        raise CertificateError(f"solution: {fault}")
+    assert certificate.value is not None
+    is_empty = open_set.is_shown_empty(program, answer)
+    proved = Bounds(reasons=("the file has no evidence for bounds; save one with prove=True",))
+    found = grade(program, answer, certificate.value, translation.sense, proved)
+    if is_empty and found.evidence == "claimed":
+        found = replace(found, evidence="tolerance")
+    return Report("valid", (), certificate, **asdict(found), _is_empty_open_set=is_empty)
 
 
 def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:

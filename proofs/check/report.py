@@ -33,6 +33,10 @@ _AS_WRITTEN = {
     "optimal": "along the ray, the objective as written approaches its value but never attains it",
     "unbounded": "the objective as written has a pole at that point",
 }
+_BY_TREE = {
+    "optimal": "the point is feasible and integral, and a branching tree closes the gap",
+    "infeasible": "a branching tree shows that no integer point is feasible",
+}
 _ON_TRUST = {
     "optimal": "the point is feasible and integral; that it is optimal rests on the solver",
     "infeasible": "that no integer point is feasible rests on the solver",
@@ -43,6 +47,10 @@ _ON_TRUST = {
 class Report(Generic[Checked]):
     """The result of a check. `str()` gives the problem that was certified, and what is trusted.
 
+    evidence: "proved", with no tolerance; "tolerance", if the answer passes the test that `solve`
+        applies; "claimed", if the file has no evidence for part of it; or None with no answer.
+    bounds: `(lower, upper)`, proved of the optimal value as written; or None with no answer.
+    reasons: why the bounds are not closer.
     status: "valid"; "conditional" on `conditions` for parameters that have no values; or
         "assumed", if it rests on the unproved rules, atoms and matrices listed in `assumed`.
     forgiven: where convexity was shown only up to rounding in the data.
@@ -56,10 +64,26 @@ class Report(Generic[Checked]):
     assumed: tuple[str, ...] = ()
     migrated: str | None = None
     forgiven: tuple[str, ...] = ()
+    evidence: str | None = None
+    bounds: tuple[float, float] | None = None
+    reasons: tuple[str, ...] = ()
     _is_empty_open_set: bool = False
 
+    @property
+    def headline(self) -> str:
+        replayed = f"{self.status}: {len(self.certificate.steps)} steps replayed"
+        answer = self.certificate.answer
+        if answer is None:
+            return replayed
+        if self.evidence == "claimed":
+            what = "infeasibility" if answer.status == "infeasible" else "optimality"
+            return f"{replayed}; {what} was not checked, only claimed"
+        if self.evidence == "proved":
+            return f"{replayed}; the answer is proved"
+        return f"{replayed}; the answer holds to a tolerance"
+
     def __str__(self) -> str:
-        lines = [f"{self.status}: {len(self.certificate.steps)} steps replayed"]
+        lines = [self.headline]
         lines += [f"  if {condition}" for condition in self.conditions]
         lines += [f"  assuming {printable(item)}" for item in self.assumed]
         lines += [f"  {printable(item)}" for item in self.forgiven]
@@ -68,7 +92,7 @@ class Report(Generic[Checked]):
                 f"migrated from format 1, which did not replay: {printable(self.migrated)}",
                 "  its claim was confirmed by a new certificate, which this report describes",
             ]
-        lines += ["problem:", *self._problem(), *self._answer()]
+        lines += ["problem:", *self._problem(), *self._answer(), *self._evidence()]
         lines += [
             "trusted:",
             "  this checker, NumPy and SciPy; not the search, the assembler or the file",
@@ -102,14 +126,25 @@ class Report(Generic[Checked]):
         lines = [f"answer: {status}, value {value}, from {printable(found.solver)}"]
         if self._is_empty_open_set:
             return [*lines, "  no point meets the strict inequalities and open domains"]
-        on_trust = program.integer.any() and found.status in _ON_TRUST
-        on_trust = on_trust and (found.status == "optimal" or found.y is None)
-        lines.append(f"  {(_ON_TRUST if on_trust else _EVIDENCE)[found.status]}")
+        if self.evidence == "claimed":
+            lines.append(f"  {_ON_TRUST[found.status]}")
+        elif program.integer.any() and found.y is None and found.status in _BY_TREE:
+            lines.append(f"  {_BY_TREE[found.status]}")
+        else:
+            lines.append(f"  {_EVIDENCE[found.status]}")
         if status != found.status:
             lines.append(f"  {_AS_WRITTEN[status]}")
         if found.inside is not None:
             lines.append("  a second feasible point meets the strict inequalities and open domains")
         return lines
+
+    def _evidence(self) -> list[str]:
+        if self.bounds is None:
+            return []
+        lines = [f"evidence: {self.evidence}"]
+        if self.bounds != (-np.inf, np.inf):
+            lines.append(f"  proved: {self.bounds[0]!r} <= optimal value <= {self.bounds[1]!r}")
+        return lines + [f"  {printable(reason)}" for reason in self.reasons]
 
 
 def printable(text: str) -> str:

@@ -70,17 +70,19 @@ class Translation:
         return None if self.written.model.objective is None else self.written.statements[0]
 
     @property
-    def _sign(self) -> float:
+    def sense(self) -> float:
+        """1 to minimise, and -1 to maximise."""
         return -1.0 if self._objective is not None and self._objective.op is ops.MAXIMIZE else 1.0
 
     @cached_property
-    def _recast(self) -> list[tuple[Step, bool]]:
+    def restatements(self) -> list[tuple[Step, bool]]:
+        """The rules that were applied to the objective as a whole, and in which direction."""
         return [] if self._objective is None else list(whole_statement_rewrites(self.accounts[0]))
 
     def outcome(self, program: Program, answer: Answer) -> Outcome:
         kind = answer.status.removesuffix("_inaccurate")
         if kind == "infeasible":
-            return Outcome(answer.status, self._sign * math.inf)
+            return Outcome(answer.status, self.sense * math.inf)
         if kind == "unbounded":
             return self._unbounded(program, answer)
         if answer.x is None:
@@ -88,16 +90,16 @@ class Translation:
         point = self.point(answer.x)
         if kind != "optimal":
             return Outcome(answer.status, self._value_as_written(point), point)
-        value = self._sign * program.objective(answer.x) + 0.0
-        if self._recast:
-            if self._value_as_written(point) == -self._sign * math.inf:
+        value = self.sense * program.objective(answer.x) + 0.0
+        if self.restatements:
+            if self._value_as_written(point) == -self.sense * math.inf:
                 return self._infinitely_good(answer, point)
             value = self._value_at(point)
             if not math.isfinite(value):
                 return Outcome(
                     answer.status, value, point, "the objective has no value at its point"
                 )
-        fault = self._steepness(point, value, bool(self._recast), bool(program.oracles))
+        fault = self._steepness(point, value, bool(self.restatements), bool(program.oracles))
         fault = fault or fault_at(self.written, point, value, bool(self.changes))
         if answer.status != kind and math.isfinite(written := self._value_as_written(point)):
             value = written  # nothing vouches for the program's
@@ -108,13 +110,13 @@ class Translation:
         if self._objective is None:
             return 0.0
         if not all(np.isfinite(x).all() for x in point.values()):
-            return self._sign * math.inf
+            return self.sense * math.inf
         value = float(value_of(self._objective.args[0], point))
-        return self._sign * math.inf if math.isnan(value) else value + 0.0
+        return self.sense * math.inf if math.isnan(value) else value + 0.0
 
     def _infinitely_good(self, answer: Answer, point: Values) -> Outcome:
         """At a pole, as for `max 1/x`, the problem is unbounded. An overflow shows nothing."""
-        value, statement = -self._sign * math.inf, self.written.statements[0]
+        value, statement = -self.sense * math.inf, self.written.statements[0]
         edges = (ops.as_sign(domain) for _, domain in domains_in([statement]))
         gaps = [gap for sign, gap in filter(None, edges) if sign in ("positive", "nonzero")]
         if not any(_is_truly_zero(gap, point) for gap in gaps):
@@ -123,14 +125,14 @@ class Translation:
         return Outcome(answer.status.replace("optimal", "unbounded"), value, fault=fault)
 
     def _unbounded(self, program: Program, answer: Answer) -> Outcome:
-        limit = -self._sign * math.inf
+        limit = -self.sense * math.inf
         if answer.x is None or answer.ray is None or self._objective is None:
             return Outcome(answer.status, limit)
-        if self._recast:  # exp(x) stays finite while x runs away
+        if self.restatements:  # exp(x) stays finite while x runs away
             limit = -math.inf if self.accounts[0].terms[-1].op is ops.MINIMIZE else math.inf
-            for step, forward in reversed(self._recast):
+            for step, forward in reversed(self.restatements):
                 limit = self._before(step, forward, limit)
-            if limit != -self._sign * math.inf:
+            if limit != -self.sense * math.inf:
                 return self._approaching(answer, limit)
         fault = fault_at(self.written, self.point(answer.x), None, bool(self.changes))
         if not fault and not self._improves(program, answer.x, answer.ray):
@@ -144,7 +146,7 @@ class Translation:
             unit = max(terms / abs(program.c @ ray), 1 / np.abs(ray).max())
             points = [self.point(x + step * unit * ray) for step in _STEPS]
         points = [p for p in points if all(np.isfinite(entries).all() for entries in p.values())]
-        costs = [self._sign * self._value_at(point) for point in points]
+        costs = [self.sense * self._value_at(point) for point in points]
         costs = [cost for cost in costs if cost < math.inf]
         return bool(costs) and (costs[-1] == -math.inf or costs[-1] < costs[0])
 

@@ -20,7 +20,7 @@ ROOMS = """
     rules/identities rules
     canon
     proofs/format proofs/changes proofs/audit/sampling proofs/audit/proving proofs/audit
-    proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
+    proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs
     rewrite/engine rewrite/refutation rewrite/search rewrite rewrite/refusal
     solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers solvers

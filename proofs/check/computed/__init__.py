@@ -1,0 +1,1 @@
+"""Verify the steps of computed rules from their two sides, without running the rules."""

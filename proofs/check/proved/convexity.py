@@ -1,0 +1,155 @@
+"""Prove that the quadratic part of an objective is convex, or bound how far it falls short."""
+
+import heapq
+import math
+
+import numpy as np
+import scipy.sparse as sp
+from flint import fmpq
+
+from ....terms.table import Array
+from ..exact.program import ExactProgram, Row
+
+NOT_CONVEX = "the quadratic part of the objective was not proved convex"
+_EPSILON = 2.0**-52
+_UNDERFLOW = 2.0**-500  # more than all the underflows in one sum together
+# These choose what is tried. What is proved does not depend on them.
+_SHIFTS = (2.0**-42, 2.0**-34)  # of a diagonal scaled to about 1
+_LARGEST_SMALL = 8
+_EXACT_WORK, _EXACT_WORK_IN_A_BOX = 2_000_000, 20_000  # in words of the numbers computed
+
+
+def tangent_loss(exact: ExactProgram, low: Array, high: Array) -> float:
+    """How far the objective may lie below its tangent plane, at any feasible point, if the plane
+    touches it between `low` and `high`. It is 0 if `P` is semidefinite, and `inf` if unknown."""
+    if exact.middle.P is None:
+        return 0.0
+    with np.errstate(all="ignore"):
+        lower, upper = _box(exact)
+        shortfall = _shortfall(exact, np.isfinite(lower) & np.isfinite(upper))
+        short = shortfall != 0
+        if not short.any():
+            return 0.0
+        reach = np.maximum(upper - low, high - lower)[short]
+        terms = (shortfall[short] + _UNDERFLOW) * (reach * reach + _UNDERFLOW)
+        loss = float(terms.sum())  # twice what is needed, which covers its rounding
+    return loss if loss < math.inf else math.inf
+
+
+def _box(exact: ExactProgram) -> tuple[Array, Array]:
+    """Bounds on the feasible points, from the columns' own and from linear rows of one entry."""
+    program, radii = exact.middle, exact.radii
+    lower = np.nextafter(program.lower - radii.lower, -np.inf)
+    upper = np.nextafter(program.upper + radii.upper, np.inf)
+    linear = program.cones.zero + program.cones.nonneg
+    A = sp.csr_array(program.A)[:linear]
+    is_exact = abs(radii.A).sum(axis=1)[:linear] == 0
+    rows = np.flatnonzero((np.diff(A.indptr) == 1) & is_exact & np.isfinite(program.b[:linear]))
+    columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+    for sign, holds in ((1.0, entries != 0), (-1.0, rows < program.cones.zero)):
+        limits = np.nextafter(sign * program.b[rows] + radii.b[rows], np.inf) / (sign * entries)
+        above, below = holds & (sign * entries > 0), holds & (sign * entries < 0)
+        np.minimum.at(upper, columns[above], np.nextafter(limits[above], np.inf))
+        np.maximum.at(lower, columns[below], np.nextafter(limits[below], -np.inf))
+    return lower, upper
+
+
+def _shortfall(exact: ExactProgram, is_boxed: Array) -> Array:
+    """A diagonal whose sum with the true `P` is semidefinite; infinite where none was found."""
+    from scipy.sparse.csgraph import connected_components
+
+    P = sp.csr_array(exact.middle.P)
+    radii = sp.csr_array(P.shape if exact.radii.P is None else exact.radii.P)
+    sizes, shortfall = abs(P) + radii, np.zeros(P.shape[0])
+    sizes.eliminate_zeros()
+    labels = connected_components(sizes, directed=False)[1]
+    counts = np.diff(sizes.indptr)
+    totals = sizes.sum(axis=1) * (1 + (counts + 4) * _EPSILON)
+    is_dominant = (counts == 0) | (P.diagonal() > np.nextafter(totals / 2, np.inf))
+    doubtful = np.flatnonzero(np.isin(labels, labels[~is_dominant]))
+    if not doubtful.size or not _by_cholesky(P, radii, doubtful, 1.0).any():
+        return shortfall
+    doubtful = doubtful[np.argsort(labels[doubtful], kind="stable")]
+    for block in np.split(doubtful, np.flatnonzero(np.diff(labels[doubtful])) + 1):
+        if block.size > _LARGEST_SMALL and not _by_cholesky(P, radii, block, 1.0).any():
+            continue
+        if exact.rational is not None and exact.rational.P is not None:
+            rows = {i: dict(exact.rational.P[i]) for i in block.tolist()}
+            work = _EXACT_WORK_IN_A_BOX if is_boxed[block].all() else _EXACT_WORK
+            if _is_dominant(rows) or _is_semidefinite(rows, work):
+                continue
+        shortfall[block] = _by_cholesky(P, radii, block, 1.0)
+        if shortfall[block].any():
+            shortfall[block] = _by_cholesky(P, radii, block, -1.0)
+    return shortfall
+
+
+def _by_cholesky(P: sp.csr_array, radii: sp.csr_array, block: Array, sign: float) -> Array:
+    """The block's shortfall. For any `F`, `P - F @ F.T` plus a diagonal that makes it dominant is
+    semidefinite; `F` is a factor of `P` with its diagonal lowered (`sign` 1) or raised (-1)."""
+    P, radii = P[block][:, block], radii[block][:, block]
+    diagonal, identity = P.diagonal(), sp.eye_array(block.size, format="csr")
+    if not np.all((diagonal > 2.0**-400) & (diagonal < 2.0**400)):
+        return np.full(block.size, np.inf)
+    scales = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
+    scaling = sp.diags_array(scales)
+    unit, unit_radii = scaling @ P @ scaling, scaling @ radii @ scaling
+    shortfall = np.full(block.size, np.inf)
+    for shift in _SHIFTS:
+        factor = _factor(unit - sign * shift * identity)
+        if factor is None:
+            continue
+        dense = factor.toarray() if 10 * factor.nnz > block.size**2 else factor
+        rest = sp.csr_array(unit - sp.csr_array(dense @ dense.T))
+        kept, sizes = rest.diagonal(), abs(factor)
+        rounding = (np.diff(factor.indptr) + 2) * _EPSILON * (sizes @ sizes.sum(axis=0))
+        others = abs(rest - sp.diags_array(kept)).sum(axis=1) + unit_radii.sum(axis=1)
+        needed = others + rounding + _EPSILON * np.abs(kept) + _UNDERFLOW
+        needed *= 1 + 4 * (block.size + 4) * _EPSILON
+        shortfall = np.where(needed <= kept, 0.0, np.nextafter(needed - kept, np.inf) / scales**2)
+        if sign < 0 or not shortfall.any():
+            break
+    return shortfall
+
+
+def _factor(matrix: sp.csr_array) -> sp.csr_array | None:
+    """An approximate Cholesky factor, which need not be trusted."""
+    from scipy.sparse.linalg import splu
+
+    try:
+        if 10 * matrix.nnz > matrix.shape[0] ** 2:
+            return sp.csr_array(np.linalg.cholesky(matrix.toarray()))
+        lu = splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except (RuntimeError, np.linalg.LinAlgError):
+        return None
+    pivots = lu.U.diagonal()
+    if not np.all(pivots > 0):
+        return None
+    return sp.csr_array(lu.L @ sp.diags_array(np.sqrt(pivots)))[lu.perm_r]
+
+
+def _is_dominant(rows: dict[int, Row]) -> bool:
+    return all(2 * row.get(i, 0) >= sum(map(abs, row.values())) for i, row in rows.items())
+
+
+def _is_semidefinite(rows: dict[int, Row], work: int) -> bool:
+    """Symmetric elimination in rationals, shortest row first. It uses up `rows`."""
+    queue = sorted((len(row), i) for i, row in rows.items())
+    while queue:
+        length, i = heapq.heappop(queue)
+        if i not in rows or len(rows[i]) != length:
+            continue
+        row = rows.pop(i)
+        pivot = row.pop(i, fmpq(0))
+        work -= len(row) ** 2 * (1 + pivot.height_bits() // 64)
+        if pivot < 0 or (pivot == 0 and row) or work < 0:
+            return False
+        for j, entry in row.items():
+            other, ratio = rows[j], entry / pivot
+            del other[i]
+            for k, value in row.items():
+                other[k] = other.get(k, 0) - ratio * value
+                if not other[k]:
+                    del other[k]
+            heapq.heappush(queue, (len(other), j))
+    return True

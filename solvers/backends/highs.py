@@ -29,7 +29,7 @@ _DEFAULTS = {
 
 
 def solve(program: Program, settings: Settings) -> Answer:
-    highs = _updated(program, settings) or _loaded(program, settings)
+    highs = _updated(program, settings) or loaded(program, settings)
     if highs is None:
         return Answer("failed", "HIGHS", notes=["HiGHS refused the size of a coefficient"])
     start = highs.getRunTime()
@@ -61,7 +61,7 @@ def solve(program: Program, settings: Settings) -> Answer:
 
 def solve_integers(program: Program, settings: Settings) -> tuple[Answer, float]:
     """HiGHS's unchecked answer to a program with integers, and its bound on the objective."""
-    highs = _loaded(program, settings)
+    highs = loaded(program, settings)
     if highs is None:
         return Answer("failed", "HIGHS"), -np.inf
     status, info = _run(highs, settings), highs.getInfo()
@@ -91,7 +91,7 @@ def as_file(
     if maximise:
         P = None if program.P is None else -program.P
         program = replace(program, c=0.0 - program.c, offset=0.0 - program.offset, P=P)
-    highs = _loaded(program, Settings())
+    highs = loaded(program, Settings())
     if highs is None:
         raise SolverError("HiGHS refused the size of a coefficient; rescale, or export as .cbf")
     if highs.getNumNz() < program.A.count_nonzero():
@@ -153,7 +153,7 @@ def _configured(settings: Settings) -> Any:
     return highs
 
 
-def _loaded(program: Program, settings: Settings) -> Any:
+def loaded(program: Program, settings: Settings) -> Any:
     highs = _configured(settings)
     A, (height, width) = program.A, program.A.shape
     status = highs.passModel(

@@ -6,20 +6,26 @@ import numpy as np
 
 from ...canon.program import Answer
 from ...proofs.check.exact.program import ExactProgram
+from ...proofs.check.proved.linear import linear_bounds
 from ...proofs.check.proved.tree import LEAF
 from ...proofs.format.proof import Proof
 from .branching import Node, Search
+from .linear import prove_linear
 
 DEFAULT_NODE_LIMIT = 100_000
 
 
 def prove_tree(exact: ExactProgram, answer: Answer, node_limit: int = DEFAULT_NODE_LIMIT) -> Proof:
-    return branching_tree(exact, answer, node_limit)
+    proof = prove_linear(exact, answer)
+    if "exact_farkas" in proof and linear_bounds(exact, proof).lower == math.inf:
+        return proof  # even the relaxation is infeasible
+    proof.pop("exact_farkas", None)
+    return proof | branching_tree(exact, answer, node_limit)
 
 
 def branching_tree(exact: ExactProgram, answer: Answer, node_limit: int) -> Proof:
     """The parts for the lower bound, from at most `node_limit` nodes."""
-    if answer.status == "unbounded":
+    if answer.status == "unbounded" or exact.middle.cone_class != "lp":
         return {}
     incumbent = math.inf if answer.x is None else exact.middle.objective(answer.x)
     search = Search(exact, incumbent)

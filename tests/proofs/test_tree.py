@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse as sp
-
 from cvxegg.canon.program import Answer, Cones, Program
 from cvxegg.proofs.check.exact.program import of_doubles
+from cvxegg.proofs.check.proved.linear import linear_bounds
 from cvxegg.proofs.check.proved.tree import PARTS, tree_bounds
 from cvxegg.proofs.format.proof import Rationals
-from cvxegg.solvers.proving.tree import branching_tree
+from cvxegg.solvers.proving.tree import branching_tree, prove_tree
 
 
 def milp(c, A, b, lower, upper, integer, equalities=0):
@@ -81,6 +81,14 @@ def test_the_bound_is_the_optimum_that_enumeration_finds(make):
         assert lower == pytest.approx(float(optimum), rel=1e-6, abs=1e-6)
 
 
+def test_the_incumbent_is_made_exact():
+    program, optimum, x = fit_with_free_intercept(1)
+    exact = of_doubles(program)
+    proof = prove_tree(exact, Answer("optimal", "", np.array(x, float) + 1e-9))
+    lower, upper = tree_bounds(exact, proof).lower, linear_bounds(exact, proof).upper
+    assert lower <= optimum <= upper <= lower + 1e-6
+
+
 def test_a_tree_cut_short_gives_a_weaker_bound():
     program, optimum, x = fit_with_free_intercept(1)
     bounds = [tree_bounds(of_doubles(program), tree_of(program, x, n)).lower for n in (1, 1000)]
@@ -90,7 +98,9 @@ def test_a_tree_cut_short_gives_a_weaker_bound():
 def test_a_wrong_answer_does_not_raise_the_bound():
     program, optimum, x = fit_with_free_intercept(2)
     for claimed in (None, [*x[:4], *(entry + 1 for entry in x[4:])]):
-        assert -math.inf < tree_bounds(of_doubles(program), tree_of(program, claimed)).lower <= optimum
+        assert (
+            -math.inf < tree_bounds(of_doubles(program), tree_of(program, claimed)).lower <= optimum
+        )
 
 
 def test_the_bound_is_rounded_up_only_where_the_objective_moves_in_steps():

@@ -6,7 +6,6 @@ any such `y`. With `c = 0`, a positive bound shows that the box has no feasible 
 """
 
 import math
-import sys
 
 import numpy as np
 import scipy.linalg
@@ -15,6 +14,7 @@ from flint import fmpq, fmpq_mat
 
 from ....terms.table import Array
 from ..exact.program import ExactProgram, RationalProgram, rational
+from .linear import rounded_down
 
 # Smaller multipliers count as 0, and no allowance for rounding is smaller. So a product of the
 # two is a normal double, and exceeds whatever is lost to underflow.
@@ -136,7 +136,7 @@ class LinearLeaves:
             if not unbounded:
                 least = sum(costs[j] * rational(float(end)) for j, end in ends.items())
                 paid = sum(dual * true.b[i] for i, dual in duals.items())
-                return double_below(objective * true.offset + least - paid)
+                return rounded_down(objective * true.offset + least - paid)
             pinned = sorted({*pinned, *unbounded})
             for i, change in self._correction(true, pinned, costs, y[:-1]).items():
                 duals[i] = duals.get(i, 0) + change
@@ -177,10 +177,3 @@ def _least_products(low: Array, high: Array, lower: Array, upper: Array) -> Arra
 def _widened(bounds: Array, radii: Array, outwards: float) -> Array:
     moved = np.nextafter(bounds + np.copysign(radii, outwards), outwards)
     return np.where(radii == 0, bounds, np.where(np.isnan(moved), outwards, moved))
-
-
-def double_below(number: fmpq) -> float:
-    if abs(number) > rational(sys.float_info.max):
-        return sys.float_info.max if number > 0 else -math.inf
-    nearest = int(number.p) / int(number.q)
-    return nearest if rational(nearest) <= number else math.nextafter(nearest, -math.inf)

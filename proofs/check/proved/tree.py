@@ -14,7 +14,8 @@ from ....terms.table import Array
 from ...format.proof import Proof
 from ..exact.program import ExactProgram, rational
 from .bounds import Bounds
-from .leaves import LinearLeaves, double_below
+from .leaves import LinearLeaves
+from .linear import rounded_down
 
 PARTS = (
     "tree_cutoff",  # one number: the tree covers only the points whose objective is at most this
@@ -125,7 +126,7 @@ def _next_attainable(exact: ExactProgram, bound: float) -> float:
     if step is None or exact.rational is None or bound == math.inf:
         return bound
     offset = exact.rational.offset
-    return double_below(offset + step * ((rational(bound) - offset) / step).ceil())
+    return rounded_down(offset + step * ((rational(bound) - offset) / step).ceil())
 
 
 def _vector(proof: Proof, name: str) -> Array:

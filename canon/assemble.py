@@ -1,16 +1,20 @@
 """Assemble the matrices of an expanded problem."""
 
 import operator
+from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..rules.declaring.cones import KINDS, block_of, oracles_of
 from ..terms.errors import ModelError
+from ..terms.evaluation.evaluate import evaluate
 from ..terms.evaluation.linear import Layout, LinearForm
-from ..terms.operators import OBJECTIVE_SQUARE
+from ..terms.operators import OBJECTIVE_FORM, OBJECTIVE_SQUARE
 from ..terms.table import Array
 from ..terms.term import PRODUCTS, Term, symbols, walk
+from . import quadratic
 from .arrangement import cones_of
 from .expansion import Expansion
 from .program import Program
@@ -87,12 +91,11 @@ class Assembly:
             if any(moves)
             else None
         )
-        # Each square gets columns of its own after the variables', which receive its weights.
+        # Each square or form gets columns of its own after the variables', which receive its weights.
         self._extended = Layout(expansion.variables) if not objective.linear else self.layout
         self._objective = _Part([objective], self._extended, scalar=True)
-        self._picks: _Part | None = None  # what the squares are of
+        self._picks: _Part | None = None  # what the squares and forms are of
         self._picks_may_move = objective.parametric and not objective.linear
-        self._diagonal: Array = np.zeros(0)
         self._last: Program | None = None
 
     def program(self) -> Program:
@@ -132,19 +135,31 @@ class Assembly:
         width, costs = self.layout.width, 0.0 - self._objective.matrix
         if not np.any(costs[width:]):
             return costs[:width], None
-        squared = [term.args[0] for term in self._extended.start if term.op is OBJECTIVE_SQUARE]
-        if self._picks is None:
-            self._picks = _Part(squared, self.layout)
-        self._picks.update()
-        picks = self._picks.matrix
-        weights = 2 * costs[width:][np.diff(picks.indptr) > 0] * picks.data**2
-        diagonal = np.bincount(picks.indices, weights, width)
-        if self._last and self._last.P is not None and np.array_equal(diagonal, self._diagonal):
+        with np.errstate(all="ignore"):
+            P = reduce(operator.add, self._quadratic_parts(costs))
+        if not np.isfinite(P.data).all():
+            raise ModelError(_INFINITE)
+        if self._last and self._last.P is not None and quadratic.is_same(P, self._last.P):
             return costs[:width], self._last.P
-        self._diagonal = diagonal
-        at = np.flatnonzero(diagonal).astype(np.int32)
-        starts = np.concatenate([[0], np.cumsum(diagonal != 0)], dtype=np.int32)
-        return costs[:width], sp.csr_array((diagonal[at], at, starts), shape=(width, width))
+        return costs[:width], P
+
+    def _quadratic_parts(self, costs: Array) -> Iterator[sp.csr_array]:
+        """The matrix of all the squares, and that of each form."""
+        start = self._extended.start
+        squares = [term for term in start if term.op is OBJECTIVE_SQUARE]
+        forms = [term for term in start if term.op is OBJECTIVE_FORM]
+        if self._picks is None:
+            self._picks = _Part([term.args[0] for term in squares + forms], self.layout)
+        self._picks.update()
+        picks, top = self._picks.matrix, sum(term.size for term in squares)
+        if squares:
+            weights = np.concatenate([costs[start[s] : start[s] + s.size] for s in squares])
+            yield quadratic.of_squares(picks[:top] if forms else picks, weights)
+        matrices = evaluate([form.args[1] for form in forms])
+        for form in forms:
+            vector, matrix = form.args
+            rows, top = picks[top : top + vector.size], top + vector.size
+            yield quadratic.of_form(rows, costs[start[form]], matrices[matrix])
 
     def _bounds(self) -> tuple[Array, Array, Array]:
         width = self.layout.width

@@ -106,7 +106,7 @@ class Expansion:
         lowered = self._lowered_in_objective if in_objective else self._lowered_in_constraints
 
         def settled(term: Term) -> bool:
-            return term.linear or term in lowered or term.op is ops.OBJECTIVE_SQUARE
+            return term.linear or term in lowered or term.op in ops.OBJECTIVE_TERMS
 
         for term in walk(
             [root], stop=lambda t: settled(t) or (in_objective and isinstance(t.op, Atom))
@@ -127,7 +127,7 @@ class Expansion:
         varying = atom.arity - atom.parameters
         self.reads_parameters |= any(arg.parametric for arg in args[varying:])
         inputs: list[object] = [*map(Expression, as_graph_takes(call, args[:varying]))]
-        inputs += parameter_values(call)
+        inputs += map(Expression, args[varying:]) if graph.only_if else parameter_values(call)
         inputs += [witness] if graph.witness else []
         body = self.run(lambda: graph.build(*inputs))
         if not (
@@ -197,6 +197,11 @@ def parameter_values(call: Term) -> list[Array]:
     parameters = call.args[call.op.arity - call.op.parameters :]
     values = evaluate(parameters)
     return [values[p] if call.op.keeps_sparse else dense(values[p])[()] for p in parameters]
+
+
+def serves(graph: Graph, call: Term) -> bool:
+    """Whether a graph is one for the values of this call's parameters."""
+    return graph.only_if is None or graph.only_if(*parameter_values(call))
 
 
 def _note_uses(users: list[Operator], model: list[Term]) -> None:

@@ -1,6 +1,6 @@
 """Choose the cheapest graph for each call of a derivation, and finish its proof."""
 
-from ..canon.expansion import Expansion, parameter_values
+from ..canon.expansion import Expansion, parameter_values, serves
 from ..proofs.format.model import Model
 from ..rules.declaring.atom import CONE_CLASSES, Atom, Graph
 from ..rules.library import Library
@@ -51,7 +51,9 @@ class Expanded:
         graphs = [
             g
             for g in atom.graphs
-            if graph_fact(g.name) in expands and (in_objective or g.cone != "qp")
+            if graph_fact(g.name) in expands
+            and (in_objective or g.cone != "qp")
+            and serves(g, call)
         ]
         if not graphs:
             raise DCPError(

@@ -27,7 +27,7 @@ _CORE = (
     VARIABLES,
     PARAMETERS,
     *ops.ARITHMETIC,
-    ops.OBJECTIVE_SQUARE,
+    *ops.OBJECTIVE_TERMS,
     *ops.COMPARISONS,
     ops.MINIMIZE,
     ops.MAXIMIZE,

@@ -80,6 +80,17 @@ JOIN = Operator(
 )
 # A square that is left for the solver's quadratic objective. Only graph expansion makes it.
 OBJECTIVE_SQUARE = Operator("objective_square", 1, "entrywise", np.square)
+# Likewise `x @ P @ x`, of a vector and a constant matrix.
+OBJECTIVE_FORM = Operator(
+    "objective_form",
+    2,
+    "whole",
+    lambda x, P: x @ (P @ x),
+    lambda *_: (),
+    parameters=1,
+    keeps_sparse=True,
+)
+OBJECTIVE_TERMS = (OBJECTIVE_SQUARE, OBJECTIVE_FORM)
 
 LE, LT, GE, GT, EQ, NE = COMPARISONS = tuple(
     Operator(name, 2, "entrywise", getattr(operator, name), linear=name != "ne", sort="constraint")

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from ..canon.program import Program
 from ..rules.declaring.cones import triangle
+from ..rules.matrices.semidefinite import factor, nearby_factor
 from ..terms.table import Array
 
 
@@ -64,13 +65,10 @@ def _layout(
 
 def _epigraph(P: sp.csr_array) -> tuple[sp.csr_array, Array]:
     """The rows of the rotated cone `2 t * 1 >= x @ P @ x`, where `t` is a new last variable."""
-    diagonal, width = P.diagonal(), P.shape[0]
-    at = np.flatnonzero(diagonal)
-    assert at.size == P.count_nonzero(), "assembly gives each square a column of its own"
-    places = np.append(0, 2 + np.arange(at.size)), np.append(width, at)
-    entries = np.append(1.0, np.sqrt(diagonal[at]))
-    matrix = sp.csr_array((entries, places), shape=(at.size + 2, width + 1))
-    return matrix, np.append([0.0, 1.0], np.zeros(at.size))
+    root = factor(P, np.abs(P.diagonal()))
+    root = nearby_factor(P) if root is None else root  # a sum of forms adds up their rounding
+    matrix = sp.block_array([[None, sp.csr_array([[1.0], [0.0]])], [root, None]], format="csr")
+    return matrix, np.append([0.0, 1.0], np.zeros(root.shape[0]))
 
 
 def _semidefinite(A: sp.csr_array, b: Array, sides: Sequence[int]) -> list[list[str]]:

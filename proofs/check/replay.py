@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 
-from ...canon.expansion import Expansion, parameter_values
+from ...canon.expansion import Expansion, parameter_values, serves
 from ...rules.conditions import is_assertion
 from ...rules.declaring.atom import Atom, Graph
 from ...rules.library import Library
@@ -205,6 +205,7 @@ class Replay:
         require(graph and step.terms == (call,), f"the expansion of {call} is due")
         assert graph is not None
         require(in_objective or graph.cone != "qp", "this graph serves only in the objective")
+        require(serves(graph, call), "this graph does not serve these constants")
         side = max(side for arg in call.args for side in (1, *arg.shape))
         require(graph.cone != "sdp" or side <= LONGEST_SEMIDEFINITE_SIDE, "it is over the limit")
         self._new.extend(step.introduces)

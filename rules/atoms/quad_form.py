@@ -10,9 +10,20 @@ from ...terms import operators as ops
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint, written_at
 from ...terms.expressions.expression import Expression, expression
+from ...terms.expressions.leaves import Variable
 from ...terms.operations.matrices import side_of
 from ...terms.table import Array, Shape
-from ...terms.term import DATA, Operator, Term, is_known, make, rounded_value
+from ...terms.term import (
+    DATA,
+    VARIABLE,
+    VARIABLES,
+    Operator,
+    Term,
+    is_known,
+    make,
+    rounded_value,
+    walk,
+)
 from ..declaring.atom import NONNEG, Body, Witness, atom
 from ..matrices.semidefinite import factor, gram, is_close, nearby_factor, small_factor
 from .quadratic import sum_squares
@@ -125,6 +136,26 @@ def assumed_quad_form(x: Expression, P: Array, root: Array) -> Body:
     return sum_squares(root @ x) if root.shape[0] else 0, []
 
 
+def _is_pick(term: Term) -> bool:
+    """Whether each entry is a multiple of one entry of a variable."""
+    picking = (ops.TAKE, ops.RESHAPE, ops.NEG, ops.JOIN, ops.MUL, VARIABLE, VARIABLES)
+    return all(
+        part.op in picking and not (part.op is ops.JOIN and any(arg.fixed for arg in part.args))
+        for part in walk([term], stop=lambda part: part.fixed)
+        if not part.fixed
+    )
+
+
+def _objective_form(x: Expression, P: Expression) -> Body:
+    """Multiplied out, an offset or a sum would lose digits by cancellation, so it gets a copy."""
+    if _is_pick(x.term):
+        return Expression(make(ops.OBJECTIVE_FORM, (x.term, P.term))), []
+    copy = Variable(x.shape)
+    return Expression(make(ops.OBJECTIVE_FORM, (copy.term, P.term))), [copy == x]
+
+
+convex_quad_form.graph("qp", only_if=has_factor)(_objective_form)
+assumed_quad_form.graph("qp", only_if=has_factor)(_objective_form)
 convex_quad_form.keeps_sparse = assumed_quad_form.keeps_sparse = True
 
 

@@ -39,6 +39,9 @@ class Graph:
     `build` takes the arguments as affine expressions and the parameters as numbers, then the
     witness if there is one. It returns the objective and the constraints, which must hold the
     arguments to the atom's domain. Cone class "qp" is used only in an objective.
+
+    A graph with `only_if` serves just the parameters whose values pass that test. It has no other
+    need of the values, so it takes the parameters as they were written, with no rounding.
     """
 
     name: str
@@ -46,6 +49,7 @@ class Graph:
     build: Model
     witness: Witness | None = None
     guessed: bool = False  # the cone class was not declared, so the audit finds it
+    only_if: Callable[..., bool] | None = None
 
 
 class Parameterised(Operator):
@@ -139,7 +143,10 @@ class Atom(Parameterised):
         return sign, [(fact, self._position(argument)) for argument, fact in premises]
 
     def graph(
-        self, cone: str | None = None, witness: Witness | None = None
+        self,
+        cone: str | None = None,
+        witness: Witness | None = None,
+        only_if: Callable[..., bool] | None = None,
     ) -> Callable[[Model], Model]:
         """Decorate a further graph implementation."""
         if cone is not None and cone not in CONE_CLASSES:
@@ -149,7 +156,7 @@ class Atom(Parameterised):
             label = f"{self.name}.{cone or 'graph'}"
             repeats = sum(graph.name.startswith(label) for graph in self.graphs)
             self.graphs.append(
-                Graph(f"{label}{repeats or ''}", cone or "sdp", build, witness, not cone)
+                Graph(f"{label}{repeats or ''}", cone or "sdp", build, witness, not cone, only_if)
             )
             return build
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from ..errors import ModelError
-from ..operators import ADD, DIV, NEG, SUB
+from ..operators import ADD, DIV, NEG, OBJECTIVE_FORM, SUB
 from ..printing.text import show
 from ..table import Array, dense
 from ..term import DATA, PARAMETERS, PRODUCTS, VARIABLES, Term, compute, walk
@@ -65,7 +65,8 @@ def magnitudes(roots: list[Term], values: Values) -> Values:
     with np.errstate(all="ignore"):
         for term in walk(roots, stop=lambda t: t.fixed):
             op = term.op
-            if term.fixed or op.sort != "number" or not (op.linear or op.name in PRODUCTS):
+            multiplies = op.name in PRODUCTS or op is OBJECTIVE_FORM
+            if term.fixed or op.sort != "number" or not (op.linear or multiplies):
                 if term in values:
                     sizes[term] = abs(values[term])
             elif op in (ADD, SUB, NEG):

@@ -282,6 +282,14 @@ class Systems:
         P = self.program.P
         return np.zeros(self.lower.size) if P is None else P.diagonal() * (np.diff(P.indptr) == 1)
 
+    def coupled_terms(self, x: Array) -> float:
+        """The size of the terms of `x @ P @ x` that may cancel, as squares of variables cannot."""
+        P = self.program.P
+        if P is None:
+            return 0.0
+        sizes = np.abs(x) * (self.curvature == 0)
+        return float(sizes @ (abs(P) @ sizes)) if sizes.any() else 0.0
+
     def multipliers_in_cones(self, y: Array, units: Array | None = None) -> Array:
         """`z` for the nearest multipliers in the dual cones, by `units` or by their own sizes."""
         cones, linear = self.program.cones, self.matrices.linear

@@ -14,7 +14,7 @@ SKEW = np.triu(ROOT[:4], 1) - np.triu(ROOT[:4], 1).T
 
 def verdict(problem, folder):
     problem.certificate().save(folder / "c.json")
-    return cx.check(folder / "c.json", problem).verdict
+    return cx.check(folder / "c.json", problem).status
 
 
 @pytest.mark.parametrize("given", [np.array, sp.csr_array, sp.csc_matrix])

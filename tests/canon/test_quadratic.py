@@ -1,10 +1,9 @@
 """A quadratic form in the objective reaches the solver as its own matrix."""
 
+import cvxegg as cx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-
-import cvxegg as cx
 
 RNG = np.random.default_rng(0)
 ROOT = RNG.normal(size=(6, 4))

@@ -23,6 +23,7 @@ from ..exact.program import ExactProgram, Row
 from .balls import Ball, Unproved, above, affine, below, dot, doubles, joined
 from .bounds import Bounds, Box
 from .cones import require_in_cones
+from .convexity import NOT_CONVEX, tangent_loss
 from .equations import AffineMap, RationalMap, located
 
 POINT, DUAL, FARKAS, RAY = "conic_point", "conic_dual", "conic_farkas", "conic_ray"
@@ -117,7 +118,9 @@ class EnclosedProgram:
         if image.size[self._height :].any():
             raise Unproved("the objective may curve along it")
         falls, rises = ray.low < 0, ray.high > 0
-        if ((falls & (self._program.lower != -np.inf)) | (rises & (self._program.upper != np.inf))).any():
+        if (
+            (falls & (self._program.lower != -np.inf)) | (rises & (self._program.upper != np.inf))
+        ).any():
             raise Unproved("it may leave a variable's bounds")
         if ((falls | rises) & self._program.integer).any() and not _is_rational(ray):
             raise Unproved("it may miss the whole numbers")
@@ -126,13 +129,15 @@ class EnclosedProgram:
         return Bounds(upper=-math.inf)
 
     def minorant(self, proof: Proof) -> Minorant:
-        if not self._is_convex:
-            raise Unproved("the objective's matrix could not be shown semidefinite")
         vector, slopes = located(self.stationarity, proof, DUAL)
         y, w = vector[: self._height], vector[self._height :]
         require_in_cones(y, self._program.cones, self.exact.exponents, is_dual=True)
-        parts = joined(self._offset, dot(self.slacks.constant, y), self._curvature(w))
-        return Minorant(dot(doubles(np.array([1.0, -1.0, -0.5])), parts), slopes)
+        loss = tangent_loss(self.exact, w.low, w.high)
+        if loss == math.inf:
+            raise Unproved(NOT_CONVEX)
+        parts = [self._offset, dot(self.slacks.constant, y), self._curvature(w)]
+        weights = doubles(np.array([1.0, -1.0, -0.5, -1.0]))
+        return Minorant(dot(weights, joined(*parts, doubles(np.array([loss])))), slopes)
 
     def minorant_of_zero(self, proof: Proof) -> Minorant:
         y, slopes = located(self.combination, proof, FARKAS)
@@ -187,7 +192,9 @@ class EnclosedProgram:
                 return None
             rows = [
                 row | {self._height + column: entry for column, entry in curved.items()}
-                for row, curved in zip(linear.rational[0], true.P or [{}] * self._width, strict=True)
+                for row, curved in zip(
+                    linear.rational[0], true.P or [{}] * self._width, strict=True
+                )
             ]
             return rows, true.c
 
@@ -216,12 +223,6 @@ class EnclosedProgram:
         P, radii = self._program.P, self._radii.P
         empty = sp.csr_array((0 if P is None and radii is None else self._width, self._width))
         return empty if P is None else P, empty if radii is None else radii
-
-    @cached_property
-    def _is_convex(self) -> bool:
-        P, radii = self._quadratic
-        least = below(P.diagonal(), radii.diagonal())
-        return not (sp.triu(P, 1).nnz or sp.triu(radii, 1).nnz) and bool((least >= 0).all())
 
     @property
     def _c(self) -> Ball:

@@ -139,7 +139,9 @@ def factored(gram: Array) -> tuple[Callable[[], Array], Callable[[Array], Array]
     try:
         if isinstance(gram, np.ndarray):
             factor = np.linalg.cholesky(gram)
-            return lambda: factor, lambda right: cho_solve((factor, True), right, check_finite=False)
+            return lambda: factor, lambda right: cho_solve(
+                (factor, True), right, check_finite=False
+            )
         lu = splu(gram.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except (np.linalg.LinAlgError, RuntimeError):
         raise Unproved(_DEPENDENT) from None

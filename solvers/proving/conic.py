@@ -178,9 +178,8 @@ def _loosely(side: Side) -> Iterator[bool]:
         if found is not None:
             inner, is_flat = found
             loss = program.objective(inner) - program.objective(side.start)
-            weight = 1.0 if side.name in (FARKAS, RAY) else _SHARE * side.margins.scale / loss
-            if not 0 < weight < 1:
-                weight = 1.0
+            allowed = math.inf if side.name in (FARKAS, RAY) else _SHARE * side.margins.scale
+            weight = allowed / loss if loss > allowed else 1.0
             if not side.offer(side.start + weight * (inner - side.start), is_flat) and weight < 1:
                 side.offer(inner, is_flat)
         yield True

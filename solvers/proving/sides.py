@@ -76,13 +76,15 @@ def primal_side(
         for number in np.flatnonzero(abs(held) @ rows.is_bound):
             row = held.indices[held.indptr[number]]
             column, is_lower = int(rows.sources[row] - count), rows.signs[row] > 0
-            values[number] = rational(
-                float((original.lower if is_lower else original.upper)[column])
-            )
-            radii = enclosed.exact.radii.lower if is_lower else enclosed.exact.radii.upper
-            if name == POINT and radii[column] and not original.integer[column]:
-                if (true := enclosed.exact.rational) is not None:
-                    values[number] = (true.lower if is_lower else true.upper)[column]
+            end = float((original.lower if is_lower else original.upper)[column])
+            radius = (enclosed.exact.radii.lower if is_lower else enclosed.exact.radii.upper)[
+                column
+            ]
+            is_rounded = name == POINT and radius and not original.integer[column]
+            if is_rounded and (true := enclosed.exact.rational) is not None:
+                values[number] = (true.lower if is_lower else true.upper)[column] or ZERO
+            else:
+                values[number] = rational(end)
         return Equations(mapping, sp.csr_array(held @ picks), values)
 
     def bound(proof: Proof) -> float:

@@ -11,6 +11,7 @@ from ...proofs.check.exact.program import ExactProgram, RationalProgram, Row, ra
 from ...proofs.format.proof import Proof, Rationals
 from ...terms.table import Array
 from .elimination import ZERO, Effort, GaveUp
+from .nearby import nearest, quadratic_duals, with_rows_as_bounds
 from .vertices import Polyhedron, minimise
 
 _ONE = fmpq(1)
@@ -39,6 +40,12 @@ def prove_linear(exact: ExactProgram, answer: Answer) -> Proof:
             evidence["exact_ray"] = _ray(program, region)
         elif program.P is None:
             evidence = _linear_optimum(program, region, exact, answer)
+        elif answer.x is not None:
+            fixed = _with_integers_fixed(region, exact, answer.x)
+            evidence["exact_point"] = nearest(with_rows_as_bounds(fixed)[0], answer.x)
+            if answer.y is not None:
+                found = quadratic_duals(exact, program, region, answer.x, answer.y[rows])
+                evidence["exact_tangent"], evidence["exact_duals"] = found
     for name in ("exact_duals", "exact_farkas"):
         if (y := evidence.get(name)) is not None:
             by_row = dict(zip(rows, y, strict=True))

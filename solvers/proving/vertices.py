@@ -74,7 +74,9 @@ def reduced_costs(rows: list[Row], c: list[fmpq], y: list[fmpq]) -> list[fmpq]:
     return reduced
 
 
-def minimise(region: Polyhedron, c: list[fmpq], effort: Effort) -> Solution:
+def minimise(
+    region: Polyhedron, c: list[fmpq], effort: Effort, wants_duals: bool = True
+) -> Solution:
     width, height = len(c), len(region.b)
     A, b = region.in_doubles(), doubles(region.b)
     floor = np.where(np.arange(height) < region.zero, b, -np.inf)
@@ -89,9 +91,14 @@ def minimise(region: Polyhedron, c: list[fmpq], effort: Effort) -> Solution:
         slacks = [s if s == _STATUS.kBasic else _STATUS.kLower for s in basis.row_status]
         statuses = basis.col_status + slacks
         for _ in range(_ROUNDS):
-            x, y = _vertex(region, c, statuses, effort)
-            values, costs = x + region.slacks(x), reduced_costs(region.A, c, y) + y
+            x, factors = _vertex(region, statuses, effort)
+            values = x + region.slacks(x)
             primal_error = _primal_error(values, lower, upper)
+            if not primal_error and not wants_duals:
+                return Solution(x, None)
+            duals = factors.solve_transposed({j: -cost for j, cost in enumerate(c)})
+            y = [duals.get(i, ZERO) for i in range(height)]
+            costs = reduced_costs(region.A, c, y) + y
             dual_error = _dual_error(costs, lower, upper)
             point, multipliers = point if primal_error else x, multipliers if dual_error else y
             if not primal_error and not dual_error:
@@ -140,9 +147,9 @@ def _optimal_basis(highs: Any) -> Any:
 
 
 def _vertex(
-    region: Polyhedron, c: list[fmpq], statuses: list[Any], effort: Effort
-) -> tuple[list[fmpq], list[fmpq]]:
-    width = len(c)
+    region: Polyhedron, statuses: list[Any], effort: Effort
+) -> tuple[list[fmpq], Elimination]:
+    width = len(region.lower)
     basic = {j for j, status in enumerate(statuses) if status == _STATUS.kBasic}
     x = [ZERO] * width
     for j, (low, high) in enumerate(zip(region.lower, region.upper, strict=True)):
@@ -156,8 +163,7 @@ def _vertex(
     )
     for j, value in factors.solve({i: region.b[i] - dot(tight[i], x) for i in tight}).items():
         x[j] = value
-    y = factors.solve_transposed({j: -c[j] for j in basic if j < width})
-    return x, [y.get(i, ZERO) for i in range(len(region.b))]
+    return x, factors
 
 
 def _primal_error(values: list[fmpq], lower: list[fmpq | None], upper: list[fmpq | None]) -> fmpq:

@@ -13,8 +13,10 @@ from ..exact.program import ExactProgram, Row
 NOT_CONVEX = "the quadratic part of the objective was not proved convex"
 _EPSILON = 2.0**-52
 _UNDERFLOW = 2.0**-500  # more than all the underflows in one sum together
+_HUGE = 2.0**400
 # These choose what is tried. What is proved does not depend on them.
-_SHIFTS = (2.0**-42, 2.0**-34)  # of a diagonal scaled to about 1
+_LOWERINGS = (2.0**-20, 2.0**-40)  # of a diagonal scaled to about 1
+_RAISINGS = (-(2.0**-46), -(2.0**-38), -(2.0**-28))
 _LARGEST_SMALL = 8
 _EXACT_WORK, _EXACT_WORK_IN_A_BOX = 2_000_000, 20_000  # in words of the numbers computed
 
@@ -22,18 +24,27 @@ _EXACT_WORK, _EXACT_WORK_IN_A_BOX = 2_000_000, 20_000  # in words of the numbers
 def tangent_loss(exact: ExactProgram, low: Array, high: Array) -> float:
     """How far the objective may lie below its tangent plane, at any feasible point, if the plane
     touches it between `low` and `high`. It is 0 if `P` is semidefinite, and `inf` if unknown."""
-    if exact.middle.P is None:
+    return loss_by(least_curvatures(exact), exact, low, high)
+
+
+def loss_by(curvatures: Array, exact: ExactProgram, low: Array, high: Array) -> float:
+    short = ~(curvatures >= 0)
+    if not short.any():
         return 0.0
     with np.errstate(all="ignore"):
         lower, upper = _box(exact)
-        shortfall = _shortfall(exact, np.isfinite(lower) & np.isfinite(upper))
-        short = shortfall != 0
-        if not short.any():
-            return 0.0
         reach = np.maximum(upper - low, high - lower)[short]
-        terms = (shortfall[short] + _UNDERFLOW) * (reach * reach + _UNDERFLOW)
+        terms = (_UNDERFLOW - curvatures[short]) * (reach * reach + _UNDERFLOW)
         loss = float(terms.sum())  # twice what is needed, which covers its rounding
     return loss if loss < math.inf else math.inf
+
+
+def least_curvatures(exact: ExactProgram) -> Array:
+    """A diagonal that leaves the true `P` semidefinite when taken from it; it may hold `-inf`."""
+    if exact.middle.P is None:
+        return np.zeros(exact.middle.c.size)
+    with np.errstate(all="ignore"):
+        return _curvatures(exact)
 
 
 def _box(exact: ExactProgram) -> tuple[Array, Array]:
@@ -54,62 +65,65 @@ def _box(exact: ExactProgram) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _shortfall(exact: ExactProgram, is_boxed: Array) -> Array:
-    """A diagonal whose sum with the true `P` is semidefinite; infinite where none was found."""
+def _curvatures(exact: ExactProgram) -> Array:
     from scipy.sparse.csgraph import connected_components
 
     P = sp.csr_array(exact.middle.P)
     radii = sp.csr_array(P.shape if exact.radii.P is None else exact.radii.P)
-    sizes, shortfall = abs(P) + radii, np.zeros(P.shape[0])
+    sizes = abs(P) + radii
     sizes.eliminate_zeros()
-    labels = connected_components(sizes, directed=False)[1]
     counts = np.diff(sizes.indptr)
-    totals = sizes.sum(axis=1) * (1 + (counts + 4) * _EPSILON)
-    is_dominant = (counts == 0) | (P.diagonal() > np.nextafter(totals / 2, np.inf))
-    doubtful = np.flatnonzero(np.isin(labels, labels[~is_dominant]))
-    if not doubtful.size or not _by_cholesky(P, radii, doubtful, 1.0).any():
-        return shortfall
+    totals = np.nextafter(sizes.sum(axis=1) * (1 + (counts + 4) * _EPSILON), np.inf)
+    dominance = np.nextafter(2 * np.minimum(P.diagonal(), _HUGE) - totals, -np.inf)
+    curvatures = np.where(counts == 0, 0.0, dominance)
+    if np.all(curvatures >= 0):
+        return curvatures
+    labels = connected_components(sizes, directed=False)[1]
+    doubtful = np.flatnonzero(np.isin(labels, labels[~(curvatures >= 0)]))
+    curvatures[doubtful] = _by_cholesky(P, radii, doubtful, _LOWERINGS)
+    if np.all(curvatures >= 0):
+        return curvatures
+    is_boxed = np.isfinite(_box(exact)).all(axis=0)
     doubtful = doubtful[np.argsort(labels[doubtful], kind="stable")]
     for block in np.split(doubtful, np.flatnonzero(np.diff(labels[doubtful])) + 1):
-        if block.size > _LARGEST_SMALL and not _by_cholesky(P, radii, block, 1.0).any():
+        if _LARGEST_SMALL < block.size < doubtful.size:
+            curvatures[block] = _by_cholesky(P, radii, block, _LOWERINGS)
+        if np.all(curvatures[block] >= 0):
             continue
         if exact.rational is not None and exact.rational.P is not None:
             rows = {i: dict(exact.rational.P[i]) for i in block.tolist()}
             work = _EXACT_WORK_IN_A_BOX if is_boxed[block].all() else _EXACT_WORK
             if _is_dominant(rows) or _is_semidefinite(rows, work):
+                curvatures[block] = 0.0
                 continue
-        shortfall[block] = _by_cholesky(P, radii, block, 1.0)
-        if shortfall[block].any():
-            shortfall[block] = _by_cholesky(P, radii, block, -1.0)
-    return shortfall
+        curvatures[block] = _by_cholesky(P, radii, block, _LOWERINGS + _RAISINGS)
+    return curvatures
 
 
-def _by_cholesky(P: sp.csr_array, radii: sp.csr_array, block: Array, sign: float) -> Array:
-    """The block's shortfall. For any `F`, `P - F @ F.T` plus a diagonal that makes it dominant is
-    semidefinite; `F` is a factor of `P` with its diagonal lowered (`sign` 1) or raised (-1)."""
+def _by_cholesky(
+    P: sp.csr_array, radii: sp.csr_array, block: Array, shifts: tuple[float, ...]
+) -> Array:
+    """The block's curvatures. Whatever `F` is, `P - F @ F.T` is semidefinite once its diagonal is
+    dominant. `F` is the factor of `P` less the first shift that leaves it one."""
     P, radii = P[block][:, block], radii[block][:, block]
     diagonal, identity = P.diagonal(), sp.eye_array(block.size, format="csr")
-    if not np.all((diagonal > 2.0**-400) & (diagonal < 2.0**400)):
-        return np.full(block.size, np.inf)
+    if not np.all((diagonal > 1 / _HUGE) & (diagonal < _HUGE)):
+        return np.full(block.size, -np.inf)
     scales = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
     scaling = sp.diags_array(scales)
     unit, unit_radii = scaling @ P @ scaling, scaling @ radii @ scaling
-    shortfall = np.full(block.size, np.inf)
-    for shift in _SHIFTS:
-        factor = _factor(unit - sign * shift * identity)
-        if factor is None:
-            continue
-        dense = factor.toarray() if 10 * factor.nnz > block.size**2 else factor
-        rest = sp.csr_array(unit - sp.csr_array(dense @ dense.T))
-        kept, sizes = rest.diagonal(), abs(factor)
-        rounding = (np.diff(factor.indptr) + 2) * _EPSILON * (sizes @ sizes.sum(axis=0))
-        others = abs(rest - sp.diags_array(kept)).sum(axis=1) + unit_radii.sum(axis=1)
-        needed = others + rounding + _EPSILON * np.abs(kept) + _UNDERFLOW
-        needed *= 1 + 4 * (block.size + 4) * _EPSILON
-        shortfall = np.where(needed <= kept, 0.0, np.nextafter(needed - kept, np.inf) / scales**2)
-        if sign < 0 or not shortfall.any():
-            break
-    return shortfall
+    factors = (_factor(unit - shift * identity) for shift in shifts)
+    factor = next((factor for factor in factors if factor is not None), None)
+    if factor is None:
+        return np.full(block.size, -np.inf)
+    dense = factor.toarray() if 10 * factor.nnz > block.size**2 else factor
+    rest = sp.csr_array(unit - sp.csr_array(dense @ dense.T))
+    kept, sizes = rest.diagonal(), abs(factor)
+    rounding = (np.diff(factor.indptr) + 2) * _EPSILON * (sizes @ sizes.sum(axis=0))
+    others = abs(rest - sp.diags_array(kept)).sum(axis=1) + unit_radii.sum(axis=1)
+    needed = others + rounding + _EPSILON * np.abs(kept) + _UNDERFLOW
+    needed *= 1 + 4 * (block.size + 4) * _EPSILON
+    return np.nextafter((kept - needed) / scales**2, -np.inf)
 
 
 def _factor(matrix: sp.csr_array) -> sp.csr_array | None:

@@ -11,7 +11,7 @@ from flint import fmpq, fmpz
 from ...format.proof import Proof, Rationals
 from ..exact.program import ExactProgram, RationalProgram, Row, rational
 from .bounds import Bounds, Box
-from .convexity import NOT_CONVEX, tangent_loss
+from .convexity import NOT_CONVEX, least_curvatures, loss_by
 
 PARTS = ("exact_point", "exact_ray", "exact_duals", "exact_tangent", "exact_farkas")
 _ZERO, _LARGEST = fmpq(0), rational(sys.float_info.max)
@@ -155,45 +155,71 @@ def _check_ray(exact: ExactProgram, program: RationalProgram, ray: _Vector) -> N
 
 
 def _lower_bound(exact: ExactProgram, program: RationalProgram, proof: Proof) -> float:
-    width, height = len(program.c), len(program.b)
-    if "exact_farkas" in proof:
-        if _least(exact, program, [_ZERO] * width, _part(proof, "exact_farkas", height)) <= 0:
+    name = "exact_farkas" if "exact_farkas" in proof else "exact_duals"
+    y = _part(proof, name, len(program.b))
+    # At every feasible point, 0 >= y (A x - b) = (weights @ x - constant) / y.denominator.
+    weights, constant = _combined_rows(exact, program, y)
+    if name == "exact_farkas":
+        if sum((_least(program, j, weight) for j, weight in enumerate(weights)), _ZERO) <= constant:
             raise _Unproved("the infeasibility certificate leads to no contradiction")
         return math.inf
-    y = _part(proof, "exact_duals", height)
+    costs = [c * y.denominator + weight for c, weight in zip(program.c, weights, strict=True)]
     if program.P is None:
-        costs = [cost * y.denominator for cost in program.c]
-        return rounded_down(program.offset + _least(exact, program, costs, y) / y.denominator)
-    # A convex objective lies above its tangent plane at any w: (c + P w) x - w P w / 2.
-    w = _part(proof, "exact_tangent", width)
-    touching = _enclosure(w)
-    loss = tangent_loss(exact, touching.lower, touching.upper)
+        least = sum((_least(program, j, cost) for j, cost in enumerate(costs)), _ZERO)
+    else:
+        w = _part(proof, "exact_tangent", len(costs))
+        least = _least_with_squares(exact, program, costs, y.denominator, w)
+    return rounded_down(program.offset + (least - constant) / y.denominator)
+
+
+def _combined_rows(
+    exact: ExactProgram, program: RationalProgram, y: _Vector
+) -> tuple[list[fmpq], fmpq]:
+    weights, constant = [_ZERO] * len(program.c), _ZERO
+    for i, (row, limit, share) in enumerate(zip(program.A, program.b, y.numerators, strict=True)):
+        if share == 0:
+            continue
+        if limit is None or (share < 0 and i >= exact.middle.cones.zero):
+            raise _Unproved(f"the multiplier of row {i} has the wrong sign")
+        constant += limit * share
+        for j, entry in row.items():
+            weights[j] += entry * share
+    return weights, constant
+
+
+def _least(program: RationalProgram, j: int, cost: fmpq) -> fmpq:
+    """The least of `cost * x[j]` within the column's bounds."""
+    if cost == 0:
+        return cost
+    end = program.lower[j] if cost > 0 else program.upper[j]
+    if end is None:
+        raise _Unproved(f"column {j} has a reduced cost and no bound to absorb it")
+    return cost * end
+
+
+def _least_with_squares(
+    exact: ExactProgram, program: RationalProgram, costs: list[fmpq], scale: fmpz, w: _Vector
+) -> fmpq:
+    """A lower bound on `costs @ x + scale * x @ P @ x / 2` at the feasible points. For any `w`,
+    `x P x >= 2 w P x - w P w + curvatures @ (x - w)**2`, which takes each column by itself."""
+    curvatures, touching = least_curvatures(exact), _enclosure(w)
+    loss = loss_by(curvatures, exact, touching.lower, touching.upper)
     if loss == math.inf:
         raise _Unproved(NOT_CONVEX)
-    slopes = [_dot(row, w.numerators) for row in program.P]
-    ratio = fmpq(y.denominator, w.denominator)
-    costs = [c * y.denominator + slope * ratio for c, slope in zip(program.c, slopes, strict=True)]
-    height_at_zero = program.offset - _inner(slopes, w.numerators) / (2 * w.denominator**2)
-    least = _least(exact, program, costs, y) / y.denominator
-    return rounded_down(height_at_zero + least - rational(loss))
-
-
-def _least(exact: ExactProgram, program: RationalProgram, costs: list[fmpq], y: _Vector) -> fmpq:
-    """The least of `costs @ x + y.numerators @ (A @ x - b)` within the columns' bounds, which is
-    at most `costs @ x` at every feasible point."""
-    reduced, least = list(costs), _ZERO
-    for i, (row, limit, weight) in enumerate(zip(program.A, program.b, y.numerators, strict=True)):
-        if weight == 0:
-            continue
-        if limit is None or (weight < 0 and i >= exact.middle.cones.zero):
-            raise _Unproved(f"the multiplier of row {i} has the wrong sign")
-        least -= limit * weight
-        for j, entry in row.items():
-            reduced[j] += entry * weight
-    for j, cost in enumerate(reduced):
-        if cost != 0:
-            end = program.lower[j] if cost > 0 else program.upper[j]
-            if end is None:
-                raise _Unproved(f"column {j} has a reduced cost and no bound to absorb it")
-            least += cost * end
+    slopes = [_dot(row, w.numerators) for row in program.P or ()]
+    least = -scale * (_inner(slopes, w.numerators) / (2 * w.denominator**2) + rational(loss))
+    ratio = fmpq(scale, w.denominator)
+    for j, curvature in enumerate(curvatures.tolist()):
+        cost = costs[j] + slopes[j] * ratio
+        if curvature > 0 and cost != 0:
+            # Rounding the small term up keeps the sum's denominator short.
+            dip = rounded_up((cost / scale) ** 2 / (2 * rational(curvature)))
+            options = []
+            if dip < math.inf:
+                options.append(cost * w.numerators[j] / w.denominator - scale * rational(dip))
+            if not options or (program.lower[j] if cost > 0 else program.upper[j]) is not None:
+                options.append(_least(program, j, cost))
+            least += max(options)
+        else:
+            least += _least(program, j, cost)
     return least

@@ -5,11 +5,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from flint import fmpq
+from flint import fmpq, fmpq_mat, fmpz
 
 from ...proofs.check.exact.program import Row
 
 ZERO = fmpq(0)
+_SMALLEST_DENSE = 20
 
 
 class GaveUp(Exception):
@@ -18,13 +19,14 @@ class GaveUp(Exception):
 
 @dataclass
 class Effort:
-    """What is left to spend, in machine words of the numbers computed."""
+    """What is left to spend, in operations on short fractions."""
 
-    words: int = 40_000_000
+    left: int = 6_000_000
 
     def spend(self, count: int, typical: fmpq) -> None:
-        self.words -= count * (8 + typical.height_bits() // 64)
-        if self.words < 0:
+        words = typical.height_bits() // 64
+        self.left -= count * (1 + words + words**2 // 200)
+        if self.left < 0:
             raise GaveUp
 
 
@@ -36,6 +38,35 @@ class _Step(NamedTuple):
     multiples: Row  # of that row, taken from each other row
 
 
+def _dense_cost(side: int) -> int:
+    return side**3 // 60 + side**2
+
+
+class _Core:
+    """A square system that fills in, left to FLINT's p-adic lifting."""
+
+    def __init__(self, rows: dict[int, Row], columns: list[int], effort: Effort) -> None:
+        self._rows, self._columns, self._effort = list(rows), columns, effort
+        self._matrix = fmpq_mat(len(rows), len(columns))
+        place = {j: at for at, j in enumerate(columns)}
+        for at, row in enumerate(rows.values()):
+            for j, entry in row.items():
+                self._matrix[at, place[j]] = entry
+
+    def solve(self, right: Row, is_transposed: bool) -> tuple[Row, fmpz]:
+        """The numerators of the solution, and their denominator."""
+        matrix, given, wanted = self._matrix, self._rows, self._columns
+        if is_transposed:
+            matrix, given, wanted = matrix.transpose(), wanted, given
+        self._effort.left -= _dense_cost(len(given))
+        column = fmpq_mat(len(given), 1, [right.get(k, ZERO) for k in given])
+        try:
+            found, scale = matrix.solve(column, algorithm="dixon").numer_denom()
+        except ZeroDivisionError:
+            raise GaveUp from None
+        return dict(zip(wanted, map(fmpq, found.entries()), strict=True)), scale
+
+
 class Elimination:
     """The factors of a matrix of any shape and rank. Rows and columns without a pivot are left
     out of the systems solved: their unknowns are 0, and their equations may not hold."""
@@ -43,15 +74,35 @@ class Elimination:
     def __init__(self, rows: dict[int, Row], effort: Effort) -> None:
         """It uses up `rows`."""
         self.steps: list[_Step] = []
-        self._rows, self._effort = rows, effort
+        self._effort = effort
+        self._core: _Core | None = None
+        self._load(rows)
+        while (place := self._next_pivot()) is not None and self._is_singleton(*place):
+            self._eliminate(*place)
+        core = {i: dict(row) for i, row in self._rows.items() if row}
+        columns = [j for j, column in self._columns.items() if column]
+        is_square = _SMALLEST_DENSE <= len(core) == len(columns)
+        # Sparse elimination may spend what the dense solve would, and is then taken back.
+        singletons, dense_cost = len(self.steps), _dense_cost(len(core))
+        floor = effort.left - dense_cost
+        while (place := self._next_pivot()) is not None:
+            if is_square and dense_cost < effort.left < floor:
+                del self.steps[singletons:]
+                self._core = _Core(core, columns, effort)
+                break
+            self._eliminate(*place)
+
+    def _is_singleton(self, i: int, j: int) -> bool:
+        return len(self._rows[i]) == 1 or len(self._columns[j]) == 1
+
+    def _load(self, rows: dict[int, Row]) -> None:
+        self._rows = rows
         self._columns: dict[int, set[int]] = defaultdict(set)
         for i, row in rows.items():
             for j in row:
                 self._columns[j].add(i)
         self._short_rows = sorted((len(row), i) for i, row in rows.items())
         self._short_columns = sorted((len(column), j) for j, column in self._columns.items())
-        while (place := self._next_pivot()) is not None:
-            self._eliminate(*place)
 
     def _next_pivot(self) -> tuple[int, int] | None:
         """Markowitz's choice, within the shortest row and the shortest column."""
@@ -103,11 +154,14 @@ class Elimination:
                 self._effort.spend(len(step.multiples), value)
                 for k, multiple in step.multiples.items():
                     right[k] = right.get(k, ZERO) - multiple * value
+        scale = fmpz(1)
+        if self._core is not None:
+            x, scale = self._core.solve(right, is_transposed=False)
         for step in reversed(self.steps):
-            if value := right.get(step.row, ZERO) - _sparse_dot(step.rest, x):
-                self._effort.spend(len(step.rest), value)
+            if value := right.get(step.row, ZERO) * scale - _sparse_dot(step.rest, x):
+                self._effort.spend(len(step.rest), fmpq(value.q))
                 x[step.column] = value / step.pivot
-        return x
+        return {j: value / scale for j, value in x.items()}
 
     def solve_transposed(self, right: Row) -> Row:
         """`y` with `y @ matrix == right`."""
@@ -118,11 +172,15 @@ class Elimination:
                 value = y[step.row] = value / step.pivot
                 for j, entry in step.rest.items():
                     right[j] = right.get(j, ZERO) - entry * value
+        scale = fmpz(1)
+        if self._core is not None:
+            core, scale = self._core.solve(right, is_transposed=True)
+            y = {i: value * scale for i, value in y.items()} | core
         for step in reversed(self.steps):
             if taken := _sparse_dot(step.multiples, y):
-                self._effort.spend(len(step.multiples), taken)
+                self._effort.spend(len(step.multiples), fmpq(taken.q))
                 y[step.row] = y.get(step.row, ZERO) - taken
-        return y
+        return {i: value / scale for i, value in y.items()}
 
 
 def _sparse_dot(row: Row, vector: Row) -> fmpq:

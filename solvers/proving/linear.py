@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from flint import fmpq, fmpz
+from flint import fmpq
 
 from ...canon.program import Answer
 from ...proofs.check.exact.program import ExactProgram, RationalProgram, Row, rational
@@ -12,7 +12,7 @@ from ...proofs.format.proof import Proof, Rationals
 from ...terms.table import Array
 from .elimination import ZERO, Effort, GaveUp
 from .nearby import nearest, quadratic_duals, with_rows_as_bounds
-from .vertices import Polyhedron, minimise
+from .vertices import Polyhedron, minimise, over_one_denominator
 
 _ONE = fmpq(1)
 Evidence = dict[str, list[fmpq] | None]
@@ -54,11 +54,8 @@ def prove_linear(exact: ExactProgram, answer: Answer) -> Proof:
 
 
 def as_rationals(vector: list[fmpq]) -> Rationals:
-    common = fmpz(1)
-    for entry in vector:
-        if common % entry.q:
-            common = common.lcm(entry.q)
-    return Rationals(tuple(int(entry.p * (common // entry.q)) for entry in vector), int(common))
+    numerators, denominator = over_one_denominator(vector)
+    return Rationals(tuple(map(int, numerators)), int(denominator))
 
 
 def _with_integers_fixed(region: Polyhedron, exact: ExactProgram, x: Array | None) -> Polyhedron:

@@ -7,7 +7,7 @@ from ...proofs.check.exact.program import ExactProgram, RationalProgram, Row, ra
 from ...proofs.check.proved.convexity import least_curvatures
 from ...terms.table import Array
 from .elimination import ZERO, Effort, GaveUp
-from .vertices import Polyhedron, dot, doubles, minimise
+from .vertices import Polyhedron, doubles, minimise, times
 
 _ONE = fmpq(1)
 _REACH = 2**40  # in units of the largest violation: a constraint beyond it is left out
@@ -117,15 +117,18 @@ def quadratic_duals(
     if found is None:
         raise GaveUp
     by_row = dict(zip(left, found[width:], strict=True))
-    # A row that stood as a bound takes the reduced cost that leans on it.
-    reduced = [cost + dot(slope, found) for cost, slope in zip(program.c, slopes, strict=True)]
+    # A row that stood as a bound takes the reduced cost, unless curvature absorbs it for less.
+    reduced = [cost + slope for cost, slope in zip(program.c, times(slopes, found), strict=True)]
+    ends = np.where(doubles(reduced) > 0, *bounded.bounds_in_doubles())
+    with np.errstate(invalid="ignore"):
+        is_for_bound = (curvatures <= 0) | (np.abs(costs) > 2 * curvatures * np.abs(x - ends))
     for i, row in enumerate(region.A):
         if len(row) == 1:
             ((j, entry),) = row.items()
-            end = bounded.lower[j] if reduced[j] > 0 else bounded.upper[j]
-            share = -reduced[j] / entry
-            if end == region.b[i] / entry and (share > 0 or i < region.zero):
-                if curvatures[j] <= 0 or abs(costs[j]) > 2 * curvatures[j] * abs(x[j] - float(end)):
+            if is_for_bound[j] and reduced[j]:
+                end = bounded.lower[j] if reduced[j] > 0 else bounded.upper[j]
+                share = -reduced[j] / entry
+                if end == region.b[i] / entry and (share > 0 or i < region.zero):
                     by_row[i], reduced[j] = share, ZERO
     return found[:width], [by_row.get(i, ZERO) for i in range(len(region.b))]
 
@@ -136,7 +139,7 @@ def _forbidden_signs(
     """The columns whose reduced cost must not be positive, and those where not negative."""
     allowance = _AFFORDABLE * max(1.0, abs(exact.middle.objective(x))) / x.size
     sides = []
-    for sign, ends in ((1, doubles(region.lower, -np.inf)), (-1, doubles(region.upper, np.inf))):
+    for sign, ends in zip((1, -1), region.bounds_in_doubles(), strict=True):
         leaning = np.maximum(sign * costs, 0.0)
         by_curvature = leaning**2 < allowance * curvatures
         sides.append(np.isinf(ends) & ~by_curvature)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 import scipy.sparse as sp
-from flint import fmpq
+from flint import fmpq, fmpz
 
 from ...proofs.check.exact.program import Row
 from ...terms.table import Array
@@ -41,7 +41,10 @@ class Polyhedron:
     upper: list[fmpq | None]
 
     def slacks(self, x: list[fmpq]) -> list[fmpq]:
-        return [limit - dot(row, x) for row, limit in zip(self.A, self.b, strict=True)]
+        return [limit - total for total, limit in zip(times(self.A, x), self.b, strict=True)]
+
+    def bounds_in_doubles(self) -> tuple[Array, Array]:
+        return doubles(self.lower, -np.inf), doubles(self.upper, np.inf)
 
     def in_doubles(self) -> sp.csr_array:
         starts = np.cumsum([0, *map(len, self.A)])
@@ -57,8 +60,18 @@ class Solution(NamedTuple):
     y: list[fmpq] | None
 
 
-def dot(row: Row, x: list[fmpq]) -> fmpq:
-    return sum([entry * x[j] for j, entry in row.items()], ZERO)
+def over_one_denominator(vector: list[fmpq]) -> tuple[list[fmpz], fmpz]:
+    """Sums of the numerators are much faster than sums of long fractions."""
+    common = fmpz(1)
+    for entry in vector:
+        if common % entry.q:
+            common = common.lcm(entry.q)
+    return [entry.p * (common // entry.q) for entry in vector], common
+
+
+def times(rows: Iterable[Row], x: list[fmpq]) -> list[fmpq]:
+    tops, common = over_one_denominator(x)
+    return [sum([entry * tops[j] for j, entry in row.items()], ZERO) / common for row in rows]
 
 
 def doubles(numbers: Iterable[fmpq | None], missing: float = np.nan) -> Array:
@@ -66,12 +79,13 @@ def doubles(numbers: Iterable[fmpq | None], missing: float = np.nan) -> Array:
 
 
 def reduced_costs(rows: list[Row], c: list[fmpq], y: list[fmpq]) -> list[fmpq]:
-    reduced = list(c)
-    for row, weight in zip(rows, y, strict=True):
+    tops, common = over_one_denominator(y)
+    reduced = [cost * common for cost in c]
+    for row, weight in zip(rows, tops, strict=True):
         if weight:
             for j, entry in row.items():
                 reduced[j] += entry * weight
-    return reduced
+    return [cost / common for cost in reduced]
 
 
 def minimise(
@@ -80,8 +94,7 @@ def minimise(
     width, height = len(c), len(region.b)
     A, b = region.in_doubles(), doubles(region.b)
     floor = np.where(np.arange(height) < region.zero, b, -np.inf)
-    bounds = doubles(region.lower, -np.inf), doubles(region.upper, np.inf)
-    highs = _loaded(A, doubles(c), *bounds, floor, b)
+    highs = _loaded(A, doubles(c), *region.bounds_in_doubles(), floor, b)
     # From here on the rows' slacks are columns too.
     lower: list[fmpq | None] = [*region.lower, *[ZERO] * height]
     upper = [*region.upper, *[ZERO] * region.zero, *[None] * (height - region.zero)]
@@ -161,7 +174,8 @@ def _vertex(
         {i: {j: entry for j, entry in row.items() if j in basic} for i, row in tight.items()},
         effort,
     )
-    for j, value in factors.solve({i: region.b[i] - dot(tight[i], x) for i in tight}).items():
+    taken = zip(tight, times(tight.values(), x), strict=True)
+    for j, value in factors.solve({i: region.b[i] - total for i, total in taken}).items():
         x[j] = value
     return x, factors
 

@@ -41,7 +41,7 @@ def loss_by(curvatures: Array, exact: ExactProgram, low: Array, high: Array) -> 
 
 def least_curvatures(exact: ExactProgram) -> Array:
     """A diagonal that leaves the true `P` semidefinite when taken from it; it may hold `-inf`."""
-    if exact.middle.P is None:
+    if exact.middle.P is None and exact.radii.P is None:
         return np.zeros(exact.middle.c.size)
     with np.errstate(all="ignore"):
         return _curvatures(exact)
@@ -68,8 +68,8 @@ def _box(exact: ExactProgram) -> tuple[Array, Array]:
 def _curvatures(exact: ExactProgram) -> Array:
     from scipy.sparse.csgraph import connected_components
 
-    P = sp.csr_array(exact.middle.P)
-    radii = sp.csr_array(P.shape if exact.radii.P is None else exact.radii.P)
+    shape = (exact.middle.c.size,) * 2
+    P, radii = (sp.csr_array(shape if M is None else M) for M in (exact.middle.P, exact.radii.P))
     sizes = abs(P) + radii
     sizes.eliminate_zeros()
     counts = np.diff(sizes.indptr)

@@ -1,5 +1,5 @@
-"""Branch and bound that keeps the multipliers of each leaf. It uses no cuts and no presolve,
-since the checker could not follow them."""
+"""Branch and bound that keeps the multipliers of each leaf. It uses no cuts, since the checker
+could not follow them."""
 
 import heapq
 import itertools
@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from ...proofs.check.exact.program import ExactProgram
 from ...proofs.check.proved.bounds import WIDEST
@@ -17,6 +18,7 @@ from ...terms.table import Array
 from ..backends.highs import loaded
 from ..running.progress import progress
 from ..running.settings import Settings
+from ..scaling.kkt import largest_in_rows
 
 _STATUS = highspy.HighsModelStatus
 _GAP = WIDEST / 20  # at which a node is closed
@@ -30,6 +32,9 @@ class Multipliers:
     rows: Array
     entries: Array
     is_ray: bool = False
+
+
+_NONE = Multipliers(np.zeros(0, dtype=int), np.zeros(0))
 
 
 @dataclass(slots=True)
@@ -51,13 +56,21 @@ class Search:
     def __init__(self, exact: ExactProgram, incumbent: float) -> None:
         program = exact.middle
         self.cutoff = incumbent + WIDEST * max(1.0, abs(incumbent))
-        self.root = Node(None, Multipliers(np.zeros(0, dtype=int), np.zeros(0)))
+        self.root = Node(None, _NONE)
         self._leaves = LinearLeaves(exact, self.cutoff)
         self._integers = np.flatnonzero(program.integer).astype(np.int32)
         self._lower, self._upper = self._leaves.lower.copy(), self._leaves.upper.copy()
         self._step = float(objective_step(exact) or 0)
         self._target = self._enough(incumbent)
-        relaxation = replace(program, integer=np.zeros_like(program.integer))
+        # HiGHS's tolerance is absolute, so it would overlook a row in minute units.
+        largest = largest_in_rows(program.A, np.ones(program.c.size))
+        self._row_scales = np.ldexp(1.0, np.clip(-np.frexp(largest)[1], 0, 200))
+        relaxation = replace(
+            program,
+            A=sp.csr_array(sp.diags_array(self._row_scales) @ program.A),
+            b=self._row_scales * program.b,
+            integer=np.zeros_like(program.integer),
+        )
         self._highs = loaded(relaxation, Settings(options={"presolve": "off"}))
         # Pseudocosts, down and up: the rises of the bound for each unit moved, and their count.
         self._rises, self._trials = np.zeros((2, 2, program.c.size))
@@ -113,9 +126,11 @@ class Search:
         self._highs.changeColsBounds(at.size, at, self._lower[at], self._upper[at])
         value = self._relaxed_value()
         if not self._take_multipliers(node, value):
-            self._highs.clearSolver()  # another basis may do better
+            self._highs.clearSolver()  # a fresh start may end at a better basis
+            self._highs.setOptionValue("presolve", "on")
             value = self._relaxed_value()
             self._take_multipliers(node, value)
+            self._highs.setOptionValue("presolve", "off")
         if not math.isfinite(value):
             return
         if (parent := node.parent) is not None:
@@ -134,6 +149,7 @@ class Search:
         node.split = math.floor(x[node.column])
         node.fraction = x[node.column] - node.split
         node.children = Node(node, node.multipliers, value), Node(node, node.multipliers, value)
+        node.multipliers = _NONE  # only a leaf needs them
 
     def _relaxed_value(self) -> float:
         """Infinite if the relaxation is infeasible, and NaN if HiGHS cannot tell."""
@@ -148,6 +164,7 @@ class Search:
             return False
         is_ray = value == math.inf
         y = -np.array(self._highs.getDualRay()[2] if is_ray else self._highs.getSolution().row_dual)
+        y *= self._row_scales
         # An error costs the whole proof at a leaf, and nothing at a node that will branch.
         if not np.isfinite(y).all() or (
             value >= self._target

@@ -89,6 +89,14 @@ def test_the_incumbent_is_made_exact():
     assert lower <= optimum <= upper <= lower + 1e-6
 
 
+def test_rows_in_minute_units_still_count():
+    for seed in range(5):
+        program, optimum, x = pure_integer(seed)
+        program = replace(program, A=program.A * 2.0**-32, b=program.b * 2.0**-32)
+        lower = tree_bounds(of_doubles(program), tree_of(program, x)).lower
+        assert lower == pytest.approx(float(optimum), rel=1e-6, abs=1e-6)
+
+
 def test_a_tree_cut_short_gives_a_weaker_bound():
     program, optimum, x = fit_with_free_intercept(1)
     bounds = [tree_bounds(of_doubles(program), tree_of(program, x, n)).lower for n in (1, 1000)]

@@ -25,10 +25,11 @@ def multiplier(account: Step, dual: Array, scale: Array, point: Values, library:
     """
     written = account.terms[0]
     if isinstance(written.op, Cone):
-        return dual.reshape(*written.shape, -1) * scale
-    dual = dual.reshape(written.shape)
-    with np.errstate(all="ignore"):
-        factor = rate(account, point, library) * scale
+        dual, factor = dual.reshape(*written.shape, -1), scale
+    else:
+        dual = dual.reshape(written.shape)
+        with np.errstate(all="ignore"):
+            factor = rate(account, point, library) * scale
     idle = np.abs(dual) <= _NEGLIGIBLE * max(1.0, np.nanmax(np.abs(dual), initial=0))
     return np.where(np.isfinite(factor), dual * np.nan_to_num(factor), np.where(idle, 0.0, np.nan))
 

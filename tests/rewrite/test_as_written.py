@@ -142,6 +142,15 @@ def test_the_multiplier_is_that_of_the_constraint_as_written(certified, name):
     assert constraint.dual_value * rate == pytest.approx(slope, rel=1e-3, abs=1e-5)
 
 
+@pytest.mark.parametrize("cone", [cx.SOC, lambda t, x: t * np.eye(2) >> cx.diag(x)])
+def test_an_idle_cone_has_a_zero_multiplier_where_the_objective_has_no_slope(cone):
+    x = cx.Variable(2)
+    limit = cone(cx.Constant(5.0), x)
+    problem = cx.Problem(cx.Maximize(cx.power(2 - cx.power(x[0], 3), 0.7)), [limit, x[1] == 1])
+    assert problem.solve() == pytest.approx(2**0.7)
+    assert all(np.allclose(part, 0) for part in limit.dual_value)
+
+
 @pytest.mark.parametrize(
     ("build", "value"),
     [

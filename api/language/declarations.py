@@ -241,6 +241,7 @@ class Declarations:
             found.curvature,
             kind=how,
             parameters=len(found.parameters),
+            shape=partial(_shape, found) if how == "whole" and found.entries else None,
             range=(found.range[0], found.range[1]),
             requires=self._requires(found),
             sample=partial(_sample, found) if how == "whole" else None,
@@ -356,6 +357,14 @@ def _with_parameters_last(function: Function, found: Prototype, *args: Any) -> E
     if found.entries or found.name not in FUNCTIONS:
         found.check_shapes(ordered)
     return expression(function(*ordered))
+
+
+def _shape(found: Prototype, *shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """A function gives a scalar, and claims nothing at sizes other than those that it states."""
+    for name, shape in zip(found.ordered, shapes, strict=True):
+        if any(due and due != n for due, n in zip(found.sizes(name), shape, strict=False)):
+            raise ModelError(f"{found.name} is not declared for {name} of shape {shape}")
+    return ()
 
 
 def _sample(found: Prototype, rng: np.random.Generator) -> list[Array]:

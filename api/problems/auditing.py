@@ -1,5 +1,6 @@
 """Audit a rule, an atom or a set, implementations included."""
 
+import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -58,25 +59,32 @@ def audit(item: Item) -> Audit:
 
 def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
     rng = np.random.default_rng(0)
+    # One library for all of a graph's solves, as each new one loads its own e-graphs.
+    libraries = [(g, _with_only(atom, g)) for g in atom.graphs if g.cone != "smooth"]
     for specimen in specimens(atom, rng)[:3]:
         if atom.derivatives and (wrong := derivatives_refutation(specimen)):
             yield wrong
-        moderate = [p for p in specimen.points if all(np.abs(v).max() < _MODERATE for v in p)]
-        inside = [p for p in moderate if specimen.is_finite(p) and _is_clear(specimen, p, True)]
-        outside = [
-            p for p in moderate if not specimen.is_finite(p) and _is_clear(specimen, p, False)
-        ]
-        far = [p for p in specimen.far if _is_clear(specimen, p, True, 1e5)][-2:]
-        for graph in (g for g in atom.graphs if g.cone != "smooth"):
-            for point in [
-                *inside[:_POINTS],
-                *_one_for_each_sign(inside),
-                *_one_for_each_sign(outside),
-                *far,
-            ]:
-                if fault := _disagreement(specimen, graph, point):
-                    values = dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
-                    yield Counterexample(fault, (values,), specimen.axes)
+        points = _points_to_solve_at(specimen) if libraries else []
+        for (graph, library), point in itertools.product(libraries, points):
+            if fault := _disagreement(specimen, graph, library, point):
+                values = dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
+                yield Counterexample(fault, (values,), specimen.axes)
+
+
+def _with_only(atom: Atom, graph: Graph) -> Library:
+    library = Library((atom,), frozenset(g.name for g in atom.graphs if g is not graph))
+    if default_rules().operator(atom.name) is atom:
+        library.rewrites = {}  # so that the call cannot turn into some other atom
+    return library
+
+
+def _points_to_solve_at(specimen: Specimen) -> list[tuple[Any, ...]]:
+    moderate = [p for p in specimen.points if all(np.abs(v).max() < _MODERATE for v in p)]
+    inside = [p for p in moderate if specimen.is_finite(p) and _is_clear(specimen, p, True)]
+    outside = [p for p in moderate if not specimen.is_finite(p) and _is_clear(specimen, p, False)]
+    far = [p for p in specimen.far if _is_clear(specimen, p, True, 1e5)][-2:]
+    chosen = [*inside[:_POINTS], *_one_for_each_sign(inside), *_one_for_each_sign(outside), *far]
+    return [*{id(point): point for point in chosen}.values()]
 
 
 def _one_for_each_sign(points: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
@@ -103,13 +111,12 @@ def _value_of_program(problem: Problem) -> float | None:
     return -least if isinstance(problem.objective, Maximize) else least
 
 
-def _disagreement(specimen: Specimen, graph: Graph, point: tuple[Any, ...]) -> str | None:
-    atom, others = specimen.atom, frozenset(g.name for g in specimen.atom.graphs if g is not graph)
+def _disagreement(
+    specimen: Specimen, graph: Graph, library: Library, point: tuple[Any, ...]
+) -> str | None:
+    atom = specimen.atom
     total, expected = arrays.sum(Expression(specimen.call)), float(specimen.value(point).sum())
     pins = [variable == value for variable, value in zip(specimen.variables, point, strict=True)]
-    library = Library((atom,), others)
-    if default_rules().operator(atom.name) is atom:
-        library.rewrites = {}  # so that the call cannot turn into some other atom
     problem = Problem(
         (Maximize if atom.curvature == "concave" else Minimize)(total), pins, rules=library
     )
@@ -157,10 +164,12 @@ def admit(item: Item) -> None:
         raise ModelError(f"{item.name}: leave the cone class out; squares reach a QP by themselves")
     found = audit(item)
     if found.fails_only_at_extremes:
-        warnings.warn(
-            f"{item.name} is not exact for every size and constant, so a certificate that uses it "
-            f"checks as assumed: {found.counterexample}",
-            stacklevel=1,
+        fault = (
+            "breaks its declaration at an extreme size or value"
+            if is_call
+            else "is not exact for every size and constant, so a certificate that uses it checks "
+            "as assumed"
         )
+        warnings.warn(f"{item.name} {fault}: {found.counterexample}", stacklevel=1)
     elif found.status == "refuted":
         raise ModelError(f"{item.name} is refuted: {found.counterexample}")

@@ -180,6 +180,24 @@ def test_a_model_has_its_optimum(write, text, value):
     assert cx.load(write(text)).solve() == pytest.approx(value, abs=1e-5)
 
 
+def verdict_with(write, size, claims, value):
+    function = f"function f( x[{size}], w[{size}] ) convex( x ){claims} {{ value := {value}; }}"
+    return cx.load(write(f"minimize f( x, (1, 2) ); variable x[2]; {function}")).verify()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "function", [(2, ", >= 2", "sum( abs( x ) + 1 )"), ("n", "", "max( w .* x )")]
+)
+def test_a_function_is_audited_only_at_sizes_that_it_takes(write, function):
+    assert verdict_with(write, *function).status == "valid"
+
+
+def test_a_range_that_fails_at_a_size_that_a_function_takes_is_reported(write):
+    with pytest.warns(UserWarning, match="f breaks its declaration.*range fails"):
+        verdict_with(write, "n", ", >= 2", "sum( abs( x ) + 1 )")
+
+
 def test_a_scalar_function_applies_entry_by_entry():
     data = {"A": np.ones((3, 1)), "b": np.array([0.0, 1.0, 9.0])}
     problem = cx.load(MODELS / "smooth_atom.cvx", data)

@@ -1,7 +1,7 @@
 """Test an atom's declaration against its own value function, at sampled arguments."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -84,6 +84,8 @@ class Specimen:
     ) -> None:
         self.atom, self.axes, self.rng = atom, axes, rng
         self.variables = [Variable(shape) for shape in shapes]
+        # Every claim is tried at the same points, and a value may be slow to compute.
+        self._values: dict[Hashable, Array] = {}
         constants = tuple(map(data, parameters))
         self.parameters = [constant.attr.array for constant in constants]
         self.call = make(atom, (*(x.term for x in self.variables), *constants), axes)
@@ -173,8 +175,11 @@ class Specimen:
         return tuple(np.mean(values, axis=0) for values in columns)
 
     def value(self, point: Point) -> Array:
-        with np.errstate(all="ignore"):
-            return dense(compute(self.call, [*point, *self.parameters]))
+        key = tuple((np.shape(x), np.asarray(x, dtype=float).tobytes()) for x in point)
+        if key not in self._values:
+            with np.errstate(all="ignore"):
+                self._values[key] = dense(compute(self.call, [*point, *self.parameters]))
+        return self._values[key]
 
     def is_finite(self, point: Point) -> bool:
         return bool(np.isfinite(self.value(point)).all())
@@ -273,17 +278,17 @@ def refutation(atom: Atom, rng: np.random.Generator) -> Counterexample | None:
 def extreme_refutation(atom: Atom, rng: np.random.Generator) -> Counterexample | None:
     """The same on arrays of one entry or none, and at every scale at which `value` neither
     overflows nor underflows. That is all that can be tried of an atom without a formula."""
-    scaled, small = specimens(atom, rng)[:_DRAWS_OF_SAMPLE], []
+    scaled = specimens(atom, rng)[:_DRAWS_OF_SAMPLE]
     for specimen in scaled:
         specimen.scales = _EXTREME_SCALES
-    for length in (0, 1):
-        with suppress(ModelError):  # it takes no array of this size
-            small.append(_of_length(scaled[0], length))
     with np.errstate(all="ignore"):
         try:
-            return _first_fault(atom, small, (_domain, *_CLAIMS)) or _first_fault(
-                atom, scaled, _CLAIMS
-            )
+            for length in (0, 1):
+                with suppress(ModelError):  # the call, or its value, refuses an array of this size
+                    small = _of_length(scaled[0], length)
+                    if found := _first_fault(atom, [small], (_domain, *_CLAIMS)):
+                        return found
+            return _first_fault(atom, scaled, _CLAIMS)
         except (LookupError, ValueError) as error:
             return Counterexample(f"its value, which raises {error!r},", ())
 

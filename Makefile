@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
+# There is a worker for each core, so each gets one thread.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 .PHONY: demo test quick lint bench
 
@@ -11,10 +13,10 @@ demo: $(READY)
 		--data A=examples/models/A.csv b=examples/models/b.csv p=1.5
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n auto
+	$(PYTEST)
 
 quick: $(READY)
-	$(BIN)/python -m pytest -q -n auto tests/test_layout.py tests/test_docs.py tests/models/test_cases.py
+	$(PYTEST) tests/test_layout.py tests/test_docs.py tests/models/test_cases.py
 
 bench: $(READY)
 	$(BIN)/python -m compileall -q api terms rules proofs rewrite canon solvers

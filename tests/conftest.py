@@ -4,6 +4,23 @@ import cvxegg as cx
 import pytest
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the marks
+def pytest_collection_modifyitems(items):
+    """Send the tests that share a costly fixture to one worker, so that it is built once."""
+    for item in items:
+        for name, (*_, fixture) in item._fixtureinfo.name2fixturedefs.items():
+            if fixture.scope != "function" and fixture.func.__module__.startswith("tests."):
+                item.add_marker(pytest.mark.xdist_group(f"{fixture.func.__module__}.{name}"))
+
+
+@pytest.fixture(scope="session")
+def audits():
+    """The audit of the built-in library, which the page of rules also reads."""
+    from cvxegg.reference import builtin_audits
+
+    return builtin_audits()
+
+
 @pytest.fixture
 def certified(tmp_path):
     """Solve a problem, check its certificate, and give the certificate's JSON."""

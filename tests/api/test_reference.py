@@ -11,7 +11,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.parametrize("name", reference.PAGES)
-def test_a_page_is_current(name, tmp_path):
+def test_a_page_is_current(name, tmp_path, audits):
     reference.main([str(tmp_path)])
     written, kept = ((folder / name).read_text(encoding="utf-8") for folder in (tmp_path, DOCS))
     assert written == kept, "run: python -m cvxegg.reference docs"
@@ -39,7 +39,7 @@ def test_a_row_states_the_declaration(call, cells):
     assert f"| {cells} |" in row
 
 
-def test_a_rule_is_listed_with_its_conditions_and_evidence():
+def test_a_rule_is_listed_with_its_conditions_and_evidence(audits):
     row = "| `abs-of-nonneg` | `abs(a)` → `a` | `a >= 0` | simplifies | proved by Z3 |"
     assert row in reference.page("rules.md").splitlines()
 

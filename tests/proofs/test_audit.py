@@ -10,7 +10,6 @@ import sympy
 from cvxegg.problems.auditing import _faults_of_implementations
 from cvxegg.proofs.audit.evidence import audit, proof
 from cvxegg.proofs.audit.proving.rule_proving import DEFINITIONS
-from cvxegg.reference import builtin_audits
 from cvxegg.rules.atoms.powers import plain_power as power
 from cvxegg.rules.atoms.recovered import exp_perspective
 from cvxegg.rules.declaring.atom import Atom
@@ -19,8 +18,8 @@ from cvxegg.rules.rewrites.identity import Procedure, Rule, constant, even, numb
 from cvxegg.terms.errors import ModelError
 
 
-def test_nothing_is_refuted_and_most_rewrites_are_proved():
-    audits, rewrites = builtin_audits(), default_rules().rewrites
+def test_nothing_is_refuted_and_most_rewrites_are_proved(audits):
+    rewrites = default_rules().rewrites
     assert [str(found) for found in audits.values() if found.status == "refuted"] == []
     proved = [item for name, item in rewrites.items() if audits[name].status == "proved"]
     assert len(proved) >= 0.7 * len(rewrites)

@@ -6,7 +6,7 @@ import cvxegg as cx
 import numpy as np
 import pytest
 import sympy
-from cvxegg.proofs.audit.evidence import audit, audit_ruleset, extreme_refutation
+from cvxegg.proofs.audit.evidence import audit, extreme_refutation
 from cvxegg.proofs.audit.sampling import clause_sampling
 from cvxegg.proofs.audit.sampling.enclosure import Undefined, arithmetic
 from cvxegg.rules.declaring.atom import Atom
@@ -20,10 +20,10 @@ def fault_of(clause):
     return clause_sampling.refutation(clause.op, [clause], np.random.default_rng(0))
 
 
-def test_the_ruleset_holds_at_every_size():
-    audits = audit_ruleset()
-    assert {f"clauses about {name}" for name in (ops.SUM, ops.MATMUL, "any term")} <= set(audits)
-    assert [str(found) for found in audits.values() if found.status != "tested"] == []
+def test_the_ruleset_holds_at_every_size(audits):
+    clauses = {name: found for name, found in audits.items() if name.startswith("clauses about")}
+    assert {f"clauses about {name}" for name in (ops.SUM, ops.MATMUL, "any term")} <= set(clauses)
+    assert [str(found) for found in clauses.values() if found.status != "tested"] == []
 
 
 @pytest.mark.parametrize("op", [ops.SUM, ops.MATMUL], ids=str)

@@ -34,13 +34,18 @@ def scalar_meaning_of(exponent: Term) -> Fraction | None:
 
 def exponent_for(value: Rational) -> Term:
     """The term that means this exponent. Within rounding of a simple fraction there is none."""
-    meant = np.frompyfunc(as_fraction, 1, 1)(value.fractions)
-    if np.any(meant != value.fractions):
+    given = list(value.fractions.flat) if value.shape else [value.value]
+    meant = [as_fraction(entry) for entry in given]
+    if meant != given:
         forgive("an exponent is taken as the simple fraction that it is within rounding of")
-    value = Rational(meant)
-    double = data(value.rounded)
-    carried = meaning_of(double)
-    return double if carried and not (carried - value).signs.any() else value.term
+        value = Rational(np.array(meant, dtype=object).reshape(value.shape))
+    doubles = value.rounded
+    return data(doubles) if all(map(_is_meant_by_a_double, meant)) else value.term
+
+
+@lru_cache(maxsize=1024)
+def _is_meant_by_a_double(exponent: Fraction) -> bool:
+    return as_fraction(Fraction(float(exponent))) == exponent
 
 
 def restated(exponent: Term) -> Term:

@@ -46,7 +46,17 @@ def _checked(arguments: argparse.Namespace) -> Report[Certificate]:
 
 def _check(arguments: argparse.Namespace) -> int:
     report = _checked(arguments)
-    print(report)
+    _print(str(report))
+    return _acceptance(report, arguments)
+
+
+def _print(text: str) -> None:
+    """A name that the stream's encoding lacks is spelled out."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _acceptance(report: Report[Certificate], arguments: argparse.Namespace) -> int:
     if arguments.strict:
         require_proved(report)
     if report.assumed and not arguments.allow_assumed:
@@ -56,14 +66,25 @@ def _check(arguments: argparse.Namespace) -> int:
 
 
 def _explain(arguments: argparse.Namespace) -> int:
-    suffixes = {".html": "html", ".tex": "latex", ".dot": "dot"}
-    implied = suffixes.get(arguments.output.suffix) if arguments.output else None
-    text = _checked(arguments).certificate.explain(arguments.format or implied or "text")
-    if arguments.output:
-        write_atomically(arguments.output, text.encode())
-    else:
-        print(text)
-    return YES
+    """The page is written whatever the verdict, so that no older one stays in its place."""
+    from .proofs.render import Finding, render
+
+    def write(finding: Finding) -> None:
+        suffixes = {".html": "html", ".tex": "latex", ".dot": "dot"}
+        implied = suffixes.get(arguments.output.suffix) if arguments.output else None
+        text = render(finding, arguments.format or implied or "text")
+        if arguments.output:
+            write_atomically(arguments.output, text.encode())
+        else:
+            _print(text)
+
+    try:
+        report = _checked(arguments)
+    except CertificateError as error:
+        write(Finding(default_rules(), None, fault=str(error)))
+        raise
+    write(Finding(_library(arguments), report.certificate, report))
+    return _acceptance(report, arguments)
 
 
 def _rules(arguments: argparse.Namespace) -> int:
@@ -167,7 +188,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     _add_model_commands(commands)
     checking = commands.add_parser("check", help="replay a certificate")
-    explaining = commands.add_parser("explain", help="check a certificate, and show its proof")
+    explaining = commands.add_parser("explain", help="check a certificate, and show it as a page")
     for command, run in ((checking, _check), (explaining, _explain)):
         command.add_argument("certificate", type=Path)
         command.set_defaults(run=run)
@@ -178,12 +199,17 @@ def _parser() -> argparse.ArgumentParser:
     rules = commands.add_parser("rules", help="list the rewrite rules")
     rules.add_argument("--audit", action="store_true", help="prove or test each rule and atom")
     rules.set_defaults(run=_rules)
-    checking.add_argument(
-        "--allow-assumed", action="store_true", help="accept unproved outside items and matrices"
-    )
-    checking.add_argument(
-        "--strict", action="store_true", help="reject all but a proved answer with no assumption"
-    )
+    for command in (checking, explaining):
+        command.add_argument(
+            "--allow-assumed",
+            action="store_true",
+            help="accept unproved outside items and matrices",
+        )
+        command.add_argument(
+            "--strict",
+            action="store_true",
+            help="reject all but a proved answer with no assumption",
+        )
     for command in (checking, explaining, rules):
         command.add_argument(
             "--rules", action="append", default=[], metavar="PACK", help="an installed pack"

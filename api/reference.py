@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import inspect
+import json
 import pkgutil
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
@@ -205,14 +206,25 @@ def page(name: str) -> str:
     return "\n\n".join([_NOTICE, *PAGES[name]()]) + "\n"
 
 
+def proved_rules() -> str:
+    """The proved identities as JSON, from which a certificate's page marks its rewrites."""
+    rules, audits = default_rules().rewrites, builtin_audits()
+    proved = {name: str(rules[name]) for name in sorted(rules) if audits[name].status == "proved"}
+    return json.dumps(proved, indent=0) + "\n"
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m cvxegg.reference", description="Write the pages.")
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args(argv).folder
+    parser.add_argument("--proved", type=Path, help="where to write proved_rules.json")
+    arguments = parser.parse_args(argv)
+    folder = arguments.folder
     if not folder.is_dir():
         parser.error(f"{folder} is not a folder")
     for name in PAGES:
         (folder / name).write_text(page(name), encoding="utf-8")
+    if arguments.proved:
+        arguments.proved.write_text(proved_rules(), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """The multipliers of the constraints as written, from the duals of the program's rows."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ..rules.declaring.cones import Cone
 from ..rules.library import Library
+from ..rules.ranges.domains import domains_in, weak_sign
 from ..rules.rewrites.identity import Rule
 from ..rules.rewrites.step import Step, whole_statement_rewrites
 from ..terms import operators as ops
@@ -13,6 +15,7 @@ from ..terms.evaluation.evaluate import Values, evaluate, value_of
 from ..terms.table import Array, dense
 from ..terms.term import Term
 
+BINDS = 1e-6
 _NUDGE = 1e-6
 _NEGLIGIBLE = 1e-8
 _SWAMPED = 1e-10
@@ -32,6 +35,21 @@ def multiplier(account: Step, dual: Array, scale: Array, point: Values, library:
             factor = rate(account, point, library) * scale
     idle = np.abs(dual) <= _NEGLIGIBLE * max(1.0, np.nanmax(np.abs(dual), initial=0))
     return np.where(np.isfinite(factor), dual * np.nan_to_num(factor), np.where(idle, 0.0, np.nan))
+
+
+def binds(excess: Term, point: Values) -> Array:
+    return np.abs(value_of(excess, point)) <= BINDS
+
+
+def binding_domains(accounts: Iterable[Step], point: Values) -> Iterator[tuple[Term, Array]]:
+    """The excess of each of rewriting's own affine domains that binds, and at which entries."""
+    replaced = [step.terms for step in accounts if step.claim == "replaces"]
+    written = {weak_sign(domain) for _, domain in domains_in(before for before, _ in replaced)}
+    for _, domain in domains_in(after for _, after in replaced):
+        if domain.op is ops.GE and domain.linear and weak_sign(domain) not in written:
+            excess = ops.excess(domain)
+            if (entries := np.ravel(binds(excess, point))).any():
+                yield excess, entries
 
 
 def as_cvxpy_gives(constraint: Term, entries: Array) -> Any:

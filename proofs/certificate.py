@@ -1,21 +1,26 @@
 """A certificate as users hold it: the record, with the means to read and to save it."""
 
 import os
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 
+from ..rules.library import Library, default_rules
 from .format.record import Record
 from .format.writer import write
 
 
+@dataclass(eq=False, repr=False)
 class Certificate(Record):
     """A problem, its derivation, the program that it became, and the answer if there is one."""
 
-    def explain(self, format: str = "text") -> str:
-        """The proof as "text", "latex", "dot", or a self-contained "html" page."""
-        from .render import render
+    _library: Library | None = None  # that it was made or read with; by default the built-in one
 
-        return render(self, format)
+    def explain(self, format: str = "text") -> str:
+        """Check it, and give the verdict, the problem, the solution and the proof: as "text",
+        "latex", "dot", or a self-contained "html" page."""
+        from .render import examine, render
+
+        return render(examine(self, self._library or default_rules()), format)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. Large arrays go to one binary file in the same folder."""
@@ -25,10 +30,11 @@ class Certificate(Record):
         return self.explain()
 
     def _repr_html_(self) -> str:
-        from .render import html_fragment
+        from .render import examine, html_fragment
 
-        return html_fragment(self)
+        return html_fragment(examine(self, self._library or default_rules()))
 
 
-def certificate_of(record: Record) -> Certificate:
-    return Certificate(**{field.name: getattr(record, field.name) for field in fields(record)})
+def certificate_of(record: Record, library: Library | None = None) -> Certificate:
+    held = {field.name: getattr(record, field.name) for field in fields(Record)}
+    return Certificate(**held, _library=library)

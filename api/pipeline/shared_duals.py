@@ -8,31 +8,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..canon.duals import BINDS, binding_domains
 from ..canon.program import Program
 from ..rewrite.derive import Derivation
-from ..rules.ranges.domains import domains_in, weak_sign
 from ..solvers import driver
 from ..solvers.running.settings import Settings
-from ..terms import operators as ops
 from ..terms.errors import SolverError
-from ..terms.evaluation.evaluate import Values, value_of
+from ..terms.evaluation.evaluate import Values
 from ..terms.evaluation.linear import Layout, LinearForm
 from ..terms.table import Array
 
-_BINDS, _STEP = 1e-6, 1e-3
+_STEP = 1e-3
 
 
 def binding_columns(derivation: Derivation, point: Values, layout: Layout) -> Array:
     """The columns in those entries of rewriting's own affine domains that bind at the point."""
-    replaced = [step.terms for step in derivation.accounts if step.claim == "replaces"]
-    written = {weak_sign(domain) for _, domain in domains_in(before for before, _ in replaced)}
     columns = [np.zeros(0, dtype=int)]
-    for _, domain in domains_in(after for _, after in replaced):
-        if domain.op is ops.GE and domain.linear and weak_sign(domain) not in written:
-            excess = ops.excess(domain)
-            binds = np.ravel(np.abs(value_of(excess, point)) <= _BINDS)
-            if binds.any():
-                columns.append(LinearForm([excess], layout).matrix()[binds].indices)
+    for excess, binds in binding_domains(derivation.accounts, point):
+        columns.append(LinearForm([excess], layout).matrix()[binds].indices)
     return np.concatenate(columns)
 
 
@@ -42,7 +35,7 @@ def unshared(program: Program, x: Array, y: Array, rows: Array, columns: Array) 
     cones, sizes = program.cones, abs(program.A)
     rows = rows[(rows >= cones.zero) & (rows < cones.zero + cones.nonneg)]
     reach = np.ravel(sizes[rows][:, np.unique(columns)].sum(axis=1))
-    binds = (reach > 0) & ((program.b - program.A @ x)[rows] <= _BINDS * reach)
+    binds = (reach > 0) & ((program.b - program.A @ x)[rows] <= BINDS * reach)
     rows, step = rows[binds], _STEP * reach[binds]
     if not rows.size:
         return y

@@ -142,7 +142,8 @@ class Problem:
         self, steps: list[Step], values: Values, program: Program | None
     ) -> Certificate:
         outside = outside_items(self._model, steps, self._prover.library)
-        return Certificate(self._model, steps, values, program, assumes=assumptions(outside))
+        assumes, library = assumptions(outside), self._library()
+        return Certificate(self._model, steps, values, program, assumes=assumes, _library=library)
 
     def _derive(self) -> Derivation:
         if self._stand_ins:

@@ -37,7 +37,7 @@ def check(
     if isinstance(path, Certificate):
         raise TypeError("check reads a file, as an auditor would; save the certificate first")
     library = rules or (default_rules() if problem is None else problem._library())
-    certificate = certificate_of(load(path, library, _declarations))
+    certificate = certificate_of(load(path, library, _declarations), library)
     if problem is not None:
         require_same_problem(certificate, problem._model)
     report = _checked_or_migrated(certificate, library)

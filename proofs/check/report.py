@@ -92,7 +92,7 @@ class Report(Generic[Checked]):
                 f"migrated from format 1, which did not replay: {printable(self.migrated)}",
                 "  its claim was confirmed by a new certificate, which this report describes",
             ]
-        lines += ["problem:", *self._problem(), *self._answer(), *self._evidence()]
+        lines += ["problem:", *self._problem(), *self.answer_lines(), *self._evidence()]
         lines += [
             "trusted:",
             "  this checker, NumPy and SciPy; not the search, the assembler or the file",
@@ -116,7 +116,7 @@ class Report(Generic[Checked]):
         ]
         return [f"  {printable(line)}" for line in lines]
 
-    def _answer(self) -> list[str]:
+    def answer_lines(self) -> list[str]:
         program, found = self.certificate.program, self.certificate.answer
         if program is None or found is None:
             proved = "convexity alone" if program is None else "convexity, and the program"

@@ -3,14 +3,15 @@
 from ...rules.rewrites.step import Step
 from ...terms.printing.text import INFIX, show, show_index
 from ...terms.term import Term, walk
-from ..format.record import Record
+from .verdict import Finding
 from .wording import COLOURS, names_in, printable, statements_of
 
 
 def _quoted(*rows: str) -> str:
     # Graphviz reads HTML entities even in a plain label.
     escapes = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
-    return '"' + "\\n".join(row.translate(escapes) for row in rows) + '"'
+    text = "\\n".join(row.translate(escapes) for row in rows)
+    return f'"{text.encode("ascii", "xmlcharrefreplace").decode()}"'
 
 
 def _head(term: Term, names: dict[Term, str]) -> str:
@@ -30,14 +31,19 @@ def _node(key: str, head: str, facts: dict[str, Step]) -> str:
     return f'  {key} [label={_quoted(head, *notes)}, fillcolor="{colour}"];'
 
 
-def dot_graph(certificate: Record) -> str:
-    names, statements = names_in(certificate), statements_of(certificate)
+def dot_graph(finding: Finding) -> str:
+    verdict = [f"{label}: {text}" if label else text for label, text in finding.particulars()]
+    rows = ["digraph certificate {", f"  label={_quoted(finding.headline, *verdict)};"]
+    rows += ["  labelloc=t;", "  ordering=out;", "  edge [arrowhead=none];"]
+    if finding.report is None:
+        return "\n".join([*rows, "}", ""])
+    certificate = finding.report.certificate
+    names, statements = names_in(certificate, certificate.steps), statements_of(certificate)
     facts: dict[Term, dict[str, Step]] = {}
     for step in certificate.steps:
         if len(step.terms) == 1:
             facts.setdefault(step.terms[0], {}).setdefault(step.claim, step)
     keys = {t: f"t{at}" for at, t in enumerate(walk(step.terms[-1] for _, step in statements))}
-    rows = ["digraph certificate {", "  ordering=out;", "  edge [arrowhead=none];"]
     rows.append('  node [shape=box, style="rounded,filled", fontname=Helvetica, fontsize=11];')
 
     def join(parent: str, position: int, term: Term) -> None:

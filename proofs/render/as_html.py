@@ -1,85 +1,127 @@
-"""The proof as a tree that folds, in HTML that needs no script and no network."""
+"""The page as HTML that needs no script and no network. It is ASCII, so any stream can take it."""
 
 from collections.abc import Callable
 from functools import cache
 from html import escape
+from itertools import groupby
 
-from ...terms.term import Term
-from ..format.record import Record
-from .mathml import mathml
-from .outline import Cutoffs, Line, outline
-from .wording import COLOURS, counted, names_in, results_of
+from ...terms.printing.mathml import mathml
+from .contents import page_of
+from .page import Cutoffs, Formula, Line, Link, Table, Word
+from .verdict import Finding
+from .wording import COLOURS
 
-CUTOFFS = Cutoffs(entries=25, steps=80, total=800)
-_MOST_OPEN = 4  # with more statements than this, all but the first start folded
+CUTOFFS = Cutoffs(rows=2000, entries=25, steps=80, total=800)
+_OPEN_ROWS = 20  # the rest of a table starts folded
+_MOST_OPEN = 6  # with more statements than this, all but the first start folded
 _STYLES = {
-    "": "font:14px/1.5 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:70em;"
+    "": "font:14px/1.5 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:74em;"
     "padding:.6em 1.2em;overflow-x:auto;text-align:left",
-    "h2": "font-size:1.1em;margin:.9em 0 .3em;border-bottom:1px solid #d5d9e0",
+    "h1": "font-size:1.2em;margin:.3em 0 .5em;padding:.5em .8em;border-radius:6px",
+    ".sound": "background:#d3efd8",
+    ".tolerance": "background:#d0e3fb",
+    ".qualified": "background:#fdeeb8",
+    ".rejected": "background:#f9d0d0",
+    "h2": "font-size:1.1em;margin:1em 0 .3em;border-bottom:1px solid #d5d9e0",
     "math": "font-size:1.1em;font-family:math,serif;padding:.1em .2em;border-radius:4px",
     "mi": "text-transform:none;font-style:italic",
     "p": "margin:.15em 0",
     "summary": "cursor:pointer;margin:.15em 0;display:list-item",
     "details>div": "margin-left:.3em;padding-left:1.1em;border-left:1px solid #d5d9e0",
     "details p": "padding-left:1.05em",
-    "table": "margin:0;border-collapse:collapse",
-    "th": "text-align:left;padding:0 1.2em 0 0",
-    "td": "text-align:left",
+    "table": "margin:.4em 0;border-collapse:collapse",
+    "th": "text-align:left;padding:.1em 1.4em .1em 0;color:#566074;white-space:nowrap",
+    "td": "text-align:left;padding:.1em 1.4em .1em 0;vertical-align:baseline",
+    "td:first-child": "white-space:nowrap",
+    "code": "font-size:.85em;display:inline-block;width:32.5ch;word-break:break-all",
+    ":target": "outline:2px solid #e0a800",
     ".statement": "font-weight:600;margin-top:.4em",
     ".statement math": "font-weight:400",
-    ".stage": "font-weight:600;color:#566074",
-    ".reason": "color:#566074",
     ".omission": "color:#8a4b00;font-style:italic",
-    ".note": "color:#566074;font-size:.9em;margin-top:.8em",
-    ".note span": "padding:.1em .5em;border-radius:4px;color:#1c2330",
-    **{f".{c}>math,.cvxegg span.{c}": f"background:{colour}" for c, colour in COLOURS.items()},
+    ".note": "color:#566074;font-size:.9em;margin-top:.4em",
+    **{f".{c}>math": f"background:{colour}" for c, colour in COLOURS.items()},
 }
-_CLASSES = {*COLOURS, "statement", "stage", "reason", "omission"}
+_CLASSES = {*COLOURS, "statement", "note", "omission"}
+Speller = Callable[[Word], str]
 
 
-def _tree(lines: list[Line], spelled: Callable[[str | Term], str]) -> list[str]:
-    rows: list[str] = []
-    crowded = sum(line.depth == 0 for line in lines) > _MOST_OPEN
+def _holding_anchors(lines: list[Line]) -> set[int]:
+    """The lines that a link leads to or into. They start open, as not every browser opens them."""
+    found, path = set[int](), list[int]()
+    for at, line in enumerate(lines):
+        path[line.depth :] = [at]
+        found.update(path if line.anchor else ())
+    return found
+
+
+def _tree(lines: list[Line], spelled: Speller, prefix: str) -> list[str]:
+    rows, linked = [], _holding_anchors(lines)
+    crowded = sum(line.role == "statement" for line in lines) > _MOST_OPEN
     for at, line in enumerate(lines):
         following = lines[at + 1].depth if at + 1 < len(lines) else 0
         text = "".join(map(spelled, line.words))
-        role = f' class="{line.role}"' if line.role in _CLASSES else ""
+        marks = f' class="{line.role}"' if line.role in _CLASSES else ""
+        marks += f' id="{prefix}{line.anchor}"' if line.anchor else ""
         if following > line.depth:
             folded = line.folded or (line.depth == 0 and crowded and at > 0)
-            state = "" if folded else ' open=""'
-            rows.append(f"<details{state}><summary{role}>{text}</summary><div>")
+            state = "" if folded and at not in linked else ' open=""'
+            rows.append(f"<details{state}><summary{marks}>{text}</summary><div>")
         else:
-            rows.append(f"<p{role}>{text}</p>" + "</div></details>" * (line.depth - following))
+            rows.append(f"<p{marks}>{text}</p>" + "</div></details>" * (line.depth - following))
     return rows
 
 
-def html_fragment(certificate: Record) -> str:
+def _table(table: Table, spelled: Speller) -> list[str]:
+    header = "".join(f"<th>{title}</th>" for title in table.header)
+    opening = f"<table><tr>{header}</tr>" if header else "<table>"
+    rows = []
+    for row in table.rows:
+        cells = ["".join(map(spelled, cell)) for cell in row]
+        if "SHA-256" in table.header:
+            at = table.header.index("SHA-256")
+            cells[at] = f"<code>{cells[at]}</code>"
+        rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>")
+    if not header or len(rows) <= _OPEN_ROWS + 1:  # the verdict is never folded
+        return [opening, *rows, "</table>"]
+    shown, rest = rows[:_OPEN_ROWS], rows[_OPEN_ROWS:]
+    fold = f"</table><details><summary>{len(rest):,} more rows</summary>"
+    return [opening, *shown, fold, opening, *rest, "</table></details>"]
+
+
+def _ascii(markup: str) -> str:
+    return markup.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def html_fragment(finding: Finding) -> str:
     """One element, whose styles touch nothing outside it: for a notebook."""
-    names, sections = names_in(certificate), outline(certificate, CUTOFFS)
-    spelled = cache(lambda word: escape(word) if isinstance(word, str) else mathml(word, names))
+    page = page_of(finding, CUTOFFS)
+    prefix = f"cvxegg-{page.fingerprint[:8]}-"  # a notebook may hold several pages
+
+    @cache
+    def spelled(word: Word) -> str:
+        if isinstance(word, Link):
+            return f'<a href="#{prefix}{word.anchor}">{escape(word.text)}</a>'
+        if isinstance(word, Formula):
+            return mathml(word.term, word.names, 200)
+        return escape(word) if isinstance(word, str) else mathml(word, page.names)
+
+    rows = [f'<div class="cvxegg"><h1 class="{finding.standing}">{escape(finding.headline)}</h1>']
+    for title, blocks in page.sections.items():
+        rows += [f"<h2>{title}</h2>"] if title else []
+        for _, run in groupby(blocks, type):
+            alike = list(run)
+            rows += _tree([b for b in alike if isinstance(b, Line)], spelled, prefix)
+            rows += [row for b in alike if isinstance(b, Table) for row in _table(b, spelled)]
+    if any('class="omission"' in row for row in rows):
+        rows.append('<p class="note">The text format has what is not shown here.</p>')
     styles = "\n".join(f".cvxegg {part}{{{style}}}" for part, style in _STYLES.items())
-    model = counted(len(certificate.model.constraints), "constraint")
-    results = [("Model", f"{model}, derived in {counted(len(certificate.steps), 'step')}")]
-    results += results_of(certificate)
-    rows = [f'<div class="cvxegg"><style>{styles}</style>', "<h2>Result</h2><table>"]
-    rows += [f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in results]
-    rows.append("</table>")
-    for title, lines in sections.items():
-        rows += [f"<h2>{title}</h2>", *_tree(lines, spelled)]
-    legend = " ".join(f'<span class="{curvature}">{curvature}</span>' for curvature in COLOURS)
-    note = "Rules are in (parentheses) and shared steps in [brackets]. This page checks nothing."
-    if any(line.role == "omission" for lines in sections.values() for line in lines):
-        note += (
-            f" This page stops at {CUTOFFS.entries} entries in a section, {CUTOFFS.steps} steps in"
-            f" a stage and {CUTOFFS.total} in all; the text format has the rest."
-        )
-    return "\n".join([*rows, f'<p class="note">{legend} {note}</p></div>'])
+    return _ascii("\n".join([*rows, f"<style>{styles}</style></div>"]))
 
 
-def html_page(certificate: Record) -> str:
+def html_page(finding: Finding) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        "<title>cvxegg certificate</title></head>\n"
-        f"<body>\n{html_fragment(certificate)}\n</body></html>\n"
+        f"<title>{_ascii(escape(finding.headline))}</title></head>\n"
+        f"<body>\n{html_fragment(finding)}\n</body></html>\n"
     )

@@ -1,20 +1,45 @@
-"""The indented proof of paper §8."""
+"""The page as plain text, with the indented proof of paper §8."""
 
+from collections.abc import Callable
 from functools import cache
 
 from ...terms.printing.text import show
-from ..format.record import Record
-from .outline import Cutoffs, outline
-from .wording import names_in, results_of
+from .contents import page_of
+from .page import Cutoffs, Formula, Line, Link, Table, Word
+from .verdict import Finding
+
+_WIDEST_COLUMN = 64  # a longer cell pushes its own row along, and not the others
 
 
-def indented_text(certificate: Record) -> str:
-    names = names_in(certificate)
-    spelled = cache(lambda word: word if isinstance(word, str) else show(word, 100, names))
-    rows = []
-    for title, lines in outline(certificate, Cutoffs()).items():
-        rows.append(title)
-        rows += ["  " * (line.depth + 1) + "".join(map(spelled, line.words)) for line in lines]
-        rows.append("")
-    rows += [f"{label}: {text}" for label, text in results_of(certificate)]
+def _table(table: Table, spelled: Callable[[Word], str]) -> list[str]:
+    rows = [list(table.header)] if table.header else []
+    rows += [["".join(map(spelled, cell)) for cell in row] for row in table.rows]
+    widths = [
+        max((len(cell) for cell in column if len(cell) <= _WIDEST_COLUMN), default=0)
+        for column in zip(*rows, strict=True)
+    ]
+    return [f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
+
+
+def indented_text(finding: Finding) -> str:
+    page = page_of(finding, Cutoffs())
+
+    @cache
+    def spelled(word: Word) -> str:
+        if isinstance(word, str | Link):
+            return word if isinstance(word, str) else word.text
+        if isinstance(word, Formula):
+            return show(word.term, 10_000, word.names)
+        return show(word, 100, page.names)
+
+    rows = [finding.headline]
+    for title, blocks in page.sections.items():
+        rows += ["", title] if title else []
+        for at, block in enumerate(blocks):
+            if at and not (isinstance(block, Line) and isinstance(blocks[at - 1], Line)):
+                rows.append("")
+            if isinstance(block, Line):
+                rows.append("  " * (block.depth + 1) + "".join(map(spelled, block.words)))
+            else:
+                rows += _table(block, spelled)
     return "\n".join(rows) + "\n"

@@ -1,79 +1,125 @@
-"""What the renderings call symbols, statements and claims, and the colours that they use."""
+"""What the renderings call symbols, data, statements and numbers, and the colours that they use."""
 
 import itertools
+from collections.abc import Sequence
+
+import numpy as np
 
 from ...rules.rewrites.step import Step
-from ...terms.term import Term, symbols
+from ...terms.printing.text import show_number
+from ...terms.table import Array, Shape, dense
+from ...terms.term import DATA, Term, data, symbols, walk
 from ..changes.change import CLAIM
 from ..changes.kinds import KINDS
-from ..check.answers.outcome import status_as_written
 from ..format.record import Record
 
 # From the strongest claim to the weakest.
 COLOURS = {"constant": "#e4e6ea", "affine": "#d3efd8", "convex": "#d0e3fb", "concave": "#fde0c2"}
+FEW_ENTRIES = 30
 _LONGEST_NAME = 60
 
 
-def printable(text: str) -> str:
+def printable(text: str, longest: int = _LONGEST_NAME) -> str:
     """A name on one line, of bounded length, with control characters spelled out."""
-    short = text if len(text) <= _LONGEST_NAME else text[:_LONGEST_NAME] + "..."
+    short = text if len(text) <= longest else text[:longest] + "..."
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in short)
 
 
-def names_in(certificate: Record) -> dict[Term, str]:
-    """Unnamed symbols are numbered as they appear, so that every process agrees."""
-    derived = [term for step in certificate.steps for term in (*step.terms, *step.introduces)]
-    found = symbols([*certificate.model.roots, *derived])
-    names = {symbol: printable(symbol.attr.name) for symbol in found if symbol.attr.name}
-    taken, counts = set(names.values()), {"var": itertools.count(1), "param": itertools.count(1)}
-    for symbol in found:
-        stem = "param" if symbol.fixed else "var"
-        while symbol not in names:
-            if (name := f"{stem}{next(counts[stem])}") not in taken:
-                names[symbol] = name
-    for step in certificate.steps:
-        if step.claim == CLAIM and step.rule in KINDS:
-            names |= KINDS[step.rule].names(step, names)
-    return names
+def exactly(number: float) -> str:
+    """The shortest text that reads back as this double."""
+    return repr(float(number) + 0.0).removesuffix(".0")
 
 
-def parts_of(certificate: Record) -> tuple[Step, ...]:
-    """The premises of the conclusion."""
-    return certificate.steps[-1].premises if certificate.steps else ()
+def measured(number: float) -> str:
+    return f"{number + 0.0:.8g}"
 
 
-def statements_of(certificate: Record) -> list[tuple[str, Step]]:
-    """The step for each statement and each domain, with a title for it."""
-    parts = parts_of(certificate)
-    titles = [] if certificate.model.objective is None else ["Objective"]
-    titles += [_title(group) for step in parts for group in step.groups]
-    steps = [s for s in parts if s.claim in ("valid", "replaces", "implied") and s.terms]
-    return list(zip(itertools.chain(titles, itertools.repeat("Domain")), steps, strict=False))
+def shape_of(shape: Shape) -> str:
+    return " x ".join(map(str, shape)) or "scalar"
 
 
-def _title(group: tuple[int, ...]) -> str:
-    listed = ", ".join(map(str, group[:3]))
-    if len(group) > 3:
-        return f"Constraints {listed} and {len(group) - 3:,} more, stacked"
-    return f"Constraint {listed}" if len(group) == 1 else f"Constraints {listed}, stacked"
+def entries_of(array: Array, exact: bool = False) -> str:
+    array = np.asarray(dense(array), dtype=float)
+    if array.ndim:
+        return f"[{', '.join(entries_of(row, exact) for row in array)}]"
+    return exactly(array[()]) if exact else measured(array[()])
 
 
 def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def results_of(certificate: Record) -> list[tuple[str, str]]:
-    """The program and the answer, as rows of a table."""
-    program, answer = certificate.program, certificate.answer
-    if program is None:
-        return [("Program", "none until every parameter has a value")]
-    sizes = {"variable": program.c.size, "row": program.b.size, "nonzero": program.A.nnz}
-    if program.integer.any():
-        sizes["integer variable"] = int(program.integer.sum())
-    size = ", ".join(counted(number, noun) for noun, number in sizes.items())
-    rows = [("Program", f"{program.cone_class.upper()} with {size}")]
-    if answer is None:
-        return [*rows, ("Status", "not solved")]
-    status = status_as_written(answer.status, certificate.value)
-    rows.append(("Status", f"{printable(status)} (from {printable(answer.solver)})"))
-    return rows + [("Value", f"{value:.8g}") for value in [certificate.value] if value is not None]
+def listed(terms: Sequence[Term]) -> tuple[str | Term, ...]:
+    words: list[str | Term] = [word for term in terms[:4] for word in (", ", term)][1:]
+    if len(terms) > 4:
+        return (*words, f" and {len(terms) - 4:,} more")
+    return tuple(words)
+
+
+def constants_in(certificate: Record) -> list[Term]:
+    """The problem's numbers and arrays, with those that its symbols' attributes hold."""
+    roots = certificate.model.roots
+    found = [term for term in walk(roots) if term.op is DATA]
+    for symbol in (term.attr for term in symbols(roots)):
+        found += [data(b) for b in (symbol.lower, symbol.upper) if np.isfinite(b).any()]
+        if np.any(symbol.integer) and not np.all(symbol.integer):
+            found.append(data(np.asarray(symbol.integer, dtype=float)))
+    return list(dict.fromkeys(found))
+
+
+def names_in(certificate: Record, steps: Sequence[Step]) -> dict[Term, str]:
+    """A name of its own for each symbol and each of the problem's arrays, and all the digits of
+    its numbers. Unnamed ones are numbered as they appear, so that every process agrees."""
+    roots, constants = certificate.model.roots, constants_in(certificate)
+    derived = [term for step in steps for term in (*step.terms, *step.introduces)]
+    found, written = symbols([*roots, *derived]), set(symbols(roots))
+    names: dict[Term, str] = {}
+    taken: set[str] = set()
+    counts: dict[str, itertools.count[int]] = {}
+
+    def number(term: Term, stem: str) -> None:
+        count = counts.setdefault(stem, itertools.count(1))
+        names[term] = next(name for n in count if (name := f"{stem}{n}") not in taken)
+        taken.add(names[term])
+
+    for symbol in found:
+        if symbol.attr.name and (name := printable(symbol.attr.name)) not in taken:
+            names[symbol] = name
+            taken.add(name)
+    for symbol in (symbol for symbol in found if symbol not in names):
+        if symbol.attr.name:
+            number(symbol, f"{printable(symbol.attr.name)}#")
+        else:
+            number(symbol, "t" if symbol not in written else "param" if symbol.fixed else "var")
+    for constant in constants:
+        if constant.shape:
+            number(constant, "data")
+        elif float(show_number(float(constant))) != float(constant):
+            names[constant] = exactly(float(constant))
+    for step in steps:
+        if step.claim == CLAIM and step.rule in KINDS:
+            names |= KINDS[step.rule].names(step, names)
+    return names
+
+
+def statements_of(certificate: Record) -> list[tuple[str, Step]]:
+    """The step for each statement and each domain of a checked record, with a title for it."""
+    parts = certificate.steps[-1].premises
+    titles = [] if certificate.model.objective is None else ["Objective"]
+    titles += [_title(group) for step in parts for group in step.groups]
+    steps = []
+    for step in itertools.takewhile(lambda step: not is_expansion(step), parts):
+        if step.claim in ("valid", "replaces", "implied"):
+            steps.append(step)
+    return list(zip(itertools.chain(titles, itertools.repeat("Domain")), steps, strict=False))
+
+
+def is_expansion(step: Step) -> bool:
+    return step.claim.startswith(("expands by ", "unfolds"))
+
+
+def _title(group: tuple[int, ...]) -> str:
+    first = ", ".join(map(str, group[:3]))
+    if len(group) > 3:
+        return f"Constraints {first} and {len(group) - 3:,} more, stacked"
+    return f"Constraint {first}" if len(group) == 1 else f"Constraints {first}, stacked"

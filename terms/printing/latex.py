@@ -96,10 +96,12 @@ class Typesetter:
     def _laid_out(self, term: Term, depth: int) -> tuple[str, int]:
         """A term, and how tightly it binds."""
         self._left -= 1
-        term = for_display(term)
+        term = for_display(term, self._names)
         name, args = term.op.name, term.args
         if term.op is DATA and not term.shape:
-            return self._number(float(term))
+            return self._number(float(term), in_full=term in self._names)
+        if self._names.get(term):
+            return self.token("name", self._names[term]), _ATOMIC
         if term.op.kind == "leaf":
             return self._leaf(term), _ATOMIC
         if not args:
@@ -145,8 +147,9 @@ class Typesetter:
             return self._form("fenced", self._commas(shown)), _ATOMIC
         return self._form("call", self.token("word", name), self._commas(shown)), _ATOMIC
 
-    def _number(self, value: float) -> tuple[str, int]:
-        digits, _, exponent = f"{abs(value):.6g}".partition("e")
+    def _number(self, value: float, in_full: bool = False) -> tuple[str, int]:
+        text = repr(abs(value)).removesuffix(".0") if in_full else f"{abs(value):.6g}"
+        digits, _, exponent = text.partition("e")
         pieces = [self.token("number", "∞" if digits == "inf" else digits)]
         if exponent:
             scale = self._form(

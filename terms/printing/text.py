@@ -15,6 +15,7 @@ from ..term import (
     is_known,
     rounded_value,
     symbols,
+    walk,
 )
 
 _ATOMIC, _POWER, _UNARY, _PRODUCT, _SUM, _RELATION = 6, 5, 4, 3, 2, 1
@@ -63,9 +64,10 @@ def numbered_names(roots: list[Term]) -> dict[Term, str]:
     return {s: f"{'var' if s.op is VARIABLE else 'param'}{n}" for n, s in enumerate(unnamed, 1)}
 
 
-def for_display(term: Term) -> Term:
-    """A constant is shown by its value, unless that may have overflowed or underflowed."""
-    if not term.args or not is_known(term):
+def for_display(term: Term, names: Mapping[Term, str]) -> Term:
+    """A constant is shown by its value, unless part of it has a name or the value may have
+    overflowed or underflowed."""
+    if not term.args or not is_known(term) or (names and any(t in names for t in walk([term]))):
         return term
     sizes = abs(rounded_value(term))
     return as_data(term) if term.size and 0 < sizes.max() < np.inf else term
@@ -110,8 +112,10 @@ class _Printer:
     def text(self, term: Term, depth: int) -> tuple[str, int]:
         """The text of a term, and how tightly it binds."""
         self.budget -= 1
-        term = for_display(term)
+        term = for_display(term, self.names)
         name, args = term.op.name, term.args
+        if args and self.names.get(term):
+            return self.names[term], _ATOMIC
         if term.op.kind == "leaf":
             text = self._leaf(term)
             return text, _UNARY if text.startswith("-") else _ATOMIC
@@ -148,7 +152,7 @@ class _Printer:
 
     def _leaf(self, term: Term) -> str:
         if term.op is DATA:
-            return show_array(term)
+            return self.names.get(term) or show_array(term)
         if term.op in (VARIABLES, PARAMETERS):
             shown = [self._leaf(member) for member in term.attr[:3]]
             if len(term.attr) > 3:

@@ -6,6 +6,7 @@ import pytest
 from cvxegg import reference
 from cvxegg.modelling import functions
 from cvxegg.modelling.unsupported import REASONS
+from cvxegg.proofs.render.rule_notes import PROVED_RULES
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -15,6 +16,12 @@ def test_a_page_is_current(name, tmp_path, audits):
     reference.main([str(tmp_path)])
     written, kept = ((folder / name).read_text(encoding="utf-8") for folder in (tmp_path, DOCS))
     assert written == kept, "run: python -m cvxegg.reference docs"
+
+
+def test_the_list_of_proved_rules_is_current(tmp_path):
+    reference.main([str(tmp_path), "--proved", str(tmp_path / "proved.json")])
+    command = "python -m cvxegg.reference docs --proved proofs/render/proved_rules.json"
+    assert (tmp_path / "proved.json").read_text() == PROVED_RULES.read_text(), f"run: {command}"
 
 
 def test_every_public_and_unsupported_name_is_listed():

@@ -109,4 +109,4 @@ def test_the_report_gives_the_status_as_written(tmp_path, objective, constraints
     problem.certificate().save(tmp_path / "proof.json")
     report = cx.check(tmp_path / "proof.json")
     assert f"answer: {status}," in str(report)
-    assert f"{status} (from" in report.certificate.explain()
+    assert f"{status}, value" in report.certificate.explain()

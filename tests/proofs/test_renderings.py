@@ -1,14 +1,19 @@
 """Certificates as text, LaTeX, DOT and HTML."""
 
+import hashlib
+import io
 import re
 import shutil
 import subprocess
+import sys
 from xml.etree import ElementTree
 
 import cvxegg as cx
 import numpy as np
 import pytest
-from cvxegg.proofs.render import FORMATS, html_fragment, render
+import scipy.sparse as sp
+from cvxegg.cli import main
+from cvxegg.proofs.render import FORMATS, rule_notes
 from cvxegg.terms.errors import ModelError
 from cvxegg.terms.printing.latex import latex
 
@@ -29,31 +34,198 @@ def small(name=None):
 def oddly_named(name):
     certificate = small(name)
     certificate.answer.solver = "solver" + name
-    for step in certificate.steps:
-        if step.rule in ("C3", "dot-self"):
-            step.rule = "rule" + name
     return certificate
 
 
+def render(certificate, format):
+    return certificate.explain(format)
+
+
 def parsed(certificate):
-    return ElementTree.fromstring(html_fragment(certificate))
+    return ElementTree.fromstring(certificate._repr_html_())
 
 
-def test_text_gives_stages_reasons_and_the_answer():
+def section(certificate, title):
+    """The lines of a section of the text, each split into its cells."""
+    lines = re.search(rf"^{title}\n((?: .*\n|\n)*)", certificate.explain(), re.MULTILINE)[1]
+    return [re.split(r"\s{2,}", line.strip()) for line in lines.splitlines() if line]
+
+
+def row(certificate, title, first):
+    return next(cells for cells in section(certificate, title) if cells[0] == first)
+
+
+def assumed(name="x"):
+    x = cx.Variable(2, name=name)
+    form = cx.quad_form(x, np.array([[1.0, 0], [0, -1e-7]]), assume_PSD=True)
+    with pytest.warns(UserWarning, match="assume_PSD"):
+        return solved(form + x[1], [cx.sum(x) == 1, x >= 0])
+
+
+def test_the_page_reads_from_the_verdict_to_the_program():
     text = render(small("x"), "text")
     order = [
-        "Product-free stage",
-        "norm2(x) + inv_pos(x[0]) is convex, because (SN1)",
-        "x @ x becomes sum_squares(x), because (dot-self)",
-        "in general, ",
-        "Constraint 0: x >= 2",
-        "norm2(x) gives way to its graph",
-        "SOCP",
-        "Status: optimal",
+        "valid: ",
+        "Evidence  tolerance",
+        "Bounds",
+        "Assumed   nothing",
+        "minimize sqrt(x @ x) + 1/x[0]",
+        "\nSolution",
+        "x @ x becomes sum_squares(x) (dot-self: proved)",
+        "a @ a equals sum_squares(a)",
+        "norm2(x) is convex (C3: a convex function of affine arguments)",
+        "norm2(x) is replaced by t1",
+        "1 second-order cone of size 3",
+        "SOCP with",
     ]
     places = [text.index(piece) for piece in order]
-    assert places == sorted(places)
-    assert float(text.split("Value: ")[1]) == pytest.approx(0.5 + np.sqrt(8), rel=1e-4)
+    assert places[0] == 0 and places == sorted(places)
+    value = float(re.search("optimal, value (.*?),", text)[1])
+    assert value == pytest.approx(0.5 + np.sqrt(8), rel=1e-4)
+    assert not re.search(r"\d is constant|product-free", text)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_every_format_has_the_checkers_verdict(format):
+    n = cx.Variable(name="n", integer=True)
+    whole, damaged = render(solved(n, [n >= 0.5]), format), small()
+    assert "optimality was not checked" in whole and "rests on the solver" in whole
+    text = render(assumed(), format)
+    assert "assumed: " in text and "semidefinite" in text
+    damaged.value -= 1
+    text = render(damaged, format)
+    assert "rejected: solution: its value is" in text
+    assert "valid" not in text and "is convex" not in text
+
+
+def test_the_conditions_on_parameters_are_in_the_verdict():
+    x, p = cx.Variable(name="x"), cx.Parameter(name="p")
+    text = cx.Problem(cx.Minimize(p * cx.abs(x))).certificate().explain()
+    assert text.startswith("conditional: ") and re.search("Only if +p >= 0", text)
+
+
+def test_a_certificate_keeps_the_values_that_it_was_made_with():
+    x, p = cx.Variable(name="x"), cx.Parameter(name="p", value=3.0)
+    certificate = solved(x, [x >= p])
+    before, p.value = certificate.explain(), 4.0
+    assert certificate.explain() == before and before.startswith("valid")
+    assert row(certificate, "Problem", "p")[-1] == "3" and p.value == 4
+
+
+def test_the_data_table_identifies_each_array():
+    x, c = cx.Variable(5, name="x", nonneg=True), np.array([3, 1, 4, 1, 5.5])
+    A = sp.csr_array(np.eye(40, 5))
+    certificate = solved(c @ x, [A @ x <= 1 / 3])
+    digest = hashlib.sha256(c.tobytes()).hexdigest()
+    assert row(certificate, "Data", "data1")[1:] == ["5", "1 to 5.5", digest, "[3, 1, 4, 1, 5.5]"]
+    at = np.arange(5, dtype="<i8").tobytes()
+    digest = hashlib.sha256(at + at + np.ones(5).tobytes()).hexdigest()
+    assert row(certificate, "Data", "data2")[2:] == ["0 to 1", digest]
+    assert row(certificate, "Problem", "Constraint 0")[1] == "data2 @ x <= 0.3333333333333333"
+
+
+@pytest.mark.parametrize("format", ["text", "html", "latex"])
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda x, k: x <= np.arange(50.0) + k * (np.arange(50) == 20),
+        lambda x, k: x <= 1 + k * 1e-12,
+        lambda x, k: x[[0, 9, 3, 7, 20 + k]] <= 1,
+    ],
+)
+def test_problems_that_differ_have_pages_that_differ(build, format):
+    x = cx.Variable(50, name="x")
+    first, second = (cx.Problem(cx.Minimize(0), [build(x, k)]).certificate() for k in (0, 1))
+    assert render(first, format) != render(second, format)
+
+
+def test_a_long_statement_is_shown_in_full():
+    xs = [cx.Variable(name=f"x{n}_") for n in range(60)]
+    certificate = cx.Problem(cx.Minimize(sum(cx.abs(x) for x in xs))).certificate()
+    text = " ".join(" ".join(cells) for cells in section(certificate, "Problem"))
+    assert "..." not in text and all(f"abs({x.name()})" in text for x in xs)
+
+
+def test_the_solution_and_duals_are_those_of_the_problem_as_written():
+    x, y = cx.Variable(name="x", pos=True), cx.Variable(name="y", pos=True)
+    certificate = solved(x + 4 * y, [x * y >= 4, x * x * y >= 1])  # solved in logarithms
+    assert float(row(certificate, "Solution", "x")[-1]) == pytest.approx(4, rel=1e-3)
+    tight, slack = (row(certificate, "Solution", f"Constraint {at}") for at in (0, 1))
+    assert tight[1] == "x*y >= 4" and float(tight[3]) == pytest.approx(1, rel=1e-3)
+    assert float(slack[2]) == 0 and abs(float(slack[3])) < 1e-5
+
+
+def test_a_violation_is_measured():
+    x = cx.Variable(2, name="x")
+    certificate = solved(cx.sum(x), [x[0] + x[1] == 2, x >= 0])
+    certificate.answer.x = certificate.answer.x * (1 + 1e-14)
+    certificate.value = certificate.answer.x.sum()
+    assert float(row(certificate, "Solution", "Constraint 0")[2]) == pytest.approx(
+        2e-14, rel=0.1, abs=0
+    )
+
+
+def test_a_dual_that_only_a_solver_can_give_is_not_guessed():
+    x = cx.Variable(name="x")
+    dual = row(solved(x * cx.exp(x), [x >= 0]), "Solution", "Constraint 0")[-1]
+    assert dual == "not given by the file"
+
+
+def test_infeasible_and_unbounded_answers_show_their_rays():
+    x = cx.Variable(name="x")
+    empty = solved(x, [2 * x >= 2, 3 * x <= 0])
+    weights = [float(row(empty, "Solution", f"Constraint {at}")[-1]) for at in (0, 1)]
+    assert weights[0] / weights[1] == pytest.approx(1.5)
+    cells = section(solved(x, [x <= 1]), "Solution")
+    assert float(cells[cells.index(["variable", "direction"]) + 1][1]) < 0
+
+
+def test_a_rewrite_is_marked_proved_only_if_the_audit_proved_it(monkeypatch):
+    monkeypatch.setattr(rule_notes, "_proved_rules", dict)
+    text = small("x").explain()
+    assert "(dot-self: only sampled)" in text and ": proved)" not in text
+
+
+def test_a_certificate_is_checked_with_its_own_library():
+    x, rules = cx.Variable(2, name="x"), cx.default_rules()
+    certificate = cx.Problem(cx.Minimize(cx.sqrt(x @ x)), rules=rules).certificate()
+    assert certificate._library is rules
+    certificate._library = rules.without("dot-self")
+    assert certificate.explain().startswith("rejected: step")
+
+
+def test_no_line_is_false_or_says_nothing():
+    x, s = cx.Variable(name="x"), cx.Variable(name="s")
+    text = solved(x * cx.log(x) + s**2 + (s**4) ** 0.5 + 20 * x, [x >= 0]).explain()
+    assert "x > 0 adds no constraint, as its closure is implied" in text
+    changes = re.findall(r"^ +(?:\w+: )?(.*) becomes (.*?)(?: \(.*)?$", text, re.MULTILINE)
+    assert changes and all(before != after for before, after in changes)
+
+
+def test_the_command_exits_as_check_does_and_always_writes_the_page(tmp_path):
+    path, page = tmp_path / "proof.json", tmp_path / "page.html"
+    damaged = small()
+    damaged.value -= 1
+    for certificate, flags, code, start in [
+        (small(), [], 0, "valid"),
+        (assumed(), [], 1, "assumed"),
+        (small(), ["--strict"], 1, "valid"),
+        (assumed(), ["--allow-assumed"], 0, "assumed"),
+        (damaged, [], 1, "rejected"),
+    ]:
+        certificate.save(path)
+        assert main(["check", str(path), *flags]) == code
+        assert main(["explain", str(path), "-o", str(page), *flags]) == code
+        assert f"<title>{start}: " in page.read_text()
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_the_page_survives_a_narrow_stream(format, tmp_path, monkeypatch):
+    small("\u03b2").save(tmp_path / "proof.json")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    assert main(["explain", str(tmp_path / "proof.json"), "--format", format]) == 0
+    sys.stdout.seek(0)
+    assert re.search(r"\\u03b2|&#946;|\\beta", sys.stdout.read())
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -74,7 +246,7 @@ def test_a_problem_without_values_or_an_answer():
     x, p = cx.Variable(), cx.Parameter()
     certificate = cx.Problem(cx.Minimize(cx.abs(x - p))).certificate()
     assert "abs(var1 - param1)" in render(certificate, "text")
-    assert "every parameter" in render(certificate, "html")
+    assert "convexity alone" in render(certificate, "html")
 
 
 def test_a_deep_shared_proof_takes_linear_room():
@@ -85,18 +257,22 @@ def test_a_deep_shared_proof_takes_linear_room():
     text = render(certificate, "text")
     assert 1100 < text.count("\n") < 4 * len(certificate.steps)
     assert max(map(len, text.splitlines())) < 300
-    labels = re.findall(r"\) \[(\d+)\]$", text, re.MULTILINE)
+    labels = re.findall(r"\) \[step (\d+)\]$", text, re.MULTILINE)
     assert len(labels) == len(set(labels))
-    assert set(re.findall(r"see \[(\d+)\]", text)) <= set(labels)
-    assert "Not shown: the rest" in "".join(parsed(certificate).itertext())
+    assert labels and set(re.findall(r"by step (\d+)", text)) == set(labels)
+    page = parsed(certificate)
+    assert "Not shown: the rest" in "".join(page.itertext())
+    targets = {f"#{element.get('id')}" for element in page.iterfind(".//*[@id]")}
+    assert targets and {link.get("href") for link in page.iter("a")} == targets
+    assert not [d for d in page.iter("details") if d.get("open") is None and d.findall(".//*[@id]")]
     assert render(certificate, "dot").count("maximum") >= 1100
 
 
 def test_the_page_states_what_it_leaves_out():
     constraints = [cx.norm(cx.Variable(n)) <= 1 for n in range(2, 42)]
     text = "".join(parsed(cx.Problem(cx.Minimize(0), constraints).certificate()).itertext())
-    assert "Not shown: 16 more statements." in text
-    assert "stops at 25 entries" in text
+    assert "Not shown: 15 more statements." in text and "Constraint 39" in text
+    assert "The text format has what is not shown" in text
 
 
 @pytest.mark.parametrize("name", ODD_NAMES)
@@ -132,7 +308,8 @@ def test_graphviz_draws_names_as_they_are(name):
     graph, shown = render(oddly_named(name), "dot").encode(), name.replace("\n", r"\n")
     drawn = subprocess.run(["dot", "-Tsvg"], input=graph, capture_output=True, check=True)
     texts = {e.text for e in ElementTree.fromstring(drawn.stdout).iterfind(".//{*}text")}
-    assert {shown, f"convex (rule{shown})", "convex (SN1)", "norm2"} <= texts
+    assert {shown, "convex (SN1)", "norm2"} <= texts
+    assert any(text.endswith(f"from solver{shown}") for text in texts)
 
 
 def test_latex_of_terms():

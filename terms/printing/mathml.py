@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from html import escape
 from typing import ClassVar
 
-from ...terms.printing.latex import Typesetter
-from ...terms.term import Term
+from ..term import Term
+from .latex import Typesetter
 
 
 def _between(left: str, right: str, inner: str = "{0}") -> str:

@@ -1,0 +1,129 @@
+"""The problem as written: its statements in full, its symbols and its data."""
+
+import hashlib
+import math
+from collections import ChainMap
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...terms.operators import TAKE
+from ...terms.table import Array
+from ...terms.term import DATA, Term, data, symbols, walk
+from ..format.record import Record
+from .page import Block, Formula, Words, note, table
+from .wording import FEW_ENTRIES, constants_in, entries_of, exactly, shape_of
+
+# A subterm beyond these gets a name and a row, so that no printer has to leave anything out.
+_DEEPEST, _LARGEST = 10, 30
+_ABOUT_HASHES = (
+    "SHA-256 is of the entries as little-endian doubles, row by row. For a sparse matrix it is of"
+    " the rows and then the columns of the nonzeros, as 64-bit integers, and then their values."
+)
+
+
+def digest(array: Array) -> str:
+    if not sp.issparse(array):
+        return hashlib.sha256(np.asarray(array, dtype="<f8").tobytes()).hexdigest()
+    matrix = sp.csr_array(array, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    entries = matrix.tocoo()
+    parts = entries.row.astype("<i8"), entries.col.astype("<i8"), entries.data.astype("<f8")
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+
+def fingerprint(certificate: Record) -> str:
+    """A hash of the statements, attributes, data and parameter values; not of the names."""
+    roots, whole = certificate.model.roots, hashlib.sha256()
+    numbers: dict[Term, int] = {}
+    for term in walk(roots):
+        numbers[term] = len(numbers)
+        own = term.attr
+        if term.op in (DATA, TAKE):
+            own = digest(own.array)
+        elif term.op.kind == "leaf":
+            arrays = own.lower, own.upper, own.integer, certificate.parameter_values.get(term, ())
+            own = own.strict, own.structure, *map(digest, arrays)
+        whole.update(
+            repr((term.op.name, term.shape, [numbers[a] for a in term.args], own)).encode()
+        )
+    whole.update(repr([numbers[root] for root in roots]).encode())
+    return whole.hexdigest()
+
+
+def problem_section(certificate: Record, names: Mapping[Term, str]) -> list[Block]:
+    model, parts = certificate.model, _long_parts(certificate.model.roots, names)
+    titles = [] if model.objective is None else ["Objective"]
+    titles += [f"Constraint {at}" for at in range(len(model.constraints))]
+    statements = [*zip(titles, model.roots, strict=True)]
+    statements += [(f"where {name} is", part) for part, name in parts.items()]
+    rows: list[tuple[Words, ...]] = [
+        ((title,), (Formula(term, ChainMap({term: ""}, parts, names)),))  # type: ignore[arg-type]
+        for title, term in statements
+    ]
+    blocks: list[Block] = []
+    if model.objective is None:
+        blocks.append(note("There is no objective: any feasible point will do."))
+    declared = [_declaration(symbol, certificate) for symbol in symbols(model.roots)]
+    blocks += table(("statement", "as written"), rows)
+    return blocks + table(("symbol", "kind", "shape", "attributes", "value"), declared)
+
+
+def data_section(certificate: Record) -> list[Block]:
+    arrays = [(term, term.attr.array) for term in constants_in(certificate) if term.shape]
+    arrays += [(term, value) for term, value in certificate.parameter_values.items() if term.shape]
+    rows: list[tuple[Words, ...]] = [
+        ((term,), *((cell,) for cell in _described(array))) for term, array in arrays
+    ]
+    header = ("name", "shape", "range", "SHA-256", "entries")
+    return [*table(header, rows), note(_ABOUT_HASHES)] if rows else []
+
+
+def _long_parts(roots: list[Term], names: Mapping[Term, str]) -> dict[Term, str]:
+    stem, taken = "part", set(names.values())
+    while any(name.startswith(stem) for name in taken):
+        stem += "_"
+    parts: dict[Term, str] = {}
+    depths: dict[Term, int] = {}
+    sizes: dict[Term, int] = {}
+    for term in walk(roots):
+        for arg in term.args:
+            if arg not in parts and (depths[arg] >= _DEEPEST or sizes[arg] >= _LARGEST):
+                parts[arg] = f"{stem}{len(parts) + 1}"
+                depths[arg] = sizes[arg] = 1
+        depths[term] = 1 + max((depths[arg] for arg in term.args), default=0)
+        sizes[term] = 1 + sum(sizes[arg] for arg in term.args)
+    return parts
+
+
+def _declaration(term: Term, certificate: Record) -> tuple[Words, ...]:
+    symbol, value = term.attr, certificate.parameter_values.get(term)
+    attributes: list[Words] = [(word,) for word in (symbol.strict, symbol.structure) if word]
+    if np.any(symbol.integer):
+        where = data(np.asarray(symbol.integer, dtype=float))
+        everywhere = np.all(symbol.integer)
+        attributes.append(("integer",) if everywhere else ("integer where ", where, " is 1"))
+    for side, bound in (("at least ", symbol.lower), ("at most ", symbol.upper)):
+        if np.isfinite(bound).any() and not (symbol.strict and not np.any(bound)):
+            attributes.append((side, data(bound)))
+    shown = "not given" if term.fixed else ""
+    if value is not None:
+        shown = "see Data" if term.shape else exactly(value)
+    return (
+        (term,),
+        ("parameter" if term.fixed else "variable",),
+        (shape_of(term.shape),),
+        tuple(word for words in attributes for word in (", ", *words))[1:],
+        (shown,),
+    )
+
+
+def _described(array: Array) -> tuple[str, str, str, str]:
+    size, shape = math.prod(array.shape), shape_of(array.shape)
+    if sp.issparse(array):
+        shape += f", sparse with {array.count_nonzero():,} nonzeros"
+    span = f"{exactly(array.min())} to {exactly(array.max())}" if size else "empty"
+    entries = entries_of(array, exact=True) if 0 < size <= FEW_ENTRIES else ""
+    return shape, span, digest(array), entries

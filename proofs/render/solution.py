@@ -1,0 +1,200 @@
+"""The answer in the terms of the problem as written: its point, duals and measured residuals."""
+
+import math
+
+import numpy as np
+
+from ...canon import duals
+from ...canon.assemble import Assembly
+from ...canon.program import Answer, Program
+from ...rules.conditions import is_assertion
+from ...rules.declaring.sets import MEMBER
+from ...rules.library import Library
+from ...rules.ranges.domains import domains_in
+from ...terms import operators as ops
+from ...terms.errors import ModelError
+from ...terms.evaluation.evaluate import Values, evaluate
+from ...terms.expressions.constraint import DISTANCES
+from ...terms.table import Array, dense
+from ...terms.term import Term, data, make, substitute, symbols
+from ..changes.chain import Multipliers
+from ..check.answers.outcome import Translation
+from ..check.answers.uncertainty import values_on_closure
+from ..check.replay import Replay
+from ..format.record import Record
+from .page import Block, Line, Words, note, table
+from .wording import FEW_ENTRIES, entries_of, measured, shape_of
+
+
+def solution_section(certificate: Record, replay: Replay, library: Library) -> list[Block]:
+    program, answer = certificate.program, certificate.answer
+    if program is None or answer is None:
+        return []
+    with np.errstate(all="ignore"):
+        return _Solution(program, answer, replay, library).blocks()
+
+
+def _summary(array: Array) -> str:
+    array = np.asarray(array)
+    if array.size <= FEW_ENTRIES:
+        return entries_of(array)
+    return f"{array.size:,} entries, from {measured(array.min())} to {measured(array.max())}"
+
+
+def _small(number: float) -> str:
+    return "undefined at the point" if math.isnan(number) else f"{number + 0.0:.2g}"
+
+
+def _violations(constraints: list[Term], point: Values, exact: bool = False) -> list[str]:
+    """The most by which each is broken. Unless `exact`, calls are held to their domains."""
+    excesses = {c: ops.excess(c) for c in constraints if c.op in ops.COMPARISONS}
+    values = (evaluate if exact else values_on_closure)(list(excesses.values()), point)
+    found = []
+    for constraint in constraints:
+        if constraint not in excesses:
+            found.append(_distance(constraint, point))
+            continue
+        excess = np.asarray(dense(values[excesses[constraint]]))
+        if constraint.op is ops.NE:
+            found.append("0" if np.all(excess != 0) else "0, but the sides are equal")
+            continue
+        worst = np.max(np.abs(excess) if constraint.op is ops.EQ else excess, initial=-np.inf)
+        is_on_edge = constraint.op in (ops.LT, ops.GT) and worst == 0
+        found.append("0, but the sides are equal" if is_on_edge else _small(max(worst, 0.0)))
+    return found
+
+
+def _distance(constraint: Term, point: Values) -> str:
+    given = {v: data(point[v]) for v in symbols([constraint]) if not v.fixed}
+    try:
+        at_point = make(constraint.op, tuple(substitute(list(constraint.args), given)))
+        return _small(np.max(DISTANCES[constraint.op](at_point), initial=0.0))
+    except (KeyError, ModelError):
+        return "cannot be measured"
+
+
+class _Solution:
+    def __init__(self, program: Program, answer: Answer, replay: Replay, library: Library) -> None:
+        self._program, self._answer, self._replay, self._library = program, answer, replay, library
+        accounts, columns = tuple(replay.accounts), replay.expansion.variables
+        self._back = Translation(replay.written, accounts, replay.changes, columns, library, ())
+        self._constraints = replay.written.model.constraints
+
+    def blocks(self) -> list[Block]:
+        answer = self._answer
+        if answer.status == "infeasible":
+            return self._contradiction()
+        outcome = self._back.outcome(self._program, answer)
+        point = outcome.point or self._back.point(answer.x)
+        blocks: list[Block] = []
+        if not outcome.attained:
+            blocks.append(note("The value is approached but not attained. This point is near it."))
+        elif outcome.status == "unbounded":
+            where = "improves without limit along the direction"
+            if answer.status == "optimal":
+                where = "has a pole there"
+            blocks.append(note(f"The point is feasible, and the objective {where}."))
+        rows: list[tuple[Words, ...]] = [
+            ((variable,), (shape_of(variable.shape),), (_summary(point[variable]),))
+            for variable in symbols(self._replay.written.model.roots)
+            if variable in point
+        ]
+        blocks += table(("variable", "shape", "value"), rows)
+        if outcome.status == "unbounded" and answer.ray is not None:
+            ray = self._back.unpack(answer.ray)
+            rows = [((v,), (_summary(ray[v]),)) for v in self._replay.reading.variables]
+            blocks += table(("variable", "direction"), rows)
+        has_duals = answer.status == outcome.status == "optimal" and answer.y is not None
+        blocks += self._residuals(point, self._duals() if has_duals else {})
+        if has_duals and not self._program.cones.oracle and not self._program.integer.any():
+            blocks.append(self._optimality())
+        elif self._program.integer.any():
+            blocks.append(note("A problem with integer variables has no duals."))
+        return blocks
+
+    def _residuals(self, point: Values, multipliers: dict[int, str]) -> list[Block]:
+        proper = {at: c for at, c in enumerate(self._constraints) if not is_assertion(c)}
+        rows: list[tuple[Words, ...]] = [
+            ((f"Constraint {at}",), (proper[at],), (violation,), (multipliers.get(at, ""),))
+            for at, violation in zip(proper, _violations([*proper.values()], point), strict=True)
+        ]
+        found = domains_in(self._replay.written.statements)
+        domains = list(dict.fromkeys(c for _, c in found if c.op in ops.COMPARISONS))
+        rows += [
+            (("Domain",), (domain,), (violation,), ())
+            for domain, violation in zip(domains, _violations(domains, point, True), strict=True)
+            if violation != "0"
+        ]
+        blocks = table(("constraint", "as written", "violation", "dual"), rows)
+        about = "A violation is the largest over the entries, in the constraint's own units."
+        if domains:
+            about += " The domain of a call is listed if the point is on its open edge or beyond."
+        return [*blocks, note(about)] if blocks else []
+
+    def _rows(self) -> list[Array]:
+        """The multipliers of the rows that state each group of constraints."""
+        replay, y = self._replay, np.asarray(self._answer.y)
+        rows = Assembly(replay.expansion, replay.objective).rows
+        first = int(replay.reading.model.objective is not None)
+        found = []
+        for at in range(first, first + len(replay.reading.groups)):
+            made = replay.expansion.positions[at]
+            own = made if replay.accounts[at].terms[0].op is MEMBER else made[-1:]
+            found.append(np.concatenate([np.zeros(0), *(y[rows[p]] for p in own)]))
+        return found
+
+    def _duals(self) -> dict[int, str]:
+        replay, point, scale = self._replay, self._back.unpack(self._answer.x), np.array(1.0)
+        accounts = replay.accounts
+        if replay.reading.model.objective is not None:
+            scale, accounts = 1 / duals.rate(accounts[0], point, self._library), accounts[1:]
+        # Only a solver can tell how a bound and a rewritten call's domain share one multiplier.
+        shared = set(symbols(excess for excess, _ in duals.binding_domains(replay.accounts, point)))
+        found: Multipliers = {}
+        for group, account, y in zip(replay.reading.groups, accounts, self._rows(), strict=False):
+            written = account.terms[0]
+            if written.op is MEMBER:
+                continue
+            entries = duals.multiplier(account, y, scale, point, self._library)
+            is_bound = written.op in (ops.LE, ops.LT, ops.GE, ops.GT) and written.linear
+            if is_bound and shared.intersection(symbols([written])):
+                entries = np.where(duals.binds(ops.excess(written), point), np.nan, entries)
+            for member, own in zip(group, entries if len(group) > 1 else [entries], strict=True):
+                found[member] = None if np.isnan(own).any() else own
+        shown = dict.fromkeys(range(len(self._constraints)), "not given by the file")
+        for at, entries in replay.changes.multipliers(found, point).items():
+            if entries is not None:
+                dual = duals.as_cvxpy_gives(self._constraints[at], entries)
+                shown[at] = "; ".join(map(_summary, dual if isinstance(dual, list) else [dual]))
+        return shown
+
+    def _optimality(self) -> Line:
+        program, x, y = self._program, self._answer.x, np.asarray(self._answer.y)
+        gradient = program.c if program.P is None else program.c + program.P @ x
+        reduced = gradient + program.A.T @ y
+        bound = np.where(reduced > 0, program.lower, program.upper)
+        held, rows = np.isfinite(bound), y != 0
+        gap = gradient @ x + program.b[rows] @ y[rows] - reduced[held] @ bound[held]
+        residual = np.abs(reduced[~held]).max(initial=0.0)
+        return note(
+            f"In the cone program, the duality gap is {_small(abs(gap))} and the largest dual"
+            f" residual is {_small(residual)}."
+        )
+
+    def _contradiction(self) -> list[Block]:
+        answer, replay = self._answer, self._replay
+        if answer.y is None or answer.strict is not None or answer.y.shape != self._program.b.shape:
+            return []
+        weights: dict[int, Array] = {}
+        for group, y in zip(replay.reading.groups, self._rows(), strict=True):
+            weights.update(zip(group, np.array_split(y, len(group)), strict=True))
+        rows: list[tuple[Words, ...]] = []
+        for at, constraint in enumerate(self._constraints):
+            own = [weights[new] for new in replay.changes.successors(at) if new in weights]
+            if own and (y := np.concatenate(own)).any():
+                rows.append(((f"Constraint {at}",), (constraint,), (_summary(y.squeeze()),)))
+        about = (
+            "No point exists. The infeasibility certificate puts these weights on the constraints'"
+            " rows in the cone program. Attributes and graphs may take part too."
+        )
+        return [note(about), *table(("constraint", "as written", "weight"), rows)] if rows else []

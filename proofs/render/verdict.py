@@ -1,0 +1,94 @@
+"""What the checker found, which heads every rendering."""
+
+import math
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...rules.library import Library
+from ...terms.errors import CertificateError
+from ...terms.term import symbols
+from ..check.checker import check_certificate
+from ..check.report import Report
+from ..format.reader import load
+from ..format.record import Record
+from ..format.writer import write
+from .wording import exactly, printable
+
+_LONGEST_LINE = 2000
+_GRADES = {
+    "proved": "proved: no tolerance is involved",
+    "tolerance": "tolerance: the answer passes the checker's tests in floating point, which catch"
+    " mistakes and damage but not every forgery",
+    "claimed": "claimed: the file has no evidence for part of the answer",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A record with the checker's report, or with its fault. A file may be too faulty to give one."""
+
+    library: Library
+    record: Record | None
+    report: Report[Any] | None = None
+    fault: str = ""
+
+    @property
+    def headline(self) -> str:
+        if self.report is None:
+            return f"rejected: {printable(self.fault, _LONGEST_LINE)}"
+        return self.report.headline
+
+    @property
+    def standing(self) -> str:
+        """How far it can be relied on: "sound", "tolerance", "qualified" or "rejected"."""
+        if self.report is None:
+            return "rejected"
+        if self.report.status != "valid" or self.report.evidence == "claimed":
+            return "qualified"
+        return "sound" if self.report.evidence == "proved" else "tolerance"
+
+    def particulars(self) -> list[tuple[str, str]]:
+        """The rest of the verdict, each line with its label."""
+        report = self.report
+        if report is None:
+            return [("Answer", "none that can be relied on")]
+        answer, *grounds = (line.strip() for line in report.answer_lines())
+        rows = [("Evidence", _GRADES[report.evidence])] if report.evidence else []
+        if report.bounds == (-math.inf, math.inf):
+            rows.append(("Bounds", "none proved"))
+        elif report.bounds:
+            lower, upper = map(exactly, report.bounds)
+            rows.append(("Bounds", f"{lower} <= optimal value <= {upper}"))
+        rows += [("", reason) for reason in report.reasons]
+        rows += [("Answer", answer.removeprefix("answer: ")), *(("", line) for line in grounds)]
+        rows += [("Assumed", item) for item in report.assumed]
+        rows += [("Only if", condition) for condition in report.conditions]
+        rows += [("Rounding", item) for item in report.forgiven]
+        if not (report.assumed or report.conditions or report.forgiven):
+            rows.append(("Assumed", "nothing beyond the checker and its built-in rules and atoms"))
+        if report.migrated:
+            rows.append(("Migrated", f"the file of format 1 did not replay: {report.migrated}"))
+            rows.append(("", "its claim was confirmed by a new certificate, which is shown here"))
+        return [(label, printable(text, _LONGEST_LINE)) for label, text in rows]
+
+
+def examine(record: Record, library: Library) -> Finding:
+    """Run the checker."""
+    try:
+        record = _with_its_own_values(record, library)
+        return Finding(library, record, check_certificate(record, library))
+    except CertificateError as error:
+        return Finding(library, record, fault=str(error))
+
+
+def _with_its_own_values(record: Record, library: Library) -> Record:
+    """A record shares its parameters with the problem. If they have changed since, it is read back
+    from a file, which gives it parameters of its own."""
+    parameters = [symbol for symbol in symbols(record.model.roots) if symbol.fixed]
+    if all(p.attr.value is record.parameter_values.get(p) for p in parameters):
+        return record
+    with tempfile.TemporaryDirectory() as folder:
+        write(record, path := Path(folder) / "certificate.json")
+        return load(path, library, lambda source: ())

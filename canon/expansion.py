@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -47,6 +47,15 @@ class Guide(Protocol):
         """Valid statements that hold at the same points as those of a graph's model."""
 
 
+class Use(NamedTuple):
+    """A graph that took the place of a call."""
+
+    call: Term
+    graph: Graph
+    witness: Array | None
+    is_rewritten: bool  # whether the graph's objective became a constraint, to be rewritten
+
+
 class Expansion:
     """Collects the affine statements and new variables that stand for valid statements."""
 
@@ -56,6 +65,7 @@ class Expansion:
         # For each statement of the problem, those here that came of it, its own last.
         self.positions: list[range] = []
         self.reads_parameters = False  # whether a graph was built from a parameter's value
+        self.uses: list[Use] = []
         self._guide = guide
         self._lowered_in_objective: dict[Term, Term] = {}
         self._lowered_in_constraints: dict[Term, Term] = {}
@@ -142,7 +152,9 @@ class Expansion:
             raise ModelError(f"{graph.name} gives shape {value.shape}, where {call.shape} is due")
         statements = [constraint.term for constraint in constraints]
         curved = not value.linear and graph.cone != "qp"
-        if curved and self._guide.needs_rewriting(str(atom.curvature), value):
+        is_rewritten = curved and self._guide.needs_rewriting(str(atom.curvature), value)
+        self.uses.append(Use(call, graph, witness, is_rewritten))
+        if is_rewritten:
             bound = self.run(lambda: Variable(value.shape)).term
             statements.append(
                 make(ops.LE if atom.curvature == "convex" else ops.GE, (value, bound))

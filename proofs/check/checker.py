@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ...rules.atoms.quad_form import assumed_quad_form, convex_quad_form
-from ...rules.declaring.cones import block_of, oracles_of
 from ...rules.declaring.sets import SetAtom
 from ...rules.library import Library
 from ...terms.errors import CertificateError
@@ -18,10 +17,10 @@ from ..format.model import Model
 from ..format.record import Record
 from .answers.open_set import OpenSet
 from .answers.outcome import Outcome, Translation
+from .exact.comparison import confirmed_program
 from .forgiven import forgiven_in
 from .grading import grade
 from .inference import blaming
-from .matrices import check_program
 from .matrix_claims import assumed_matrices, forgiven_matrices
 from .outside import assumptions, is_proved, outside_items
 from .proved.bounds import Bounds
@@ -39,6 +38,7 @@ def check_certificate(certificate: Checked, library: Library) -> Report[Checked]
     unexpanded = certificate.program is None
     unproved = [i for i in outside if not is_proved(i) or (unexpanded and isinstance(i, SetAtom))]
     assumed = tuple(f"{entry['name']}: {entry['statement']}" for entry in assumptions(unproved))
+    assumed += report.assumed
     steps, names = certificate.steps, numbered_names(certificate.model.roots)
     with blaming(lambda: "steps"):
         assumed += tuple(assumed_matrices(steps, names))
@@ -80,11 +80,10 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
             raise CertificateError(f"problem: the parameters' values break {show(condition)}")
     if program is None:
         raise CertificateError("program: it is missing")
-    points = [] if answer is None or answer.x is None else [answer.x]
-    check_program(program, replay.expansion, replay.objective, points)
+    with blaming(lambda: "program"):
+        program, blurred = confirmed_program(program, replay.expansion, replay.objective)
     if answer is None:
         return Report("valid", (), certificate)
-    program = replace(program, oracles=oracles_of(map(block_of, replay.expansion.statements)))
     columns, accounts = replay.expansion.variables, tuple(replay.accounts)
     models = tuple(step for step in certificate.steps if step.claim == "disciplines")
     translation = Translation(replay.written, accounts, replay.changes, columns, library, models)
@@ -100,7 +99,15 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
     found = grade(program, answer, certificate.value, translation.sense, proved)
     if is_empty and found.evidence == "claimed":
         found = replace(found, evidence="tolerance")
-    return Report("valid", (), certificate, **asdict(found), _is_empty_open_set=is_empty)
+    assumed = _assumed_of_rounding(certificate, blurred)
+    return Report("valid", (), certificate, assumed, **asdict(found), _is_empty_open_set=is_empty)
+
+
+def _assumed_of_rounding(certificate: Record, blurred: list[str]) -> tuple[str, ...]:
+    """Without a rewrite, the rounding is that of the problem itself, and the file has no say."""
+    if not blurred or not any(step.claim == "rewrites" for step in certificate.steps):
+        return ()
+    return (f"program: {blurred[0]} is right, though its rounding could not be bounded closely",)
 
 
 def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:

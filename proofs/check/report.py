@@ -9,9 +9,9 @@ from ...rules.matrices import semidefinite
 from ...terms.printing.text import numbered_names, show
 from ...terms.term import Term, data, symbols
 from ..format.record import Record
-from . import matrices
 from .answers import answer, point
 from .answers.outcome import status_as_written
+from .exact import comparison
 
 # A report gives back the record that was checked, which may be the public `Certificate`.
 Checked = TypeVar("Checked", bound=Record)
@@ -20,7 +20,7 @@ _MOST_LISTED = 30
 _LONGEST_LINE = 2000
 _TOLERANCES = (
     (semidefinite.TOLERANCE, "a quadratic form against its factor"),
-    (matrices.TOLERANCE, "the program against the expanded problem"),
+    (comparison.TOLERANCE, "the program against the expanded problem"),
     (answer.TOLERANCE, "primal and dual residuals, the gap, and rays"),
     (point.TOLERANCE, "the problem as written, at the point"),
 )

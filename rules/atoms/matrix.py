@@ -54,12 +54,18 @@ def _symmetric_variable(shape: Shape) -> Expression:
     return Variable((*shape[:-2], rows.size))[..., at]
 
 
+def looks_symmetric(A: Expression) -> bool:
+    """Whether an affine matrix is symmetric when its coefficients are found in doubles."""
+    if A.term.parametric:
+        return False
+    gap = LinearForm([(A - swapaxes(A, -1, -2)).term], Layout())
+    return not gap.offset.any() and not gap.matrix().nnz
+
+
 def _held_symmetric(A: Expression) -> tuple[Expression, list[Constraint]]:
     """A symmetric stand-in for an affine matrix, and the constraints that make the two equal."""
-    if not A.term.parametric:
-        gap = LinearForm([(A - swapaxes(A, -1, -2)).term], Layout())
-        if not gap.offset.any() and not gap.matrix().nnz:
-            return A, []
+    if looks_symmetric(A):
+        return A, []
     # With data symmetric only up to rounding, `A == A.T` would be rows of pure noise, which
     # scaling turns into real constraints.
     copy = _symmetric_variable(A.shape)
@@ -265,3 +271,7 @@ def normNuc(A: Expression) -> Body:
     """The sum of the singular values."""
     left, right = (_symmetric_variable((side, side)) for side in A.shape)
     return (trace(left) + trace(right)) / 2, [bmat([[left, A], [A.T, right]]) >> 0]
+
+
+# The atoms whose graphs ask `looks_symmetric`, and of which argument.
+TAKE_SYMMETRIC = {lambda_max: 0, lambda_sum_largest: 0, log_det: 0, fraction: 1}

@@ -15,7 +15,7 @@ from ..declaring.atom import LIKE_A_NORM, NONNEG, Body, atom
 from ..declaring.cones import SOC
 from .matrix import normNuc, sigma_max
 from .piecewise import max
-from .powers import under_mean
+from .powers import one_over, under_mean
 
 
 @atom(
@@ -124,7 +124,8 @@ def convex_pnorm(x: Expression, p: float) -> Body:
     if _order(p) in _NAMED:
         return _NAMED[p](x, axis=1), []
     t, shares = Variable((len(x), 1)), Variable(x.shape)
-    return t, [under_mean(x, shares, t, 1 / p), arrays.sum(shares, axis=1, keepdims=True) == t]
+    cones = under_mean(x, shares, t, one_over(p))
+    return t, [cones, arrays.sum(shares, axis=1, keepdims=True) == t]
 
 
 @atom(
@@ -146,7 +147,7 @@ def concave_pnorm(x: Expression, p: float) -> Body:
     if _order(p) > 0:
         cones = under_mean(shares, x, t, p)
     else:
-        cones = under_mean(arrays.broadcast_to(t, x.shape), shares, x, 1 / (1 - p))
+        cones = under_mean(arrays.broadcast_to(t, x.shape), shares, x, one_over(p, from_one=True))
     return t, [cones, arrays.sum(shares, axis=1, keepdims=True) == t]
 
 

@@ -24,9 +24,15 @@ from .quadratic import inv_pos, sqrt, square
 _STAYS_POSITIVE = ["positive if x positive"]
 
 
-def under_mean(z: Any, x: Any, y: Any, share: Array) -> Constraint:
+def one_over(p: Array, from_one: bool = False) -> Expression:
+    """`1 / p`, or `1 / (1 - p)`. It stays a term, since `p` may stand for a simple fraction."""
+    divisor = make(ops.SUB, (ops.ONE, term_of(p))) if from_one else term_of(p)
+    return Expression(make(ops.DIV, (ops.ONE, divisor)))
+
+
+def under_mean(z: Any, x: Any, y: Any, share: Any) -> Constraint:
     """`|z| <= x**share * y**(1 - share)`, by a second-order cone where that will do."""
-    if np.all(share == 0.5):
+    if np.all(value_of(term_of(share)) == 0.5):
         return rotated(expression(z)[..., None], x, y)
     return PowCone3D(x, y, z, share)
 
@@ -50,7 +56,7 @@ def abs_power(x: Expression, p: Array) -> Body:
     if np.all(p == 4):
         return square(square(x)), []
     t = Variable(x.shape)
-    return t, [under_mean(x, t, 1, 1 / p)]
+    return t, [under_mean(x, t, 1, one_over(p))]
 
 
 @atom(
@@ -108,7 +114,7 @@ def negative_power(x: Expression, p: Array) -> Body:
     if np.all(p == -2):
         return square(inv_pos(x)), []
     t = Variable(x.shape)
-    return t, [under_mean(np.ones(x.shape), t, x, 1 / (1 - p))]
+    return t, [under_mean(np.ones(x.shape), t, x, one_over(p, from_one=True))]
 
 
 def _is_power_of_two(p: Array) -> Array:

@@ -12,7 +12,8 @@ from ...terms.table import Array, Shape
 from ...terms.term import Operator, make
 from ..declaring.atom import NONNEG, Body, atom
 from ..declaring.cones import ExpCone, rotated
-from .powers import under_mean
+from .exponential import log
+from .powers import one_over, under_mean
 
 
 @atom(
@@ -65,7 +66,7 @@ def exp_perspective(x: Expression, y: Expression) -> Body:
 def power_over_lin(x: Expression, y: Expression, p: Array) -> Body:
     """`abs(x)**p / y**(p - 1)`, for `y > 0` and `p > 1`."""
     t = Variable(x.shape)
-    return t, [under_mean(x, t, y, 1 / p)]
+    return t, [under_mean(x, t, y, one_over(p))]
 
 
 @atom(
@@ -159,7 +160,7 @@ def weighted_log_sum_exp(x: Expression, W: Array) -> Body:
     entries = sp.coo_array(W)
     t, shares = Variable(W.shape[0]), Variable(entries.nnz)
     by_row = sp.csr_array((np.ones(entries.nnz), (entries.row, np.arange(entries.nnz))))
-    exponents = x[entries.col] + np.log(entries.data) - t[entries.row]
+    exponents = x[entries.col] + log(entries.data) - t[entries.row]
     return t, [ExpCone(exponents, 1, shares), by_row @ shares <= 1]
 
 

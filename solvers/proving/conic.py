@@ -17,6 +17,7 @@ from ...proofs.check.exact.program import ExactProgram
 from ...proofs.check.proved.balls import Unproved
 from ...proofs.check.proved.bounds import WIDEST
 from ...proofs.check.proved.conic import DUAL, FARKAS, POINT, RAY, EnclosedProgram
+from ...proofs.check.proved.convexity import tangent_loss
 from ...proofs.format.proof import Proof
 from ...terms.table import Array
 from ..attempt import Form, attempt
@@ -31,7 +32,7 @@ _SHARE = WIDEST / 5  # of the value, that the margins of one side may cost
 _WIDE_SHARE = 1e-4  # for margins that a solver can tell from none
 _REWARD = 30.0  # for a whole margin, in units of what it should cost
 _NO_ROOM = 0.01  # of a margin
-_LARGE_SIDE = 60  # of a matrix, beyond which an interior-point step costs too much
+_LARGE_SIDE = 40  # of a matrix, beyond which an interior-point step costs too much
 _SCS_OPTIONS = {"max_iters": 10_000, "eps_abs": 1e-9, "eps_rel": 1e-9}
 
 
@@ -73,28 +74,29 @@ def _optimality(enclosed: EnclosedProgram, program: Program, x: Array, y: Array 
     slack = rows.program.b - rows.program.A @ x
     margins = Margins(rows, columns, slack, multipliers, min(max(1.0, abs(value)), terms or 1.0))
     sides = [primal_side(enclosed, rows, margins, x, POINT)]
-    if y is not None:
+    if y is not None and tangent_loss(enclosed.exact, x, x) < math.inf:
         sides.append(dual_side(enclosed, rows, margins, multipliers, x, DUAL))
 
     def is_done(side: Side) -> bool:
         allowed = WIDEST * max(1.0, abs(value))
         if y is None and not gradient.any():
             return side.best < math.inf
-        if y is not None and sides[0].best + sides[1].best <= 0.99 * allowed:
+        if len(sides) == 2 and sides[0].best + sides[1].best <= 0.99 * allowed:
             return True
         return side.best - (-value if side.is_dual else value) <= 0.49 * allowed
 
     def tighten(form: Form) -> None:
         _tighten([side for side in sides if not is_done(side)], form)
 
-    if y is not None and not gradient.any():
+    if len(sides) == 2 and not gradient.any():
         sides[1].offer(np.zeros(sides[1].start.size))
     tighten(_usual_form(rows.program))
+    tighten(partial(Balanced, point=x))
     for side in sides:
         steps = _loosely(side)
         while not is_done(side) and next(steps, False):
             pass
-    tighten(partial(Balanced, point=x))
+    tighten(partial(Scaled, centre=x, loosens=True))
     return {name: part for side in sides for name, part in side.proof.items()}
 
 

@@ -39,6 +39,7 @@ def settled(name: str, vector: Array, sizes: Array, equations: Equations) -> Ite
     right = np.array(list(map(float, values))) - picks[:, :height] @ mapping.constant.middle
     vector, weights = _with_fixed_entries(matrix, right, vector, sizes)
     is_open = abs(matrix) @ weights > 0
+    weights = weights * (abs(matrix[is_open]).sum(axis=0) > 0)
     with suppress(Unproved):
         weights = _without_long_columns(matrix[is_open], weights)
         vector = _projected(matrix[is_open], right[is_open], vector, weights)

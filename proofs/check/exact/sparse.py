@@ -65,16 +65,19 @@ def product(left: Entries, right: Entries) -> Entries:
     adds_up = many and (left.rows[1:] == left.rows[:-1]).any()
     if not isinstance(left.values, Balls):
         left.values.expect(work)
-    elif adds_up and _is_safe(left.values) and _is_safe(right.values):
-        return _large_product(left, right, int(inner), work)
+    elif adds_up and max(side.values.sizes().max() for side in (left, right)) < _SAFE_RANGE:
+        return _large_product(_not_minute(left), _not_minute(right), int(inner), work)
     theirs = np.arange(work) + (first - (np.cumsum(counts) - counts)).repeat(counts)
     values = left.values.arranged(lambda part: part.repeat(counts)) * right.values[theirs]
     return merged(Entries(left.rows.repeat(counts), right.columns[theirs], values))
 
 
-def _is_safe(values: Balls) -> bool:
-    sizes = np.abs(np.concatenate([values.middle, values.radius]))
-    return bool(((sizes == 0) | ((sizes > 1 / _SAFE_RANGE) & (sizes < _SAFE_RANGE))).all())
+def _not_minute(entries: Entries) -> Entries:
+    """Wider balls, whose middles and radii are zero or in the safe range."""
+    middle, radius, least = entries.values.middle, entries.values.radius, 1 / _SAFE_RANGE
+    minute = (np.abs(middle) < least) & (middle != 0)
+    radius = rounded_up(radius + least, minute | (radius != 0))
+    return entries._replace(values=Balls(np.where(minute, 0.0, middle), radius))
 
 
 def _parts(entries: Entries, lines: Array, digits: int, shape: Shape, dense: bool) -> list[Array]:

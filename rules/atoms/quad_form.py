@@ -1,6 +1,7 @@
 """The quadratic form of a constant matrix."""
 
 import warnings
+import weakref
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,12 @@ from ...terms.term import (
     walk,
 )
 from ..declaring.atom import NONNEG, Body, Witness, atom
+from ..matrices.quick_tests import is_plainly_semidefinite
 from ..matrices.semidefinite import factor, gram, is_close, nearby_factor, small_factor
 from .quadratic import sum_squares
 
 _last: tuple[Array, Array] = (None, None)
+_verdicts: dict[int, bool] = {}  # by the identity of a read-only matrix, for as long as it lives
 
 
 def _symmetric_part(matrix: Array) -> sp.csr_array:
@@ -49,7 +52,11 @@ def _factor(matrix: Array) -> Array | None:
 
 def has_factor(matrix: Array) -> bool:
     """Whether its symmetric part is positive semidefinite, up to rounding."""
-    return _factor(matrix) is not None
+    key = id(matrix)
+    if key not in _verdicts:
+        _verdicts[key] = is_plainly_semidefinite(matrix) or _factor(matrix) is not None
+        weakref.finalize(matrix, _verdicts.pop, key, None)
+    return _verdicts[key]
 
 
 def _is_factor(witness: Array, matrix: Array) -> bool:

@@ -197,18 +197,28 @@ def _by_differences(matrix: sp.csr_array, sizes: Array) -> sp.csr_array:
 def _by_sparse_cholesky(
     matrix: sp.coo_array, shift: float, least_pivot: float = 0.0
 ) -> sp.csr_array | None:
-    """L D L' of the shifted matrix. An LU would lose its symmetry at pivots near zero."""
+    found = sparse_ldl(matrix, shift, least_pivot)
+    if found is None:
+        return None
+    lower, pivots, order = found
+    root = sp.diags_array(np.sqrt(pivots)) @ (lower + sp.eye_array(pivots.size)).T
+    return _placed(root, order, pivots.size)
+
+
+def sparse_ldl(
+    matrix: sp.coo_array, shift: float, least_pivot: float = 0.0
+) -> tuple[sp.csc_array, Array, Array] | None:
+    """L D L' of the shifted matrix: L below its diagonal, D and the order; or None at a small pivot.
+
+    An LU would lose its symmetry at pivots near zero.
+    """
     import qdldl
 
-    identity = sp.eye_array(matrix.shape[0])
-    upper = sp.csc_matrix(sp.triu(matrix) + shift * identity)
+    upper = sp.csc_matrix(sp.triu(matrix) + shift * sp.eye_array(matrix.shape[0]))
     if np.any(upper.diagonal() <= least_pivot):
         return None
     try:
         lower, pivots, order = qdldl.Solver(upper, upper=True).factors()
     except RuntimeError:  # a pivot of zero
         return None
-    if not np.all(pivots > least_pivot):
-        return None
-    root = sp.diags_array(np.sqrt(pivots)) @ (sp.csc_array(lower) + identity).T
-    return _placed(root, order, matrix.shape[0])
+    return (sp.csc_array(lower), pivots, order) if np.all(pivots > least_pivot) else None

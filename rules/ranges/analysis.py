@@ -19,6 +19,7 @@ from .atom_ranges import atom_range, power_range
 from .linear_enclosure import Enclosure, Entries, through_matmul
 
 _LARGE = 5000  # entries; beyond it, one interval serves for all the entries of a curved term
+_LARGE_MATRIX, _SAMPLE = 250_000, 8  # entries; and how many of its product's are looked at first
 _IMPLIED = {"positive": ("nonneg", "nonzero"), "negative": ("nonpos", "nonzero")}
 
 
@@ -36,7 +37,7 @@ class Ranges:
         self._found: dict[Term, Interval] = {}
 
     def signs(self, term: Term) -> tuple[str, ...]:
-        signs = self.interval(term).signs()
+        signs = () if self._is_large_and_unsigned(term) else self.interval(term).signs()
         is_asserted = make(ops.NE, (term, ops.ZERO)) in self._statements_set
         return (*signs, "nonzero") if is_asserted else signs
 
@@ -50,13 +51,33 @@ class Ranges:
         with np.errstate(all="ignore"):
             return self._interval(term, self._stated)
 
+    def _is_large_and_unsigned(self, term: Term) -> bool:
+        """A few entries of a product with a large matrix can show that it has no one sign."""
+        if not (term.op is ops.MATMUL and term.linear and term.size > _SAMPLE):
+            return False
+        if term.parametric or term.fixed or max(arg.size for arg in term.args) < _LARGE_MATRIX:
+            return False
+        if term in self._sides or any(statement.parametric for statement in self._statements):
+            return False
+        sample = ops.take(term, np.arange(_SAMPLE) * (term.size // _SAMPLE))
+        return not self.interval(sample).signs()
+
+    def _is_large_form(self, term: Term) -> bool:
+        """Such as `x @ Q @ x`, whose bounds would cost much and show no sign."""
+        is_product = term.op in (ops.MATMUL, ops.MUL) and not any(arg.fixed for arg in term.args)
+        return is_product and any(map(self._is_large_and_unsigned, term.args))
+
     @cached_property
     def _statements_set(self) -> set[Term]:
         return set(self._statements)
 
     def _interval(self, root: Term, stated: dict[Term, Interval]) -> Interval:
         found = self._found
-        for term in walk([root], stop=lambda t: t in found or self._by_linear_form(t)):
+
+        def needs_no_arguments(term: Term) -> bool:
+            return term in found or self._by_linear_form(term) or self._is_large_form(term)
+
+        for term in walk([root], stop=needs_no_arguments):
             if term not in found:
                 bounds = self._bound(term, stated).compact()
                 if term.args and not (term.fixed or term.parametric):
@@ -111,6 +132,8 @@ class Ranges:
             return _declared(term) if term.fixed else _declared(term).meet(self._rows.box(term))
         if self._by_linear_form(term):
             return self._linear(term, stated)
+        if self._is_large_form(term):
+            return EVERYTHING
         args = [self._found[arg] for arg in term.args]
         if op is ops.MATMUL:
             return self._matrix_product(term)

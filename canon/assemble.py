@@ -131,6 +131,15 @@ class Assembly:
             self._last = Program(c, offset, P, A, b, self._cones, *self._bounds(), self._oracles)
         return self._last
 
+    def weights_of_forms(self) -> dict[Term, float]:
+        """For each matrix of a form in the last program, the most that a form of it is weighted."""
+        weights: dict[Term, float] = {}
+        for term, column in self._extended.start.items():
+            if term.op is OBJECTIVE_FORM:
+                weight = abs(self._objective.matrix[column])
+                weights[term.args[1]] = max(weight, weights.get(term.args[1], 0.0))
+        return weights
+
     def _costs(self) -> tuple[Array, sp.csr_array | None]:
         width, costs = self.layout.width, 0.0 - self._objective.matrix
         if not np.any(costs[width:]):

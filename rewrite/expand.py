@@ -20,9 +20,13 @@ def conclusion(model: Model, derivation: Derivation, expansions: list[Step]) -> 
 
 
 class Expanded:
-    """The affine statements for a derivation, with the steps that lead to them."""
+    """The affine statements for a derivation, with the steps that lead to them.
 
-    def __init__(self, derivation: Derivation) -> None:
+    With `by_factors`, a quadratic form in the objective becomes a sum of squares, as any other does.
+    """
+
+    def __init__(self, derivation: Derivation, by_factors: bool = False) -> None:
+        self._by_factors = by_factors
         self.steps: list[Step] = []
         self._library = derivation.analysis.library
         self._plain = Analysis(self._library, derivation.reading.ranges)
@@ -59,6 +63,8 @@ class Expanded:
             raise DCPError(
                 f"{call} is {atom.curvature}, but the library has no implementation of it"
             )
+        if self._by_factors:
+            graphs = [g for g in graphs if g.witness] or graphs
         graph = min(graphs, key=lambda graph: CONE_CLASSES.index(graph.cone))
         self._step = Step(graph.name, graph_fact(graph.name), (call,), (curvature,))
         self.steps.append(self._step)

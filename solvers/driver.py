@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ..canon.program import Answer, Program
 from ..proofs.check.answers.answer import TOLERANCE, Gap, duality_gap, fault_in, fault_in_point
 from ..proofs.check.answers.cuts import fault_with_oracles
-from ..proofs.check.answers.systems import Systems
+from ..proofs.check.answers.systems import UNIT_ROUNDOFF, Systems
 from ..terms.errors import SolverError
 from . import integers
 from .attempt import Attempt, attempt
@@ -66,9 +66,19 @@ class _Run:
             self._notes += [*answer.notes, f"{step.solver}{where} fell short: {fault}"]
             if self._deadline.has_passed() or (claimed == "limit" and self._ends(step)):
                 return replace(answer, status="user_limit", y=None)
+            if claimed == "optimal" and self._cancels_too_much(answer):
+                break
         if not self._has_feasible_point() and self._infeasibility:
             return self._infeasibility
         return self._best_guess()
+
+    def _cancels_too_much(self, answer: Answer) -> bool:
+        """Whether rounding in `x @ P @ x` alone exceeds the gap allowed, which no solver can help."""
+        if self._program.P is None or self._program.oracles or answer.x is None or answer.y is None:
+            return False
+        with np.errstate(all="ignore"):
+            lost = UNIT_ROUNDOFF * Systems(self._program).coupled_terms(answer.x)
+        return lost > 0 and lost > self._gap(answer).allowed
 
     def _has_feasible_point(self) -> bool:
         points = [answer.x for answer, _ in self._tried if answer.x is not None]

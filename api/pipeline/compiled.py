@@ -16,8 +16,8 @@ class Compiled:
         self._expand()
         self._program: Program | None = None
 
-    def _expand(self) -> None:
-        self.expanded = Expanded(self.derivation)
+    def _expand(self, by_factors: bool = False) -> None:
+        self._by_factors, self.expanded = by_factors, Expanded(self.derivation, by_factors)
         self.assembly = Assembly(self.expanded.expansion, self.expanded.objective)
         found, columns = self.derivation, self.expanded.expansion.variables
         models = tuple(step for step in self.expanded.steps if step.claim == "disciplines")
@@ -30,9 +30,14 @@ class Compiled:
         """The program for the parameters' current values."""
         values = values_of(self.derivation.written)
         if not same_values(values, self._values):
-            if self.expanded.expansion.reads_parameters:
+            if self.expanded.expansion.reads_parameters or self._by_factors:
                 self._expand()
             self._program, self._values = None, values
         if self._program is None:
             self._program = self.assembly.program()
         return self._program
+
+    def factor_forms(self) -> None:
+        """Make sums of squares of the objective's quadratic forms, until a parameter changes."""
+        self._expand(by_factors=True)
+        self._program = None

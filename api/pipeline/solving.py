@@ -4,8 +4,11 @@ from dataclasses import replace
 
 from ..canon.program import Answer, Program
 from ..solvers import driver
+from ..solvers.running.deadline import Deadline
 from ..solvers.running.settings import Settings
+from ..terms.errors import SolverError
 from .compiled import Compiled
+from .factoring import loses_its_value
 from .solution import Solution
 from .witness import WitnessSearch
 
@@ -15,7 +18,40 @@ _SAME_VALUE = 1e-9  # relative
 def solve_closure(
     compiled: Compiled, program: Program, solver: str | None, settings: Settings
 ) -> Solution:
-    """With strict inequalities taken as weak. A solver whose answer fails the test hands over."""
+    """With strict inequalities taken as weak.
+
+    `x @ P @ x` can cancel twice the digits that its factor does, so that is the second resort.
+    """
+    deadline = Deadline(settings.time_limit)
+    try:
+        first = _solved(compiled, program, solver, settings)
+    except SolverError as error:
+        driver.choose(program, solver)  # no other form helps a solver that cannot take the model
+        if not compiled.assembly.weights_of_forms():
+            raise
+        notes, seconds = [str(error)], 0.0
+    else:
+        if not (
+            first.answer.status.endswith("_inaccurate") and compiled.assembly.weights_of_forms()
+        ):
+            return first
+        notes, seconds = first.answer.notes, first.answer.seconds
+    weights = compiled.assembly.weights_of_forms()
+    compiled.factor_forms()
+    settings = replace(settings, time_limit=deadline.time_left(), previous=None)
+    second = _solved(compiled, compiled.program(), solver, settings)
+    notes = [*notes, "the objective's quadratic forms were factored", *second.answer.notes]
+    answer = replace(second.answer, notes=notes, seconds=seconds + second.answer.seconds)
+    if answer.status == "optimal" and loses_its_value(compiled, second.program, answer.x, weights):
+        notes.append("the objective's terms cancel beyond what double precision resolves")
+        answer = replace(answer, status="optimal_inaccurate")
+    return Solution(compiled, second.program, answer)
+
+
+def _solved(
+    compiled: Compiled, program: Program, solver: str | None, settings: Settings
+) -> Solution:
+    """A solver whose answer fails the test hands over."""
     open_set, tried = compiled.open_set, []
     if (condition := open_set.ruled_out()) is not None:
         note = f"the model's bounds leave no room for {condition}"

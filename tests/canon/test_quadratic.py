@@ -4,6 +4,10 @@ import cvxegg as cx
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from cvxegg.rules.matrices.quick_tests import is_plainly_semidefinite
+from cvxegg.rules.ranges import analysis
+
+from tests.generators import quadratics
 
 RNG = np.random.default_rng(0)
 ROOT = RNG.normal(size=(6, 4))
@@ -83,3 +87,59 @@ def test_a_singular_matrix_leaves_a_ray():
     problem = cx.Problem(cx.Minimize(cx.quad_form(x, np.ones((2, 2))) + 1e-3 * x[0]))
     problem.solve()
     assert problem.status == "unbounded"
+
+
+@pytest.mark.parametrize("level", [0, 1e5, 1e7])
+def test_a_form_that_cancels_keeps_its_digits(level, tmp_path):
+    differences = np.diff(np.eye(6), axis=0)
+    laplacian, data = differences.T @ differences, np.array([3, -1, 4, 1, -5, 2])
+    best = np.linalg.solve(laplacian + np.eye(6), data)
+    x, target = cx.Variable(6), cx.Parameter(6, value=data + level)
+    problem = cx.Problem(cx.Minimize(cx.quad_form(x, laplacian) + cx.sum_squares(x - target)))
+    assert problem.solve() == pytest.approx(data @ (data - best), rel=1e-6)
+    assert problem.status == "optimal"
+    assert verdict(problem, tmp_path) == "valid"
+    target.value = data
+    assert problem.compile().c.size == 12
+
+
+def test_a_factor_that_drops_some_of_the_value_gives_no_plain_answer():
+    matrix, x = np.array([[1, -1], [-1, 1 + 2.0**-52]]), cx.Variable(2)
+    problem = cx.Problem(cx.Minimize(cx.quad_form(x, matrix)), [x[1] == 2.0**26])
+    with pytest.warns(UserWarning, match="terms cancel"):  # the least value is 1, and not 0
+        problem.solve()
+    assert problem.status == "optimal_inaccurate"
+
+
+def test_planted_programs_get_no_false_answer():
+    verdicts = [quadratics.verdict(seed) for seed in range(30, 50)]
+    assert set(verdicts) <= {"right", "inaccurate"}
+    assert verdicts.count("right") >= 17
+
+
+@pytest.mark.parametrize("side", [4, 150])
+@pytest.mark.parametrize("given", [np.array, sp.csr_array])
+def test_the_quick_tests_agree_with_planted_eigenvalues(side, given):
+    units = 10.0 ** np.random.default_rng(side).uniform(-8, 8, side)
+    for order in (1, 2):  # a diagonal that dominates, and one that does not; both are singular
+        differences = np.diff(np.eye(side), order, axis=0)
+        matrix = differences.T @ differences
+        for scaled in (matrix, matrix * np.outer(units, units)):
+            assert is_plainly_semidefinite(given(scaled))
+            assert not is_plainly_semidefinite(given(scaled - 2e-12 * np.diag(scaled.diagonal())))
+    for entry in (1e-20, np.nan, np.inf):
+        matrix = np.diag(np.arange(side, dtype=float))
+        matrix[0, 1] = entry
+        assert not is_plainly_semidefinite(given(matrix))
+
+
+def test_a_large_form_is_bounded_from_a_few_of_its_rows(monkeypatch):
+    root, heights = np.random.default_rng(0).normal(size=(20, 500)), []
+    bound = analysis.range_in_box
+    monkeypatch.setattr(analysis, "range_in_box", lambda *a: heights.append(a[2]) or bound(*a))
+    x, matrix = cx.Variable(500), root.T @ root
+    program = cx.Problem(cx.Minimize(x @ matrix @ x), [x >= 1]).compile()
+    assert np.array_equal(program.P.toarray(), matrix + matrix.T)
+    assert 0 < max(heights) < 500
+    positive = cx.Variable(500, bounds=[1, 2])
+    assert cx.Problem(cx.Minimize(cx.sum(1 / (np.triu(abs(matrix)) @ positive)))).compile()

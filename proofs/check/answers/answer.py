@@ -101,8 +101,7 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     terms = primal.rows.sizes @ np.abs(x)
     prices = systems.prices(z)
     unused = np.abs(np.bincount(systems.matrices.cone_of_row, prices * slack)).sum()
-    coupled = systems.coupled_terms(x)
-    unseen = UNIT_ROUNDOFF * (np.abs(prices) @ terms + coupled)
+    unseen = UNIT_ROUNDOFF * (np.abs(prices) @ terms)
 
     matrices, constants = systems.matrices, np.abs(primal.constant)
     resolved = sizes_of_terms(matrices.curved, terms + constants * matrices.is_curved)
@@ -130,9 +129,11 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     at_zero = min(_WIDEST_GAP_AT_ZERO, max(at_zero, _SHARE_OF_RANGE * systems.least_worth))
     value = abs(program.objective(x))
     most = _WIDEST_NOISE * max(value, 1.0) + min(unseen, _RESOLUTION * max(value, 1.0))
-    noise = worth(_NOISE, resolved, play) + _NOISE * coupled
-    allowed = TOLERANCE * value + min(noise, most) + at_zero
-    return Gap(float(unused + unseen + forgone), allowed)
+    # What cancels in `x @ P @ x` is lost to the value, and is excused only as a value of 0 is.
+    coupled = systems.coupled_terms(x)
+    at_zero = min(_WIDEST_GAP_AT_ZERO, at_zero + _NOISE * coupled)
+    allowed = TOLERANCE * value + min(worth(_NOISE, resolved, play), most) + at_zero
+    return Gap(float(unused + unseen + forgone + UNIT_ROUNDOFF * coupled), allowed)
 
 
 def _play(systems: Systems, x: Array, sizes: Array) -> Array:

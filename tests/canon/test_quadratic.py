@@ -105,8 +105,8 @@ def test_a_form_that_cancels_keeps_its_digits(level, tmp_path):
 
 def test_a_factor_that_drops_some_of_the_value_gives_no_plain_answer():
     matrix, x = np.array([[1, -1], [-1, 1 + 2.0**-52]]), cx.Variable(2)
-    problem = cx.Problem(cx.Minimize(cx.quad_form(x, matrix)), [x[1] == 2.0**26])
-    with pytest.warns(UserWarning, match="terms cancel"):  # the least value is 1, and not 0
+    problem = cx.Problem(cx.Minimize(cx.quad_form(x, matrix) + cx.square(x[1] - 2.0**26)))
+    with pytest.warns(UserWarning, match="terms cancel"):  # the least value is near 1, and not 0
         problem.solve()
     assert problem.status == "optimal_inaccurate"
 

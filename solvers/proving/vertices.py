@@ -5,6 +5,7 @@ the iterative refinement of Gleixner, Steffy and Wolter.
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,11 +19,13 @@ from ...terms.table import Array
 from .elimination import ZERO, Effort, Elimination, GaveUp
 
 _STATUS = highspy.HighsBasisStatus
-_ROUNDS = 8
+_ROUNDS, _SCALING_PASSES = 8, 4
+_CLOSED = 1e-12  # a gap, as a share of the value, that is not worth another round
 _FARTHEST = 10**9  # a magnified bound beyond this is dropped, and a cost is cut to it
 _OPTIONS = {
     "output_flag": False,
     "small_matrix_value": 1e-12,
+    "large_matrix_value": np.inf,
     "infinite_bound": np.inf,
     "infinite_cost": np.inf,
     "primal_feasibility_tolerance": 1e-9,
@@ -92,48 +95,88 @@ def minimise(
     region: Polyhedron, c: list[fmpq], effort: Effort, wants_duals: bool = True
 ) -> Solution:
     width, height = len(c), len(region.b)
-    A, b = region.in_doubles(), doubles(region.b)
-    floor = np.where(np.arange(height) < region.zero, b, -np.inf)
-    highs = _loaded(A, doubles(c), *region.bounds_in_doubles(), floor, b)
-    # From here on the rows' slacks are columns too.
+    # The rows' slacks count as further columns. HiGHS sees each column in its own unit.
+    A, units = _equilibrated(region.in_doubles())
     lower: list[fmpq | None] = [*region.lower, *[ZERO] * height]
     upper = [*region.upper, *[ZERO] * region.zero, *[None] * (height - region.zero)]
     point = multipliers = None
-    try:
-        basis = _optimal_basis(highs)
-        slacks = [s if s == _STATUS.kBasic else _STATUS.kLower for s in basis.row_status]
-        statuses = basis.col_status + slacks
+    with suppress(GaveUp), np.errstate(all="ignore"):
+        statuses = _first_basis(region, c, A, units)
         for _ in range(_ROUNDS):
             x, factors = _vertex(region, statuses, effort)
             values = x + region.slacks(x)
-            primal_error = _primal_error(values, lower, upper)
-            if not primal_error and not wants_duals:
-                return Solution(x, None)
+            is_feasible = _is_within(values, lower, upper)
+            point = x if is_feasible else point
+            if is_feasible and not wants_duals:
+                break
             duals = factors.solve_transposed({j: -cost for j, cost in enumerate(c)})
             y = [duals.get(i, ZERO) for i in range(height)]
-            costs = reduced_costs(region.A, c, y) + y
-            dual_error = _dual_error(costs, lower, upper)
-            point, multipliers = point if primal_error else x, multipliers if dual_error else y
-            if not primal_error and not dual_error:
+            costs = doubles(reduced_costs(region.A, c, y) + y) * units
+            below = _distances(lower, values, -np.inf) / units
+            above = _distances(upper, values, np.inf) / units
+            gaps = np.where(costs > 0, -costs * below, np.where(costs < 0, -costs * above, 0.0))
+            multipliers = y if np.isfinite(gaps).all() else multipliers
+            if is_feasible and gaps.sum() <= _CLOSED * max(1.0, abs(doubles(c) @ doubles(x))):
                 break
-            highs = _loaded(
-                sp.hstack([A, sp.eye_array(height)], format="csr"),
-                _magnified(costs, [ZERO] * len(costs), dual_error, 0.0, _FARTHEST),
-                _magnified(lower, values, primal_error, -np.inf, np.inf),
-                _magnified(upper, values, primal_error, np.inf, np.inf),
-                np.zeros(height),
-                np.zeros(height),
-            )
-            basis.col_status, basis.row_status = statuses, [_STATUS.kLower] * height
-            highs.setBasis(basis)
-            basis = _optimal_basis(highs)
-            statuses = basis.col_status
-            for i, status in enumerate(basis.row_status):
-                if status == _STATUS.kBasic:
-                    statuses[width + i] = status
-    except GaveUp:
-        pass
+            primal_error = max(below.max(initial=0.0), -above.min(initial=0.0))
+            dual_error = np.abs(costs[gaps > 0]).max(initial=0.0)
+            costs = np.clip(costs / (dual_error or 1.0), -_FARTHEST, _FARTHEST)
+            below, above = (_magnified(room, primal_error) for room in (below, above))
+            statuses = _next_basis(A, costs, below, above, statuses)
     return Solution(point, multipliers)
+
+
+def _equilibrated(A: sp.csr_array) -> tuple[sp.csr_array, Array]:
+    """The matrix with a largest entry near 1 in each row and column, by Ruiz's method, and the
+    units of its columns and then of its slacks."""
+    entries = sp.coo_array(A)
+    rows, columns = np.ones(A.shape[0]), np.ones(A.shape[1])
+    for _ in range(_SCALING_PASSES):
+        sizes = np.abs(A.data) * columns[entries.col] / rows[entries.row]
+        for units, places, power in ((rows, entries.row, 0.5), (columns, entries.col, -0.5)):
+            largest = np.zeros(units.size)
+            np.maximum.at(largest, places, sizes)
+            units *= np.exp2(np.round(power * np.log2(np.where(largest > 0, largest, 1.0))))
+    scaled = A.data * columns[entries.col] / rows[entries.row]
+    return sp.csr_array((scaled, A.indices, A.indptr), shape=A.shape), np.append(columns, rows)
+
+
+def _first_basis(region: Polyhedron, c: list[fmpq], A: sp.csr_array, units: Array) -> list[Any]:
+    columns, rows = np.split(units, [len(c)])
+    b, costs = doubles(region.b) / rows, doubles(c) * columns
+    floor = np.where(np.arange(b.size) < region.zero, b, -np.inf)
+    lower, upper = (ends / columns for ends in region.bounds_in_doubles())
+    usual = np.median(np.abs(costs[costs != 0])) if costs.any() else 1.0
+    highs = _loaded(A, costs / usual, lower, upper, floor, b)
+    highs.run()
+    if not highs.getBasis().valid:  # presolve's verdict may be due to rounding
+        highs.setOptionValue("presolve", "off")
+        highs.run()
+    basis = highs.getBasis()
+    if not basis.valid:
+        raise GaveUp
+    slacks = [s if s == _STATUS.kBasic else _STATUS.kLower for s in basis.row_status]
+    return [*basis.col_status, *slacks]
+
+
+def _next_basis(
+    A: sp.csr_array, costs: Array, lower: Array, upper: Array, statuses: list[Any]
+) -> list[Any]:
+    height, width = A.shape
+    with_slacks, level = sp.hstack([A, sp.eye_array(height)], format="csr"), np.zeros(height)
+    highs, basis = _loaded(with_slacks, costs, lower, upper, level, level), highspy.HighsBasis()
+    basis.col_status, basis.row_status = statuses, [_STATUS.kLower] * height
+    highs.setBasis(basis)
+    highs.run()
+    basis = highs.getBasis()
+    found: list[Any] = basis.col_status
+    for i, status in enumerate(basis.row_status):
+        if status == _STATUS.kBasic:
+            found[width + i] = status
+    is_infeasible = highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+    if not basis.valid or is_infeasible or found == statuses:
+        raise GaveUp
+    return found
 
 
 def _loaded(A: sp.csr_array, c: Array, lower: Array, upper: Array, floor: Array, b: Array) -> Any:
@@ -148,15 +191,6 @@ def _loaded(A: sp.csr_array, c: Array, lower: Array, upper: Array, floor: Array,
         width, height, A.nnz, *layout, 0.0, c, lower, upper, floor, b, *matrix, continuous
     )
     return highs
-
-
-def _optimal_basis(highs: Any) -> Any:
-    highs.run()
-    basis = highs.getBasis()
-    failures = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kModelEmpty
-    if not basis.valid or highs.getModelStatus() in failures:
-        raise GaveUp
-    return basis
 
 
 def _vertex(
@@ -180,28 +214,20 @@ def _vertex(
     return x, factors
 
 
-def _primal_error(values: list[fmpq], lower: list[fmpq | None], upper: list[fmpq | None]) -> fmpq:
-    errors = [low - v for v, low in zip(values, lower, strict=True) if low is not None and v < low]
-    errors += [v - top for v, top in zip(values, upper, strict=True) if top is not None and v > top]
-    return max(errors, default=ZERO)
+def _is_within(values: list[fmpq], lower: list[fmpq | None], upper: list[fmpq | None]) -> bool:
+    return all(
+        (low is None or low <= value) and (high is None or value <= high)
+        for value, low, high in zip(values, lower, upper, strict=True)
+    )
 
 
-def _dual_error(costs: list[fmpq], lower: list[fmpq | None], upper: list[fmpq | None]) -> fmpq:
-    """The largest reduced cost that no bound absorbs."""
-    errors = [
-        abs(cost)
-        for cost, low, high in zip(costs, lower, upper, strict=True)
-        if cost and (low if cost > 0 else high) is None
-    ]
-    return max(errors, default=ZERO)
+def _distances(ends: list[fmpq | None], values: list[fmpq], missing: float) -> Array:
+    pairs = zip(ends, values, strict=True)
+    return doubles((None if end is None else end - value for end, value in pairs), missing)
 
 
-def _magnified(
-    numbers: Iterable[fmpq | None], origins: list[fmpq], error: fmpq, missing: float, far: float
-) -> Array:
-    """The distances from the origins in units of the error; a great one has the size `far`."""
-    pairs = zip(numbers, origins, strict=True)
-    distances = doubles((None if end is None else end - origin for end, origin in pairs), missing)
-    with np.errstate(all="ignore"):
-        scaled = distances / (float(error) or 1.0)
-    return np.where(np.abs(scaled) > _FARTHEST, np.copysign(far, scaled), scaled)
+def _magnified(distances: Array, error: float) -> Array:
+    if not error:
+        return distances
+    is_far = np.abs(distances) > _FARTHEST * error
+    return np.where(is_far, np.copysign(np.inf, distances), distances / error)

@@ -94,7 +94,7 @@ def reduced_costs(rows: list[Row], c: list[fmpq], y: list[fmpq]) -> list[fmpq]:
 def minimise(
     region: Polyhedron, c: list[fmpq], effort: Effort, wants_duals: bool = True
 ) -> Solution:
-    width, height = len(c), len(region.b)
+    height = len(region.b)
     # The rows' slacks count as further columns. HiGHS sees each column in its own unit.
     A, units = _equilibrated(region.in_doubles())
     lower: list[fmpq | None] = [*region.lower, *[ZERO] * height]

@@ -17,7 +17,7 @@ _HUGE = 2.0**400
 # These choose what is tried. What is proved does not depend on them.
 _LOWERINGS = (2.0**-20, 2.0**-40)  # of a diagonal scaled to about 1
 _RAISINGS = (-(2.0**-46), -(2.0**-38), -(2.0**-28))
-_LARGEST_SMALL = 8
+_LARGEST_SMALL, _TIGHTENINGS = 8, 5
 _EXACT_WORK, _EXACT_WORK_IN_A_BOX = 2_000_000, 20_000  # in words of the numbers computed
 
 
@@ -48,20 +48,30 @@ def least_curvatures(exact: ExactProgram) -> Array:
 
 
 def _box(exact: ExactProgram) -> tuple[Array, Array]:
-    """Bounds on the feasible points, from the columns' own and from linear rows of one entry."""
+    """Bounds on the feasible points: the columns' own, tightened by each exact linear row."""
     program, radii = exact.middle, exact.radii
     lower = np.nextafter(program.lower - radii.lower, -np.inf)
     upper = np.nextafter(program.upper + radii.upper, np.inf)
-    linear = program.cones.zero + program.cones.nonneg
-    A = sp.csr_array(program.A)[:linear]
-    is_exact = abs(radii.A).sum(axis=1)[:linear] == 0
-    rows = np.flatnonzero((np.diff(A.indptr) == 1) & is_exact & np.isfinite(program.b[:linear]))
-    columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
-    for sign, holds in ((1.0, entries != 0), (-1.0, rows < program.cones.zero)):
-        limits = np.nextafter(sign * program.b[rows] + radii.b[rows], np.inf) / (sign * entries)
-        above, below = holds & (sign * entries > 0), holds & (sign * entries < 0)
-        np.minimum.at(upper, columns[above], np.nextafter(limits[above], np.inf))
-        np.maximum.at(lower, columns[below], np.nextafter(limits[below], -np.inf))
+    is_usable = (abs(radii.A).sum(axis=1) == 0) & np.isfinite(program.b)
+    below = np.flatnonzero(is_usable[: program.cones.zero + program.cones.nonneg])
+    above = below[below < program.cones.zero]
+    A = sp.csr_array(program.A)
+    A = sp.coo_array(sp.vstack([A[below], -A[above]]))
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    b = np.append(program.b[below], -program.b[above]) + radii.b[np.append(below, above)]
+    is_positive, counts = A.data > 0, np.bincount(A.row, minlength=b.size)
+    for _ in range(_TIGHTENINGS):
+        least = A.data * np.where(is_positive, lower[A.col], upper[A.col])
+        is_open = ~np.isfinite(least)
+        least[is_open] = 0.0
+        total, size, opened = (np.bincount(A.row, v, b.size) for v in (least, abs(least), is_open))
+        room = b - total + (counts + 4) * _EPSILON * (size + np.abs(b)) + _UNDERFLOW
+        ends = (room[A.row] + least) / A.data
+        holds = (opened[A.row] == is_open) & np.isfinite(ends)
+        tops, bottoms = holds & is_positive, holds & ~is_positive
+        np.minimum.at(upper, A.col[tops], np.nextafter(ends[tops], np.inf))
+        np.maximum.at(lower, A.col[bottoms], np.nextafter(ends[bottoms], -np.inf))
     return lower, upper
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpz
 
+from ....terms.table import Array
 from ...format.proof import Proof, Rationals
 from ..exact.program import ExactProgram, RationalProgram, Row, rational
 from .bounds import Bounds, Box
@@ -15,6 +16,7 @@ from .convexity import NOT_CONVEX, least_curvatures, loss_by
 
 PARTS = ("exact_point", "exact_ray", "exact_duals", "exact_tangent", "exact_farkas")
 _ZERO, _LARGEST = fmpq(0), rational(sys.float_info.max)
+_FINE = 2**200
 
 
 class _Unproved(Exception):
@@ -156,6 +158,9 @@ def _check_ray(exact: ExactProgram, program: RationalProgram, ray: _Vector) -> N
 
 def _lower_bound(exact: ExactProgram, program: RationalProgram, proof: Proof) -> float:
     name = "exact_farkas" if "exact_farkas" in proof else "exact_duals"
+    curvatures = least_curvatures(exact)
+    if name == "exact_duals" and np.any(curvatures == -np.inf):
+        raise _Unproved(NOT_CONVEX)
     y = _part(proof, name, len(program.b))
     # At every feasible point, 0 >= y (A x - b) = (weights @ x - constant) / y.denominator.
     weights, constant = _combined_rows(exact, program, y)
@@ -168,7 +173,12 @@ def _lower_bound(exact: ExactProgram, program: RationalProgram, proof: Proof) ->
         least = sum((_least(program, j, cost) for j, cost in enumerate(costs)), _ZERO)
     else:
         w = _part(proof, "exact_tangent", len(costs))
-        least = _least_with_squares(exact, program, costs, y.denominator, w)
+        touching = _enclosure(w)
+        loss = loss_by(curvatures, exact, touching.lower, touching.upper)
+        if loss == math.inf:
+            raise _Unproved(NOT_CONVEX)
+        least = _least_with_squares(program, curvatures, costs, y.denominator, w)
+        least -= rational(loss) * y.denominator
     return rounded_down(program.offset + (least - constant) / y.denominator)
 
 
@@ -198,28 +208,21 @@ def _least(program: RationalProgram, j: int, cost: fmpq) -> fmpq:
 
 
 def _least_with_squares(
-    exact: ExactProgram, program: RationalProgram, costs: list[fmpq], scale: fmpz, w: _Vector
+    program: RationalProgram, curvatures: Array, costs: list[fmpq], scale: fmpz, w: _Vector
 ) -> fmpq:
-    """A lower bound on `costs @ x + scale * x @ P @ x / 2` at the feasible points. For any `w`,
-    `x P x >= 2 w P x - w P w + curvatures @ (x - w)**2`, which takes each column by itself."""
-    curvatures, touching = least_curvatures(exact), _enclosure(w)
-    loss = loss_by(curvatures, exact, touching.lower, touching.upper)
-    if loss == math.inf:
-        raise _Unproved(NOT_CONVEX)
+    """A lower bound on `costs @ x + scale * x @ P @ x / 2` but for negative curvatures. For
+    any `w`, `x P x >= 2 w P x - w P w + curvatures @ (x - w)**2`, which separates by column."""
     slopes = [_dot(row, w.numerators) for row in program.P or ()]
-    least = -scale * (_inner(slopes, w.numerators) / (2 * w.denominator**2) + rational(loss))
+    least = -scale * _inner(slopes, w.numerators) / (2 * w.denominator**2)
     ratio = fmpq(scale, w.denominator)
     for j, curvature in enumerate(curvatures.tolist()):
         cost = costs[j] + slopes[j] * ratio
-        if curvature > 0 and cost != 0:
-            # Rounding the small term up keeps the sum's denominator short.
-            dip = rounded_up((cost / scale) ** 2 / (2 * rational(curvature)))
-            options = []
-            if dip < math.inf:
-                options.append(cost * w.numerators[j] / w.denominator - scale * rational(dip))
-            if not options or (program.lower[j] if cost > 0 else program.upper[j]) is not None:
-                options.append(_least(program, j, cost))
-            least += max(options)
-        else:
+        if curvature <= 0 or cost == 0:
             least += _least(program, j, cost)
+            continue
+        # Rounding the parabola's dip up keeps the sum's denominator short.
+        dip = (cost**2 * _FINE / (2 * scale * rational(curvature))).ceil()
+        by_curvature = cost * w.numerators[j] / w.denominator - fmpq(dip, _FINE)
+        end = program.lower[j] if cost > 0 else program.upper[j]
+        least += by_curvature if end is None else max(by_curvature, cost * end)
     return least

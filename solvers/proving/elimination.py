@@ -47,6 +47,8 @@ class _Core:
 
     def __init__(self, rows: dict[int, Row], columns: list[int], effort: Effort) -> None:
         self._rows, self._columns, self._effort = list(rows), columns, effort
+        if _dense_cost(len(rows)) > effort.left:
+            raise GaveUp
         self._matrix = fmpq_mat(len(rows), len(columns))
         place = {j: at for at, j in enumerate(columns)}
         for at, row in enumerate(rows.values()):
@@ -84,6 +86,10 @@ class Elimination:
         is_square = _SMALLEST_DENSE <= len(core) == len(columns)
         # Sparse elimination may spend what the dense solve would, and is then taken back.
         singletons, dense_cost = len(self.steps), _dense_cost(len(core))
+        is_dense = 4 * sum(map(len, core.values())) > len(core) ** 2
+        if is_square and is_dense:
+            self._core = _Core(core, columns, effort)
+            return
         floor = effort.left - dense_cost
         while (place := self._next_pivot()) is not None:
             if is_square and dense_cost < effort.left < floor:
@@ -148,7 +154,8 @@ class Elimination:
 
     def solve(self, right: Row) -> Row:
         """`x` with `matrix @ x == right`."""
-        right, x = dict(right), {}
+        right = dict(right)
+        x: Row = {}
         for step in self.steps:
             if value := right.get(step.row):
                 self._effort.spend(len(step.multiples), value)

@@ -93,7 +93,8 @@ def _curvatures(exact: ExactProgram) -> Array:
     curvatures[doubtful] = _by_cholesky(P, radii, doubtful, _LOWERINGS)
     if np.all(curvatures >= 0):
         return curvatures
-    is_boxed = np.isfinite(_box(exact)).all(axis=0)
+    lower, upper = _box(exact)
+    is_boxed = np.isfinite(lower) & np.isfinite(upper)
     doubtful = doubtful[np.argsort(labels[doubtful], kind="stable")]
     for block in np.split(doubtful, np.flatnonzero(np.diff(labels[doubtful])) + 1):
         if _LARGEST_SMALL < block.size < doubtful.size:

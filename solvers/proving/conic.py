@@ -33,7 +33,7 @@ _WIDE_SHARE = 1e-4  # for margins that a solver can tell from none
 _REWARD = 30.0  # for a whole margin, in units of what it should cost
 _NO_ROOM = 0.01  # of a margin
 _LARGE_SIDE = 40  # of a matrix, beyond which an interior-point step costs too much
-_SCS_OPTIONS = {"max_iters": 10_000, "eps_abs": 1e-9, "eps_rel": 1e-9}
+_SCS_OPTIONS = {"max_iters": 2500, "eps_abs": 1e-9, "eps_rel": 1e-9}
 
 
 def prove_conic(exact: ExactProgram, answer: Answer) -> Proof:
@@ -90,8 +90,8 @@ def _optimality(enclosed: EnclosedProgram, program: Program, x: Array, y: Array 
 
     if len(sides) == 2 and not gradient.any():
         sides[1].offer(np.zeros(sides[1].start.size))
-    tighten(_usual_form(rows.program))
     tighten(partial(Balanced, point=x))
+    tighten(_usual_form(rows.program))
     for side in sides:
         steps = _loosely(side)
         while not is_done(side) and next(steps, False):
@@ -160,15 +160,25 @@ def _tighten(sides: list[Side], form: Form) -> None:
     c, b = program.c + program.A.T @ moves[True], program.b - moves[False]
     if answer := _solved(program.with_vectors(c, program.offset, b), form):
         assert answer.x is not None and answer.y is not None
+        dual = np.concatenate([answer.y + moves[True], answer.x])
         for side in sides:
-            side.offer(
-                np.concatenate([answer.y + moves[True], answer.x]) if side.is_dual else answer.x
-            )
+            _offer_mixtures(side, dual[: side.start.size] if side.is_dual else answer.x)
+
+
+def _offer_mixtures(side: Side, inner: Array, is_flat: Array | None = None) -> None:
+    """Of the solver's answer and a vector with room, with ever more of the second."""
+    value = side.program.objective(side.start)
+    loss, allowed = side.program.objective(inner) - value, 2 * _SHARE * max(1.0, abs(value))
+    weights = [1.0]
+    if side.name in (POINT, DUAL) and loss > allowed:
+        weights = [allowed / loss, math.sqrt(allowed / loss), 1.0]
+    for weight in weights:
+        if side.offer(side.start + weight * (inner - side.start), is_flat):
+            return
 
 
 def _loosely(side: Side) -> Iterator[bool]:
     """Ever more costly tries, with margins that may shrink. It pauses after each."""
-    program, directions = side.make_program()
     is_flat = np.zeros(side.rows.sources.size, bool)
     rounds: list[tuple[float, Callable[[Program], Form]]] = [
         (_WIDE_SHARE, _usual_form),
@@ -176,14 +186,10 @@ def _loosely(side: Side) -> Iterator[bool]:
         (_SHARE, _usual_form),
     ]
     for share, form in rounds:
-        found = _with_room(side, program, directions, share, is_flat, form)
+        found = _with_room(side, share, is_flat, form)
         if found is not None:
             inner, is_flat = found
-            loss = program.objective(inner) - program.objective(side.start)
-            allowed = math.inf if side.name in (FARKAS, RAY) else _SHARE * side.margins.scale
-            weight = allowed / loss if loss > allowed else 1.0
-            if not side.offer(side.start + weight * (inner - side.start), is_flat) and weight < 1:
-                side.offer(inner, is_flat)
+            _offer_mixtures(side, inner, is_flat)
         yield True
     side.take(simplified(side.name, side.start[side.kept], side.on_face(None)))
     yield True
@@ -195,14 +201,12 @@ def _padded(start: Array, wider: Program) -> Array:
 
 def _with_room(
     side: Side,
-    program: Program,
-    directions: sp.csr_array,
     share: float,
     is_flat: Array,
     form: Callable[[Program], Form],
 ) -> tuple[Array, Array] | None:
     """A nearly optimal vector on the given face with what margins it can have, and its own face."""
-    rows, width = side.rows, program.c.size
+    rows, program, width = side.rows, side.program, side.start.size
     sizes = share * side.margins.sizes(side.is_dual)
     sides = np.flatnonzero((sizes > 0) & ~is_flat)
     # What must lie in the cones of `rows` is `constant - matrix @ vector`.
@@ -219,7 +223,7 @@ def _with_room(
         limits = np.append(limits, program.c @ side.start)
     blocks = [
         [top, sp.csr_array((limits.size, sides.size))],
-        [program.A, share * directions[:, sides]],
+        [program.A, share * side.directions[:, sides]],
     ]
     P, ones = program.P, np.ones(sides.size)
     wider = Program(

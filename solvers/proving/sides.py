@@ -26,8 +26,9 @@ class Side:
     name: str
     rows: Rows
     margins: Margins
-    start: Array  # the solver's answer, in the variables of `program`
-    make_program: Callable[[], tuple[Program, sp.csr_array]]  # with its margins' directions
+    program: Program
+    directions: sp.csr_array  # of the margins, in its rows
+    start: Array  # the solver's answer, in its variables
     equations: Callable[[sp.csr_array], Equations]  # on a face
     bound: Callable[[Proof], float]  # less is better
     kept: Array  # the variables that the proof holds
@@ -90,11 +91,9 @@ def primal_side(
     def bound(proof: Proof) -> float:
         return (enclosed.by_ray if name == RAY else enclosed.by_point)(proof).upper
 
-    def make_program() -> tuple[Program, sp.csr_array]:
-        return program, margins.directions(is_dual=False)
-
+    directions, kept = margins.directions(is_dual=False), np.arange(x.size)
     return Side(
-        name, rows, margins, x, make_program, equations, bound, np.arange(x.size), margins.columns
+        name, rows, margins, program, directions, x, equations, bound, kept, margins.columns
     )
 
 
@@ -120,11 +119,9 @@ def dual_side(
     def bound(proof: Proof) -> float:
         return -(enclosed.by_farkas if name == FARKAS else enclosed.by_dual)(proof).lower
 
-    def make_program() -> tuple[Program, sp.csr_array]:
-        return _dual_program(rows, margins.directions(is_dual=True))
-
+    program, directions = _dual_program(rows, margins.directions(is_dual=True))
     sizes = np.concatenate([margins.dual_sizes, margins.columns])[kept]
-    return Side(name, rows, margins, start, make_program, equations, bound, kept, sizes)
+    return Side(name, rows, margins, program, directions, start, equations, bound, kept, sizes)
 
 
 def _picks(places: Array, width: int) -> sp.csr_array:

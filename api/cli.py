@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .proofs.certificate import Certificate
-from .proofs.check.checker import require_proved
+from .proofs.check.checker import check_certificate, require_proved
 from .proofs.check.report import Report
 from .proofs.format.writer import write_atomically
 from .rules.library import Library, default_rules
@@ -138,14 +138,31 @@ def _solve(arguments: argparse.Namespace) -> int:
     with ticking("solving"), redirect_stdout(sys.stderr):  # SCS prints its warnings
         problem.solve(arguments.solver, time_limit=arguments.time_limit)
     print(as_json(problem) if arguments.json else as_table(problem))
-    if arguments.certificate:
+    if arguments.prove:
+        _prove(problem, arguments)
+    elif arguments.certificate:
         problem.certificate().save(arguments.certificate)
     return YES if problem.status == "optimal" else NO
+
+
+def _prove(problem: "Problem", arguments: argparse.Namespace) -> None:
+    with redirect_stdout(sys.stderr):
+        certificate = problem.certificate(prove=True, node_limit=arguments.node_limit)
+    if arguments.certificate:
+        certificate.save(arguments.certificate)
+    report = check_certificate(certificate, problem._library())
+    print(*report.evidence_lines(), sep="\n", file=sys.stderr if arguments.json else sys.stdout)
 
 
 def _export(arguments: argparse.Namespace) -> int:
     _problem(arguments).export(arguments.output)
     return YES
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
 
 
 def _add_model_commands(commands: Any) -> None:
@@ -173,6 +190,12 @@ def _add_model_commands(commands: Any) -> None:
         "--json", action="store_true", help="print status, value and variables as JSON"
     )
     solving.add_argument("--certificate", type=Path, metavar="OUT", help="save the certificate")
+    solving.add_argument(
+        "--prove", action="store_true", help="prove bounds on the value, with no tolerance"
+    )
+    solving.add_argument(
+        "--node-limit", type=_positive, metavar="N", help="for the branching tree of --prove"
+    )
     solving.add_argument("--solver", help="one of cvxegg.installed_solvers(), such as CLARABEL")
     solving.add_argument("--time-limit", type=float, metavar="SECONDS")
 

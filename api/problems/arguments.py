@@ -1,6 +1,7 @@
 """Check what users pass to `Problem` and to `solve`, and put it into one form."""
 
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,15 @@ def solver_options(keywords: dict[str, Any]) -> dict[str, Any]:
         if keywords.get(flag) and reason:
             raise ModelError(f"{flag}=True is not supported: {reason}")
     return {name: value for name, value in keywords.items() if name not in _CVXPY_FLAGS}
+
+
+def require_node_limit(node_limit: object, prove: bool) -> None:
+    if node_limit is None:
+        return
+    if not isinstance(node_limit, Integral) or isinstance(node_limit, bool) or int(node_limit) < 1:
+        raise ModelError(f"node_limit must be a positive whole number, not {node_limit!r}")
+    if not prove:
+        raise ModelError("node_limit bounds the tree that prove=True builds; pass that too")
 
 
 def require_time_limit(seconds: float | None) -> None:

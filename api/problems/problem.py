@@ -33,7 +33,7 @@ from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import owners
 from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.term import PARAMETER, VARIABLE
-from .arguments import read_model, require_time_limit, solver_options
+from .arguments import read_model, require_node_limit, require_time_limit, solver_options
 from .printing import as_latex, as_text
 
 
@@ -206,8 +206,13 @@ class Problem:
         if answer.status.endswith("_inaccurate"):
             warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=3)
 
-    def certificate(self) -> Certificate:
-        """The derivation, the program once all parameters have values, and a checked answer."""
+    def certificate(self, *, prove: bool = False, node_limit: int | None = None) -> Certificate:
+        """The derivation, the program once all parameters have values, and a checked answer.
+
+        With `prove`, further solves gather evidence for bounds on the optimal value that involve
+        no tolerance. With integers, that takes a branching tree of at most `node_limit` nodes.
+        """
+        require_node_limit(node_limit, prove)
         derivation = self._prover.proved()
         values = dict(
             zip(derivation.written.parameters, values_of(derivation.written), strict=True)
@@ -224,6 +229,12 @@ class Problem:
             and self.status in ("optimal", "infeasible", "unbounded")
         ):
             certificate.answer, certificate.value = solution.answer, solution.outcome.value
+            if prove:
+                from ..pipeline.proving import proof_for
+
+                certificate.proof = proof_for(compiled, steps, solution.answer, node_limit)
+        elif prove:
+            warnings.warn("nothing is proved: the current data has no checked answer", stacklevel=2)
         return certificate
 
     def export(self, path: str | Path) -> None:

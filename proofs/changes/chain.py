@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...terms.evaluation.evaluate import Values
+from ...terms.intervals import Interval
 from ...terms.table import Array
 from ...terms.term import Term
 from .change import Change
@@ -66,6 +67,11 @@ class Chain:
             with np.errstate(all="ignore"):
                 moves = moves | change.radii(point, moves)
         return moves
+
+    def enclosures(self, boxes: dict[Term, Interval]) -> dict[Term, Interval]:
+        for change in reversed(self.links):
+            boxes = boxes | change.enclosures(boxes)
+        return boxes
 
     def direction(self, ray: Values, point: Values | None) -> Values:
         point = None if point is None else self.values(point)

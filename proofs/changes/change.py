@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from ...rules.rewrites.step import Step
 from ...terms.evaluation.evaluate import Values
+from ...terms.intervals import Interval
 from ...terms.table import Array
 from ...terms.term import Term
 from ..format.model import Model, Reading
@@ -72,6 +73,10 @@ class Change(ABC):
     @abstractmethod
     def radii(self, point: Values, moves: Values) -> Values:
         """How far those values can be off, if the new variables are off by at most `moves`."""
+
+    def enclosures(self, boxes: Mapping[Term, Interval]) -> dict[Term, Interval]:
+        """Bounds on those values, rounded outward. Any that are left out count as unknown."""
+        return {}
 
     @abstractmethod
     def direction(self, ray: Values, point: Values | None) -> Values:

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ...rules.atoms.exponential import exp
+from ...rules.ranges.analysis import range_within
 from ...rules.rewrites.step import Step
 from ...terms.evaluation.evaluate import Values
+from ...terms.intervals import Interval
 from ...terms.operators import TAKE
 from ...terms.printing.text import show
 from ...terms.symbol import Symbol
@@ -70,6 +72,9 @@ class Logarithms(Change):
 
     def radii(self, point: Values, moves: Values) -> Values:
         return {v: np.exp(point[log]) * np.expm1(moves[log]) for v, log in self._logarithms.items()}
+
+    def enclosures(self, boxes: Mapping[Term, Interval]) -> dict[Term, Interval]:
+        return {v: range_within(make(exp, (log,)), boxes) for v, log in self._logarithms.items()}
 
     def direction(self, ray: Values, point: Values | None) -> Values:
         return {variable: ray[log] for variable, log in self._logarithms.items()}

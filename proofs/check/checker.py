@@ -27,6 +27,8 @@ from .proved.bounds import Bounds
 from .replay import Replay
 from .report import Checked, Report
 
+_NOTHING_PROVED = Bounds(reasons=("no bounds were sought; ask for them with prove=True",))
+
 
 def check_certificate(certificate: Checked, library: Library) -> Report[Checked]:
     """Raise CertificateError if anything in it is wrong."""
@@ -95,7 +97,18 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
         raise CertificateError(f"solution: {fault}")
     assert certificate.value is not None
     is_empty = open_set.is_shown_empty(program, answer)
-    proved = Bounds(reasons=("the file has no evidence for bounds; save one with prove=True",))
+    proved = _NOTHING_PROVED
+    if certificate.proof is not None or is_empty:
+        from .bounding import Bounding  # which loads exact arithmetic
+
+        parts = replay.reading, replay.expansion, replay.objective
+        bounding = Bounding(certificate.steps, *parts, translation, open_set)
+        with blaming(lambda: "proof"):
+            proved = (
+                bounding.of_empty_set(answer)
+                if is_empty
+                else bounding.bounds(certificate.proof or {})
+            )
     found = grade(program, answer, certificate.value, translation.sense, proved)
     if is_empty and found.evidence == "claimed":
         found = replace(found, evidence="tolerance")

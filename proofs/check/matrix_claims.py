@@ -11,6 +11,8 @@ from ...terms.printing.text import show
 from ...terms.table import Array
 from ...terms.term import Term, walk
 
+_SIGNS = ("positive", "negative", "nonneg", "nonpos", "nonzero")
+
 
 def forgiven_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = None) -> list[str]:
     """One sentence for each matrix that passed the test only with its allowance for rounding."""
@@ -33,6 +35,20 @@ def assumed_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = N
         for call, matrix in _forms(steps, (assumed_quad_form,))
         if matrix is None or not has_factor(matrix)
     ]
+
+
+def unproved_signs(steps: Iterable[Step]) -> list[str]:
+    """One sentence for each form whose sign is relied on, though its matrix may be indefinite."""
+    signs = [step for step in in_order(steps) if _claims_sign(step)]
+    return [
+        f"the sign of {show(call, 80)} is used, but its matrix is not proved semidefinite"
+        for call, matrix in _forms(signs, (convex_quad_form, assumed_quad_form))
+        if matrix is None or not is_proved_semidefinite(matrix)
+    ]
+
+
+def _claims_sign(step: Step) -> bool:
+    return step.claim in _SIGNS or step.claim.startswith((">=", "<="))
 
 
 def _forms(steps: Iterable[Step], atoms: tuple[Atom, ...]) -> Iterator[tuple[Term, Array | None]]:

@@ -92,7 +92,7 @@ class Report(Generic[Checked]):
                 f"migrated from format 1, which did not replay: {printable(self.migrated)}",
                 "  its claim was confirmed by a new certificate, which this report describes",
             ]
-        lines += ["problem:", *self._problem(), *self.answer_lines(), *self._evidence()]
+        lines += ["problem:", *self._problem(), *self.answer_lines(), *self.evidence_lines()]
         lines += [
             "trusted:",
             "  this checker, NumPy and SciPy; not the search, the assembler or the file",
@@ -138,7 +138,7 @@ class Report(Generic[Checked]):
             lines.append("  a second feasible point meets the strict inequalities and open domains")
         return lines
 
-    def _evidence(self) -> list[str]:
+    def evidence_lines(self) -> list[str]:
         if self.bounds is None:
             return []
         lines = [f"evidence: {self.evidence}"]

@@ -27,7 +27,7 @@ class Record:
     value: float | None = None  # of the objective as written
     assumes: list[dict[str, str]] = field(default_factory=list)  # of items that are not built in
     format: int = FORMAT  # of the file that it was read from
-    proof: Proof = field(default_factory=dict)
+    proof: Proof | None = None  # the evidence for bounds, if any was sought
 
     def __repr__(self) -> str:
         return f"<certificate of {len(self.steps)} steps>"

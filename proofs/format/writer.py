@@ -98,7 +98,7 @@ class _Writer:
             document["assumes"] = certificate.assumes
         if certificate.answer:
             document["solution"] = self._solution(certificate.answer, certificate.value)
-        if certificate.proof:
+        if certificate.proof is not None:
             document["proof"] = {name: self._part(part) for name, part in certificate.proof.items()}
         return document
 

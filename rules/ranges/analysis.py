@@ -1,6 +1,6 @@
 """The range analysis of paper eq. 55, entry by entry, under the model's own bounds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -202,10 +202,18 @@ class Ranges:
 
 def constant_range(term: Term) -> Interval:
     """Bounds on the exact value of a term with no variable, at its parameters' current values."""
+    return range_within(term, {})
+
+
+def range_within(term: Term, boxes: Mapping[Term, Interval]) -> Interval:
+    """Bounds on a term, with some variables in boxes and the parameters at their values."""
     ranges = Ranges([])
-    for parameter in symbols([term]):
-        value = value_of(parameter)
-        ranges._found[parameter] = Interval(value, value)
+    for symbol in symbols([term]):
+        if symbol.fixed:
+            value = value_of(symbol)
+            ranges._found[symbol] = Interval(value, value)
+        elif symbol in boxes:
+            ranges._found[symbol] = boxes[symbol]
     with np.errstate(all="ignore"):
         return ranges._constant(term)
 

@@ -47,6 +47,11 @@ class Condition(NamedTuple):
     either_sign: bool
     bounds: Interval  # on the gap, over the closed set
 
+    @property
+    def is_clear(self) -> Array:
+        """An open bound does not count, since the program has its closure."""
+        return (self.bounds.lower > 0) | (self.either_sign & (self.bounds.upper < 0))
+
 
 class OpenSet:
     """`expanded` holds the affine statements that the problem became."""
@@ -58,7 +63,7 @@ class OpenSet:
     def conditions(self) -> list[Condition]:
         """Those that the model's bounds do not already keep away from their edges."""
         found = map(self._condition, dict.fromkeys(self._open_statements()))
-        near = (c for c in found if c.gap.size and not np.all(_is_clear(c.bounds, c.either_sign)))
+        near = (c for c in found if c.gap.size and not np.all(c.is_clear))
         return [condition for condition in near if not _is_always_positive(condition.gap)]
 
     def _open_statements(self) -> Iterator[Term]:
@@ -139,10 +144,11 @@ class OpenSet:
         point, moves = changes.values(solved), changes.radii(solved, translation.unpack(doubt))
         values = evaluate(gaps, point)
         spans = radii(gaps, values, moves)
-        for statement, gap, either_sign, bounds in self.conditions:
+        for condition in self.conditions:
+            statement, gap, either_sign, _ = condition
             margin = np.abs(dense(values[gap])) if either_sign else dense(values[gap])
             is_limitless = (margin == np.inf) & gap.linear
-            if not np.all((margin > spans[gap]) | is_limitless | _is_clear(bounds, either_sign)):
+            if not np.all((margin > spans[gap]) | is_limitless | condition.is_clear):
                 return statement
         return None
 
@@ -180,15 +186,20 @@ class OpenSet:
             return answer.y is None and self.ruled_out() is not None
         if answer.y is None or not self.affine_gaps:
             return False
-        G, h = self.strict_rows()
-        if (answer.y.shape, answer.strict.shape) != (program.b.shape, h.shape):
-            return False
-        zero, linear = program.cones.zero, program.cones.zero + program.cones.nonneg
-        weights = np.concatenate([answer.y, answer.strict])
-        if np.any(weights[zero:] < 0) or answer.y[linear:].any() or not answer.strict.any():
-            return False
-        A, b = sp.vstack([program.A, G], format="csr"), np.concatenate([program.b, h])
-        return _is_never_positive(weights, A, b, program)
+        return contradict(answer, program, *self.strict_rows())
+
+
+def contradict(answer: Answer, program: Program, G: sp.csr_array, h: Array) -> bool:
+    """Whether its multipliers show that no point of the program has `h - G @ x` positive."""
+    assert answer.y is not None and answer.strict is not None
+    if (answer.y.shape, answer.strict.shape) != (program.b.shape, h.shape):
+        return False
+    zero, linear = program.cones.zero, program.cones.zero + program.cones.nonneg
+    weights = np.concatenate([answer.y, answer.strict])
+    if np.any(weights[zero:] < 0) or answer.y[linear:].any() or not answer.strict.any():
+        return False
+    A, b = sp.vstack([program.A, G], format="csr"), np.concatenate([program.b, h])
+    return _is_never_positive(weights, A, b, program)
 
 
 def _has_limit_at_edge(call: Term) -> bool:
@@ -214,11 +225,6 @@ def _is_like_x_log_x(term: Term) -> bool:
         if any(not s.fixed for s in set(symbols(logarithms)) & set(symbols([factor]))):
             return True
     return False
-
-
-def _is_clear(bounds: Interval, either_sign: bool) -> Array:
-    """An open bound does not count, since the program has its closure."""
-    return (bounds.lower > 0) | (either_sign & (bounds.upper < 0))
 
 
 def _fault_in_feasibility(program: Program, answer: Answer) -> str | None:

@@ -1,0 +1,45 @@
+"""Gather the evidence with which a certificate proves bounds on its optimal value."""
+
+import numpy as np
+
+from ..canon.program import Answer
+from ..proofs.check.bounding import INSIDE, Bounding
+from ..proofs.check.proved.combined import program_bounds
+from ..proofs.format.proof import Proof
+from ..rules.rewrites.step import Step
+from ..solvers.proving.gathering import gather, gather_near
+from .compiled import Compiled
+
+_REACHES = (1e-4, 1e-8)  # how far from a witness a proved point is sought, as shares of its size
+
+
+def proof_for(
+    compiled: Compiled, steps: list[Step], answer: Answer, node_limit: int | None
+) -> Proof:
+    """As much as can be found. The checker says what is missing, and why."""
+    expanded, open_set = compiled.expanded, compiled.open_set
+    bounding = Bounding(
+        steps,
+        compiled.derivation.reading,
+        expanded.expansion,
+        expanded.objective,
+        compiled.translation,
+        open_set,
+    )
+    exact = bounding.exact
+    if isinstance(exact, tuple) or open_set.is_shown_empty(compiled.program(), answer):
+        return {}
+    proof = gather(exact, answer, node_limit)
+    if not open_set.conditions or answer.x is None:
+        return proof
+    point = program_bounds(exact, proof).point
+    if point is None or bounding.has_inner_point(point, proof):
+        return proof
+    witness = answer.x if answer.inside is None else answer.inside
+    for reach in _REACHES:
+        radius = reach * (np.abs(witness) + reach * np.abs(witness).max())
+        near = gather_near(exact, answer, witness, radius)
+        inside = {INSIDE + name: part for name, part in near.items()}
+        if bounding.has_inner_point(point, inside):
+            return proof | inside
+    return proof

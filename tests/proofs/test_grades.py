@@ -22,7 +22,9 @@ def checked(problem, folder, **how):
 
 def knapsack():
     pick = cx.Variable(4, boolean=True)
-    return cx.Problem(cx.Maximize(np.array([5, 4, 3, 7]) @ pick), [np.array([4, 3, 2, 6]) @ pick <= 7])
+    return cx.Problem(
+        cx.Maximize(np.array([5, 4, 3, 7]) @ pick), [np.array([5, 5, 5, 9]) @ pick <= 9]
+    )
 
 
 def thirds():
@@ -54,7 +56,7 @@ def ratio():
     ("build", "optimum"),
     [
         (thirds, mpmath.mpf(1) / 21),
-        (knapsack, 9),
+        (knapsack, 7),
         (lambda: restated(cx.Maximize, cx.exp), mpmath.exp(3)),
         (lambda: restated(cx.Minimize, cx.log), mpmath.log(2)),
         (lambda: restated(cx.Maximize, lambda x: 5 / x + 1), 3.5),
@@ -113,7 +115,7 @@ def test_with_no_proof_the_grade_is_lower_and_strict_rejects(tmp_path):
 def test_a_tree_that_is_cut_short_gives_a_weaker_bound(tmp_path):
     report = checked(knapsack(), tmp_path, prove=True, node_limit=1)
     assert report.evidence == "claimed"
-    assert report.bounds[0] == 9 < report.bounds[1] < math.inf
+    assert report.bounds[0] == 7 < report.bounds[1] < math.inf
 
 
 def test_with_no_answer_there_is_no_grade(tmp_path):
@@ -139,7 +141,7 @@ def test_a_claim_that_its_own_bounds_exclude_is_rejected(tmp_path):
     document = json.loads((tmp_path / "c.json").read_text())
     document["solution"] |= {"value": 0.0, "x": {"shape": [4], "values": [0.0] * 4}}
     (tmp_path / "c.json").write_text(json.dumps(document))
-    with pytest.raises(cx.CertificateError, match="proved to lie between 9"):
+    with pytest.raises(cx.CertificateError, match="proved to lie between 7"):
         cx.check(tmp_path / "c.json")
 
 

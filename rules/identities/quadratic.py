@@ -289,7 +289,9 @@ def _matrix_between(term: Term, knows: Knows) -> Iterator[Term]:
                         Algebra(knows).product, (inner.args[1 - side], term.args[1 - at])
                     )
                     scale = first.coefficient * second.coefficient
-                    if first.factors == second.factors and first.factors and not scale.shape:
+                    # Weights that differ by entry do not pass through the matrix.
+                    uniform = not (first.coefficient.shape or second.coefficient.shape)
+                    if first.factors == second.factors and first.factors and uniform:
                         vector = ops.broadcast(build([Monomial(ONE, first.factors)]), inner.shape)
                         form = quad_form(Expression(vector), Expression(matrix))
                         if form.term.op is not ops.MATMUL:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ...rules.declaring.atom import SIGNS
-from ...rules.library import Library
+from ...rules.library import Library, default_rules
 from ...rules.ranges.domains import domain_of
 from ...rules.rewrites.identity import Procedure, Rule
 from ...rules.rewrites.step import Step
@@ -15,6 +15,7 @@ from ...terms.table import Array, dense
 from ...terms.term import DATA, Term
 from ..format.faults import faults_in
 from ..format.model import Reading
+from .computed.rounding import fault_beyond_rounding, is_exact
 
 Judgement = tuple[str, tuple[Term, ...]]
 
@@ -199,6 +200,21 @@ def _identity(step: Step, rule: Rule) -> None:
 def _computed(step: Step, procedure: Procedure) -> None:
     before, after = _sides(step)
     require(procedure.takes(before), "the rule does not fit the term")
+    if procedure is default_rules().rewrites.get(step.rule):
+        require(all(hint.op is DATA for hint in step.introduces), "a hint is not data")
+        for premise in step.premises:
+            _subject(premise, *SIGNS)
+        if is_exact(step):
+            return
+        if not procedure.verifies:
+            fault = fault_beyond_rounding(step)
+            require(fault is None, str(fault))
+            return
+    _run_again(step, procedure)
+
+
+def _run_again(step: Step, procedure: Procedure) -> None:
+    before, after = step.terms
     if procedure.verifies:
         require(procedure.verifies(before, after), "the witness does not bear the rewrite out")
         _rests_on(step)

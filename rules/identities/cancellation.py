@@ -10,7 +10,7 @@ import numpy as np
 from ...terms import operators as ops
 from ...terms.printing.text import show
 from ...terms.rational import ONE, ZERO, Rational
-from ...terms.term import Term, apply, make, walk
+from ...terms.term import Term, make, walk
 from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collected, like_terms
 from ..rewrites.forgiveness import NOTICEABLE, ROUNDING, forgive
 from ..rewrites.identity import Knows, Procedure
@@ -57,9 +57,10 @@ def _cancelled(statement: Term, knows: Knows) -> Iterator[Term]:
     new: dict[Term, Term] = {}
     for part in parts:
         args = tuple(new.get(arg, arg) for arg in part.args)
-        new[part] = part if args == part.args else apply(part.op, args, part.attr)
-        if part.op in _SUMS and part in outermost and not part.linear:
-            new[part] = _without_residue(new[part], knows)
+        new[part] = part if args == part.args else make(part.op, args, part.attr)
+        # A sum around one that has changed waits its turn, so that a step can be verified sum by sum.
+        if part.op in _SUMS and part in outermost and not part.linear and new[part] is part:
+            new[part] = _without_residue(part, knows)
     if new[whole] is not whole:
         yield make(statement.op, (new[whole],) if is_objective else (new[whole], ops.ZERO))
 

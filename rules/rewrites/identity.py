@@ -303,8 +303,9 @@ class Knows(Protocol):
 class Procedure:
     """A computed rule: `results(term, knows)` yields terms that `term` may be rewritten to.
 
-    It is offered calls of its `heads`, or of any operator if it has none. The checker runs it
-    again, unless `verifies(term, result)` can confirm a result from the witness within it.
+    It is offered calls of its `heads`, or of any operator if it has none. The checker verifies
+    the steps of a built-in one by itself. It runs any other again, unless `verifies(term, result)`
+    can confirm a result from the witness within it.
     """
 
     name: str

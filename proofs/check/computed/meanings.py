@@ -1,0 +1,109 @@
+"""What the operators that computed rules look into mean, and where they are defined."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+
+from flint import fmpq
+
+from ....rules.atoms import exponential, norms, piecewise, powers, quadratic, recovered
+from ....rules.rewrites.exponents import as_fraction
+from ....terms import operators as ops
+from ....terms.term import Operator
+from .functions import Functions
+from .ring import NONNEG, NONZERO, POSITIVE, Signs, Sum, Undecided, number, rational, scaled
+
+_HALF = Fraction(1, 2)
+
+
+class Call:
+    """One entry of a call. Its domain is a fact if it is `given`, and must be shown otherwise."""
+
+    def __init__(self, ring: Functions, given: bool) -> None:
+        self.ring, self._given = ring, given
+
+    def within(self, signs: Signs, value: Sum) -> Sum:
+        if not self._given:
+            self.ring.require(signs, value)
+        self.ring.assume(signs, value)
+        return value
+
+    def power(self, signs: Signs, value: Sum, p: Fraction | int) -> Sum:
+        return self.ring.power(self.within(signs, value), p)
+
+    def plain_power(self, value: Sum, p: Sum) -> Sum:
+        meant, written = exponent(p), rational(p)
+        assert written is not None
+        if (meant.denominator == 1) != float(written).is_integer():
+            raise Undecided("an exponent is whole only up to rounding")
+        if meant < 0:
+            self.within(NONZERO, value)
+        if meant.denominator > 1:
+            self.within(NONNEG, value)
+        return self.ring.power(value, meant)
+
+    def size_power(self, value: Sum, p: Fraction | int) -> Sum:
+        return self.ring.power(self.ring.absolute(value), p)
+
+    def mean(self, x: Sum, y: Sum, share: Fraction) -> Sum:
+        return self.ring.times(self.power(NONNEG, x, share), self.power(NONNEG, y, 1 - share))
+
+    def over(self, x: Sum, y: Sum, p: Fraction | int) -> Sum:
+        return self.ring.times(self.size_power(x, p), self.power(POSITIVE, y, 1 - p))
+
+    def extreme(self, x: Sum, y: Sum, side: int) -> Sum:
+        gap = self.ring.absolute(self.ring.minus(x, y))
+        return scaled(self.ring.total([x, y, scaled(gap, side)]), fmpq(1, 2))
+
+    def product(self, row: list[Sum]) -> Sum:
+        return reduce(self.ring.times, row, number(1))
+
+    def norm(self, row: list[Sum], p: Fraction | int) -> Sum:
+        return self.ring.power(
+            self.ring.total([self.size_power(x, p) for x in row]), 1 / Fraction(p)
+        )
+
+
+def exponent(value: Sum) -> Fraction:
+    found = rational(value)
+    if found is None:
+        raise Undecided("an exponent is not one rational number")
+    return as_fraction(found)
+
+
+# A reduction takes its first argument as a list.
+MEANINGS: dict[Operator, Callable[..., Sum]] = {
+    ops.ADD: lambda c, x, y: c.ring.total([x, y]),
+    ops.SUB: lambda c, x, y: c.ring.minus(x, y),
+    ops.NEG: lambda c, x: scaled(x, -1),
+    ops.MUL: lambda c, x, y: c.ring.times(x, y),
+    ops.DIV: lambda c, x, y: c.ring.times(x, c.power(NONZERO, y, -1)),
+    ops.POW: Call.plain_power,
+    ops.SUM: lambda c, row: c.ring.total(row),
+    quadratic.square: lambda c, x: c.ring.power(x, 2),
+    quadratic.sqrt: lambda c, x: c.power(NONNEG, x, _HALF),
+    quadratic.inv_pos: lambda c, x: c.power(POSITIVE, x, -1),
+    quadratic.sum_squares: lambda c, row: c.ring.total([c.ring.power(x, 2) for x in row]),
+    powers.abs_power: lambda c, x, p: c.size_power(x, exponent(p)),
+    powers.convex_power: lambda c, x, p: c.power(NONNEG, x, exponent(p)),
+    powers.concave_power: lambda c, x, p: c.power(NONNEG, x, exponent(p)),
+    powers.negative_power: lambda c, x, p: c.power(POSITIVE, x, exponent(p)),
+    powers.weighted_mean: lambda c, x, y, w: c.mean(x, y, exponent(w)),
+    powers.even_geo_mean: lambda c, row: c.product(
+        [c.power(NONNEG, x, Fraction(1, len(row))) for x in row]
+    ),
+    powers.prod: Call.product,
+    recovered.root_product: lambda c, x, y: c.mean(x, y, _HALF),
+    recovered.square_over_lin: lambda c, x, y: c.over(x, y, 2),
+    recovered.power_over_lin: lambda c, x, y, p: c.over(x, y, exponent(p)),
+    norms.euclidean: lambda c, row: c.norm(row, 2),
+    norms.convex_pnorm: lambda c, row, p: c.norm(row, exponent(p)),
+    norms.concave_pnorm: lambda c, row, p: c.norm([c.within(NONNEG, x) for x in row], exponent(p)),
+    piecewise.abs: lambda c, x: c.ring.absolute(x),
+    piecewise.pos: lambda c, x: c.extreme(x, {}, 1),
+    piecewise.neg: lambda c, x: c.extreme(scaled(x, -1), {}, 1),
+    piecewise.larger: lambda c, x, y: c.extreme(x, y, 1),
+    piecewise.smaller: lambda c, x, y: c.extreme(x, y, -1),
+    exponential.exp: lambda c, x: c.ring.exp(x),
+    exponential.log: lambda c, x: c.ring.log(c.within(POSITIVE, x)),
+}

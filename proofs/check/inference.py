@@ -198,7 +198,7 @@ def _identity(step: Step, rule: Rule) -> None:
 
 
 def _computed(step: Step, procedure: Procedure) -> None:
-    before, after = _sides(step)
+    before, _ = _sides(step)
     require(procedure.takes(before), "the rule does not fit the term")
     if procedure is default_rules().rewrites.get(step.rule):
         require(all(hint.op is DATA for hint in step.introduces), "a hint is not data")

@@ -73,7 +73,7 @@ class Functions(Ring):
             found = self._spread(value, p)
             self.assume(self.signs(value) & NONNEG, found)
             return found
-        if abs(p) <= _HIGHEST_POWER:
+        if abs(int(p)) <= _HIGHEST_POWER:
             size = {UNIT: abs(coefficient) ** int(p)}
         else:
             size = self._spread({UNIT: coefficient}, p)

@@ -89,7 +89,7 @@ def affine(matrix: sp.csr_array, radii: sp.csr_array, vector: Ball, constant: Ba
     rounding = terms * EPS * (sizes @ np.abs(vector.middle) + np.abs(constant.middle))
     has_radii = _touches(radii, vector.size) | _touches(sizes, vector.radius)
     varies = has_radii | _touches(sizes, vector.middle)
-    radius = np.where(varies, raised(inherited + rounding, 2 * terms), constant.radius)
+    radius: Array = np.where(varies, raised(inherited + rounding, 2 * terms), constant.radius)
     is_open = varies & ~has_radii & (constant.radius == 0) & (np.abs(middle) <= radius)
     for row in np.flatnonzero(is_open & np.isfinite(radius)):
         at = slice(matrix.indptr[row], matrix.indptr[row + 1])

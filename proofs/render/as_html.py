@@ -13,6 +13,7 @@ from .wording import COLOURS
 
 CUTOFFS = Cutoffs(rows=2000, entries=25, steps=80, total=800)
 _OPEN_ROWS = 20  # the rest of a table starts folded
+_OPEN_ENTRIES = 80  # characters; a longer list of an array's entries starts folded
 _MOST_OPEN = 6  # with more statements than this, all but the first start folded
 _STYLES = {
     "": "font:14px/1.5 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:74em;"
@@ -23,7 +24,8 @@ _STYLES = {
     ".qualified": "background:#fdeeb8",
     ".rejected": "background:#f9d0d0",
     "h2": "font-size:1.1em;margin:1em 0 .3em;border-bottom:1px solid #d5d9e0",
-    "math": "font-size:1.1em;font-family:math,serif;padding:.1em .2em;border-radius:4px",
+    "math": "font-size:1.1em;font-family:math,serif;math-style:normal;padding:.1em .2em;"
+    "border-radius:4px",
     "mi": "text-transform:none;font-style:italic",
     "p": "margin:.15em 0",
     "summary": "cursor:pointer;margin:.15em 0;display:list-item",
@@ -33,7 +35,7 @@ _STYLES = {
     "th": "text-align:left;padding:.1em 1.4em .1em 0;color:#566074;white-space:nowrap",
     "td": "text-align:left;padding:.1em 1.4em .1em 0;vertical-align:baseline",
     "td:first-child": "white-space:nowrap",
-    "code": "font-size:.85em;display:inline-block;width:32.5ch;word-break:break-all",
+    "code": "font-size:.85em;display:inline-block;vertical-align:top;width:32.5ch;word-break:break-all",
     ":target": "outline:2px solid #e0a800",
     ".statement": "font-weight:600;margin-top:.4em",
     ".statement math": "font-weight:400",
@@ -80,6 +82,8 @@ def _table(table: Table, spelled: Speller) -> list[str]:
         if "SHA-256" in table.header:
             at = table.header.index("SHA-256")
             cells[at] = f"<code>{cells[at]}</code>"
+        if table.header[-1:] == ("entries",) and len(cells[-1]) > _OPEN_ENTRIES:
+            cells[-1] = f"<details><summary>show</summary>{cells[-1]}</details>"
         rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>")
     if not header or len(rows) <= _OPEN_ROWS + 1:  # the verdict is never folded
         return [opening, *rows, "</table>"]

@@ -165,7 +165,7 @@ class Outliner:
                     postponed.append(step)
                 continue
             self._shown.add(step)
-            evidence = self._rules.evidence.get(step.rule) if role == "rewrites" else None
+            evidence = self._rules.evidence.get(step)
             why = f"{printable(step.rule)}: {evidence}" if evidence else meaning(step)
             folded = role not in ("convex", "concave", "rewrites")
             anchor = f"step-{number}" if premises else ""

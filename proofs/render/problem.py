@@ -17,9 +17,10 @@ from .wording import FEW_ENTRIES, constants_in, entries_of, exactly, shape_of
 
 # A subterm beyond these gets a name and a row, so that no printer has to leave anything out.
 _DEEPEST, _LARGEST = 10, 30
-_ABOUT_HASHES = (
-    "SHA-256 is of the entries as little-endian doubles, row by row. For a sparse matrix it is of"
-    " the rows and then the columns of the nonzeros, as 64-bit integers, and then their values."
+_ABOUT_HASHES = "SHA-256 is of the entries as little-endian doubles, row by row."
+_ABOUT_SPARSE = (
+    " For a sparse matrix it is of the rows and then the columns of the nonzeros, as 64-bit"
+    " integers, and then their values."
 )
 
 
@@ -78,7 +79,10 @@ def data_section(certificate: Record) -> list[Block]:
         ((term,), *((cell,) for cell in _described(array))) for term, array in arrays
     ]
     header = ("name", "shape", "range", "SHA-256", "entries")
-    return [*table(header, rows), note(_ABOUT_HASHES)] if rows else []
+    about = _ABOUT_HASHES
+    if any(sp.issparse(array) for _, array in arrays):
+        about += _ABOUT_SPARSE
+    return [*table(header, rows), note(about)] if rows else []
 
 
 def _long_parts(roots: list[Term], names: Mapping[Term, str]) -> dict[Term, str]:
@@ -110,7 +114,7 @@ def _declaration(term: Term, certificate: Record) -> tuple[Words, ...]:
             attributes.append((side, data(bound)))
     shown = "not given" if term.fixed else ""
     if value is not None:
-        shown = "see Data" if term.shape else exactly(value)
+        shown = "see Data" if term.size > FEW_ENTRIES else entries_of(value, exact=True)
     return (
         (term,),
         ("parameter" if term.fixed else "variable",),

@@ -10,6 +10,7 @@ from ...rules.library import Library, default_rules
 from ...rules.rewrites.identity import Procedure, Rule
 from ...rules.rewrites.step import Step
 from ...terms.operators import as_comparison
+from ..check.computed.rounding import is_exact
 from ..check.report import Report
 from .page import Block, Words, note, table
 from .wording import printable
@@ -17,9 +18,11 @@ from .wording import printable
 # The built-in identities that the audit proves, as it found them. cvxegg.reference writes it.
 PROVED_RULES = Path(__file__).with_name("proved_rules.json")
 PROVED, VERIFIED, SAMPLED = "proved", "verified for this step", "only sampled"
+ROUNDED = "verified for this step up to rounding"
 _ABOUT = {
     PROVED: "Proved: Z3 has shown the identity for all sizes and values.",
-    VERIFIED: "Verified for this step: the checker confirmed this use, without the search's code.",
+    VERIFIED: "Verified for this step: the checker confirmed this use without running the rule.",
+    ROUNDED: "Up to rounding: the two sides differ by rounding in their constants.",
     SAMPLED: "Only sampled: no sample contradicts the rule, but there is no proof.",
 }
 _MEANINGS = {
@@ -70,12 +73,12 @@ def _proved_rules() -> dict[str, str]:
     return dict(json.loads(PROVED_RULES.read_text(encoding="utf-8")))
 
 
-def _evidence(rule: Rule | Procedure, report: Report[Any]) -> str:
+def _evidence(step: Step, rule: Rule | Procedure, report: Report[Any]) -> str:
     if default_rules().rewrites.get(rule.name) is not rule:  # the checker has just audited it
         is_assumed = any(item.startswith(f"{rule.name}: ") for item in report.assumed)
         return SAMPLED if is_assumed else PROVED
     if isinstance(rule, Procedure):
-        return VERIFIED if rule.verifies else SAMPLED
+        return VERIFIED if is_exact(step) else ROUNDED
     return PROVED if _proved_rules().get(rule.name) == str(rule) else SAMPLED
 
 
@@ -97,28 +100,28 @@ def _statement(rule: Rule | Procedure) -> Words:
 
 
 class RulesUsed:
-    """The rewrite rules of a checked derivation."""
+    """The uses of rewrite rules in a checked derivation."""
 
     def __init__(self, report: Report[Any], library: Library) -> None:
-        names = (s.rule for s in report.certificate.steps if s.claim == "rewrites")
-        self._uses = Counter(n for n in names if n in library.rewrites and n not in _GROUNDS)
-        self._rules = {name: library.rewrites[name] for name in self._uses}
-        self.evidence = {name: _evidence(rule, report) for name, rule in self._rules.items()}
-
-    def statement(self, name: str) -> Words:
-        return _statement(self._rules[name])
+        self._rules = library.rewrites
+        self.evidence: dict[Step, str] = {
+            step: _evidence(step, self._rules[step.rule], report)
+            for step in report.certificate.steps
+            if step.claim == "rewrites" and step.rule not in _GROUNDS
+        }
+        self._uses = Counter((step.rule, grade) for step, grade in self.evidence.items())
 
     def tally(self) -> str:
-        counts = Counter(self.evidence[name] for name in self._uses.elements())
+        counts = Counter(self.evidence.values())
         tally = ", ".join(f"{counts[grade]:,} {grade}" for grade in _ABOUT if counts[grade])
-        sampled = [printable(name) for name, grade in self.evidence.items() if grade == SAMPLED]
+        sampled = [printable(name) for name, grade in self._uses if grade == SAMPLED]
         return f"{tally} ({', '.join(sampled)})" if sampled else tally
 
     def blocks(self) -> list[Block]:
         rows: list[tuple[Words, ...]] = [
-            ((printable(name),), self.statement(name), (self.evidence[name],), (f"{uses:,}",))
-            for name, uses in self._uses.items()
+            ((printable(name),), (grade,), (f"{uses:,}",), _statement(self._rules[name]))
+            for (name, grade), uses in self._uses.items()
         ]
         about = [text for grade, text in _ABOUT.items() if grade in self.evidence.values()]
-        blocks = table(("rule", "says", "evidence", "uses"), rows)
+        blocks = table(("rule", "evidence", "uses", "says"), rows)
         return [*blocks, note(" ".join(about))] if blocks else []

@@ -1,6 +1,7 @@
 """The answer in the terms of the problem as written: its point, duals and measured residuals."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,7 +46,19 @@ def _small(number: float) -> str:
     return "undefined at the point" if math.isnan(number) else f"{number + 0.0:.2g}"
 
 
-def _violations(constraints: list[Term], point: Values, exact: bool = False) -> list[str]:
+class _Miss(NamedTuple):
+    size: float
+    text: str
+
+    @classmethod
+    def of(cls, size: float) -> "_Miss":
+        return cls(0.0 if math.isnan(size) else size, _small(size))
+
+
+_ON_EDGE = _Miss(0.0, "0, but the sides are equal")
+
+
+def _violations(constraints: list[Term], point: Values, exact: bool = False) -> list[_Miss]:
     """The most by which each is broken. Unless `exact`, calls are held to their domains."""
     excesses = {c: ops.excess(c) for c in constraints if c.op in ops.COMPARISONS}
     values = (evaluate if exact else values_on_closure)(list(excesses.values()), point)
@@ -56,21 +69,21 @@ def _violations(constraints: list[Term], point: Values, exact: bool = False) -> 
             continue
         excess = np.asarray(dense(values[excesses[constraint]]))
         if constraint.op is ops.NE:
-            found.append("0" if np.all(excess != 0) else "0, but the sides are equal")
+            found.append(_Miss.of(0.0) if np.all(excess != 0) else _ON_EDGE)
             continue
         worst = np.max(np.abs(excess) if constraint.op is ops.EQ else excess, initial=-np.inf)
         is_on_edge = constraint.op in (ops.LT, ops.GT) and worst == 0
-        found.append("0, but the sides are equal" if is_on_edge else _small(max(worst, 0.0)))
+        found.append(_ON_EDGE if is_on_edge else _Miss.of(max(worst, 0.0)))
     return found
 
 
-def _distance(constraint: Term, point: Values) -> str:
+def _distance(constraint: Term, point: Values) -> _Miss:
     given = {v: data(point[v]) for v in symbols([constraint]) if not v.fixed}
     try:
         at_point = make(constraint.op, tuple(substitute(list(constraint.args), given)))
-        return _small(np.max(DISTANCES[constraint.op](at_point), initial=0.0))
+        return _Miss.of(np.max(DISTANCES[constraint.op](at_point), initial=0.0))
     except (KeyError, ModelError):
-        return "cannot be measured"
+        return _Miss(0.0, "cannot be measured")
 
 
 class _Solution:
@@ -90,10 +103,10 @@ class _Solution:
         if not outcome.attained:
             blocks.append(note("The value is approached but not attained. This point is near it."))
         elif outcome.status == "unbounded":
-            where = "improves without limit along the direction"
+            about = "From this point, the objective improves without limit along the direction."
             if answer.status == "optimal":
-                where = "has a pole there"
-            blocks.append(note(f"The point is feasible, and the objective {where}."))
+                about = "The objective improves without limit as this point is approached."
+            blocks.append(note(about))
         rows: list[tuple[Words, ...]] = [
             ((variable,), (shape_of(variable.shape),), (_summary(point[variable]),))
             for variable in symbols(self._replay.written.model.roots)
@@ -114,19 +127,23 @@ class _Solution:
 
     def _residuals(self, point: Values, multipliers: dict[int, str]) -> list[Block]:
         proper = {at: c for at, c in enumerate(self._constraints) if not is_assertion(c)}
+        misses = dict(zip(proper, _violations([*proper.values()], point), strict=True))
         rows: list[tuple[Words, ...]] = [
-            ((f"Constraint {at}",), (proper[at],), (violation,), (multipliers.get(at, ""),))
-            for at, violation in zip(proper, _violations([*proper.values()], point), strict=True)
+            ((f"Constraint {at}",), (proper[at],), (miss.text,), (multipliers.get(at, ""),))
+            for at, miss in misses.items()
         ]
         found = domains_in(self._replay.written.statements)
         domains = list(dict.fromkeys(c for _, c in found if c.op in ops.COMPARISONS))
         rows += [
-            (("Domain",), (domain,), (violation,), ())
-            for domain, violation in zip(domains, _violations(domains, point, True), strict=True)
-            if violation != "0"
+            (("Domain",), (domain,), (miss.text,), ())
+            for domain, miss in zip(domains, _violations(domains, point, True), strict=True)
+            if miss != _Miss.of(0.0)
         ]
         blocks = table(("constraint", "as written", "violation", "dual"), rows)
         about = "A violation is the largest over the entries, in the constraint's own units."
+        worst = max(misses, key=lambda at: misses[at].size, default=0)
+        if len(misses) > 1 and misses[worst].size > 0:
+            about += f" The largest of all is {misses[worst].text}, in constraint {worst}."
         if domains:
             about += " The domain of a call is listed if the point is on its open edge or beyond."
         return [*blocks, note(about)] if blocks else []

@@ -18,9 +18,8 @@ from .wording import exactly, printable
 
 _LONGEST_LINE = 2000
 _GRADES = {
-    "proved": "proved: no tolerance is involved",
-    "tolerance": "tolerance: the answer passes the checker's tests in floating point, which catch"
-    " mistakes and damage but not every forgery",
+    "proved": "proved: the bounds involve no tolerance",
+    "tolerance": "tolerance: tested in floating point, which catches mistakes but not every forgery",
     "claimed": "claimed: the file has no evidence for part of the answer",
 }
 
@@ -58,15 +57,20 @@ class Finding:
         rows = [("Evidence", _GRADES[report.evidence])] if report.evidence else []
         if report.bounds == (-math.inf, math.inf):
             rows.append(("Bounds", "none proved"))
+        elif report.bounds in ((math.inf, math.inf), (-math.inf, -math.inf)):
+            rows.append(("Bounds", f"the optimal value is {report.bounds[0]}"))
         elif report.bounds:
             lower, upper = map(exactly, report.bounds)
             rows.append(("Bounds", f"{lower} <= optimal value <= {upper}"))
         rows += [("", reason) for reason in report.reasons]
         rows += [("Answer", answer.removeprefix("answer: ")), *(("", line) for line in grounds)]
-        rows += [("Assumed", item) for item in report.assumed]
+        assumed = list(report.assumed)
+        if report.evidence == "claimed":
+            assumed.append("that the solver's search over the integer points was complete")
+        rows += [("Assumed", item) for item in assumed]
         rows += [("Only if", condition) for condition in report.conditions]
         rows += [("Rounding", item) for item in report.forgiven]
-        if not (report.assumed or report.conditions or report.forgiven):
+        if not (assumed or report.conditions or report.forgiven):
             rows.append(("Assumed", "nothing beyond the checker and its built-in rules and atoms"))
         if report.migrated:
             rows.append(("Migrated", f"the file of format 1 did not replay: {report.migrated}"))

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...rules.rewrites.step import Step
-from ...terms.printing.text import show_number
+from ...terms.operators import TAKE
+from ...terms.printing.text import show_number, unshown_positions
 from ...terms.table import Array, Shape, dense
 from ...terms.term import DATA, Term, data, symbols, walk
 from ..changes.change import CLAIM
@@ -57,9 +58,14 @@ def listed(terms: Sequence[Term]) -> tuple[str | Term, ...]:
 
 
 def constants_in(certificate: Record) -> list[Term]:
-    """The problem's numbers and arrays, with those that its symbols' attributes hold."""
+    """The problem's numbers and arrays, with those in its indices and its symbols' attributes."""
     roots = certificate.model.roots
-    found = [term for term in walk(roots) if term.op is DATA]
+    found = []
+    for term in walk(roots):
+        if term.op is DATA:
+            found.append(term)
+        elif term.op is TAKE and (positions := unshown_positions(term)) is not None:
+            found.append(positions)
     for symbol in (term.attr for term in symbols(roots)):
         found += [data(b) for b in (symbol.lower, symbol.upper) if np.isfinite(b).any()]
         if np.any(symbol.integer) and not np.all(symbol.integer):

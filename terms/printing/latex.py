@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from ..table import dense
 from ..term import DATA, PARAMETERS, VARIABLES, Term
-from .text import INFIX, for_display, show_array, show_index, symbol_name
+from .text import INFIX, for_display, named_index, show_array, symbol_name
 
 _ATOMIC, _POWER, _PRODUCT = 6, INFIX["pow"][1], INFIX["mul"][1]
 _DEEPEST = 12
@@ -56,6 +56,7 @@ class Typesetter:
         "call": r"{0}\left({1}\right)",
         "spaced": r"{0}\;{1}",
     }
+    SIGNS: ClassVar[dict[str, str]] = _SIGNS
     _COMMANDS: ClassVar[dict[str, str]] = {
         **{"·": r"\cdot", "\u2212": "-", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "∈": r"\in"},
         **{"∩": r"\cap", "\u222a": r"\cup", "\u00d7": r"\times", "…": r"\ldots", "∞": r"\infty"},
@@ -119,13 +120,14 @@ class Typesetter:
             sign, level = INFIX[name][0].strip(), INFIX[name][1]
             left = self._within(args[0], depth, level)
             right = self._within(args[1], depth, level if name == "add" else level + 1)
-            return self._row(left, self.token("sign", _SIGNS.get(sign, sign)), right), level
+            return self._row(left, self.token("sign", self.SIGNS.get(sign, sign)), right), level
         if name == "neg":
             negated = self._within(args[0], depth, _PRODUCT)
             return self._row(self.token("sign", _SIGNS["-"]), negated), _PRODUCT
         if name == "take":
-            index = show_index(term.attr.array, args[0].shape)
-            place, mark = ("above", "T") if index == ".T" else ("below", index[1:-1])
+            index = named_index(term, self._names)
+            below = index[1:-1] if index.startswith("[") else index[1:]
+            place, mark = ("above", "T") if index == ".T" else ("below", below)
             source = self._within(args[0], depth, _ATOMIC)
             return self._form(place, source, self.token("word", mark)), _ATOMIC
         return self._call(term, [self._within(arg, depth) for arg in args])

@@ -12,6 +12,7 @@ from ..term import (
     VARIABLES,
     Term,
     as_data,
+    data,
     is_known,
     rounded_value,
     symbols,
@@ -105,6 +106,18 @@ def show_index(chosen: Array, source: Shape) -> str:
     return f"[{chosen.tolist()}]" if len(source) == 1 and chosen.size <= 4 else "[...]"
 
 
+def unshown_positions(call: Term) -> Term | None:
+    """The row-major positions that an index chose, as data, if `show_index` cannot give them."""
+    is_hidden = call.size and show_index(call.attr.array, call.args[0].shape) == "[...]"
+    return data(call.attr.array) if is_hidden else None
+
+
+def named_index(call: Term, names: Mapping[Term, str]) -> str:
+    index = show_index(call.attr.array, call.args[0].shape)
+    positions = unshown_positions(call) if names and index == "[...]" else None
+    return f".flat[{names[positions]}]" if positions is not None and positions in names else index
+
+
 class _Printer:
     def __init__(self, names: Mapping[Term, str], budget: int) -> None:
         self.names, self.budget = names, budget
@@ -133,8 +146,7 @@ class _Printer:
         if name == "square":
             return self._within(args[0], depth, _ATOMIC) + "**2", _POWER
         if name == "take":
-            index = show_index(term.attr.array, args[0].shape)
-            return self._within(args[0], depth, _ATOMIC) + index, _ATOMIC
+            return self._within(args[0], depth, _ATOMIC) + named_index(term, self.names), _ATOMIC
         if name == "broadcast":
             return self.text(args[0], depth - 1)
         shown = [self._within(arg, depth, 0) for arg in args]

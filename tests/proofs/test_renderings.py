@@ -139,6 +139,19 @@ def test_problems_that_differ_have_pages_that_differ(build, format):
     assert render(first, format) != render(second, format)
 
 
+def test_an_index_with_no_short_form_is_listed_as_data():
+    certificate = solved(cx.trace(cx.Variable((3, 3), name="X", nonneg=True)))
+    assert row(certificate, "Problem", "Objective")[1] == "minimize sum(X.flat[data1])"
+    assert row(certificate, "Data", "data1")[-1] == "[0, 4, 8]"
+
+
+def test_a_membership_is_measured_and_unfolded():
+    x = cx.Variable(2, name="x")
+    certificate = solved(cx.sum(x), [cx.sets.ball().contains(x)])
+    assert float(row(certificate, "Solution", "Constraint 0")[2]) < 1e-6
+    assert "is replaced by the constraints of its set" in certificate.explain()
+
+
 def test_a_long_statement_is_shown_in_full():
     xs = [cx.Variable(name=f"x{n}_") for n in range(60)]
     certificate = cx.Problem(cx.Minimize(sum(cx.abs(x) for x in xs))).certificate()
@@ -184,6 +197,21 @@ def test_a_rewrite_is_marked_proved_only_if_the_audit_proved_it(monkeypatch):
     monkeypatch.setattr(rule_notes, "_proved_rules", dict)
     text = small("x").explain()
     assert "(dot-self: only sampled)" in text and ": proved)" not in text
+
+
+def test_a_computed_step_says_whether_it_is_exact():
+    x, y = cx.Variable(name="x"), cx.Variable(name="y")
+    assert "(collect: verified for this step)" in solved(cx.exp(x) * cx.exp(y) - x - y).explain()
+    text = solved(cx.abs(x) + 0.1 * x * y + 0.2 * x * y - 0.3 * x * y).explain()
+    assert ": verified for this step up to rounding)" in text
+
+
+def test_proved_bounds_head_the_page():
+    x = cx.Variable(name="x")
+    problem = cx.Problem(cx.Maximize(x), [2 * x <= 1])
+    problem.solve()
+    head = problem.certificate(prove=True).explain().split("\n\n")[0]
+    assert "the answer is proved" in head and "0.5 <= optimal value <= 0.5" in head
 
 
 def test_a_certificate_is_checked_with_its_own_library():

@@ -37,7 +37,10 @@ def settled(name: str, vector: Array, sizes: Array, equations: Equations) -> Ite
     height, width = mapping.matrix.shape
     matrix = sp.csr_array(picks @ sp.vstack([mapping.matrix, sp.eye_array(width)], format="csr"))
     right = np.array(list(map(float, values))) - picks[:, :height] @ mapping.constant.middle
-    vector, weights = _with_fixed_entries(matrix, right, vector, sizes)
+    images = abs(picks[:, :height])
+    is_rounded = images @ mapping.constant.radius > 0
+    is_rounded |= (images @ mapping.radii.sum(axis=1) > 0) & (right != 0)
+    vector, weights = _with_fixed_entries(matrix[~is_rounded], right[~is_rounded], vector, sizes)
     is_open = abs(matrix) @ weights > 0
     weights = weights * (abs(matrix[is_open]).sum(axis=0) > 0)
     with suppress(Unproved):
@@ -45,7 +48,7 @@ def settled(name: str, vector: Array, sizes: Array, equations: Equations) -> Ite
         vector = _projected(matrix[is_open], right[is_open], vector, weights)
     if not np.isfinite(vector).all():
         return
-    is_held = (abs(picks[is_open]).sum(axis=0)[:height] > 0).astype(float)
+    is_held = (images[is_open].sum(axis=0) > 0).astype(float)
     if is_held.any():
         yield {name: vector, f"{name}_rows": is_held, f"{name}_weights": weights}
     else:

@@ -240,6 +240,17 @@ def test_bounds_hold_for_every_program_within_the_radii():
     assert within(0.1).lower <= -1.1 * ROOT_2 and within(0.1).upper == math.inf
 
 
+def test_a_cost_with_a_radius_is_met_by_a_correction():
+    given = replace(
+        KNOWN["eigenvalue"][0], A=sp.csr_array([[-1.0], [0], [0]]), b=np.array([0, ROOT_2, 1])
+    )
+    exact = of_doubles(given)
+    radii = replace(exact.radii, c=np.array([1e-12]))
+    exact = replace(exact, radii=radii, make_rational=lambda: None)
+    bounds = conic_bounds(exact, prove_conic(exact, solve(given, None, Settings())))
+    assert bounds.is_tight and bounds.lower <= 1 - 1e-12 and bounds.upper >= 1 + 1e-12
+
+
 def test_an_integer_must_be_whole():
     exact = of_doubles(replace(KNOWN["disc"][0], integer=np.array([True, False])))
     assert conic_bounds(exact, {"conic_point": np.array([0.0, -0.5])}).upper < -0.49

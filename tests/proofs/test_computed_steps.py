@@ -82,6 +82,8 @@ FALSE = {
     "entries swapped": ("index-inward", cx.exp(v)[0], cx.exp(v[1]), []),
     "a premise that may be undefined": ("collect", cx.abs(x), x, [("nonneg", cx.sqrt(x) ** 2)]),
     "a factor that may be zero": ("collect", cx.abs(x), x, [("nonneg", x * y**2)]),
+    "a sum of products": ("join-sums", cx.sum(v * v[::-1]), cx.sum(v**2), []),
+    "a constant summed once": ("join-sums", cx.sum(v**2 + 1), cx.sum(v**2) + 1, []),
     "sides swapped": ("move-terms", x**2 <= y, y - x**2 <= 0, []),
     "infinity": ("move-terms", x**2 <= y, x**2 + np.inf <= y + np.inf, []),
     "weights by entry": (
@@ -214,6 +216,14 @@ def test_a_long_array_is_verified_as_one_entry():
     step = step_of("multiply-out", before, long**2)
     require_equal(*step.terms, (), most_work=1000)
     assert is_exact(step)
+
+
+def test_long_sums_and_repeated_data_are_not_taken_entry_by_entry():
+    long, signs = cx.Variable(20_000), np.resize([1.0, -1.0], 20_000)
+    joined = cx.sum(long**2) - cx.sum(cx.exp(long)), cx.sum(long**2 - cx.exp(long))
+    require_equal(*(side.term for side in joined), (), most_work=1000)
+    size = (signs * long).term
+    require_equal(cx.abs(long).term, size, [("nonneg", size)], most_work=1000)
 
 
 def test_weights_by_entry_do_not_pass_through_a_matrix():

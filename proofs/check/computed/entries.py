@@ -16,7 +16,7 @@ from ....terms import operators as ops
 from ....terms.table import Array, dense
 from ....terms.term import DATA, PARAMETERS, VARIABLES, Term, apply, as_rows, is_known, make, walk
 from .functions import Functions
-from .meanings import MEANINGS, Call
+from .meanings import ADDING, MEANINGS, Call
 from .ring import ANY, NONNEG, NONPOS, NONZERO, Sum, Undecided, number, scaled, single
 
 # One row-major position, or an array of them. An array is taken as one typical entry: what is
@@ -56,7 +56,10 @@ def _finite(value: Sum) -> Sum:
 class Entries:
     """The terms in `given` are known to be defined. Those in `closed` are not looked into."""
 
-    def __init__(self, ring: Functions, given: set[Term], closed: set[Term]) -> None:
+    def __init__(
+        self, ring: Functions, given: set[Term], closed: set[Term], whole_rows: bool = False
+    ) -> None:
+        self._whole_rows = whole_rows  # whether a sum is taken from one typical entry
         self.ring, self._given, self._closed = ring, given, closed
         self._values: dict[tuple[Term, Hashable], Sum] = {}
         self._seen: dict[Term, Array] = {}
@@ -130,20 +133,27 @@ class Entries:
         if op.kind != "entrywise" and not is_plain:
             return self._unknown(term, at)
         values: list[Any] = []
+        count = 0
         if op.kind == "reduction":
+            columns = as_rows(ops.positions(args[0].shape), term.attr)[at].T
+            if self._is_typical(columns) and op in ADDING:
+                count, columns = len(columns), [columns]
             values.append([])
-            for column in as_rows(ops.positions(args[0].shape), term.attr)[at].T:
+            for column in columns:
                 values[0].append(_finite((yield args[0], column)))
         for arg in args[len(values) :]:
             values.append((yield arg, spread(arg, term.shape, at)))
         if is_plain and not any(isinstance(value, _Infinite) for value in values):
             # If its laws do not apply, it is still a function of its arguments.
             with suppress(Undecided):
-                return MEANINGS[op](Call(self.ring, term in self._given), *values)
+                return MEANINGS[op](Call(self.ring, term in self._given, count), *values)
         if op.kind == "reduction":
             return self._unknown(term, at)
         found = self._uninterpreted(term, ("call", op, *map(self.ring.key, values)))
         return found if self._stays_finite(term, values) else _Infinite(found)
+
+    def _is_typical(self, row: At) -> bool:
+        return bool(self._whole_rows and row.ndim == 1 and row.size > 1)
 
     def _stays_finite(self, call: Term, values: list[Sum]) -> bool:
         """An infinite constant is harmless as a bound that never binds."""
@@ -232,6 +242,10 @@ class Entries:
         columns = columns[None] if right.ndim == 1 else np.swapaxes(columns, -1, -2)
         rows, columns = np.broadcast_arrays(rows[..., :, None, :], columns[..., None, :, :])
         where = np.unravel_index(at, rows.shape[:-1])
+        if self._is_typical(rows[where]):
+            first, second = (yield left, rows[where]), (yield right, columns[where])
+            typical = self.ring.times(_finite(first), _finite(second))
+            return self.ring.repeated_total(typical, left.shape[-1])
         for i, j in zip(rows[where].T, columns[where].T, strict=True):
             parts.append(self.ring.times(_finite((yield left, i)), _finite((yield right, j))))
         return self.ring.total(parts)

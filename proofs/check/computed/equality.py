@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from ....rules.ranges.domains import is_total
-from ....terms.term import Term, walk
+from ....terms.table import dense
+from ....terms.term import DATA, Term, walk
 from . import ring
 from .entries import At, Entries, spread
 from .functions import Functions
@@ -31,9 +32,9 @@ def require_equal(
     given = set(walk([before]))
     fault = Undecided()
     for closed in _closed_sets(given, after):
-        for together in (True, False) if before.size > 1 else (False,):
-            entries = Entries(Functions(most_work, snaps), given, closed)
-            places = [np.arange(before.size)] if together else range(before.size)
+        for places in _partitions(before, after):
+            together = not isinstance(places, range)
+            entries = Entries(Functions(most_work, snaps), given, closed, whole_rows=together)
             for _ in range(_ROUNDS):
                 try:
                     return _compare(entries, before, after, premises, places)
@@ -41,6 +42,27 @@ def require_equal(
                     fault = error
                 entries.forget_values()
     raise fault
+
+
+def _partitions(before: Term, after: Term) -> Iterator[Sequence[At]]:
+    """All entries as one; then those with the same data as one; then each by itself."""
+    if before.size:
+        yield [np.arange(before.size)]
+    arrays = [
+        np.broadcast_to(dense(term.attr.array), before.shape).ravel()
+        for term in walk([before, after])
+        if term.op is DATA and term.size > 1 and _fits(term, before)
+    ]
+    if arrays and before.size:
+        _, kinds, counts = np.unique(arrays, axis=1, return_inverse=True, return_counts=True)
+        if 2 * counts.size < before.size:
+            yield np.split(np.argsort(kinds.ravel(), kind="stable"), np.cumsum(counts)[:-1])
+    yield range(before.size)
+
+
+def _fits(term: Term, root: Term) -> bool:
+    sides = zip(term.shape[::-1], root.shape[::-1], strict=False)
+    return term.ndim <= root.ndim and all(own in (1, side) for own, side in sides)
 
 
 def _closed_sets(given: set[Term], after: Term) -> Iterator[set[Term]]:
@@ -75,10 +97,9 @@ def _compare(
 def _places_in(term: Term, root: Term, places: Sequence[At]) -> Sequence[At]:
     if isinstance(places, range):
         return range(term.size)
-    with suppress(ValueError):
-        if np.broadcast_shapes(term.shape, root.shape) == root.shape:
-            return [spread(term, root.shape, at) for at in places]
-    return []
+    if _fits(term, root):
+        return [spread(term, root.shape, at) for at in places]
+    return [np.arange(term.size)] if term.size else []
 
 
 def learn(entries: Entries, sign: str, term: Term, places: Sequence[At]) -> None:

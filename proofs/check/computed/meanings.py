@@ -19,8 +19,14 @@ _HALF = Fraction(1, 2)
 class Call:
     """One entry of a call. Its domain is a fact if it is `given`, and must be shown otherwise."""
 
-    def __init__(self, ring: Functions, given: bool) -> None:
+    def __init__(self, ring: Functions, given: bool, count: int = 0) -> None:
         self.ring, self._given = ring, given
+        self._count = count  # if not 0, a row is one typical entry that stands for so many
+
+    def total(self, row: list[Sum]) -> Sum:
+        return (
+            self.ring.repeated_total(row[0], self._count) if self._count else self.ring.total(row)
+        )
 
     def within(self, signs: Signs, value: Sum) -> Sum:
         if not self._given:
@@ -59,9 +65,7 @@ class Call:
         return reduce(self.ring.times, row, number(1))
 
     def norm(self, row: list[Sum], p: Fraction | int) -> Sum:
-        return self.ring.power(
-            self.ring.total([self.size_power(x, p) for x in row]), 1 / Fraction(p)
-        )
+        return self.ring.power(self.total([self.size_power(x, p) for x in row]), 1 / Fraction(p))
 
 
 def exponent(value: Sum) -> Fraction:
@@ -71,6 +75,7 @@ def exponent(value: Sum) -> Fraction:
     return as_fraction(found)
 
 
+ADDING = (ops.SUM, quadratic.sum_squares, norms.euclidean, norms.convex_pnorm, norms.concave_pnorm)
 # A reduction takes its first argument as a list.
 MEANINGS: dict[Operator, Callable[..., Sum]] = {
     ops.ADD: lambda c, x, y: c.ring.total([x, y]),
@@ -79,11 +84,11 @@ MEANINGS: dict[Operator, Callable[..., Sum]] = {
     ops.MUL: lambda c, x, y: c.ring.times(x, y),
     ops.DIV: lambda c, x, y: c.ring.times(x, c.power(NONZERO, y, -1)),
     ops.POW: Call.plain_power,
-    ops.SUM: lambda c, row: c.ring.total(row),
+    ops.SUM: lambda c, row: c.total(row),
     quadratic.square: lambda c, x: c.ring.power(x, 2),
     quadratic.sqrt: lambda c, x: c.power(NONNEG, x, _HALF),
     quadratic.inv_pos: lambda c, x: c.power(POSITIVE, x, -1),
-    quadratic.sum_squares: lambda c, row: c.ring.total([c.ring.power(x, 2) for x in row]),
+    quadratic.sum_squares: lambda c, row: c.total([c.ring.power(x, 2) for x in row]),
     powers.abs_power: lambda c, x, p: c.size_power(x, exponent(p)),
     powers.convex_power: lambda c, x, p: c.power(NONNEG, x, exponent(p)),
     powers.concave_power: lambda c, x, p: c.power(NONNEG, x, exponent(p)),

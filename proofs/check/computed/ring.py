@@ -105,6 +105,20 @@ class Ring:
                     found[product] = coefficient
         return found
 
+    def repeated_total(self, typical: Sum, count: int) -> Sum:
+        """The sum of an array of `count` entries, from a typical one. Summing is linear."""
+        parts = []
+        for product, coefficient in self.expanded(typical).items():
+            signs = self._signs_of(product)
+            base = self.base(("total", count, product), ANY if signs >= NONZERO else signs)
+            parts.append(
+                scaled(single(base), coefficient) if product else {UNIT: coefficient * count}
+            )
+        found = self.total(parts)
+        if not (signs := self.signs(typical)) >= NONZERO:
+            self.assume(signs, found)
+        return found
+
     def minus(self, left: Sum, right: Sum) -> Sum:
         return self.total([left, scaled(right, -1)])
 

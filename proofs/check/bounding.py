@@ -9,12 +9,13 @@ import numpy as np
 
 from ...canon.expansion import Expansion
 from ...canon.program import Answer
+from ...rules.atoms.quad_form import assumed_quad_form, convex_quad_form
 from ...rules.ranges.analysis import range_within
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
 from ...terms.errors import CertificateError
 from ...terms.intervals import Interval
-from ...terms.term import Term, make
+from ...terms.term import Term, make, substitute, walk
 from ..format.model import Reading
 from ..format.proof import Proof
 from .answers.open_set import OpenSet, contradict
@@ -106,11 +107,21 @@ class Bounding:
         lower, upper = translation.unpack(box.lower), translation.unpack(box.upper)
         boxes = translation.changes.enclosures({v: Interval(lower[v], upper[v]) for v in lower})
         for condition in self.open_set.conditions:
-            gap = range_within(condition.gap, boxes)
+            gap = range_within(_as_products(condition.gap), boxes)
             is_met = gap.positive | (condition.either_sign & gap.negative)
             if not np.all(is_met | condition.is_clear):
                 return False
         return True
+
+
+def _as_products(gap: Term) -> Term:
+    """With each quadratic form written out, since intervals know only the atom's sign."""
+    products = {}
+    for call in walk([gap]):
+        if call.op in (convex_quad_form, assumed_quad_form):
+            x, matrix = call.args
+            products[call] = make(ops.MATMUL, (x, make(ops.MATMUL, (matrix, x))))
+    return substitute([gap], products)[0]
 
 
 def _is_unrounded(exact: ExactProgram) -> bool:

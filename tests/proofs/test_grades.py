@@ -52,6 +52,12 @@ def ratio():
     return cx.Problem(cx.Minimize(x + y), [x / y >= 2, x <= 5])
 
 
+def floor_on_a_ratio():
+    w = cx.Variable(2, nonneg=True)
+    risk = cx.sqrt(cx.quad_form(w, np.array([[2.0, 1.0], [1.0, 2.0]])))
+    return cx.Problem(cx.Maximize(w[0]), [cx.sum(w) == 1, (w[0] + 3 * w[1]) / risk >= 0.5])
+
+
 @pytest.mark.parametrize(
     ("build", "optimum"),
     [
@@ -65,6 +71,7 @@ def ratio():
         (geometric, 35),
         (strict_limit, 1),
         (ratio, 0),
+        (floor_on_a_ratio, 1),
     ],
 )
 def test_proved_bounds_hold_the_optimum_as_written(build, optimum, tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from cvxegg.cli import main
 
-FORGED = Path(__file__).parent.parent / "samples" / "forged"
+FORGED = Path(__file__).parents[2] / "samples" / "forged"
 
 
 def checked(problem, folder, **how):

@@ -18,7 +18,7 @@ from cvxegg.solvers.proving.linear import prove_linear
 from cvxegg.solvers.running.settings import Settings
 from flint import fmpq
 
-from ..generators.planted import family_of, planted
+from ...generators.planted import family_of, planted
 
 INF = math.inf
 

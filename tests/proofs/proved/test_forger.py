@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 from cvxegg.proofs.check.proved import conic, leaves, linear
 
-from ..generators.forger import climb
-from ..generators.known_optima import CLOSED_FORMS
+from ...generators.forger import climb
+from ...generators.known_optima import CLOSED_FORMS
 
 
 def climbs_of(name, count):

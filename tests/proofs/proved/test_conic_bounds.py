@@ -21,7 +21,7 @@ from cvxegg.solvers.proving.conic import prove_conic
 from cvxegg.solvers.running.settings import Settings
 from flint import fmpq
 
-from ..generators.planted import family_of, planted
+from ...generators.planted import family_of, planted
 
 ROOT_2 = math.sqrt(2)
 THIRD = Fraction(1, 3)

@@ -31,6 +31,22 @@ def test_a_stored_sample_migrates_to_a_file_that_replays(path, tmp_path):
     assert (again.status, again.migrated) == (status, None)
 
 
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [
+        ("lp", 1 / 21),
+        ("qp", 1.5),
+        ("cones", 2**0.5 + 1),
+        ("geometric", 35),
+        ("milp", 7),
+        ("open", 1),
+    ],
+)
+def test_a_stored_sample_of_format_2_is_still_proved(name, optimum):
+    lower, upper = cx.check(SAMPLES / "format2" / f"{name}.json", strict=True).bounds
+    assert lower <= optimum <= upper
+
+
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("forged/*")), ids=lambda path: path.stem)
 def test_a_false_claim_does_not_migrate(path):
     with pytest.raises(cx.CertificateError, match="solving again gives"):

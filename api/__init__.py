@@ -3,22 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import sets
-from .modelling.functions import *  # noqa: F403
-from .modelling.functions import __all__ as _functions
-from .modelling.objectives import Maximize, Minimize
-from .released_modules import keep_importable as _keep_importable
-from .rules.declaring.atom import atom
-from .rules.declaring.sets import convex_set
-from .rules.library import default_rules
-from .rules.rewrites.identity import Rule
-from .rules.rewrites.identity import constant as is_constant
-from .terms import errors as error
-from .terms.errors import CertificateError, DCPError, ModelError, SolverError
-from .terms.expressions.constraint import Constraint
-from .terms.expressions.expression import Expression
-from .terms.expressions.leaves import Constant, Parameter, Variable
-from .wiring import connect as _connect
+from .importing import without_collecting as _without_collecting
+
+with _without_collecting():
+    from . import sets
+    from .modelling.functions import *  # noqa: F403
+    from .modelling.functions import __all__ as _functions
+    from .modelling.objectives import Maximize, Minimize
+    from .released_modules import keep_importable as _keep_importable
+    from .rules.declaring.atom import atom
+    from .rules.declaring.sets import convex_set
+    from .rules.library import default_rules
+    from .rules.rewrites.identity import Rule
+    from .rules.rewrites.identity import constant as is_constant
+    from .terms import errors as error
+    from .terms.errors import CertificateError, DCPError, ModelError, SolverError
+    from .terms.expressions.constraint import Constraint
+    from .terms.expressions.expression import Expression
+    from .terms.expressions.leaves import Constant, Parameter, Variable
+    from .wiring import connect as _connect
 
 if TYPE_CHECKING:
     from .bridge.problems import from_cvxpy, register_cvxpy
@@ -81,7 +84,8 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version(__name__)
     if name not in _ENGINE:
         raise AttributeError(f"module 'cvxegg' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(_ENGINE[name], __name__), name)
+    with _without_collecting():
+        globals()[name] = getattr(import_module(_ENGINE[name], __name__), name)
     return globals()[name]
 
 

@@ -12,7 +12,6 @@ from ..proofs.check.answers.answer import TOLERANCE, Gap, duality_gap, fault_in,
 from ..proofs.check.answers.cuts import fault_with_oracles
 from ..proofs.check.answers.systems import UNIT_ROUNDOFF, Systems
 from ..terms.errors import SolverError
-from . import integers
 from .attempt import Attempt, attempt
 from .backends.table import BACK_ENDS
 from .idle_rows import without_idle_rows
@@ -32,6 +31,8 @@ def solve(
     """An answer whose status is plain "optimal", "infeasible" or "unbounded" only if checked."""
     first = choose(program, solver)
     if first == "HIGHS" and program.integer.any():
+        from . import integers
+
         return integers.solve(program, settings, further_check, _subsolver)
     settled = _settled_without_solver(program, first)
     return settled or _Run(program, solver, settings, further_check).answer()

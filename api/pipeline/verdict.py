@@ -4,8 +4,6 @@ import html
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..proofs.check.forgiven import forgiven_in
-from ..proofs.check.matrix_claims import assumed_matrices, forgiven_matrices
 from ..rewrite.derive import Derivation
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.leaves import Variable
@@ -57,6 +55,9 @@ class Verdict:
 
 
 def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
+    from ..proofs.check.forgiven import forgiven_in
+    from ..proofs.check.matrix_claims import assumed_matrices, forgiven_matrices
+
     conditions = list(dict.fromkeys([*derivation.conditions, *further_conditions]))
     lines = ["valid: the model is convex"]
     if conditions:

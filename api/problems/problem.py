@@ -1,23 +1,22 @@
 """Problems: verify, compile, solve and certify."""
 
+from __future__ import annotations
+
 import math
 import time
 import warnings
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..canon.program import Program
 from ..modelling.objectives import Objective
 from ..pipeline.compiled import Compiled
-from ..pipeline.conflict import Diagnosis, conflict, runaway
 from ..pipeline.prover import Prover, values_of
 from ..pipeline.solution import Solution, SolverStats
 from ..pipeline.solving import check_open_set, solve_closure
 from ..pipeline.verdict import Verdict
-from ..proofs.certificate import Certificate
-from ..proofs.check.outside import assumptions, outside_items
 from ..proofs.format.model import Model
 from ..rewrite.derive import Derivation
 from ..rewrite.expand import conclusion
@@ -35,6 +34,10 @@ from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.term import PARAMETER, VARIABLE
 from .arguments import read_model, require_node_limit, require_time_limit, solver_options
 from .printing import as_latex, as_text
+
+if TYPE_CHECKING:
+    from ..pipeline.conflict import Diagnosis
+    from ..proofs.certificate import Certificate
 
 
 class Problem:
@@ -92,6 +95,8 @@ class Problem:
 
     def diagnose(self) -> Diagnosis:
         """After a solve: a small set of constraints that conflict, or the variables that run away."""
+        from ..pipeline.conflict import conflict, runaway
+
         solution = self._solution
         if solution and solution.answer.status.startswith("infeasible"):
             return conflict(solution, self._constraints)
@@ -141,6 +146,9 @@ class Problem:
     def _certificate(
         self, steps: list[Step], values: Values, program: Program | None
     ) -> Certificate:
+        from ..proofs.certificate import Certificate
+        from ..proofs.check.outside import assumptions, outside_items
+
         outside = outside_items(self._model, steps, self._prover.library)
         assumes, library = assumptions(outside), self._library()
         return Certificate(self._model, steps, values, program, assumes=assumes, _library=library)

@@ -23,6 +23,8 @@ _PRELUDE = """
 (ruleset congruence)
 (ruleset forget)
 (ruleset clear)
+"""
+_CLEARING_PRELUDE = """
 (rule ((= n (member e))) ((delete (member e))) :ruleset clear)
 (rule ((literal n e)) ((delete (literal n e))) :ruleset clear)
 """
@@ -39,16 +41,12 @@ def _plain(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", name)[:40]
 
 
-def _clearing(row: str) -> str:
-    return f" (rule ((= found ({row}))) ((delete ({row}))) :ruleset clear)"
-
-
 class EGraph:
     """Commands queue up, and go to egglog together at the next `run`."""
 
     def __init__(self, transcripts: list[list[str]] | None = None) -> None:
-
         self._queue = [_PRELUDE]
+        self._clearing = [_CLEARING_PRELUDE]  # rules that are loaded only if they come to be run
         self._transcript: list[str] | None = None
         if transcripts is not None:
             self._transcript = []
@@ -69,21 +67,25 @@ class EGraph:
 
     def clear(self) -> None:
         """Drop all nodes and facts, and keep the rules. It is far cheaper than push and pop."""
-        self._queue.append("(run clear 1)")
+        self._queue += [*self._clearing, "(run clear 1)"]
+        self._clearing = []
 
     def handle(self, value: Hashable) -> int:
         return self._handles.setdefault(value, len(self._handles))
 
-    def _declared(self, key: Hashable, label: str, declaration: str) -> str:
+    def _declared(self, key: Hashable, label: str, declaration: str, row: str = "") -> str:
+        """`row` matches the rows of a table that `clear` empties."""
         if key not in self._names:
             self._names[key] = f"{_plain(label)}_{len(self._names)}"
             self._queue.append(declaration.replace("NAME", self._names[key]))
+            if row := row.replace("NAME", self._names[key]):
+                self._clearing.append(
+                    f"(rule ((= found ({row}))) ((delete ({row}))) :ruleset clear)"
+                )
         return self._names[key]
 
     def _fact(self, fact: str) -> str:
-        return self._declared(
-            ("fact", fact), f"is-{fact}", "(relation NAME (Class))" + _clearing("NAME e")
-        )
+        return self._declared(("fact", fact), f"is-{fact}", "(relation NAME (Class))", "NAME e")
 
     def ruleset(self, key: Hashable) -> str:
         return self._declared(("ruleset", key), f"rules-{key}", "(ruleset NAME)")
@@ -93,7 +95,7 @@ class EGraph:
         columns = " Class" * op.arity
         table = f"(function NAME (Class i64{columns}) i64 :merge (min old new))"
         row = "NAME e at" + "".join(f" a{at}" for at in range(op.arity))
-        return self._declared(op, f"node-{op.name}", table + _clearing(row))
+        return self._declared(op, f"node-{op.name}", table, row)
 
     def _log(self, width: int) -> str:
         row = " ".join(f"n{column}" for column in range(width + 1))
@@ -116,8 +118,8 @@ class EGraph:
             f"""
             (constructor NAME (i64{" Class" * op.arity}) Class)
             (rule ((= n ({self._table(op)} e at{args})))
-                  ((union e (NAME at{args})) (set (member e) n)) :ruleset congruence)
-            {_clearing(f"NAME at{args}")}""",
+                  ((union e (NAME at{args})) (set (member e) n)) :ruleset congruence)""",
+            f"NAME at{args}",
         )
 
     def _add_rule(
@@ -202,13 +204,16 @@ class EGraph:
 
     def run(self, *schedule: str) -> Iterable[tuple[Any, list[int]]]:
         """Each rule that fired since the last run, with the nodes that it fired on."""
-        program = "\n".join([*self._queue, f"(run-schedule {' '.join(schedule)})"])
+        texts = [*self._queue, f"(run-schedule {' '.join(schedule)})"]
         self._queue = ["(run forget 1)"]
         if self._transcript is not None:
-            self._transcript.append(program)
+            self._transcript.append("\n".join(texts))
         with quietly():
             egglog = self._egglog
-            egglog.run_program(*egglog.parse_program(program))
+            # Each token's span holds a copy of the text that it came from, so texts are kept short.
+            egglog.run_program(
+                *(command for text in texts for command in egglog.parse_program(text))
+            )
             tables = egglog.freeze().functions
         for log in self._logs:
             for row in tables[log].rows:

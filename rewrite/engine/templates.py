@@ -7,24 +7,10 @@ model and between models.
 from dataclasses import dataclass
 
 from ...rules.library import Library
-from ...rules.ruleset import ITSELF, Clause
-from ...terms import operators as ops
+from ...rules.ruleset import ITSELF, NONEMPTY, Clause
 from ...terms.term import Operator
 from .egraph import EGraph
 
-# Nearly every model needs these rules, so they load with the e-graph; others load on first use.
-_IN_MOST_MODELS = (
-    ops.ADD,
-    ops.SUB,
-    ops.NEG,
-    ops.MUL,
-    ops.MATMUL,
-    ops.SUM,
-    ops.TAKE,
-    ops.LE,
-    ops.GE,
-    ops.EQ,
-)
 Facts = frozenset[str]
 Key = tuple[Operator, tuple[Facts, ...], Facts]
 _FIRST = ("constant", "affine")  # what follows from these is best shown by way of them
@@ -40,22 +26,26 @@ class Template:
 class Templates:
     def __init__(self, library: Library) -> None:
         self._library, self._egraph = library, EGraph(library.transcripts)
-        self._loaded: set[Operator | None] = set()
+        self._waiting: dict[Operator | None, list[Clause]] = {}
         self._classes: dict[Facts, int] = {}
         self.known: dict[Key, Template] = {}
-        for op in (None, *_IN_MOST_MODELS):
-            self._load(op)
+        self._load(None, ())
 
-    def _load(self, op: Operator | None) -> None:
-        if op not in self._loaded:
+    def _load(self, op: Operator | None, arguments: tuple[Facts, ...]) -> None:
+        """Loading a rule costs more than running it, so each waits for arguments that it fits."""
+        if op not in self._waiting:
             self._library.admit(op)
-            self._loaded.add(op)
-            for clause in self._library.clauses(op):
+            self._waiting[op] = list(self._library.clauses(op))
+        waiting, self._waiting[op] = self._waiting[op], []
+        for clause in waiting:
+            if _may_fire(clause, arguments):
                 self._egraph.add_clause(clause, op)
+            else:
+                self._waiting[op].append(clause)
 
     def saturate(self, key: Key) -> Template:
         (op, arguments, given), egraph = key, self._egraph
-        self._load(op)
+        self._load(op, arguments)
         node = egraph.new_node()
         egraph.add_node(node, op, 0, [self._class_with(facts) for facts in arguments])
         egraph.add_member(node)
@@ -76,6 +66,11 @@ class Templates:
             for fact in facts:
                 self._egraph.add_fact(fact, self._classes[facts])
         return self._classes[facts]
+
+
+def _may_fire(clause: Clause, arguments: tuple[Facts, ...]) -> bool:
+    needs = [*clause.premises, *((NONEMPTY, at) for at in clause.nonempty)]
+    return all(at == ITSELF or fact in arguments[at] for fact, at in needs)
 
 
 def _reasons(fired: list[Clause], given: Facts) -> dict[str, Clause]:

@@ -7,7 +7,6 @@ so it stays semidefinite whatever its rank.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ...proofs.check.answers.curved import Run, moved_in, sizes_in_cones
 from ...proofs.check.answers.systems import UNIT_ROUNDOFF, System
@@ -66,6 +65,8 @@ def _step(G: Array, wanted: Array, move: Move) -> Array:
         values, vectors = np.linalg.eigh(jacobian @ jacobian.T)
         damping = _DAMPING * largest + 8 * UNIT_ROUNDOFF * values[-1]
         return move(vectors @ (wanted @ vectors / (np.abs(values) + damping)) @ jacobian)
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
     operator = LinearOperator(
         G.shape, lambda u: G @ move(u), lambda w: move(transposed @ w), dtype=float
     )

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import cg
 
 from ...canon.program import Program
 from ...proofs.check.answers.curved import cone_of_each_row, curved_runs
@@ -214,6 +213,8 @@ class _Fit:
                 size
             )
             jacobi = sp.diags_array(1 / normal.diagonal())
+            from scipy.sparse.linalg import cg
+
             self._unknowns, _ = cg(normal, right, self._unknowns, rtol=1e-5, maxiter=150, M=jacobi)
         return logs + design @ self._unknowns
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import qdldl
-import scipy.linalg
 import scipy.sparse as sp
 
 from ...terms.table import Array
@@ -13,6 +12,7 @@ _REGULARISATION = 1e-11
 _MOST_REFINEMENTS = 12
 _DENSE_SIZE = 150  # up to this side, and from this density, LAPACK is the faster
 _DENSE_SHARE = 0.1
+_TINY_SIZE = 100  # factoring again for each right side then costs less than importing scipy.linalg
 
 
 def solve_saddle_point(
@@ -45,8 +45,7 @@ def _factored(H: sp.csr_array, G: sp.csr_array, softness: Array) -> Callable[[Ar
         rows = G.toarray()
         matrix = np.block([[H.toarray(), rows.T], [rows, np.zeros((height, height))]])
         matrix[np.diag_indices(side)] += diagonal
-        lu, pivots, _ = scipy.linalg.lapack.dgetrf(matrix, overwrite_a=True)
-        return lambda right: scipy.linalg.lapack.dgetrs(lu, pivots, right)[0]
+        return _dense_solver(matrix)
     upper, below = sp.triu(H, format="coo"), G.tocoo()
     rows = np.concatenate([upper.row, below.col, np.arange(side)])
     columns = np.concatenate([upper.col, below.row + width, np.arange(side)])
@@ -56,6 +55,21 @@ def _factored(H: sp.csr_array, G: sp.csr_array, softness: Array) -> Callable[[Ar
     except (RuntimeError, ValueError):  # a pivot cancelled to zero
         return np.zeros_like
     return factors.solve
+
+
+def _dense_solver(matrix: Array) -> Callable[[Array], Array]:
+    def anew(right: Array) -> Array:
+        try:
+            return np.linalg.solve(matrix, right)
+        except np.linalg.LinAlgError:
+            return np.full(right.size, np.nan)
+
+    if len(matrix) <= _TINY_SIZE:
+        return anew
+    from scipy.linalg import lapack
+
+    lu, pivots, _ = lapack.dgetrf(matrix, overwrite_a=True)
+    return lambda right: lapack.dgetrs(lu, pivots, right)[0]
 
 
 def scaled(matrix: sp.csr_array, rows: Array, columns: Array) -> sp.csr_array:

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ....canon.program import Cones, Program
 from ....rules.declaring.cones import (
@@ -72,6 +71,8 @@ def _shared(rows: sp.csr_array, lent: Array) -> Array:
     np.maximum.at(in_row, entries.row, entries.data)
     np.maximum.at(in_column, entries.col, entries.data / in_row[entries.row])
     links = sp.coo_array((entries.data, (entries.row + width, entries.col)), (width + height,) * 2)
+    from scipy.sparse.csgraph import connected_components
+
     count, part = connected_components(links, directed=False)
     farthest = np.zeros(count)
     np.maximum.at(farthest, part[entries.col], lent[entries.row] / in_row[entries.row])

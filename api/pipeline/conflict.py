@@ -7,9 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..rules.rewrites.step import in_order
-from ..solvers import driver
-from ..solvers.running.settings import Settings
-from ..terms.errors import SolverError
+from ..solvers.further import FurtherSolves
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import owners
 from ..terms.expressions.leaves import Variable
@@ -54,24 +52,26 @@ def runaway(solution: Solution) -> Diagnosis:
     return Diagnosis((), tuple(variables), tuple(lines))
 
 
-def conflict(solution: Solution, constraints: Sequence[Constraint]) -> Diagnosis:
+def conflict(
+    solution: Solution, constraints: Sequence[Constraint], further: FurtherSolves
+) -> Diagnosis:
     """Start from the constraints that the Farkas ray uses, and drop those that are not needed."""
     rows, ray = solution.rows_of_constraints(), solution.answer.y
     kept = sorted(rows)
     if ray is not None:
         used = [at for at in kept if np.any(np.abs(ray[rows[at]]) > 1e-9 * np.abs(ray).max())]
-        kept = used if _still_infeasible(solution, rows, used) else kept
+        kept = used if _still_infeasible(solution, further, rows, used) else kept
     chunk, trials = max(len(kept) // 2, 1), 0
     while chunk and trials < _MOST_TRIALS:
         start = 0
         while start < len(kept) and trials < _MOST_TRIALS:
             fewer, trials = kept[:start] + kept[start + chunk :], trials + 1
-            if _still_infeasible(solution, rows, fewer):
+            if _still_infeasible(solution, further, rows, fewer):
                 kept = fewer
             else:
                 start += chunk
         chunk //= 2
-    kept = sorted({*kept, *_bounds_relied_on(solution, rows, kept, constraints)})
+    kept = sorted({*kept, *_bounds_relied_on(solution, further, rows, kept, constraints)})
     implicit = "the variables' attributes and the functions' domains"
     heading = f"these constraints conflict, given {implicit}" if kept else f"{implicit} conflict"
     lines = (
@@ -81,22 +81,25 @@ def conflict(solution: Solution, constraints: Sequence[Constraint]) -> Diagnosis
     return Diagnosis(tuple(constraints[at] for at in kept), (), lines)
 
 
-def _still_infeasible(solution: Solution, rows: dict[int, Array], kept: list[int]) -> bool:
+def _still_infeasible(
+    solution: Solution, further: FurtherSolves, rows: dict[int, Array], kept: list[int]
+) -> bool:
     program = solution.program
     standing = np.ones(program.b.size, dtype=bool)
     for at in rows.keys() - set(kept):
         standing[rows[at]] = False  # a row of zeros lies in every cone
     A = sp.csr_array(sp.diags_array(standing.astype(float)) @ program.A)
     relaxed = replace(program, A=A, b=np.where(standing, program.b, 0.0), c=0 * program.c, P=None)
-    try:
-        solver = None if relaxed.cone_class == "lp" else "CLARABEL"
-        return driver.solve(relaxed, solver, Settings()).status == "infeasible"
-    except SolverError:
-        return False
+    found = further.solve(relaxed, None if relaxed.cone_class == "lp" else "CLARABEL")
+    return found is not None and found.status == "infeasible"
 
 
 def _bounds_relied_on(
-    solution: Solution, rows: dict[int, Array], kept: list[int], constraints: Sequence[Constraint]
+    solution: Solution,
+    further: FurtherSolves,
+    rows: dict[int, Array],
+    kept: list[int],
+    constraints: Sequence[Constraint],
 ) -> list[int]:
     """A statement that was rewritten under some bounds may not conflict without them."""
     derivation = solution.derivation
@@ -106,7 +109,7 @@ def _bounds_relied_on(
     accounts = [account for group, account in groups if not stating.isdisjoint(group)]
     owned = np.concatenate([np.zeros(0, dtype=int), *rows.values()])
     of_graphs = np.setdiff1d(np.arange(solution.program.b.size), owned)
-    if not _still_infeasible(solution, {**rows, -1: of_graphs}, kept):
+    if not _still_infeasible(solution, further, {**rows, -1: of_graphs}, kept):
         accounts += derivation.accounts[:first]  # the objective's domain may play a part
     steps = in_order(accounts)
     bounded = set(symbols(step.terms[0] for step in steps if step.rule.startswith("range")))

@@ -11,9 +11,7 @@ import numpy as np
 from ..canon.duals import BINDS, binding_domains
 from ..canon.program import Program
 from ..rewrite.derive import Derivation
-from ..solvers import driver
-from ..solvers.running.settings import Settings
-from ..terms.errors import SolverError
+from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import Values
 from ..terms.evaluation.linear import Layout, LinearForm
 from ..terms.table import Array
@@ -29,7 +27,9 @@ def binding_columns(derivation: Derivation, point: Values, layout: Layout) -> Ar
     return np.concatenate(columns)
 
 
-def unshared(program: Program, x: Array, y: Array, rows: Array, columns: Array) -> Array:
+def unshared(
+    program: Program, x: Array, y: Array, rows: Array, columns: Array, further: FurtherSolves
+) -> Array:
     """The duals `y`, with those of the inequalities among `rows` that bind in `columns` mended.
     They are NaN if the limit from within is not plain."""
     cones, sizes = program.cones, abs(program.A)
@@ -43,11 +43,10 @@ def unshared(program: Program, x: Array, y: Array, rows: Array, columns: Array) 
     for multiple in (1, 2):
         b = program.b.copy()
         b[rows] -= multiple * step
-        try:
-            answer = driver.solve(replace(program, b=b), None, Settings())
-        except SolverError:
+        answer = further.solve(replace(program, b=b))
+        if answer is None or answer.status != "optimal" or answer.y is None:
             break
-        found += [answer.y[rows]] if answer.status == "optimal" and answer.y is not None else []
+        found.append(answer.y[rows])
     mended[rows] = np.nan
     if len(found) == 2:
         near, far = found

@@ -11,6 +11,7 @@ from ..canon.program import Answer, Program
 from ..proofs.changes.chain import Multipliers
 from ..rules.declaring.sets import MEMBER
 from ..rules.rewrites.step import Step
+from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import Values
 from ..terms.expressions.constraint import Constraint
 from ..terms.operators import COMPARISONS
@@ -40,7 +41,7 @@ class Solution:
         self._translation = compiled.translation
         self.outcome = self._translation.outcome(program, answer)
 
-    def publish(self, constraints: Sequence[Constraint]) -> None:
+    def publish(self, constraints: Sequence[Constraint], further: FurtherSolves) -> None:
         """Set the variables' values and the constraints' multipliers."""
         point, answer = self.outcome.point, self.answer
         for variable in self.derivation.written.variables:
@@ -53,7 +54,10 @@ class Solution:
                 stacklevel=4,
             )
         elif point is not None and answer.y is not None:
-            self._publish_duals(constraints, self._translation.unpack(answer.x), answer.y)
+            solved, y = self._translation.unpack(answer.x), answer.y
+            if any(step.claim == "replaces" for step in self.derivation.accounts):
+                y = self._unshared(solved, y, further)
+            self._publish_duals(constraints, solved, y)
 
     def direction(self) -> Values:
         """Nonzero in the entries that move along the ray of an unbounded answer."""
@@ -87,7 +91,7 @@ class Solution:
                 written[position] = np.concatenate(parts)
         return written
 
-    def _unshared(self, point: Values, y: Array) -> Array:
+    def _unshared(self, point: Values, y: Array, further: FurtherSolves) -> Array:
         columns = binding_columns(self.derivation, point, self._assembly.layout)
         bounds = [
             np.arange(stretches[0].start, stretches[0].stop)
@@ -96,7 +100,7 @@ class Solution:
         ]
         if not bounds:
             return y
-        return unshared(self.program, self.answer.x, y, np.concatenate(bounds), columns)
+        return unshared(self.program, self.answer.x, y, np.concatenate(bounds), columns, further)
 
     def _publish_duals(self, constraints: Sequence[Constraint], point: Values, y: Array) -> None:
         found = self.derivation.changes.multipliers(self._multipliers(point, y), point)
@@ -111,8 +115,6 @@ class Solution:
         """Of the constraints that the changes lead to."""
         found: Multipliers = {}
         library, scale = self.derivation.analysis.library, np.array(1.0)
-        if any(step.claim == "replaces" for step in self.derivation.accounts):
-            y = self._unshared(point, y)
         if self.derivation.reading.model.objective is not None:
             with np.errstate(all="ignore"):
                 scale = 1 / duals.rate(self.derivation.accounts[0], point, library)

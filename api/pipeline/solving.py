@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..canon.program import Answer, Program
 from ..solvers import driver
+from ..solvers.further import FurtherSolves
 from ..solvers.running.deadline import Deadline
 from ..solvers.running.settings import Settings
 from ..terms.errors import SolverError
@@ -68,13 +69,13 @@ def _solved(
     return Solution(compiled, program, answer)
 
 
-def check_open_set(compiled: Compiled, closure: Solution, deadline: float) -> Solution:
+def check_open_set(compiled: Compiled, closure: Solution, further: FurtherSolves) -> Solution:
     """The answer stands only if the strict inequalities and divisors leave some point feasible."""
     program, answer = closure.program, closure.answer
     is_feasible = answer.status.startswith(("optimal", "unbounded")) and answer.x is not None
     if not (is_feasible and compiled.open_set.conditions):
         return closure
-    search = WitnessSearch(compiled.open_set, program, deadline)
+    search = WitnessSearch(compiled.open_set, program, further)
     found = _for_open_set(compiled, program, answer, search)
     return Solution(compiled, program, replace(found, seconds=answer.seconds + search.seconds))
 

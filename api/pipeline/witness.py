@@ -1,19 +1,17 @@
 """Seek a point at which a problem's open conditions hold strictly, or a proof that none does."""
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..canon.program import Answer, Cones, Program
 from ..proofs.check.answers.open_set import OpenSet
-from ..solvers import driver
-from ..solvers.running.settings import Settings
-from ..terms.errors import SolverError
+from ..solvers.further import FurtherSolves
 from ..terms.table import Array
 
 _INTEGER_MARGIN = 1e-4  # of a strict row's terms; well above a MILP solver's tolerance
@@ -23,8 +21,8 @@ _LARGEST_DENOMINATOR = 10**6
 class WitnessSearch:
     """Nothing here is trusted: `OpenSet` tests whatever is found."""
 
-    def __init__(self, open_set: OpenSet, program: Program, deadline: float) -> None:
-        self._open_set, self._program, self._deadline = open_set, program, deadline
+    def __init__(self, open_set: OpenSet, program: Program, further: FurtherSolves) -> None:
+        self._open_set, self._program, self._further = open_set, program, further
         self.seconds = 0.0  # within solvers
         self.found_no_room = False  # whether the solvers saw no margin at all
 
@@ -45,9 +43,11 @@ class WitnessSearch:
 
     def _candidates(self, x: Array) -> Iterator[Array]:
         fixed = _with_integers_of(x, self._program)
-        searches = [self._centre, self._widest]
+        searches: list[Callable[[Program, Array], Array | None]] = [self._centre, self._widest]
         if fixed.cone_class in ("lp", "qp"):
             searches.reverse()
+        if self._further.named not in (None, "CLARABEL"):  # whose points may all lie on the edge
+            searches.append(partial(self._centre, insists=True))
         points = []
         for search in searches:
             if (point := search(fixed, x)) is not None:
@@ -56,10 +56,10 @@ class WitnessSearch:
         if points:  # a divisor may vanish at the very centre
             yield np.where(self._program.integer, x, np.mean([x, *points], axis=0))
 
-    def _centre(self, program: Program, _: Array) -> Array | None:
+    def _centre(self, program: Program, _: Array, insists: bool = False) -> Array | None:
         """With no objective, an interior-point method ends well within the feasible set."""
         level = replace(program, c=np.zeros_like(program.c), P=None, offset=0.0)
-        found = self._optimum(level, "CLARABEL")
+        found = self._optimum(level, "CLARABEL", insists)
         return found and found.x
 
     def _widest(self, program: Program, x: Array) -> Array | None:
@@ -120,17 +120,15 @@ class WitnessSearch:
             found = self._optimum(_with_integers_of(found.x, program), None)
         return found and self.witnessed(replace(answer, x=found.x))
 
-    def _optimum(self, program: Program, solver: str | None) -> Answer | None:
-        left = self._deadline - time.monotonic()
-        if left <= 0:
-            return None
+    def _optimum(
+        self, program: Program, solver: str | None, insists: bool = False
+    ) -> Answer | None:
         if program.oracles or program.integer.any():
             solver = None
         elif program.cone_class != "lp":
             solver = "CLARABEL"
-        try:
-            found = driver.solve(program, solver, Settings(left if math.isfinite(left) else None))
-        except SolverError:
+        found = (self._further.solve_by if insists else self._further.solve)(program, solver)
+        if found is None:
             return None
         self.seconds += found.seconds
         return found if found.status.startswith("optimal") else None

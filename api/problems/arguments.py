@@ -1,7 +1,7 @@
 """Check what users pass to `Problem` and to `solve`, and put it into one form."""
 
-from collections.abc import Iterable
-from numbers import Integral
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,17 @@ def read_model(
 
 
 def solver_options(keywords: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of `solve`, less CVXPY's own flags."""
+    """The keywords of `solve`, less CVXPY's own flags, and with `highs_options` unpacked."""
     for flag, reason in _CVXPY_FLAGS.items():
         if keywords.get(flag) and reason:
             raise ModelError(f"{flag}=True is not supported: {reason}")
-    return {name: value for name, value in keywords.items() if name not in _CVXPY_FLAGS}
+    options = {name: value for name, value in keywords.items() if name not in _CVXPY_FLAGS}
+    nested = options.pop("highs_options", None) or {}
+    if not isinstance(nested, Mapping) or not all(isinstance(name, str) for name in nested):
+        raise ModelError("highs_options must be a dictionary of HiGHS's options by name")
+    for name in options.keys() & nested.keys():
+        raise ModelError(f"{name} is given both as a keyword and in highs_options")
+    return {**options, **nested}
 
 
 def require_node_limit(node_limit: object, prove: bool) -> None:
@@ -51,9 +57,13 @@ def require_node_limit(node_limit: object, prove: bool) -> None:
         raise ModelError("node_limit bounds the tree that prove=True builds; pass that too")
 
 
-def require_time_limit(seconds: float | None) -> None:
-    if seconds is not None and not seconds > 0:
+def read_time_limit(seconds: Any) -> float | None:
+    """None if there is no limit."""
+    if seconds is None:
+        return None
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not float(seconds) > 0:
         raise ModelError("time_limit must be a positive number of seconds")
+    return float(seconds) if float(seconds) < np.inf else None
 
 
 def _as_list(given: Iterable[Any] | None) -> list[Any]:

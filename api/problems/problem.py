@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 import warnings
 from collections.abc import Iterable
 from functools import partial
@@ -25,6 +23,7 @@ from ..rules.library import Library, default_rules
 from ..rules.rewrites.step import Step, in_order
 from ..solvers import driver
 from ..solvers.backends.table import BACK_ENDS
+from ..solvers.further import FurtherSolves
 from ..solvers.running.settings import Settings
 from ..terms.errors import ModelError
 from ..terms.evaluation.evaluate import Values
@@ -32,7 +31,7 @@ from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import owners
 from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.term import PARAMETER, VARIABLE
-from .arguments import read_model, require_node_limit, require_time_limit, solver_options
+from .arguments import read_model, read_time_limit, require_node_limit, solver_options
 from .printing import as_latex, as_text
 
 if TYPE_CHECKING:
@@ -63,6 +62,7 @@ class Problem:
         self._stand_ins: dict[Parameter, int] = {}  # sizes that a model file's data left open
         self._compiled: Compiled | None = None
         self._solution: Solution | None = None
+        self._further = FurtherSolves(None, None)  # as the last solve asked
         self._status: str | None = None
         self._value: float | None = None
         self.solver_stats: SolverStats | None = None
@@ -99,7 +99,7 @@ class Problem:
 
         solution = self._solution
         if solution and solution.answer.status.startswith("infeasible"):
-            return conflict(solution, self._constraints)
+            return conflict(solution, self._constraints, self._further.afresh())
         if solution and solution.answer.ray is not None and solution.outcome.point is None:
             return runaway(solution)
         raise ModelError(f"there is nothing to diagnose: the status is {self.status}")
@@ -191,16 +191,16 @@ class Problem:
         Other keywords are options of the first solver.
         """
         options = solver_options(options)
-        require_time_limit(time_limit)
+        time_limit = read_time_limit(time_limit)
         previous = self._solution.answer if self._solution else None
-        settings = Settings(time_limit, verbose, warm_start, previous, options)
+        settings = Settings(time_limit, bool(verbose), warm_start, previous, options)
 
         derivation = self._derive()
         compiled = self._expand(derivation)
         program = compiled.program()  # assembled for the parameters' current values
-        deadline = time.monotonic() + (time_limit or math.inf)
+        self._further = FurtherSolves(solver, time_limit)
         closure = solve_closure(compiled, program, solver, settings)
-        solution = check_open_set(compiled, closure, deadline)
+        solution = check_open_set(compiled, closure, self._further)
         self._report(solution)
         return self.value
 
@@ -210,7 +210,7 @@ class Problem:
             answer.solver, answer.seconds, answer.iterations, tuple(answer.notes), answer.gap
         )
         self._status, self._value = solution.outcome.status, solution.outcome.value
-        solution.publish(self._constraints)
+        solution.publish(self._constraints, self._further)
         if answer.status.endswith("_inaccurate"):
             warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=3)
 

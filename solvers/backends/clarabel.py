@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from ...canon.program import Answer, Cones, Program
 from ...terms.errors import SolverError
 from ...terms.table import Array
+from ..running.forks import has_lost_clarabels_threads
 from ..running.interrupts import stoppable
 from ..running.settings import Settings
 
@@ -31,8 +32,12 @@ def solve(program: Program, settings: Settings) -> Answer:
     }.items():
         try:
             setattr(chosen, name, value)
-        except (AttributeError, TypeError):
+        except (AttributeError, TypeError, ValueError, OverflowError):
             raise SolverError(f"Clarabel does not take the option {name}={value!r}") from None
+    if has_lost_clarabels_threads():
+        chosen.max_threads = 1
+    if settings.options:
+        _require_valid(chosen, settings)
     order, width = _row_order(rows.cones, rows.b.size), rows.c.size
     P = sp.csc_array((width, width)) if rows.P is None else sp.triu(rows.P, format="csc")
     A = rows.A.tocsr()[order].tocsc() if rows.cones.psd else rows.A
@@ -55,6 +60,19 @@ def solve(program: Program, settings: Settings) -> Answer:
         answer.y = program.without_duals_of_bounds(y)
         answer.x = None if status == "infeasible" else np.array(result.x)
     return answer
+
+
+def _require_valid(chosen: object, settings: Settings) -> None:
+    """Clarabel looks at the values only as it sets up a problem, so it is given a trivial one."""
+    one = sp.csc_array(np.ones((1, 1)))
+    try:
+        clarabel.DefaultSolver(one, np.ones(1), one, np.ones(1), [clarabel.ZeroConeT(1)], chosen)
+    except BaseException as error:
+        if type(error) is not Exception and type(error).__name__ != "PanicException":
+            raise
+        raise SolverError(
+            f"Clarabel does not take the options {settings.options}: {error}"
+        ) from None
 
 
 def _cones(cones: Cones) -> list[object]:

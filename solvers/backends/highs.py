@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,16 @@ from ..running.interrupts import stoppable
 from ..running.settings import Settings
 
 _STATUS = highspy.HighsModelStatus
-_LIMITS = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+_LIMITS = (
+    _STATUS.kTimeLimit,
+    _STATUS.kIterationLimit,
+    _STATUS.kSolutionLimit,
+    _STATUS.kObjectiveTarget,
+    _STATUS.kInterrupt,
+)
+_INTERRUPTS = [
+    kind for name, kind in highspy.cb.HighsCallbackType.__members__.items() if "Interrupt" in name
+]
 _SMALLEST_KEPT = 1e-12
 _DEFAULTS = {
     "mip_rel_gap": 1e-9,
@@ -36,7 +46,8 @@ def solve(program: Program, settings: Settings) -> Answer:
     status, whole = _run(highs, settings), bool(program.integer.any())
     seconds = highs.getRunTime() - start
     info, solution = highs.getInfo(), highs.getSolution()
-    iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+    methods = "simplex", "ipm", "qp", "pdlp"
+    iterations = sum(max(getattr(info, f"{method}_iteration_count"), 0) for method in methods)
     answer = Answer("failed", "HIGHS", iterations=iterations, seconds=seconds)
     if status == _STATUS.kOptimal:
         program.memo["HIGHS"] = highs, (settings.options, settings.verbose)
@@ -71,7 +82,7 @@ def solve_integers(program: Program, settings: Settings) -> tuple[Answer, float]
         answer.status = "infeasible"
     elif status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
         answer.status = "unbounded"
-    elif status in (_STATUS.kOptimal, _STATUS.kObjectiveTarget, *_LIMITS):
+    elif status in (_STATUS.kOptimal, *_LIMITS):
         answer.status = "optimal" if status == _STATUS.kOptimal else "limit"
         if info.primal_solution_status != highspy.kSolutionStatusNone:
             answer.x = np.array(highs.getSolution().col_value)
@@ -113,13 +124,15 @@ def as_file(
 def _run(highs: Any, settings: Settings) -> Any:
     if "threads" in settings.options:
         highspy.Highs.resetGlobalScheduler(True)  # or a new number of threads breaks the solve
-    events = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
     with stoppable() as stopped:
-        for event in events:
-            event.subscribe(lambda progress: stopped() and progress.interrupt())
+
+        def poll(_kind: Any, _message: str, _progress: Any, reply: Any, _data: Any) -> None:
+            reply.user_interrupt = stopped()
+
+        highs.setCallback(poll, None)
+        for kind in _INTERRUPTS:
+            highs.startCallback(kind)
         highs.run()
-        for event in events:
-            event.clear()
     return highs.getModelStatus()
 
 
@@ -147,7 +160,8 @@ def _configured(settings: Settings) -> Any:
     limit = {} if settings.time_limit is None else {"time_limit": float(settings.time_limit)}
     highs.setOptionValue("output_flag", False)
     for name, value in {**_DEFAULTS, **limit, **settings.options}.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+        is_plain = isinstance(value, str | Real | np.bool_)
+        if not is_plain or highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise SolverError(f"HiGHS does not take the option {name}={value!r}")
     highs.setOptionValue("output_flag", settings.verbose)
     return highs

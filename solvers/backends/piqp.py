@@ -34,6 +34,8 @@ def solve(program: Program, settings: Settings) -> Answer:
     bounds = np.array(program.lower), np.array(program.upper)
     solver.setup(P, program.c, equalities, program.b[:zero], inequalities, floors, limits, *bounds)
     ended, result = solver.solve(), solver.result
+    if ended.name == "PIQP_INVALID_SETTINGS":
+        raise SolverError(f"PIQP does not take the options {settings.options}")
     answer = Answer(_STATUS.get(ended.name, "failed"), "PIQP", iterations=result.info.iter)
     answer.seconds = time.perf_counter() - start
     if "INFEASIBLE" in ended.name:

@@ -1,6 +1,7 @@
 """SCS, for quadratic and cone programs."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import scs
 
 from ...canon.program import Answer, Program
 from ...terms.errors import SolverError
+from ..running.interrupts import pass_on_ctrl_c
 from ..running.settings import Settings
 
 # At its own default of 1e-4, SCS calls answers solved that are wrong in the third digit.
@@ -40,6 +42,16 @@ def _solver(program: Program, options: dict[str, Any]) -> Any:
     return scs.SCS(data, cone, **options)
 
 
+def _takes(options: dict[str, Any]) -> bool:
+    """Whether SCS starts on a trivial program, which tells a bad option from bad data."""
+    data = {"A": sp.csc_matrix(np.ones((1, 1))), "b": np.ones(1), "c": np.ones(1)}
+    try:
+        scs.SCS(data, {"z": 1}, **options)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
 def solve(program: Program, settings: Settings) -> Answer:
     rows, options = (
         program.without_bounds,
@@ -57,8 +69,8 @@ def solve(program: Program, settings: Settings) -> Answer:
     else:
         try:
             solver = _solver(program, options)
-        except (TypeError, ValueError) as error:
-            if settings.options.keys() - {"max_iters"}:
+        except (TypeError, ValueError, OverflowError) as error:
+            if not _takes(options):
                 raise SolverError(
                     f"SCS does not take the options {settings.options}: {error}"
                 ) from None
@@ -73,7 +85,9 @@ def solve(program: Program, settings: Settings) -> Answer:
     seconds = time.perf_counter() - start
     code = result["info"]["status_val"]
     if code == _INTERRUPTED:
-        raise KeyboardInterrupt
+        pass_on_ctrl_c()
+        left = settings.time_limit and max(settings.time_limit - seconds, 1e-9)
+        return solve(program, replace(settings, time_limit=left))
     answer = Answer(
         _STATUS.get(code, "failed"), "SCS", iterations=result["info"]["iter"], seconds=seconds
     )

@@ -1,5 +1,6 @@
 """Let Ctrl-C, or any signal whose handler raises, stop a solver that runs outside Python."""
 
+import _signal  # type: ignore[import-not-found]
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -30,7 +31,8 @@ def stoppable() -> Iterator[Callable[[], bool]]:
 
     try:
         for number in _SIGNALS if _in_main_thread() else ():
-            if callable(handler := signal.getsignal(number)):
+            # `signal.getsignal` makes an enum of each result, which would slow every re-solve.
+            if callable(handler := _signal.getsignal(number)):
                 handlers[number] = handler
                 signal.signal(number, guarded)
         yield lambda: bool(raised)

@@ -11,6 +11,7 @@ from ..solvers.proving.gathering import gather, gather_near
 from .compiled import Compiled
 
 _REACHES = (1e-4, 1e-8)  # how far from a witness a proved point is sought, as shares of its size
+_REACH_FOR_SIGNS = 1e-2
 
 
 def proof_for(
@@ -30,15 +31,21 @@ def proof_for(
     if isinstance(exact, tuple) or open_set.is_shown_empty(compiled.program(), answer):
         return {}
     proof = gather(exact, answer, node_limit)
-    if not open_set.conditions or answer.x is None:
+    if not (open_set.conditions or bounding.signed_variables) or answer.x is None:
         return proof
     point = program_bounds(exact, proof).point
     if point is None or bounding.has_inner_point(point, proof):
         return proof
     witness = answer.x if answer.inside is None else answer.inside
-    for reach in _REACHES:
-        radius = reach * (np.abs(witness) + reach * np.abs(witness).max())
-        near = gather_near(exact, answer, witness, radius)
+    signs, columns = np.zeros(witness.size), compiled.translation.unpack(np.arange(witness.size))
+    for variable in bounding.signed_variables:
+        signs[columns[variable]] = 1.0 if variable.attr.strict == "positive" else -1.0
+    size = np.abs(witness).max() or 1.0
+    radii = [reach * (np.abs(witness) + reach * size) for reach in _REACHES]
+    if signs.any():  # the witness may be zero there, and the way in may move any entry
+        radii.append(np.full(witness.size, _REACH_FOR_SIGNS * size))
+    for radius in radii:
+        near = gather_near(exact, answer, witness, radius, signs)
         inside = {INSIDE + name: part for name, part in near.items()}
         if bounding.has_inner_point(point, inside):
             return proof | inside

@@ -12,11 +12,13 @@ from ...terms.intervals import Interval
 from ...terms.operators import TAKE
 from ...terms.printing.text import show
 from ...terms.symbol import Symbol
+from ...terms.table import Array
 from ...terms.term import VARIABLE, Term, leaf, make, symbols, walk
 from ..format.model import Model, Reading
 from .change import CLAIM, Change, Words
 
 _ROUNDING = 1e-14
+_ERROR_OF_LOG = 2  # in units of the last place
 
 
 class Logarithms(Change):
@@ -102,12 +104,21 @@ def can_take_logarithm(variable: Term, reading: Reading) -> bool:
 
 
 def logarithm_of(variable: Term) -> Term:
-    """A new variable, with the logarithms of this one's declared bounds."""
+    """A new variable, with the logarithms of this one's declared bounds. They are rounded outward,
+    since ranges take them at their word."""
     symbol = variable.attr
     with np.errstate(divide="ignore"):
         lower, upper = (np.log(np.maximum(bound, 0.0)) for bound in (symbol.lower, symbol.upper))
+    lower, upper = _outward(lower, -np.inf), _outward(upper, np.inf)
     name = None if symbol.name is None else f"log_{symbol.name}"
     return leaf(VARIABLE, Symbol(symbol.shape, name, lower, upper), symbol.shape)
+
+
+def _outward(logarithms: Array, side: float) -> Array:
+    moved = logarithms
+    for _ in range(_ERROR_OF_LOG):
+        moved = np.nextafter(moved, side)
+    return np.where(np.isinf(logarithms) | (logarithms == 0), logarithms, moved)[()]
 
 
 def is_logarithm(candidate: Term, variable: Term) -> bool:

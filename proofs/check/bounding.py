@@ -1,6 +1,7 @@
 """Bounds on the optimal value of the problem as written, from the evidence about its program."""
 
 import math
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,9 @@ from .computed.rounding import rounded_steps
 from .exact.enclosing import exact_program
 from .exact.program import ExactProgram
 from .exact.reasons import NotEnclosed
-from .matrix_claims import unproved_signs
+from .forgiven import forgiven_in
+from .matrix_claims import unproved_forms, unproved_signs
+from .premises import unproved_premises
 from .proved.bounds import Bounds, Box
 from .proved.combined import PARTS, program_bounds
 from .written_bounds import as_written
@@ -53,25 +56,38 @@ class Bounding:
             return Bounds(reasons=self.exact)
         found = program_bounds(self.exact, proof)
         if found.upper < math.inf and not self.has_inner_point(found.point, proof):
-            reason = "no point is proved to meet the strict inequalities and open domains"
+            reason = "no point is proved to meet the strict inequalities, signs and open domains"
             found = Bounds(found.lower, reasons=(*found.reasons, reason))
         return as_written(found, self.translation, self.reading)
 
     @cached_property
     def exact(self) -> ExactProgram | tuple[str, ...]:
         """The program with the problem's optimal value, or the reasons why none is known."""
-        doubts = (*rounded_steps(self.steps), *unproved_signs(self.steps))
+        rounded = rounded_steps(self.steps) or forgiven_in(self.steps)
+        doubts = (*rounded, *unproved_signs(self.steps), *self._doubts_of_ranges)
         if not doubts:
             try:
                 return exact_program(self.expansion, self.objective, self.translation.changes)
             except NotEnclosed as reason:
                 doubts = (str(reason),)
-        return tuple(f"no bounds, because {doubt}" for doubt in doubts)
+        return _because(doubts)
+
+    @cached_property
+    def _doubts_of_ranges(self) -> tuple[str, ...]:
+        """Why interval arithmetic on the problem as written may mislead."""
+        premises = unproved_premises(self.steps, self.translation.written)
+        return *premises, *unproved_forms(list(self.open_set.statements()))
+
+    @cached_property
+    def signed_variables(self) -> list[Term]:
+        """Those declared positive or negative, which the program allows to be zero."""
+        return [variable for variable in self.translation.columns if variable.attr.strict]
 
     def of_empty_set(self, answer: Answer) -> Bounds:
         """For an answer that shows the open set empty, by ranges or by multipliers of its rows."""
         if answer.strict is None:
-            return Bounds(lower=math.inf)
+            doubts = self._doubts_of_ranges
+            return Bounds(reasons=_because(doubts)) if doubts else Bounds(lower=math.inf)
         if isinstance(self.exact, tuple):
             return Bounds(reasons=self.exact)
         gaps = copy(self.expansion)
@@ -79,7 +95,7 @@ class Bounding:
         try:
             strict = exact_program(gaps, ops.ZERO, self.translation.changes)
         except NotEnclosed as reason:
-            return Bounds(reasons=(f"no bounds, because {reason}",))
+            return Bounds(reasons=_because([str(reason)]))
         rows = strict.middle.A, strict.middle.b
         are_exact = _is_unrounded(self.exact) and _is_unrounded(strict)
         if are_exact and contradict(answer, self.exact.middle, *rows):
@@ -88,7 +104,7 @@ class Bounding:
 
     def has_inner_point(self, point: Box | None, proof: Proof) -> bool:
         """Whether the open conditions leave a feasible point with the integers of `point`."""
-        if not self.open_set.conditions:
+        if not (self.open_set.conditions or self.signed_variables):
             return True
         assert point is not None and isinstance(self.exact, ExactProgram)
         if self._holds_strictly(point):
@@ -105,6 +121,9 @@ class Bounding:
     def _holds_strictly(self, box: Box) -> bool:
         translation = self.translation
         lower, upper = translation.unpack(box.lower), translation.unpack(box.upper)
+        for variable in self.signed_variables:
+            if not np.all(Interval(lower[variable], upper[variable]).has(variable.attr.strict)):
+                return False
         boxes = translation.changes.enclosures({v: Interval(lower[v], upper[v]) for v in lower})
         for condition in self.open_set.conditions:
             gap = range_within(_as_products(condition.gap), boxes)
@@ -122,6 +141,10 @@ def _as_products(gap: Term) -> Term:
             x, matrix = call.args
             products[call] = make(ops.MATMUL, (x, make(ops.MATMUL, (matrix, x))))
     return substitute([gap], products)[0]
+
+
+def _because(doubts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"no bounds, because {doubt}" for doubt in doubts)
 
 
 def _is_unrounded(exact: ExactProgram) -> bool:

@@ -18,7 +18,7 @@ def forgiven_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = 
     """One sentence for each matrix that passed the test only with its allowance for rounding."""
     return [
         f"the matrix of {show(call, 80, names)} is shown semidefinite only up to rounding"
-        for call, matrix in _forms(steps, (convex_quad_form, assumed_quad_form))
+        for call, matrix in _forms(_terms_of(steps), (convex_quad_form, assumed_quad_form))
         if matrix is not None and not is_proved_semidefinite(matrix) and has_factor(matrix)
     ]
 
@@ -32,17 +32,21 @@ def assumed_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = N
             if matrix is None
             else "though it fails the test"
         )
-        for call, matrix in _forms(steps, (assumed_quad_form,))
+        for call, matrix in _forms(_terms_of(steps), (assumed_quad_form,))
         if matrix is None or not has_factor(matrix)
     ]
 
 
 def unproved_signs(steps: Iterable[Step]) -> list[str]:
     """One sentence for each form whose sign is relied on, though its matrix may be indefinite."""
-    signs = [step for step in in_order(steps) if _claims_sign(step)]
+    return unproved_forms(_terms_of(step for step in in_order(steps) if _claims_sign(step)))
+
+
+def unproved_forms(terms: list[Term]) -> list[str]:
+    """The same for the forms in terms whose ranges are relied on."""
     return [
         f"the sign of {show(call, 80)} is used, but its matrix is not proved semidefinite"
-        for call, matrix in _forms(signs, (convex_quad_form, assumed_quad_form))
+        for call, matrix in _forms(terms, (convex_quad_form, assumed_quad_form))
         if matrix is None or not is_proved_semidefinite(matrix)
     ]
 
@@ -51,10 +55,14 @@ def _claims_sign(step: Step) -> bool:
     return step.claim in _SIGNS or step.claim.startswith((">=", "<="))
 
 
-def _forms(steps: Iterable[Step], atoms: tuple[Atom, ...]) -> Iterator[tuple[Term, Array | None]]:
+def _terms_of(steps: Iterable[Step]) -> list[Term]:
+    return [term for step in in_order(steps) for term in step.terms]
+
+
+def _forms(terms: list[Term], atoms: tuple[Atom, ...]) -> Iterator[tuple[Term, Array | None]]:
     """One call for each matrix of these atoms or their perspectives, with the matrix's value."""
     calls: dict[Term, Term] = {}
-    for term in walk([term for step in in_order(steps) for term in step.terms]):
+    for term in walk(terms):
         if isinstance(term.op, Atom) and _base(term.op) in atoms:
             calls.setdefault(term.args[-1], term)
     for matrix, call in calls.items():

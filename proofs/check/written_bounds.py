@@ -13,10 +13,11 @@ from ...rules.rewrites.step import Step
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import value_of
 from ...terms.expressions.leaves import Variable
-from ...terms.intervals import Interval
+from ...terms.intervals import EVERYTHING, Interval
 from ...terms.term import Term, make, substitute, symbols
 from ..format.model import Reading
 from .answers.outcome import Translation
+from .matrix_claims import unproved_forms
 from .proved.bounds import Bounds
 
 Ends = tuple[float, float]  # between which an objective's optimal value lies
@@ -64,7 +65,7 @@ def _before(
     if any(not symbol.fixed and symbol is not stand_in for symbol in symbols([before])):
         return None
     if after is stand_in:
-        known = reading.ranges_in_domain.interval(inner)
+        known = EVERYTHING if unproved_forms([inner]) else reading.ranges_in_domain.interval(inner)
         ends = max(ends[0], float(known.lower)), min(ends[1], float(known.upper))
     elif after.args != (stand_in,):
         return None

@@ -14,6 +14,8 @@ from .conic import prove_conic
 from .linear import prove_linear
 from .tree import DEFAULT_NODE_LIMIT, prove_tree
 
+_OFF_ZERO = 2.0**-10  # of the radius
+
 
 def gather(exact: ExactProgram, answer: Answer, node_limit: int | None = None) -> Proof:
     program = exact.middle
@@ -28,13 +30,18 @@ def gather(exact: ExactProgram, answer: Answer, node_limit: int | None = None) -
     return proof | prove_conic(exact, answer)
 
 
-def gather_near(exact: ExactProgram, answer: Answer, x: Array, radius: Array) -> Proof:
-    """Evidence of a feasible point within `radius` of `x`, with its integers."""
+def gather_near(
+    exact: ExactProgram, answer: Answer, x: Array, radius: Array, signs: Array
+) -> Proof:
+    """Evidence of a feasible point within `radius` of `x`, with its integers, and with the strict
+    sign of each entry of `signs` that is not zero."""
     program = exact.middle
     radius = np.where(program.integer, 0.0, radius)
     # A declared bound that was rounded gives way to one that is surely within it.
     lower = np.maximum(x - radius, program.lower + 2 * exact.radii.lower)
     upper = np.minimum(x + radius, program.upper - 2 * exact.radii.upper)
+    lower = np.where(signs > 0, np.maximum(lower, _OFF_ZERO * radius), lower)
+    upper = np.where(signs < 0, np.minimum(upper, -_OFF_ZERO * radius), upper)
     nothing, none = np.zeros(x.size), np.zeros(x.size, dtype=bool)
 
     def make_rational() -> RationalProgram | None:

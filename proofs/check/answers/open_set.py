@@ -62,11 +62,12 @@ class OpenSet:
     @cached_property
     def conditions(self) -> list[Condition]:
         """Those that the model's bounds do not already keep away from their edges."""
-        found = map(self._condition, dict.fromkeys(self._open_statements()))
+        found = map(self._condition, dict.fromkeys(self.statements()))
         near = (c for c in found if c.gap.size and not np.all(c.is_clear))
         return [condition for condition in near if not _is_always_positive(condition.gap)]
 
-    def _open_statements(self) -> Iterator[Term]:
+    def statements(self) -> Iterator[Term]:
+        """All the open conditions, with those that the model's bounds settle."""
         translation = self._translation
         written, models = translation.written.statements, translation.graph_models
         changes = translation.changes

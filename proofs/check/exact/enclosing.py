@@ -69,7 +69,8 @@ def _enclosed(expansion: Expansion, objective: Term, changes: Iterable[Change]) 
 def _radii_of_bounds(
     program: Program, columns: Columns, changes: Iterable[Change]
 ) -> tuple[Array, Array]:
-    """The declared bounds of a logarithm are the rounded logarithms of its variable's."""
+    """The declared bounds of a logarithm are the rounded logarithms of its variable's. Rewrites
+    may have relied on them, so they must leave no point out."""
     radii = np.zeros(columns.width), np.zeros(columns.width)
     of = partial(Precise.of, budget=Budget(np.inf))
     for step in (change.step for change in changes if isinstance(change, Logarithms)):
@@ -78,12 +79,14 @@ def _radii_of_bounds(
                 if np.isfinite(np.append(logarithm.attr.lower, logarithm.attr.upper)).any():
                     raise NotEnclosed("the bounds of a logarithm are rounded, and then changed")
                 continue
-            for side, radius in zip(("lower", "upper"), radii, strict=True):
+            for side, inward, radius in zip(("lower", "upper"), (1, -1), radii, strict=True):
                 declared = np.broadcast_to(getattr(variable.attr, side), variable.shape).ravel()
                 finite = (declared > 0) & np.isfinite(declared)
                 at = columns.of(logarithm)[finite]
                 stored, true = of(getattr(program, side)[at]), of(declared[finite])
                 error = true.like(entrywise(FORMULAS["log"], true.array)) - stored
+                if not all(inward * gap >= 0 for gap in error.array):
+                    raise NotEnclosed("a bound of a logarithm is rounded inward")
                 radius[at] = error.rounded().sizes()
     return radii
 

@@ -1,0 +1,83 @@
+"""Models on which a step that is true only up to rounding, or only of a closure, would prove a lie."""
+
+import math
+from fractions import Fraction
+
+import cvxegg as cx
+import mpmath
+import numpy as np
+import pytest
+from cvxegg.proofs.changes import logarithms
+
+NEARLY_SEMIDEFINITE = np.array([[1, 1], [1, 1 - 2.0**-52]])  # the form is negative at (1, -1)
+
+
+def checked(problem, folder, **how):
+    problem.solve()
+    problem.certificate(**how).save(folder / "c.json")
+    return cx.check(folder / "c.json", problem)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_declared_sign_that_no_point_has_gives_no_upper_bound(sign, tmp_path):
+    x, on = cx.Variable(pos=sign > 0, neg=sign < 0), cx.Variable(boolean=True)
+    for constraint, optimum in ((sign * x <= 0, math.inf), (sign * x <= on, 1)):
+        report = checked(cx.Problem(cx.Minimize(on), [constraint]), tmp_path, prove=True)
+        assert report.bounds[0] <= optimum <= report.bounds[1]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("total", [1e-3, 1, 1e6])
+@pytest.mark.parametrize("curved", [False, True])
+def test_an_optimum_on_the_edge_of_a_declared_sign_is_proved(sign, total, curved, tmp_path):
+    x = sign * cx.Variable(3, pos=sign > 0, neg=sign < 0)
+    cost = np.array([1, 2, 3]) @ x + (cx.norm(x[1:]) if curved else 0)
+    report = checked(cx.Problem(cx.Minimize(cost), [cx.sum(x) == total]), tmp_path, prove=True)
+    assert report.evidence == "proved", report.reasons
+    assert report.bounds[0] <= total <= report.bounds[1]
+
+
+def test_a_positive_variable_whose_best_value_is_zero_is_proved(tmp_path):
+    report = checked(cx.Problem(cx.Minimize(cx.Variable(pos=True))), tmp_path, prove=True)
+    assert (report.evidence, report.bounds) == ("proved", (0, 0))
+
+
+def test_an_indefinite_form_is_not_proved_never_negative(tmp_path):
+    form = cx.quad_form(cx.Variable(2), NEARLY_SEMIDEFINITE)
+    report = checked(cx.Problem(cx.Minimize(0), [form < 0]), tmp_path, prove=True)
+    assert report.bounds[0] <= 0
+
+
+@pytest.mark.parametrize("is_asserted", [False, True])
+def test_a_condition_that_holds_only_in_doubles_proves_nothing(is_asserted, tmp_path):
+    p, third, x = cx.Parameter(value=1.0), cx.Parameter(value=1 / 3), cx.Variable(bounds=[-1, 1])
+    weight = third - p / 3  # negative, though 0 in doubles
+    y = cx.Variable(bounds=[0, 1])
+    constraints = [weight * cx.abs(x) <= y, *([weight >= 0] if is_asserted else [])]
+    problem = cx.Problem(cx.Minimize(y), constraints)
+    assert Fraction(1 / 3) < Fraction(1, 3)
+    report = checked(problem, tmp_path, prove=True)
+    assert report.bounds == (-math.inf, math.inf)
+    assert "only up to rounding" in report.reasons[0]
+    third.value = 0.5
+    assert checked(problem, tmp_path, prove=True).evidence == "proved"
+
+
+def test_a_semidefinite_parameter_with_a_negative_diagonal_proves_nothing(tmp_path):
+    P, x = cx.Parameter((2, 2), PSD=True, value=np.diag([1, -1e-17])), cx.Variable(bounds=[1, 2])
+    report = checked(cx.Problem(cx.Minimize(cx.abs(P[1, 1] * x))), tmp_path, prove=True)
+    assert report.bounds[0] <= 1e-17 <= report.bounds[1]
+
+
+@pytest.mark.parametrize("low", [0.3, 7, 1e10])
+def test_the_bounds_of_a_logarithm_must_leave_no_point_out(low, tmp_path, monkeypatch):
+    def report():
+        x, y = cx.Variable(pos=True, bounds=[low, 3 * low]), cx.Variable(pos=True)
+        problem = cx.Problem(cx.Minimize(cx.log(x)), [x * y <= 5])
+        return checked(problem, tmp_path, prove=True)
+
+    lower, upper = report().bounds
+    assert -math.inf < lower <= mpmath.log(low) <= upper < math.inf
+    outward = logarithms._outward
+    monkeypatch.setattr(logarithms, "_outward", lambda ends, side: outward(ends, -side))
+    assert "rounded inward" in report().reasons[0]

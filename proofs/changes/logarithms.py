@@ -18,7 +18,6 @@ from ..format.model import Model, Reading
 from .change import CLAIM, Change, Words
 
 _ROUNDING = 1e-14
-_ERROR_OF_LOG = 2  # in units of the last place
 
 
 class Logarithms(Change):
@@ -115,10 +114,8 @@ def logarithm_of(variable: Term) -> Term:
 
 
 def _outward(logarithms: Array, side: float) -> Array:
-    moved = logarithms
-    for _ in range(_ERROR_OF_LOG):
-        moved = np.nextafter(moved, side)
-    return np.where(np.isinf(logarithms) | (logarithms == 0), logarithms, moved)[()]
+    is_exact = np.isinf(logarithms) | (logarithms == 0)
+    return np.asarray(np.where(is_exact, logarithms, np.nextafter(logarithms, side)))[()]
 
 
 def is_logarithm(candidate: Term, variable: Term) -> bool:

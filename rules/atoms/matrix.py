@@ -25,6 +25,7 @@ from .quadratic import sum_squares
 
 _SOLVER_ASYMMETRY = 1e-5  # relative to the largest entry, or to one
 _ROUNDING_ASYMMETRY = 1e-10
+_WORST_CONDITION = 1e12
 
 
 def _spectrum(matrices: Array) -> Array:
@@ -236,6 +237,17 @@ def matrix_frac(X: Any, P: Any) -> Expression:
 def tr_inv(X: Expression) -> Body:
     """The trace of the inverse of a symmetric positive definite matrix."""
     return fraction(np.eye(len(X)), X), []
+
+
+def _condition(A: Array) -> float:
+    """The condition number of a definite matrix; infinite where doubles cannot tell it."""
+    least, most = _spectrum(A)[[0, -1]]
+    return float(most / least) if least > most / _WORST_CONDITION else np.inf
+
+
+log_det.error_scale = lambda A: len(A) * _condition(A)
+fraction.error_scale = lambda X, P: _condition(P) * np.square(X).sum() / np.abs(_spectrum(P)[0])
+tr_inv.error_scale = lambda X: _condition(X) * float(_fraction(np.eye(len(X)), X))
 
 
 def _singular_values(A: Array) -> Array:

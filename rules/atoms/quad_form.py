@@ -163,6 +163,9 @@ def _objective_form(x: Expression, P: Expression) -> Body:
 
 convex_quad_form.graph("qp", only_if=has_factor)(_objective_form)
 assumed_quad_form.graph("qp", only_if=has_factor)(_objective_form)
+convex_quad_form.error_scale = assumed_quad_form.error_scale = lambda x, P: (
+    np.abs(x) @ (np.abs(P) @ np.abs(x))
+)
 convex_quad_form.keeps_sparse = assumed_quad_form.keeps_sparse = True
 
 

@@ -141,6 +141,11 @@ def increasing_dotsort(x: Expression, W: Array) -> Body:
     return signed_dotsort(x, W), []
 
 
+signed_dotsort.error_scale = increasing_dotsort.error_scale = lambda x, W: (
+    np.abs(x).max() * np.abs(W).sum()
+)
+
+
 def dotsort(X: Any, W: Any) -> Expression:
     """The inner product of the sorted entries of `X` and of the constant `W`, padded with zeros."""
     X, W = expression(X), expression(W)

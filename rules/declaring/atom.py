@@ -79,6 +79,9 @@ class Atom(Parameterised):
     """A function of the library. Calling it builds an expression. Make one with `atom`."""
 
     accurate = False
+    # From a whole atom's arguments, the size of which its rounding error is a share, where that
+    # may be far more than the sizes of the arguments and of the value.
+    error_scale: Callable[..., float] | None = None
     neutral: float | None = None
 
     def __init__(

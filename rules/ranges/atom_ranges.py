@@ -22,7 +22,9 @@ def atom_range(call: Term, args: list[Interval]) -> Interval:
     declared = _by_declaration(call, atom, args)
     varying = atom.arity - atom.parameters
     unsettled = any(np.any(bounds.lower != bounds.upper) for bounds in args[varying:])
-    if atom.kind == "whole" and all(a.op is DATA and a.size <= LARGEST_EXACT for a in call.args):
+    is_data = all(arg.op is DATA and arg.size <= LARGEST_EXACT for arg in call.args)
+    # A perspective's value may err by much more than its base's.
+    if atom.kind == "whole" and atom.base is atom and is_data:
         points = [dense(arg.attr.array) for arg in call.args]
         return declared.meet(
             Interval(_value_below(call, points, 1), -_value_below(call, points, -1))
@@ -93,6 +95,8 @@ def _value_below(call: Term, points: list[Array], sign: float) -> Array:
     if not atom.accurate:  # it may cancel, or lose everything to an overflow or underflow within
         sizes = [np.where(np.isfinite(point), np.abs(point), 0.0) for point in points]
         size = sum(sizes) if atom.kind == "entrywise" else sum(s.sum() for s in sizes)
+        if atom.error_scale:
+            size = size + atom.error_scale(*points)
         error = error + (np.inf if faults else _SLACK * size)
     bound = np.where(exact, sign * value, np.nextafter(signed - error, -np.inf))
     if atom.kind == "entrywise":

@@ -8,6 +8,10 @@ import mpmath
 import numpy as np
 import pytest
 from cvxegg.proofs.changes import logarithms
+from cvxegg.rules.atoms.matrix import fraction
+from cvxegg.rules.atoms.quad_form import convex_quad_form
+from cvxegg.rules.ranges.analysis import constant_range
+from scipy.linalg import hilbert
 
 NEARLY_SEMIDEFINITE = np.array([[1, 1], [1, 1 - 2.0**-52]])  # the form is negative at (1, -1)
 
@@ -81,3 +85,23 @@ def test_the_bounds_of_a_logarithm_must_leave_no_point_out(low, tmp_path, monkey
     outward = logarithms._outward
     monkeypatch.setattr(logarithms, "_outward", lambda ends, side: outward(ends, -side))
     assert "rounded inward" in report().reasons[0]
+
+
+@pytest.mark.parametrize("side", [1, 2, 5, 8, 11])
+def test_the_range_of_an_ill_conditioned_constant_holds_its_value(side):
+    A = hilbert(side)
+    v = 1e9 * np.linalg.eigh(A)[1][:, 0]
+    x, W = np.array([-1e9 - 0.1, 1e9 + 0.7]), 1e9 + np.array([0.3, 0.31]) / side
+    with mpmath.workdps(80):
+        M, u = mpmath.matrix(A.tolist()), mpmath.matrix(v.tolist())
+        inverse = M**-1
+        for constant, true in (
+            (cx.log_det(A), mpmath.log(mpmath.det(M))),
+            (cx.tr_inv(A), sum(inverse[i, i] for i in range(side))),
+            (fraction(v, A), (u.T * inverse * u)[0]),
+            (convex_quad_form(v, A), (u.T * M * u)[0]),
+            (cx.dotsort(x, W), mpmath.fdot(x, W)),
+        ):
+            found = constant_range(constant.term)
+            assert float(found.lower) <= true <= float(found.upper), constant.term.op.name
+            assert side > 5 or found.lower > 0 or found.upper < 0 or true == 0

@@ -1,5 +1,6 @@
 """Assemble the matrices of an expanded problem."""
 
+import math
 import operator
 from collections.abc import Iterator
 from functools import reduce
@@ -96,6 +97,7 @@ class Assembly:
         self._objective = _Part([objective], self._extended, scalar=True)
         self._picks: _Part | None = None  # what the squares and forms are of
         self._picks_may_move = objective.parametric and not objective.linear
+        self._has_parametric_form = False
         self._last: Program | None = None
 
     def program(self) -> Program:
@@ -110,14 +112,12 @@ class Assembly:
         )
         c, P = (
             self._costs()
-            if last is None or changed[2] or self._picks_may_move
+            if last is None or changed[2] or self._squares_have_moved()
             else (last.c, last.P)
         )
         offset = float(objective.offset[0])
-        if (
-            np.isnan(b).any()
-            or not np.isfinite(np.append(b[self._cones.zero + self._cones.nonneg :], offset)).all()
-        ):
+        curved = b[self._cones.zero + self._cones.nonneg :]
+        if np.isnan(b).any() or not (math.isfinite(offset) and np.isfinite(curved).all()):
             raise ModelError(_INFINITE)
 
         if last is not None and P is last.P and not any(changed[:2]):
@@ -130,6 +130,13 @@ class Assembly:
             )
             self._last = Program(c, offset, P, A, b, self._cones, *self._bounds(), self._oracles)
         return self._last
+
+    def _squares_have_moved(self) -> bool:
+        """Whether a parameter has changed what the squares and forms are of, or a form's matrix."""
+        if not self._picks_may_move or self._picks is None:
+            return False
+        with np.errstate(all="ignore"):
+            return self._picks.update() or self._has_parametric_form
 
     def weights_of_forms(self) -> dict[Term, float]:
         """For each matrix of a form in the last program, the most that a form of it is weighted."""
@@ -159,6 +166,7 @@ class Assembly:
         forms = [term for term in start if term.op is OBJECTIVE_FORM]
         if self._picks is None:
             self._picks = _Part([term.args[0] for term in squares + forms], self.layout)
+            self._has_parametric_form = any(form.args[1].parametric for form in forms)
         self._picks.update()
         picks, top = self._picks.matrix, sum(term.size for term in squares)
         if squares:

@@ -1,5 +1,6 @@
 """The multipliers of the constraints as written, from the duals of the program's rows."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -29,10 +30,14 @@ def multiplier(account: Step, dual: Array, scale: Array, point: Values, library:
     written = account.terms[0]
     if isinstance(written.op, Cone):
         dual, factor = dual.reshape(*written.shape, -1), scale
+    elif account.claim != "replaces":
+        dual, factor = dual.reshape(written.shape), scale
     else:
         dual = dual.reshape(written.shape)
         with np.errstate(all="ignore"):
             factor = rate(account, point, library) * scale
+    if not factor.ndim and math.isfinite(factor):
+        return np.asarray(dual * factor)
     idle = np.abs(dual) <= _NEGLIGIBLE * max(1.0, np.nanmax(np.abs(dual), initial=0))
     return np.where(np.isfinite(factor), dual * np.nan_to_num(factor), np.where(idle, 0.0, np.nan))
 

@@ -16,6 +16,7 @@ from .attempt import Attempt, attempt
 from .backends.table import BACK_ENDS
 from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
+from .polishing.following import Follower
 from .refinement import refinement_at
 from .running.deadline import Deadline
 from .running.settings import Settings
@@ -29,6 +30,25 @@ def solve(
     program: Program, solver: str | None, settings: Settings, further_check: Check = lambda _: None
 ) -> Answer:
     """An answer whose status is plain "optimal", "infeasible" or "unbounded" only if checked."""
+    may_follow = (
+        solver is None and settings.warm_start and not (settings.options or settings.verbose)
+    )
+    follower: Follower | None = program.memo.get("follower")
+    if may_follow and follower and (guess := follower.guess(program)):
+        if (fault_in(program, guess) or further_check(guess)) is None:
+            follower.passed()
+            return guess
+    answer = _by_solvers(program, solver, settings, further_check)
+    if answer.status == "optimal" and follower:
+        follower.restart(answer)
+    elif answer.status == "optimal" and Follower.suits(program):
+        program.memo["follower"] = Follower(answer)
+    return answer
+
+
+def _by_solvers(
+    program: Program, solver: str | None, settings: Settings, further_check: Check
+) -> Answer:
     first = choose(program, solver)
     if first == "HIGHS" and program.integer.any():
         from . import integers

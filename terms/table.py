@@ -131,4 +131,4 @@ def _require_real(dtype: np.dtype[Any]) -> None:
 
 
 def dense(array: Array) -> Array:
-    return array.toarray() if sp.issparse(array) else array
+    return array.toarray() if type(array) is not np.ndarray and sp.issparse(array) else array

@@ -40,11 +40,12 @@ def on_active_sets(
             step, rise = solve_saddle_point(
                 H, G, np.zeros(rows.size), top, ((b - A @ x) / norms)[rows]
             )
-            x[free] = _moved(x[free], step * units.columns[free])
-            y[rows] = _moved(y[rows], rise * units.objective / norms[rows])
+            x[free] = moved(x[free], step * units.columns[free])
+            y[rows] = moved(y[rows], rise * units.objective / norms[rows])
         yield x, y
 
 
-def _moved(values: Array, step: Array) -> Array:
-    moved = values + step
-    return np.where(np.abs(moved) <= ROUNDING * np.abs(values), 0.0, moved)
+def moved(values: Array, step: Array) -> Array:
+    """What rounding leaves of a value that the step cancels is taken for zero."""
+    total = values + step
+    return np.where(np.abs(total) <= ROUNDING * np.abs(values), 0.0, total)

@@ -84,13 +84,20 @@ class LinearForm:
         self._varying = [term for term in order if not term.fixed]
         self.unknowns = [term for term in self._varying if is_unknown(term)]
         self.height = sum(root.size for root in roots)
-        self._given = given or {}
-        self.refresh()
+        origin = {unknown: np.broadcast_to(0.0, unknown.shape) for unknown in self.unknowns}
+        self._given = {**(given or {}), **origin}
+        self._steady: Values | None = None
+        self._read_constants(self._given)
 
     def refresh(self) -> None:
-        """Read the constants again, as after a change of parameters."""
-        origin = {unknown: np.broadcast_to(0.0, unknown.shape) for unknown in self.unknowns}
-        self._values = evaluate(self.roots, {**self._given, **origin})
+        """Read again the constants that hold parameters."""
+        if self._steady is None:
+            steady = {term: value for term, value in self._values.items() if not term.parametric}
+            self._steady = steady | self._given
+        self._read_constants(self._steady)
+
+    def _read_constants(self, known: Values) -> None:
+        self._values = evaluate(self.roots, known)
         parts = [np.ravel(dense(self._values[root])) for root in self.roots]
         self.offset = np.concatenate(parts) if parts else np.zeros(0)
 

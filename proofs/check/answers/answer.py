@@ -7,7 +7,7 @@ import numpy as np
 from ....canon.program import Answer, Program
 from ....terms.table import Array
 from .curved import sizes_of_terms
-from .systems import CONE_TOLERANCE, ROUNDING, UNIT_ROUNDOFF, Systems
+from .systems import CONE_TOLERANCE, ROUNDING, UNIT_ROUNDOFF, System, Systems
 
 TOLERANCE = 1e-6  # the duality gap, as a share of the value
 # A value of 0 has no digits. Its gap is measured against the objective's range over the sizes in
@@ -51,16 +51,17 @@ def fault_in(program: Program, answer: Answer, is_by_cuts: bool = False) -> str 
 
 
 def has_impossible_row(program: Program) -> bool:
-    return bool(np.any(program.b == -np.inf) or np.any(program.b[: program.cones.zero] == np.inf))
+    return bool((program.b == -np.inf).any() or (program.b[: program.cones.zero] == np.inf).any())
 
 
 def fault_in_point(systems: Systems, x: Array) -> str | None:
     program = systems.program
     if has_impossible_row(program):
         return "no point meets a row whose bound is infinite"
-    stray = program.integer & ((x != np.round(x)) | (x < program.lower) | (x > program.upper))
-    if stray.any():
-        return f"integer column {np.argmax(stray)} is not a whole number within its bounds"
+    if program.integer.any():
+        stray = program.integer & ((x != np.round(x)) | (x < program.lower) | (x > program.upper))
+        if stray.any():
+            return f"integer column {np.argmax(stray)} is not a whole number within its bounds"
     system, continuous = systems.of_point(x)
     return system.fault(continuous, "row", "column") or _fault_in_distance(systems, x)
 
@@ -84,19 +85,26 @@ def _fault_in_distance(systems: Systems, x: Array) -> str | None:
 
 def fault_in_multipliers(systems: Systems, x: Array, y: Array) -> str | None:
     z = systems.multipliers_in_cones(y)
-    linear = systems.of_multipliers(x).without_cones()
-    fault = linear.fault(z, "the reduced cost of column", "multiplier")
+    dual = systems.of_multipliers(x)
+    fault = dual.without_cones().fault(z, "the reduced cost of column", "multiplier")
     if fault:
         return fault
-    gap = duality_gap(systems, x, z)
+    gap = _gap(systems, x, z, dual, is_for_verdict=True)
     if gap.size <= gap.allowed < np.inf:
         return None
     return f"the duality gap is {gap.size:.3g} ({gap.allowed:.3g} allowed)"
 
 
 def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
-    """Every part counts in full, so that a violated row cannot pay for a slack one."""
-    program, (primal, _), dual = systems.program, systems.of_point(x), systems.of_multipliers(x)
+    return _gap(systems, x, z, systems.of_multipliers(x), is_for_verdict=False)
+
+
+def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: bool) -> Gap:
+    """Every part counts in full, so that a violated row cannot pay for a slack one.
+
+    For a verdict, the further allowances are left out if the gap does not need them.
+    """
+    program, (primal, _) = systems.program, systems.of_point(x)
     slack = primal.constant + primal.rows.matrix @ x
     terms = primal.rows.sizes @ np.abs(x)
     prices = systems.prices(z)
@@ -114,6 +122,10 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     reach = np.where(is_small, np.minimum(to_bound, play), to_bound)
     reach = np.fmin(reach, np.abs(reduced) / systems.curvature)
     forgone = np.abs(reduced[reduced != 0]) @ reach[reduced != 0]
+    value, coupled = abs(program.objective(x)), systems.coupled_terms(x)
+    size = float(unused + unseen + forgone + UNIT_ROUNDOFF * coupled)
+    if is_for_verdict and size <= TOLERANCE * value:
+        return Gap(size, TOLERANCE * value)
 
     def worth(share: float, sizes: Array, play: Array) -> float:
         """Of that share of each row's size. Multipliers may lower it, but never raise it."""
@@ -127,13 +139,11 @@ def duality_gap(systems: Systems, x: Array, z: Array) -> Gap:
     whole = whole[matrices.cone_of_row]
     at_zero = worth(_SHARE_OF_RANGE, whole, _play(systems, x, whole))
     at_zero = min(_WIDEST_GAP_AT_ZERO, max(at_zero, _SHARE_OF_RANGE * systems.least_worth))
-    value = abs(program.objective(x))
     most = _WIDEST_NOISE * max(value, 1.0) + min(unseen, _RESOLUTION * max(value, 1.0))
     # What cancels in `x @ P @ x` is lost to the value, and is excused only as a value of 0 is.
-    coupled = systems.coupled_terms(x)
     at_zero = min(_WIDEST_GAP_AT_ZERO, at_zero + _NOISE * coupled)
     allowed = TOLERANCE * value + min(worth(_NOISE, resolved, play), most) + at_zero
-    return Gap(float(unused + unseen + forgone + UNIT_ROUNDOFF * coupled), allowed)
+    return Gap(size, allowed)
 
 
 def _play(systems: Systems, x: Array, sizes: Array) -> Array:

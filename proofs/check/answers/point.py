@@ -4,8 +4,9 @@ Attributes, and bounds of a variable by a constant, hold exactly. Any other stat
 what the moves of proofs/check/answers/scales.py, and rounding, can change in it.
 """
 
+import operator
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ....terms.evaluation.evaluate import Values, value_of
 from ....terms.evaluation.linear import Layout
 from ....terms.printing.text import show
 from ....terms.table import Array, dense
-from ....terms.term import VARIABLE, VARIABLES, Term
+from ....terms.term import VARIABLE, VARIABLES, Term, symbols
 from ...format.model import Reading
 from .scales import TOLERANCE, Scales
 from .uncertainty import is_indeterminate, radii, values_on_closure
@@ -40,8 +41,8 @@ def within_bounds(reading: Reading, point: Values) -> Values:
     """The nearest point that meets the bounds on single variables."""
     plan = _plan(reading)
     x = _flat(plan.layout, point)
-    nearest = np.clip(x, *_box(plan))
-    return point if np.array_equal(nearest, x) else plan.layout.unpack(nearest)
+    nearest = x.clip(*_box(plan))
+    return point if (nearest == x).all() else plan.layout.unpack(nearest)
 
 
 class _Bound(NamedTuple):
@@ -61,6 +62,8 @@ class _Plan(NamedTuple):
     lower: Array  # of each column, by its attributes
     upper: Array
     integer: Array
+    parameters: list[Term]  # those in the limits of the bounds
+    last_box: list[Any]  # their values, and the box for those
 
 
 def _plan(reading: Reading) -> _Plan:
@@ -74,7 +77,10 @@ def _plan(reading: Reading) -> _Plan:
         curved = [s for s in statements if not s.linear or s in domains]
         layout = Layout(reading.variables)
         bounds = [bound for s in reading.statements for bound in _bounds_in(s, layout)]
-        reading.memo["point"] = _Plan(statements, curved, layout, bounds, *_attributes(layout))
+        parameters = symbols(bound.limit for bound in bounds if bound.limit.parametric)
+        reading.memo["point"] = _Plan(
+            statements, curved, layout, bounds, *_attributes(layout), parameters, []
+        )
     plan: _Plan = reading.memo["point"]
     return plan
 
@@ -113,6 +119,15 @@ def _bounds_in(statement: Term, layout: Layout) -> Iterator[_Bound]:
 
 
 def _box(plan: _Plan) -> tuple[Array, Array]:
+    """Values live in the data table, where equal arrays are one object."""
+    values, last = [parameter.attr.value for parameter in plan.parameters], plan.last_box[:]
+    if not (last and all(map(operator.is_, values, last[0]))):
+        plan.last_box[:] = last = [values, _new_box(plan)]
+    box: tuple[Array, Array] = last[1]
+    return box
+
+
+def _new_box(plan: _Plan) -> tuple[Array, Array]:
     """The bounds of each column. Where written ones cross, or bound an integer, rounding in the
     data is for the program's test to forgive, and only the attributes count."""
     lower, upper = plan.lower.copy(), plan.upper.copy()
@@ -163,7 +178,7 @@ def _fault_in_statements(
     doubtful = [
         s
         for s, miss in misses.items()
-        if not np.all((miss <= TOLERANCE * abs(values[excesses[s]])) & (miss < np.inf))
+        if not ((miss <= TOLERANCE * abs(values[excesses[s]])) & (miss < np.inf)).all()
     ]
     if not doubtful:
         return None

@@ -73,7 +73,8 @@ class System:
         allowed = self.rows.rounding * terms + self.leeway
         if self.row_tolerance:
             allowed[:linear] += self.row_tolerance * terms[:linear]
-        allowed[linear:] += self.cone_tolerance * np.abs(values[linear:])
+        if self.cone_tolerance and linear < values.size:
+            allowed[linear:] += self.cone_tolerance * np.abs(values[linear:])
         for run in self.curved:
             if run.kind == "psd":  # eigenvalues are computed no better than this
                 run.of(allowed)[:] += run.side * ROUNDING * np.abs(run.of(values))
@@ -82,7 +83,7 @@ class System:
 
     def without_cones(self) -> "System":
         """For a `v` that is known to be in them."""
-        return replace(self, curved=[])
+        return replace(self, curved=[]) if self.curved else self
 
     def nearest(self, values: Array, scale: Array) -> Array:
         """Values near these that hold."""
@@ -94,12 +95,12 @@ class System:
 
     def fault(self, v: Array, row: str, entry: str) -> str | None:
         """`row` and `entry` are what to call those of this system."""
-        outside = np.flatnonzero((v < self.lower) | (v > self.upper))
+        outside = ((v < self.lower) | (v > self.upper)).nonzero()[0]
         if outside.size:
             return f"{entry} {outside[0]} is outside its bounds"
         values, allowed = self.at(v)
         misses = np.abs(self.nearest(values, allowed) - values)
-        failing = np.flatnonzero(~((misses <= allowed) & np.isfinite(allowed)))
+        failing = (~((misses <= allowed) & np.isfinite(allowed))).nonzero()[0]
         if not failing.size:
             return None
         at = failing[0]
@@ -145,6 +146,16 @@ class _Matrices:
             return Rows(A.T.tocsr())
         entries = sp.eye_array(self.height - self.linear, self.height, k=self.linear, format="csr")
         return Rows(sp.vstack([(self.dual_maps[1].T @ A).T.tocsr(), entries], format="csr"))
+
+    @cached_property
+    def sizes_of_P(self) -> sp.csr_array:
+        assert self._program.P is not None
+        return abs(self._program.P)
+
+    @cached_property
+    def curvature(self) -> Array:
+        P, width = self._program.P, self._program.c.size
+        return np.zeros(width) if P is None else P.diagonal() * (np.diff(P.indptr) == 1)
 
     @cached_property
     def row_sizes(self) -> Array:
@@ -265,7 +276,7 @@ class Systems:
         system, program = self.of_certificate(), self.program
         gradient, terms = program.c, np.abs(program.c)
         if program.P is not None:
-            gradient, terms = gradient + program.P @ x, terms + abs(program.P) @ np.abs(x)
+            gradient, terms = gradient + program.P @ x, terms + self.matrices.sizes_of_P @ np.abs(x)
         padding, curves = np.zeros(system.constant.size - x.size), self.curvature > 0
         return replace(
             system,
@@ -276,19 +287,17 @@ class Systems:
             row_tolerance=COST_TOLERANCE,
         )
 
-    @cached_property
+    @property
     def curvature(self) -> Array:
         """Of the objective in each variable that it couples with no other, and 0 in the rest."""
-        P = self.program.P
-        return np.zeros(self.lower.size) if P is None else P.diagonal() * (np.diff(P.indptr) == 1)
+        return self.matrices.curvature
 
     def coupled_terms(self, x: Array) -> float:
         """The size of the terms of `x @ P @ x` that may cancel, as squares of variables cannot."""
-        P = self.program.P
-        if P is None:
+        if self.program.P is None:
             return 0.0
         sizes = np.abs(x) * (self.curvature == 0)
-        return float(sizes @ (abs(P) @ sizes)) if sizes.any() else 0.0
+        return float(sizes @ (self.matrices.sizes_of_P @ sizes)) if sizes.any() else 0.0
 
     def multipliers_in_cones(self, y: Array, units: Array | None = None) -> Array:
         """`z` for the nearest multipliers in the dual cones, by `units` or by their own sizes."""

@@ -103,6 +103,7 @@ class Assembly:
     def program(self) -> Program:
         """The program for the parameters' current values, reusing what they have not changed."""
         last, (steady, moving), objective = self._last, self._parts, self._objective
+        self._last = None  # if this fails, the parts will have moved on from it
         with np.errstate(all="ignore"):
             changed = [part.update() for part in (steady, moving, objective)]
         b = (
@@ -111,7 +112,7 @@ class Assembly:
             else np.concatenate([steady.offset, moving.offset])[self._order]
         )
         c, P = (
-            self._costs()
+            self._costs(last)
             if last is None or changed[2] or self._squares_have_moved()
             else (last.c, last.P)
         )
@@ -147,7 +148,7 @@ class Assembly:
                 weights[term.args[1]] = max(weight, weights.get(term.args[1], 0.0))
         return weights
 
-    def _costs(self) -> tuple[Array, sp.csr_array | None]:
+    def _costs(self, last: Program | None) -> tuple[Array, sp.csr_array | None]:
         width, costs = self.layout.width, 0.0 - self._objective.matrix
         if not np.any(costs[width:]):
             return costs[:width], None
@@ -155,8 +156,8 @@ class Assembly:
             P = reduce(operator.add, self._quadratic_parts(costs))
         if not np.isfinite(P.data).all():
             raise ModelError(_INFINITE)
-        if self._last and self._last.P is not None and quadratic.is_same(P, self._last.P):
-            return costs[:width], self._last.P
+        if last and last.P is not None and quadratic.is_same(P, last.P):
+            return costs[:width], last.P
         return costs[:width], P
 
     def _quadratic_parts(self, costs: Array) -> Iterator[sp.csr_array]:

@@ -34,10 +34,10 @@ def solve(
         solver is None and settings.warm_start and not (settings.options or settings.verbose)
     )
     follower: Follower | None = program.memo.get("follower")
-    if may_follow and follower and (guess := follower.guess(program)):
-        if (fault_in(program, guess) or further_check(guess)) is None:
-            follower.passed()
-            return guess
+    guess = follower.guess(program) if follower and may_follow else None
+    if follower and guess and (fault_in(program, guess) or further_check(guess)) is None:
+        follower.passed()
+        return guess
     answer = _by_solvers(program, solver, settings, further_check)
     if answer.status == "optimal" and follower:
         follower.restart(answer)

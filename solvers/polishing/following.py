@@ -21,13 +21,14 @@ _PULL, _REFINEMENTS_WITH_PULL = 1e-6, 3  # of the least curvature; each refineme
 _BLOCK_GUESSES, _MOST_GUESSES = 6, 20  # later ones change one row at a time, which cannot cycle
 _IDLE = 1e-8  # a solver's multiplier below this share of the largest is taken for zero
 _MOST_DEBT = 4  # misses beyond hits, after which trying costs more than it saves
+_FORGIVEN = 1 / 16  # of a miss, at each solve that is not tried
 
 
 class Follower:
     """What is kept for one set of matrices. Bounds count as rows."""
 
     def __init__(self, first: Answer) -> None:
-        self._last, self._debt = first, 0
+        self._last, self._debt = first, 0.0
         self._reduced: _Reduced | None = None
         self._is_active: Array | None = None
 
@@ -51,6 +52,7 @@ class Follower:
     def guess(self, program: Program) -> Answer | None:
         """An untested optimum, in the name of the solver whose active set led to it."""
         if self._debt >= _MOST_DEBT:
+            self._debt -= _FORGIVEN
             return None
         self._debt += 1
         start = time.perf_counter()

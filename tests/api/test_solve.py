@@ -1,5 +1,8 @@
 """Models with answers known in closed form, or from NumPy and SciPy."""
 
+import subprocess
+import sys
+
 import cvxegg as cx
 import numpy as np
 import pytest
@@ -134,3 +137,18 @@ def test_a_conflict_names_the_bounds_that_the_objective_was_rewritten_under():
     problem = cx.Problem(cx.Minimize(cx.sum(a / (x - a))), constraints)
     problem.solve()
     assert list(problem.diagnose().constraints) == constraints
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_a_small_solve_loads_little_and_leaves_the_collector_alone(collecting):
+    script = f"""
+import gc, sys
+gc.enable() if {collecting} else gc.disable()
+import cvxegg as cx
+x = cx.Variable(3)
+cx.Problem(cx.Minimize(cx.sum(x)), [cx.norm(x) <= 1]).solve()
+heavy = ["highspy", "scipy.linalg", "cvxegg.proofs.certificate"]
+print(gc.isenabled(), gc.get_freeze_count(), [name for name in heavy if name in sys.modules])
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout.strip() == f"{collecting} 0 []"

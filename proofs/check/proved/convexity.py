@@ -9,9 +9,10 @@ from flint import fmpq
 
 from ....terms.table import Array
 from ..exact.program import ExactProgram, Row
+from .balls import EPS, Unproved
+from .equations import factored
 
 NOT_CONVEX = "the quadratic part of the objective was not proved convex"
-_EPSILON = 2.0**-52
 _UNDERFLOW = 2.0**-500  # more than all the underflows in one sum together
 _HUGE = 2.0**400
 # These choose what is tried. What is proved does not depend on them.
@@ -66,7 +67,7 @@ def _box(exact: ExactProgram) -> tuple[Array, Array]:
         is_open = ~np.isfinite(least)
         least[is_open] = 0.0
         total, size, opened = (np.bincount(A.row, v, b.size) for v in (least, abs(least), is_open))
-        room = b - total + (counts + 4) * _EPSILON * (size + np.abs(b)) + _UNDERFLOW
+        room = b - total + (counts + 4) * EPS * (size + np.abs(b)) + _UNDERFLOW
         ends = (room[A.row] + least) / A.data
         holds = (opened[A.row] == is_open) & np.isfinite(ends)
         tops, bottoms = holds & is_positive, holds & ~is_positive
@@ -83,7 +84,7 @@ def _curvatures(exact: ExactProgram) -> Array:
     sizes = abs(P) + radii
     sizes.eliminate_zeros()
     counts = np.diff(sizes.indptr)
-    totals = np.nextafter(sizes.sum(axis=1) * (1 + (counts + 4) * _EPSILON), np.inf)
+    totals = np.nextafter(sizes.sum(axis=1) * (1 + (counts + 4) * EPS), np.inf)
     dominance = np.nextafter(2 * np.minimum(P.diagonal(), _HUGE) - totals, -np.inf)
     curvatures = np.where(counts == 0, 0.0, dominance)
     if np.all(curvatures >= 0):
@@ -130,27 +131,21 @@ def _by_cholesky(
     dense = factor.toarray() if 10 * factor.nnz > block.size**2 else factor
     rest = sp.csr_array(unit - sp.csr_array(dense @ dense.T))
     kept, sizes = rest.diagonal(), abs(factor)
-    rounding = (np.diff(factor.indptr) + 2) * _EPSILON * (sizes @ sizes.sum(axis=0))
+    rounding = (np.diff(factor.indptr) + 2) * EPS * (sizes @ sizes.sum(axis=0))
     others = abs(rest - sp.diags_array(kept)).sum(axis=1) + unit_radii.sum(axis=1)
-    needed = others + rounding + _EPSILON * np.abs(kept) + _UNDERFLOW
-    needed *= 1 + 4 * (block.size + 4) * _EPSILON
+    needed = others + rounding + EPS * np.abs(kept) + _UNDERFLOW
+    needed *= 1 + 4 * (block.size + 4) * EPS
     return np.nextafter((kept - needed) / scales**2, -np.inf)
 
 
 def _factor(matrix: sp.csr_array) -> sp.csr_array | None:
     """An approximate Cholesky factor, which need not be trusted."""
-    from scipy.sparse.linalg import splu
-
+    is_dense = 10 * matrix.nnz > matrix.shape[0] ** 2
     try:
-        if 10 * matrix.nnz > matrix.shape[0] ** 2:
-            return sp.csr_array(np.linalg.cholesky(matrix.toarray()))
-        lu = splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except (RuntimeError, np.linalg.LinAlgError):
+        factor = sp.csr_array(factored(matrix.toarray() if is_dense else matrix)[0]())
+    except Unproved:
         return None
-    pivots = lu.U.diagonal()
-    if not np.all(pivots > 0):
-        return None
-    return sp.csr_array(lu.L @ sp.diags_array(np.sqrt(pivots)))[lu.perm_r]
+    return factor if np.isfinite(factor.data).all() else None
 
 
 def _is_dominant(rows: dict[int, Row]) -> bool:

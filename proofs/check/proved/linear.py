@@ -11,16 +11,13 @@ from flint import fmpq, fmpz
 from ....terms.table import Array
 from ...format.proof import Proof, Rationals
 from ..exact.program import ExactProgram, RationalProgram, Row, rational
+from .balls import Unproved
 from .bounds import Bounds, Box
 from .convexity import NOT_CONVEX, least_curvatures, loss_by
 
 PARTS = ("exact_point", "exact_ray", "exact_duals", "exact_tangent", "exact_farkas")
 _ZERO, _LARGEST = fmpq(0), rational(sys.float_info.max)
 _FINE = 2**200
-
-
-class _Unproved(Exception):
-    """Its message says why a side has no bound."""
 
 
 class _Vector(NamedTuple):
@@ -41,7 +38,7 @@ def linear_bounds(exact: ExactProgram, proof: Proof) -> Bounds:
     lower, upper, point, reasons = -math.inf, math.inf, None, []
     try:
         lower = _lower_bound(exact, program, proof)
-    except _Unproved as reason:
+    except Unproved as reason:
         reasons.append(f"no bound from duality: {reason}")
     if lower == math.inf:
         return Bounds(lower=lower)
@@ -51,7 +48,7 @@ def linear_bounds(exact: ExactProgram, proof: Proof) -> Bounds:
         if "exact_ray" in proof:
             _check_ray(exact, program, _part(proof, "exact_ray", len(program.c)))
             return Bounds(upper=-math.inf, point=point)
-    except _Unproved as reason:
+    except Unproved as reason:
         side = "no bound from a feasible point" if point is None else "not proved unbounded"
         reasons.append(f"{side}: {reason}")
     return Bounds(lower, upper, point, tuple(reasons))
@@ -90,9 +87,9 @@ def _enclosure(x: _Vector) -> Box:
 def _part(proof: Proof, name: str, length: int) -> _Vector:
     part = proof.get(name)
     if part is None:
-        raise _Unproved(f"the certificate has no {name}")
+        raise Unproved(f"the certificate has no {name}")
     if not isinstance(part, Rationals) or len(part.numerators) != length or part.denominator <= 0:
-        raise _Unproved(f"{name} is not a vector of {length} rational numbers")
+        raise Unproved(f"{name} is not a vector of {length} rational numbers")
     return _Vector([fmpz(top) for top in part.numerators], fmpz(part.denominator))
 
 
@@ -127,19 +124,19 @@ def _check_constraints(
     """That `x` meets the constraints whose finite limits are multiplied by `scale`."""
     for j, (entry, low, high) in enumerate(zip(x, program.lower, program.upper, strict=True)):
         if (low is not None and low * scale > entry) or (high is not None and high * scale < entry):
-            raise _Unproved(f"the {name} breaks a bound of column {j}")
+            raise Unproved(f"the {name} breaks a bound of column {j}")
     for i, (row, limit) in enumerate(zip(program.A, program.b, strict=True)):
         if limit is not None:
             slack = limit * scale - _dot(row, x)
             if slack < 0 or (slack > 0 and i < exact.middle.cones.zero):
-                raise _Unproved(f"the {name} breaks row {i}")
+                raise Unproved(f"the {name} breaks row {i}")
 
 
 def _value_at_point(exact: ExactProgram, program: RationalProgram, x: _Vector) -> fmpq:
     _check_constraints(exact, program, "point", x.numerators, x.denominator)
     for j in np.flatnonzero(exact.middle.integer).tolist():
         if x.numerators[j] % x.denominator:
-            raise _Unproved(f"integer column {j} is not a whole number")
+            raise Unproved(f"integer column {j} is not a whole number")
     value = program.offset + _inner(program.c, x.numerators) / x.denominator
     if program.P is not None:
         slopes = [_dot(row, x.numerators) for row in program.P]
@@ -151,22 +148,22 @@ def _check_ray(exact: ExactProgram, program: RationalProgram, ray: _Vector) -> N
     """The numerators are whole, so whole steps along them keep integer columns whole."""
     _check_constraints(exact, program, "ray", ray.numerators, fmpz(0))
     if any(_dot(row, ray.numerators) != 0 for row in program.P or ()):
-        raise _Unproved("the objective curves along the ray")
+        raise Unproved("the objective curves along the ray")
     if _inner(program.c, ray.numerators) >= 0:
-        raise _Unproved("the objective does not improve along the ray")
+        raise Unproved("the objective does not improve along the ray")
 
 
 def _lower_bound(exact: ExactProgram, program: RationalProgram, proof: Proof) -> float:
     name = "exact_farkas" if "exact_farkas" in proof else "exact_duals"
     curvatures = least_curvatures(exact)
     if name == "exact_duals" and np.any(curvatures == -np.inf):
-        raise _Unproved(NOT_CONVEX)
+        raise Unproved(NOT_CONVEX)
     y = _part(proof, name, len(program.b))
     # At every feasible point, 0 >= y (A x - b) = (weights @ x - constant) / y.denominator.
     weights, constant = _combined_rows(exact, program, y)
     if name == "exact_farkas":
         if sum((_least(program, j, weight) for j, weight in enumerate(weights)), _ZERO) <= constant:
-            raise _Unproved("the infeasibility certificate leads to no contradiction")
+            raise Unproved("the infeasibility certificate leads to no contradiction")
         return math.inf
     costs = [c * y.denominator + weight for c, weight in zip(program.c, weights, strict=True)]
     if program.P is None:
@@ -176,7 +173,7 @@ def _lower_bound(exact: ExactProgram, program: RationalProgram, proof: Proof) ->
         touching = _enclosure(w)
         loss = loss_by(curvatures, exact, touching.lower, touching.upper)
         if loss == math.inf:
-            raise _Unproved(NOT_CONVEX)
+            raise Unproved(NOT_CONVEX)
         least = _least_with_squares(program, curvatures, costs, y.denominator, w)
         least -= rational(loss) * y.denominator
     return rounded_down(program.offset + (least - constant) / y.denominator)
@@ -190,7 +187,7 @@ def _combined_rows(
         if share == 0:
             continue
         if limit is None or (share < 0 and i >= exact.middle.cones.zero):
-            raise _Unproved(f"the multiplier of row {i} has the wrong sign")
+            raise Unproved(f"the multiplier of row {i} has the wrong sign")
         constant += limit * share
         for j, entry in row.items():
             weights[j] += entry * share
@@ -203,7 +200,7 @@ def _least(program: RationalProgram, j: int, cost: fmpq) -> fmpq:
         return cost
     end = program.lower[j] if cost > 0 else program.upper[j]
     if end is None:
-        raise _Unproved(f"column {j} has a reduced cost and no bound to absorb it")
+        raise Unproved(f"column {j} has a reduced cost and no bound to absorb it")
     return cost * end
 
 

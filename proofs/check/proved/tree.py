@@ -13,6 +13,7 @@ from flint import fmpq
 from ....terms.table import Array
 from ...format.proof import Proof
 from ..exact.program import ExactProgram, rational
+from .balls import Unproved
 from .bounds import Bounds
 from .leaves import LinearLeaves
 from .linear import rounded_down
@@ -30,14 +31,10 @@ LEAF = -1
 LARGEST_SPLIT = 2**52  # below which a double can hold the next integer
 
 
-class _Unproved(Exception):
-    pass
-
-
 def tree_bounds(exact: ExactProgram, proof: Proof) -> Bounds:
     try:
         return Bounds(lower=_lower_bound(exact, proof))
-    except _Unproved as error:
+    except Unproved as error:
         return Bounds(reasons=(str(error),))
 
 
@@ -132,7 +129,7 @@ def _next_attainable(exact: ExactProgram, bound: float) -> float:
 def _vector(proof: Proof, name: str) -> Array:
     part = proof.get(name)
     if not isinstance(part, np.ndarray) or part.ndim != 1 or part.dtype.kind not in "fi":
-        raise _Unproved(f"the tree's part {name} is missing, or is not a vector of doubles")
+        raise Unproved(f"the tree's part {name} is missing, or is not a vector of doubles")
     return part.astype(float)
 
 
@@ -147,4 +144,4 @@ def _whole(proof: Proof, name: str, least: int, most: int) -> Array:
 
 def _require(holds: bool | np.bool_, reason: str) -> None:
     if not holds:
-        raise _Unproved(reason)
+        raise Unproved(reason)

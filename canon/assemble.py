@@ -45,6 +45,7 @@ class _Part:
         self._read: list[Array] = []
         self._values: list[Array] | None = None
         self._form: LinearForm | None = None
+        self.cancels = False
 
     def update(self) -> bool:
         """Gives whether the matrix changed."""
@@ -63,6 +64,7 @@ class _Part:
                 self._values = None
                 raise ModelError(_INFINITE)
             self.matrix, self._values = matrix, values
+        self.cancels = self._form.entries_cancel or self._form.constants_cancel()
         self._form = self._form if self.is_parametric else None
         return changed
 
@@ -138,6 +140,10 @@ class Assembly:
             return False
         with np.errstate(all="ignore"):
             return self._picks.update() or self._has_parametric_form
+
+    def cancels(self) -> bool:
+        """Whether entries of the last program may have lost their digits in a sum."""
+        return any(part.cancels for part in (*self._parts, self._objective, self._picks) if part)
 
     def weights_of_forms(self) -> dict[Term, float]:
         """For each matrix of a form in the last program, the most that a form of it is weighted."""

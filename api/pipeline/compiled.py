@@ -1,7 +1,10 @@
 """A derivation with its expansion and program: all that is kept between solves."""
 
+import numpy as np
+
 from ..canon.assemble import Assembly
 from ..canon.program import Program
+from ..canon.quadratic import is_same
 from ..proofs.check.answers.open_set import OpenSet
 from ..proofs.check.answers.outcome import Translation
 from ..rewrite.derive import Derivation
@@ -24,6 +27,7 @@ class Compiled:
         self.translation = Translation(
             found.written, found.accounts, found.changes, columns, found.analysis.library, models
         )
+        self._accurate: Program | None = None
         self.open_set = OpenSet(self.translation, self.expanded.expansion.statements)
 
     def program(self) -> Program:
@@ -34,10 +38,31 @@ class Compiled:
                 self._expand()
             self._program, self._values = None, values
         if self._program is None:
-            self._program = self.assembly.program()
+            program = self.assembly.program()
+            self._program = self._found_accurately(program) if self.assembly.cancels() else program
         return self._program
+
+    def _found_accurately(self, rough: Program) -> Program:
+        """By the checker's assembly, which is slower but keeps the digits of sums that cancel."""
+        from ..proofs.check.exact.assembly import Assembled
+
+        with np.errstate(all="ignore"):
+            assembled = Assembled(self.expanded.expansion, self.expanded.objective)
+            program = assembled.program(assembled.table)
+        for known in (rough, self._accurate):
+            if known is not None and _have_same_matrices(known, program):
+                # Warm starts and factorisations go with the matrices.
+                return known.with_vectors(program.c, program.offset, program.b)
+        self._accurate = program
+        return program
 
     def factor_forms(self) -> None:
         """Make sums of squares of the objective's quadratic forms, until a parameter changes."""
         self._expand(by_factors=True)
         self._program = None
+
+
+def _have_same_matrices(one: Program, other: Program) -> bool:
+    if one.P is None or other.P is None:
+        return one.P is other.P and is_same(one.A, other.A)
+    return is_same(one.P, other.P) and is_same(one.A, other.A)

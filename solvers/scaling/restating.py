@@ -79,7 +79,7 @@ class Restated:
         if x is not None and self._centre is not None:
             x = x + self._centre
         y = answer.y
-        if y is not None:
+        if y is not None and y.size:  # SciPy warns when it transposes an empty diagonal
             for mapping in reversed(self._maps):
                 y = mapping.T @ y
             y = y / self._weight

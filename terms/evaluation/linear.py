@@ -5,7 +5,7 @@ arguments, so the work follows the size of the result, however deep or shared th
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from .. import operators as ops
 from ..table import Array, dense
 from ..term import PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
+from .cancellation import cancels, sum_cancels, sums_of_constants
 from .evaluate import Values, evaluate
 
 _LARGE_PIECE, _BAND, _MOST_BANDS = 20_000, 250_000, 16
@@ -88,6 +89,8 @@ class LinearForm:
         self._given = {**(given or {}), **origin}
         self._steady: Values | None = None
         self._read_constants(self._given)
+        self._sums: list[Term] | None = None
+        self.entries_cancel = False  # whether the last matrix or row may have lost digits
 
     def refresh(self) -> None:
         """Read again the constants that hold parameters."""
@@ -101,7 +104,15 @@ class LinearForm:
         parts = [np.ravel(dense(self._values[root])) for root in self.roots]
         self.offset = np.concatenate(parts) if parts else np.zeros(0)
 
+    def constants_cancel(self) -> bool:
+        """Whether the offset, or a constant factor, may have lost digits."""
+        if self._sums is None:
+            sums = sums_of_constants(self._values, self.unknowns)
+            self._sums = [s for s in sums if s.parametric or sum_cancels(s, self._values)]
+        return any(sum_cancels(term, self._values) for term in self._sums)
+
     def matrix(self, sign: float = 1.0) -> sp.csr_array:
+        self.entries_cancel = False
         # A large matrix is made a band of rows at a time, to keep the working arrays small.
         work = sum(term.size for term in self._varying)
         bands = (
@@ -111,19 +122,29 @@ class LinearForm:
         )
         parts = []
         for first, last in pairwise(np.linspace(0, self.height, bands + 1).astype(int).tolist()):
-            pieces = self._pieces(sign, first, last)
-            parts.append(_to_csr(pieces, (last - first, self.layout.width)))
+            pieces, scaled = self._pieces(sign, first, last)
+            count = _count(pieces) if scaled else 0
+            part = _to_csr(pieces, (last - first, self.layout.width))
+            if scaled and np.count_nonzero(part.data != 0) < count:  # some entries were added up
+                sizes = [piece._replace(weights=np.abs(piece.weights)) for piece in scaled]
+                self.entries_cancel |= cancels(part, _to_csr(sizes, part.shape))
+            parts.append(part)
         return sp.vstack(parts, format="csr") if bands > 1 else parts[0]
 
     def row(self, sign: float = 1.0) -> Array:
         """The matrix of a scalar, as a dense vector."""
-        pieces = self._pieces(sign, 0, 1)
+        self.entries_cancel = False
+        pieces, scaled = self._pieces(sign, 0, 1)
         total = np.zeros(self.layout.width)
         for _, at, weights in pieces:
             np.add.at(total, at, weights)
+        if scaled and np.count_nonzero(total != 0) < _count(pieces):
+            _, at, weights = _joined(scaled)
+            self.entries_cancel |= cancels(total, np.bincount(at, np.abs(weights), total.size))
         return total
 
-    def _pieces(self, sign: float, first: int, last: int) -> list[_Entries]:
+    def _pieces(self, sign: float, first: int, last: int) -> tuple[list[_Entries], list[_Entries]]:
+        """All, and those below a product. The others' weights are counts, which add exactly."""
         arriving: dict[Term, list[_Entries]] = {term: [] for term in self._varying}
         top = 0
         for root in self.roots:
@@ -134,19 +155,37 @@ class LinearForm:
         for unknown in self.unknowns:
             for member in unknown.attr if unknown.op is VARIABLES else [unknown]:
                 self.layout.place(member)
-        found = []
+        found: list[_Entries] = []
+        scaled: list[_Entries] = []
+        are_scaled = {term: [False] * len(pieces) for term, pieces in arriving.items()}
         for term in reversed(self._varying):
             pieces = arriving.pop(term)
             if is_unknown(term):
-                found += [e._replace(at=self.layout.columns(term, e.at)) for e in pieces]
+                placed = [e._replace(at=self.layout.columns(term, e.at)) for e in pieces]
+                found += placed
+                scaled += compress(placed, are_scaled[term])
             elif pieces:
-                entries = _merged(pieces, term.size)
+                entries, has_cancelled = _merged(pieces, term.size)
+                is_scaled = any(are_scaled[term])
+                self.entries_cancel |= has_cancelled and is_scaled
                 for position, arg in enumerate(term.args):
                     if not arg.fixed:
-                        passed = _pass_down(term, position, entries, self._values)
+                        if term.op is ops.MATMUL:
+                            constant = self._values[term.args[1 - position]]
+                            passed, has_cancelled = _through_matmul(
+                                term, position, entries, constant
+                            )
+                            self.entries_cancel |= has_cancelled
+                        else:
+                            passed = _pass_down(term, position, entries, self._values)
                         if passed.at.size:
                             arriving[arg].append(passed)
-        return found
+                            are_scaled[arg].append(is_scaled or term.op.name in PRODUCTS)
+        return found, scaled
+
+
+def _count(pieces: list[_Entries]) -> int:
+    return sum(int(np.count_nonzero(piece.weights != 0)) for piece in pieces)
 
 
 def _joined(pieces: list[_Entries]) -> _Entries:
@@ -160,18 +199,21 @@ def _joined(pieces: list[_Entries]) -> _Entries:
     )
 
 
-def _merged(pieces: list[_Entries], size: int) -> _Entries:
+def _merged(pieces: list[_Entries], size: int) -> tuple[_Entries, bool]:
+    """With whether weights cancelled."""
     entries = _joined(pieces)
     spans = sorted(
         (int(piece.rows.min()), int(piece.rows.max())) for piece in pieces if len(pieces) > 1
     )
     if all(first[1] < second[0] for first, second in pairwise(spans)):
-        return entries
+        return entries, False
     if np.bincount(entries.rows - entries.rows.min()).max() == 1:
-        return entries
+        return entries, False
     # A term that one row reaches by two paths would otherwise double its entries at each level.
     keys, group = np.unique(entries.rows.astype(np.int64) * size + entries.at, return_inverse=True)
-    return _Entries(*np.divmod(keys, size), np.bincount(group, entries.weights))
+    sums = np.bincount(group, entries.weights)
+    lost = keys.size < group.size and cancels(sums, np.bincount(group, np.abs(entries.weights)))
+    return _Entries(*np.divmod(keys, size), sums), lost
 
 
 def _to_csr(pieces: list[_Entries], shape: tuple[int, int]) -> sp.csr_array:
@@ -228,8 +270,6 @@ def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> 
         summed = as_rows(_positions(arg), term.attr)
         count = summed.shape[1]
         return _Entries(rows.repeat(count), summed[at].ravel(), weights.repeat(count))
-    if op is ops.MATMUL:
-        return _through_matmul(term, position, entries, values[term.args[1 - position]])
     if op is ops.NEG or (op is ops.SUB and position):
         weights = -weights
     elif op in (ops.MUL, ops.DIV):
@@ -242,19 +282,22 @@ def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> 
     return _Entries(rows, at, weights)
 
 
-def _through_matmul(term: Term, position: int, entries: _Entries, constant: Array) -> _Entries:
+def _through_matmul(
+    term: Term, position: int, entries: _Entries, constant: Array
+) -> tuple[_Entries, bool]:
+    """With whether weights cancelled."""
     left, right = (arg.shape for arg in term.args)
     inner, wide = left[-1], right[-1] if len(right) > 1 else 1
     if constant.ndim > 2 or (position and len(right) > 2):
-        return _through_stacked_matmul(term, position, entries, dense(constant))
+        return _through_stacked_matmul(term, position, entries, dense(constant)), False
     row, column = np.divmod(entries.at, wide)
     if position:
         matrix = constant.reshape(1, -1) if constant.ndim == 1 else constant
-        rows, other, reached, weights = _times(entries, column, row, matrix)
-        return _Entries(rows, reached if wide == 1 else reached * wide + other, weights)
+        rows, other, reached, weights, lost = _times(entries, column, row, matrix)
+        return _Entries(rows, reached if wide == 1 else reached * wide + other, weights), lost
     matrix = constant.reshape(1, -1) if constant.ndim == 1 else constant.T
-    rows, other, reached, weights = _times(entries, row, column, matrix)
-    return _Entries(rows, reached if len(left) == 1 else other * inner + reached, weights)
+    rows, other, reached, weights, lost = _times(entries, row, column, matrix)
+    return _Entries(rows, reached if len(left) == 1 else other * inner + reached, weights), lost
 
 
 def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tuple[Array, ...]:
@@ -268,12 +311,17 @@ def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tup
         and 4 * np.count_nonzero(matrix[::7]) < matrix[::7].size
     ):
         matrix = sp.csr_array(matrix)
-    shape = (keys.size, matrix.shape[0])
+    shape, lost = (keys.size, matrix.shape[0]), False
     if sp.issparse(matrix) or keys.size < group.size:
         picks = sp.csr_array(
             (entries.weights, (group.astype(np.int32), chosen.astype(np.int32))), shape=shape
         )
         product = picks @ matrix
+        if picks.nnz < group.size:  # weights of one entry were added up
+            sizes = sp.csr_array((np.abs(entries.weights), (group, chosen)), shape=shape)
+            lost = cancels(product, sizes @ abs(matrix))
+        elif keys.size < group.size:
+            lost = cancels(product, abs(picks) @ abs(matrix))
         if sp.issparse(product):
             product.sort_indices()
     else:  # one row of the matrix each, so there is nothing to add up
@@ -285,7 +333,7 @@ def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tup
     else:
         counts, weights = product.shape[1], product.ravel()
         reached = np.tile(np.arange(counts, dtype=np.int32), keys.size)
-    return rows.repeat(counts), other.repeat(counts) if span > 1 else 0, reached, weights
+    return rows.repeat(counts), other.repeat(counts) if span > 1 else 0, reached, weights, lost
 
 
 def _through_stacked_matmul(

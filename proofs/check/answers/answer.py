@@ -8,8 +8,9 @@ from ....canon.program import Answer, Program
 from ....terms.table import Array
 from .curved import sizes_of_terms
 from .systems import CONE_TOLERANCE, ROUNDING, UNIT_ROUNDOFF, System, Systems
+from .variation import variation
 
-TOLERANCE = 1e-6  # the duality gap, as a share of the value
+TOLERANCE = 1e-6  # the duality gap, as a share of the value and of the objective's variation
 # A value of 0 has no digits. Its gap is measured against the objective's range over the sizes in
 # the rows, and is never more than a fixed amount in the objective's own units.
 _SHARE_OF_RANGE, _WIDEST_GAP_AT_ZERO = 1e-9, 1e-7
@@ -124,8 +125,13 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
     forgone = np.abs(reduced[reduced != 0]) @ reach[reduced != 0]
     value, coupled = abs(program.objective(x)), systems.coupled_terms(x)
     size = float(unused + unseen + forgone + UNIT_ROUNDOFF * coupled)
-    if is_for_verdict and size <= TOLERANCE * value:
-        return Gap(size, TOLERANCE * value)
+    # An offset adds to the value and to its rounding, but not to the objective's variation.
+    allowed = _NOISE * (value + np.abs(gradient) @ np.abs(x) + coupled) + 2 * unseen
+    if not is_for_verdict or size > allowed:
+        allowed += TOLERANCE * variation(systems, x, slack, gradient, prices, size)
+    allowed = float(np.fmin(allowed, TOLERANCE * value))
+    if is_for_verdict and size <= allowed:
+        return Gap(size, allowed)
 
     def worth(share: float, sizes: Array, play: Array) -> float:
         """Of that share of each row's size. Multipliers may lower it, but never raise it."""
@@ -142,8 +148,7 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
     most = _WIDEST_NOISE * max(value, 1.0) + min(unseen, _RESOLUTION * max(value, 1.0))
     # What cancels in `x @ P @ x` is lost to the value, and is excused only as a value of 0 is.
     at_zero = min(_WIDEST_GAP_AT_ZERO, at_zero + _NOISE * coupled)
-    allowed = TOLERANCE * value + min(worth(_NOISE, resolved, play), most) + at_zero
-    return Gap(size, allowed)
+    return Gap(size, allowed + min(worth(_NOISE, resolved, play), most) + at_zero)
 
 
 def _play(systems: Systems, x: Array, sizes: Array) -> Array:

@@ -223,3 +223,65 @@ WORKLOADS = {
         (scalar_loop, "HIGHS"),
     ]
 }
+
+
+@cache
+def _graph_laplacian(n):
+    i, j = np.random.RandomState(26).randint(n, size=(2, 3 * n))
+    W = sp.csc_array((np.ones(2 * i.size), (np.r_[i, j], np.r_[j, i])), shape=(n, n))
+    return sp.csc_array(sp.diags_array(W.sum(axis=1) + 1) - W)
+
+
+def graph_quadratic(cp, scale=1):
+    """A sparse matrix with about seven entries a row in no pattern, so its factor is nearly dense."""
+    n = round(1500 * scale)
+    x = cp.Variable(n)
+    energy = cp.quad_form(x, cp.psd_wrap(_graph_laplacian(n)))
+    return cp.Problem(cp.Minimize(energy + _normal(27, n) @ x), [x >= 0, x <= 1])
+
+
+@cache
+def _covariance(n):
+    G = _normal(28, n, 50)
+    return G @ G.T / 50 + 0.1 * np.eye(n)
+
+
+def dense_covariance(cp, scale=1):
+    """A long-only portfolio with a dense 600 x 600 covariance."""
+    n = _side(600, scale)
+    w = cp.Variable(n)
+    risk = cp.quad_form(w, _covariance(n))
+    return cp.Problem(cp.Minimize(risk - 0.1 * _normal(29, n) @ w), [cp.sum(w) == 1, w >= 0])
+
+
+def gaussian_deblurring(cp, scale=1):
+    """A kernel whose tails fall to 1e-87, which must not drive the scaling."""
+    n = round(300 * scale)
+    gaps = np.arange(-20, n + 20)[:, None] - np.arange(n)
+    A = np.exp(-(np.clip(gaps, -21, 21) ** 2) / 2) * (np.abs(gaps) <= 20)
+    b = A @ (_uniform(30, 1, 100, n) * (_uniform(31, 0, 1, n) < 0.1)) + 500
+    x = cp.Variable(n)
+    return cp.Problem(cp.Minimize(cp.norm(A @ x - b)), [x >= 0])
+
+
+# For the time to an answer: each at a scale at which it solves in about a second or less.
+SOLVED = {
+    f.__name__: (f, scale)
+    for f, scale in [
+        (tiny_lp, 1),
+        (dense_l1, 0.1),
+        (sparse_lasso, 0.07),
+        (cvar_portfolio, 0.15),
+        (factor_portfolio, 0.5),
+        (huber_regression, 0.3),
+        (svm_l1, 0.15),
+        (tv_inpainting, 0.04),
+        (sdp_traces, 0.3),
+        (optimal_transport, 0.4),
+        (mpc_loop, 0.4),
+        (scalar_loop, 0.15),
+        (graph_quadratic, 1),
+        (dense_covariance, 1),
+        (gaussian_deblurring, 1),
+    ]
+}

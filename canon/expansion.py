@@ -20,6 +20,7 @@ from ..terms.expressions.leaves import Variable
 from ..terms.symbol import ON_NEW_VARIABLE
 from ..terms.table import Array, dense
 from ..terms.term import Operator, Term, apply, make, symbols, walk
+from .definitions import defined
 
 _DEEPEST_DEFINITION = 40
 T = TypeVar("T")
@@ -46,6 +47,9 @@ class Guide(Protocol):
     def disciplined(self, statements: list[Term]) -> list[Term]:
         """Valid statements that hold at the same points as those of a graph's model."""
 
+    def shared(self, statements: list[Term]) -> list[Term]:
+        """The parts of some affine statements that are to get variables of their own."""
+
 
 class Use(NamedTuple):
     """A graph that took the place of a call."""
@@ -66,6 +70,7 @@ class Expansion:
         self.positions: list[range] = []
         self.reads_parameters = False  # whether a graph was built from a parameter's value
         self.uses: list[Use] = []
+        self.has_definitions = False  # whether variables stand for parts of affine statements
         self._guide = guide
         self._lowered_in_objective: dict[Term, Term] = {}
         self._lowered_in_constraints: dict[Term, Term] = {}
@@ -85,7 +90,24 @@ class Expansion:
             else:
                 self.add_constraint(statement)
             self.positions.append(range(first, len(self.statements)))
+        self._define_shared(statements)
         return objective
+
+    def _define_shared(self, statements: list[Term]) -> None:
+        """Cones, sets and strict inequalities are tested by their rows, so those stay as written."""
+        kept = {at for at, made in enumerate(self.statements) if made.op in (ops.LT, ops.GT)}
+        for statement, positions in zip(statements, self.positions, strict=True):
+            if statement.op.sort != "objective" and statement.op not in ops.COMPARISONS:
+                kept.update(positions if statement.op is MEMBER else positions[-1:])
+        free = [at for at in range(len(self.statements)) if at not in kept]
+        before = [self.statements[at] for at in free]
+        if terms := self._guide.shared(before):
+            names = {term: self.run(partial(Variable, term.shape)).term for term in terms}
+            after, equalities = defined(before, names)
+            for at, statement in zip(free, after, strict=True):
+                self.statements[at] = statement
+            self.statements += equalities
+            self.has_definitions = True
 
     def add_constraint(self, statement: Term) -> None:
         if statement.op is MEMBER:

@@ -1,6 +1,7 @@
 """Choose the cheapest graph for each call of a derivation, and finish its proof."""
 
 from ..canon.expansion import Expansion, parameter_values, serves
+from ..canon.sharing import worth_a_variable
 from ..proofs.format.model import Model
 from ..rules.declaring.atom import CONE_CLASSES, Atom, Graph
 from ..rules.library import Library
@@ -83,6 +84,13 @@ class Expanded:
     def unfold(self, membership: Term) -> None:
         self._step = Step("membership", "unfolds", (membership,))
         self.steps.append(self._step)
+
+    def shared(self, statements: list[Term]) -> list[Term]:
+        terms = worth_a_variable(statements, self.expansion.variables)
+        if terms:
+            self._step = Step("shared-terms", "defines", tuple(terms))
+            self.steps.append(self._step)
+        return terms
 
     def new_variable(self, variable: Term) -> Term:
         self._step.introduces += (variable,)

@@ -25,7 +25,13 @@ class Compiled:
         found, columns = self.derivation, self.expanded.expansion.variables
         models = tuple(step for step in self.expanded.steps if step.claim == "disciplines")
         self.translation = Translation(
-            found.written, found.accounts, found.changes, columns, found.analysis.library, models
+            found.written,
+            found.accounts,
+            found.changes,
+            columns,
+            found.analysis.library,
+            models,
+            self.expanded.expansion.has_definitions,
         )
         self._accurate: Program | None = None
         self.open_set = OpenSet(self.translation, self.expanded.expansion.statements)

@@ -88,7 +88,15 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
         return Report("valid", (), certificate)
     columns, accounts = replay.expansion.variables, tuple(replay.accounts)
     models = tuple(step for step in certificate.steps if step.claim == "disciplines")
-    translation = Translation(replay.written, accounts, replay.changes, columns, library, models)
+    translation = Translation(
+        replay.written,
+        accounts,
+        replay.changes,
+        columns,
+        library,
+        models,
+        replay.expansion.has_definitions,
+    )
     open_set = OpenSet(translation, replay.expansion.statements)
     fault = open_set.fault_in(program, answer) or _fault_in_outcome(
         translation.outcome(program, answer), certificate.value

@@ -25,6 +25,7 @@ _FRAME = (
     "replaces",
     "implied",
     "unfolds",
+    "defines",
     "disciplines",
     "fixes",
     CLAIM,
@@ -223,6 +224,17 @@ class Replay:
         due = (step.rule, step.claim, step.terms) == ("membership", "unfolds", (membership,))
         require(due and not step.premises, f"the constraints of {membership} are due")
         self._new.extend(step.introduces)
+
+    def shared(self, statements: list[Term]) -> list[Term]:
+        if not self._ahead("defines"):
+            return []
+        require(not self._new, "it lists a variable that the graph does not make")
+        step = self._next("the shared terms")
+        require(step.rule == "shared-terms" and not step.premises, "it is malformed")
+        is_paired = 0 < len(set(step.terms)) == len(step.terms) == len(step.introduces)
+        require(is_paired, "it must list distinct terms, and one variable for each")
+        self._new.extend(step.introduces)
+        return list(step.terms)
 
     def new_variable(self, variable: Term) -> Term:
         require(self._new, "it does not list all the graph's variables")

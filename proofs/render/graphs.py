@@ -51,6 +51,12 @@ class NotingReplay(Replay):
         super().unfold(membership)
         self.added.append(Added(self._current))
 
+    def shared(self, statements: list[Term]) -> list[Term]:
+        terms = super().shared(statements)
+        if terms:
+            self.added.append(Added(self._current))
+        return terms
+
     def needs_rewriting(self, curvature: str, objective: Term) -> bool:
         is_bounded = super().needs_rewriting(curvature, objective)
         if is_bounded:
@@ -64,6 +70,12 @@ class NotingReplay(Replay):
 
 
 def graph_lines(added: Added, names: Mapping[Term, str]) -> list[Line]:
+    if added.step.claim == "defines":
+        pairs = zip(added.step.introduces, added.step.terms, strict=True)
+        return [
+            Line(0, ("Each term that many rows share gets a variable",), "statement"),
+            *(Line(1, (variable, " equals ", term)) for variable, term in pairs),
+        ]
     subject = added.step.terms[0]
     head: Words = (subject, " is replaced by the constraints of its set")
     if added.value is not None:

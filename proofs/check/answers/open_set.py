@@ -121,7 +121,7 @@ class OpenSet:
             self._translation.written,
             self._translation.point(answer.inside),
             None,
-            bool(self._translation.changes),
+            self._translation.alters_affine,
         )
         if fault:
             return f"its witness is not feasible: {fault}"

@@ -52,6 +52,12 @@ class Translation:
     columns: list[Term]
     library: Library
     graph_models: tuple[Step, ...]
+    has_definitions: bool = False
+
+    @property
+    def alters_affine(self) -> bool:
+        """Whether the program's rows differ from the affine constraints as written."""
+        return bool(self.changes) or self.has_definitions
 
     @cached_property
     def _numbers(self) -> dict[Term, Array]:
@@ -100,7 +106,7 @@ class Translation:
                     answer.status, value, point, "the objective has no value at its point"
                 )
         fault = self._steepness(point, value, bool(self.restatements), bool(program.oracles))
-        fault = fault or fault_at(self.written, point, value, bool(self.changes))
+        fault = fault or fault_at(self.written, point, value, self.alters_affine)
         if answer.status != kind and math.isfinite(written := self._value_as_written(point)):
             value = written  # nothing vouches for the program's
         return Outcome(answer.status, value, point, fault)
@@ -121,7 +127,7 @@ class Translation:
         gaps = [gap for sign, gap in filter(None, edges) if sign in ("positive", "nonzero")]
         if not any(_is_truly_zero(gap, point) for gap in gaps):
             return Outcome(answer.status, value, point, "the objective overflows at its point")
-        fault = fault_at(self.written, point, None, bool(self.changes))
+        fault = fault_at(self.written, point, None, self.alters_affine)
         return Outcome(answer.status.replace("optimal", "unbounded"), value, fault=fault)
 
     def _unbounded(self, program: Program, answer: Answer) -> Outcome:
@@ -134,7 +140,7 @@ class Translation:
                 limit = self._before(step, forward, limit)
             if limit != -self.sense * math.inf:
                 return self._approaching(answer, limit)
-        fault = fault_at(self.written, self.point(answer.x), None, bool(self.changes))
+        fault = fault_at(self.written, self.point(answer.x), None, self.alters_affine)
         if not fault and not self._improves(program, answer.x, answer.ray):
             fault = "the objective as written does not improve along the ray"
         return Outcome(answer.status, limit, fault=fault)

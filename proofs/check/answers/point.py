@@ -30,7 +30,7 @@ def fault_at(
 ) -> str | None:
     """Which statement a point breaks, or None. If `value` is given, the objective must have it.
 
-    Affine statements are rows of the program as they are, unless the variables were changed.
+    Affine statements are rows of the program as they are, unless variables were changed or added.
     """
     plan = _plan(reading)
     with np.errstate(all="ignore"):

@@ -22,17 +22,17 @@ class _Spread(NamedTuple):
     """The rows that a term reaches, or the columns that it holds."""
 
     each: float  # how many, for an average entry
-    count: float  # how many, for all entries together
+    total: float  # how many, for all entries together
     first: int  # they lie between these, so that a second path to them adds nothing
     end: int
 
     def times(self, factor: float) -> "_Spread":
-        return _Spread(min(self.each * factor, self.count), self.count, self.first, self.end)
+        return _Spread(min(self.each * factor, self.total), self.total, self.first, self.end)
 
     def plus(self, other: "_Spread") -> "_Spread":
         first, end = min(self.first, other.first), max(self.end, other.end)
-        count = min(self.count + other.count, end - first)
-        return _Spread(min(self.each + other.each, count), count, first, end)
+        total = min(self.total + other.total, end - first)
+        return _Spread(min(self.each + other.each, total), total, first, end)
 
 
 def worth_a_variable(statements: list[Term], variables: list[Term]) -> list[Term]:
@@ -91,7 +91,7 @@ def _rows_reached(
 
 
 def _saves(size: int, rows: _Spread, columns: _Spread) -> bool:
-    spelled_out = min(size * rows.each * columns.each, rows.count * columns.count)
+    spelled_out = min(size * rows.each * columns.each, rows.total * columns.total)
     named = size * (rows.each + columns.each + 1)
     return spelled_out >= max(_LEAST_RATIO * named, named + _LEAST_SAVING)
 

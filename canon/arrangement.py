@@ -1,5 +1,7 @@
 """Where variables and cones lie in a program."""
 
+from itertools import chain
+
 import numpy as np
 
 from ..rules.declaring.cones import KINDS, Block
@@ -23,7 +25,10 @@ def column_numbers(variables: list[Term]) -> tuple[dict[Term, Array], int]:
 
 def cones_of(blocks: list[Block]) -> Cones:
     rows = {kind: sum(b.slack.size for b in blocks if b.kind == kind) for kind in KINDS}
-    each = {kind: tuple(n for b in blocks if b.kind == kind for n in b.cones) for kind in KINDS}
+    each = {
+        kind: tuple(chain.from_iterable(b.cones for b in blocks if b.kind == kind))
+        for kind in KINDS
+    }
     soc, psd = (tuple(map(int, each[kind])) for kind in ("soc", "psd"))
     return Cones(
         rows["zero"],

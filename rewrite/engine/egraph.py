@@ -204,8 +204,8 @@ class EGraph:
 
     def run(self, *schedule: str) -> Iterable[tuple[Any, list[int]]]:
         """Each rule that fired since the last run, with the nodes that it fired on."""
-        texts = [*self._queue, f"(run-schedule {' '.join(schedule)})"]
-        self._queue = ["(run forget 1)"]
+        texts = [*self._queue, f"(run-schedule (run forget) {' '.join(schedule)})"]
+        self._queue = []
         if self._transcript is not None:
             self._transcript.append("\n".join(texts))
         with quietly():

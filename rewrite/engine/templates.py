@@ -4,6 +4,7 @@ A template has no names, shapes or data in it, so all like statements share thei
 model and between models.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ...rules.library import Library
@@ -26,39 +27,48 @@ class Template:
 class Templates:
     def __init__(self, library: Library) -> None:
         self._library, self._egraph = library, EGraph(library.transcripts)
-        self._waiting: dict[Operator | None, list[Clause]] = {}
+        self._admitted: set[Operator] = set()
+        self._loaded: set[Clause] = set()
         self._classes: dict[Facts, int] = {}
+        self._by_clauses: dict[tuple[tuple[Clause, ...], Facts], Template] = {}
         self.known: dict[Key, Template] = {}
-        self._load(None, ())
+        self._load(None, library.clauses(None))
 
-    def _load(self, op: Operator | None, arguments: tuple[Facts, ...]) -> None:
-        """Loading a rule costs more than running it, so each waits for arguments that it fits."""
-        if op not in self._waiting:
-            self._library.admit(op)
-            self._waiting[op] = list(self._library.clauses(op))
-        waiting, self._waiting[op] = self._waiting[op], []
-        for clause in waiting:
-            if _may_fire(clause, arguments):
+    def _load(self, op: Operator | None, clauses: Iterable[Clause]) -> None:
+        for clause in clauses:
+            if clause not in self._loaded:
                 self._egraph.add_clause(clause, op)
-            else:
-                self._waiting[op].append(clause)
+                self._loaded.add(clause)
 
     def saturate(self, key: Key) -> Template:
+        """Arguments that fit the same clauses lead to the same facts, and share one run."""
+        op, arguments, given = key
+        if op not in self._admitted:
+            self._library.admit(op)
+            self._admitted.add(op)
+        fitting = tuple(c for c in self._library.clauses(op) if _may_fire(c, arguments))
+        if (fitting, given) not in self._by_clauses:
+            self._by_clauses[fitting, given] = self._run(key, fitting)
+        self.known[key] = template = self._by_clauses[fitting, given]
+        return template
+
+    def _run(self, key: Key, fitting: tuple[Clause, ...]) -> Template:
+        """Loading a rule costs more than running it, so each waits for arguments that it fits."""
         (op, arguments, given), egraph = key, self._egraph
-        self._load(op, arguments)
+        self._load(op, fitting)
         node = egraph.new_node()
-        egraph.add_node(node, op, 0, [self._class_with(facts) for facts in arguments])
+        if fitting:
+            egraph.add_node(node, op, 0, [self._class_with(facts) for facts in arguments])
         egraph.add_member(node)
         for fact in given:
             egraph.add_fact(fact, node)
-        seen = {clause for clause, _ in egraph.run(egraph.saturate(op, None))}
-        own = [clause for clause in self._library.clauses(op) if clause.fact in _FIRST]
-        own += [clause for clause in self._library.clauses(op) if clause.fact not in _FIRST]
+        rulesets = (op, None) if fitting else (None,)
+        seen = {clause for clause, _ in egraph.run(egraph.saturate(*rulesets))}
+        own = sorted(fitting, key=lambda clause: clause.fact not in _FIRST)
         fired = [clause for clause in (*self._library.clauses(None), *own) if clause in seen]
         facts = given.union(clause.fact for clause in fired)
         self._classes.setdefault(facts, node)
-        self.known[key] = template = Template(facts, fired, _reasons(fired, given))
-        return template
+        return Template(facts, fired, _reasons(fired, given))
 
     def _class_with(self, facts: Facts) -> int:
         if facts not in self._classes:

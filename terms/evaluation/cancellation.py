@@ -23,7 +23,8 @@ def sums_of_constants(values: Values, unknowns: list[Term]) -> list[Term]:
 
     One addition of two exact numbers is not among them: it is rounded only once.
     """
-    zero, rounded, sums = set(unknowns), set(), []
+    zero, sums = set(unknowns), []
+    rounded: set[Term] = set()
     for term in values:  # arguments come first
         op, args = term.op, term.args
         if not args or term in zero:

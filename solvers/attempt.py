@@ -12,9 +12,10 @@ from ..canon.program import Answer, Program
 from .backends.table import BACK_ENDS
 from .polishing.polish import polished
 from .running.settings import Settings
+from .scaling.dualising import Dualised
 from .scaling.restating import Restated, Units
 
-Form = Callable[[Program], Restated] | None  # how the program is put to the solver
+Form = Callable[[Program], Restated | Dualised] | None  # how the program is put to the solver
 
 
 class Attempt(NamedTuple):

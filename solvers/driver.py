@@ -20,6 +20,7 @@ from .polishing.following import Follower
 from .refinement import refinement_at
 from .running.deadline import Deadline
 from .running.settings import Settings
+from .scaling.dualising import Dualised
 
 Check = Callable[[Answer], str | None]
 _MOST_REFINEMENTS = 6
@@ -78,12 +79,14 @@ class _Run:
         return answer
 
     def _first_that_passes(self) -> Answer:
-        for step in steps(self._program, self._solver, self._settings.options, self._tried):
+        for step in steps(self._program, self._solver, self._settings, self._tried):
             fault = self._take(step)
             answer, claimed = self._tried[-1]
             if fault is None:
+                self._program.memo["answered by"] = step.solver
                 return self._refined(answer)
-            where = " on the rescaled program" if step.form else ""
+            restated = " on the dual" if step.form is Dualised else " on the rescaled program"
+            where = restated if step.form else ""
             self._notes += [*answer.notes, f"{step.solver}{where} fell short: {fault}"]
             if self._deadline.has_passed() or (claimed == "limit" and self._ends(step)):
                 return replace(answer, status="user_limit", y=None)
@@ -119,7 +122,13 @@ class _Run:
 
     def _take(self, step: Step) -> str | None:
         """Adds an attempt, and gives its fault."""
-        settings = replace(self._remaining(), options=step.options, subsolver=_subsolver)
+        settings = replace(
+            self._remaining(),
+            options=step.options,
+            patience=step.patience,
+            starts_inside=step.starts_inside,
+            subsolver=_subsolver,
+        )
         answer, claimed = attempt(self._program, step.solver, step.form, settings)
         self._seconds += answer.seconds
         if answer.status == "unbounded" and not BACK_ENDS[step.solver].takes_oracles:

@@ -1,6 +1,6 @@
 """Which back ends to try on a program, in which order and in which forms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,12 +13,17 @@ from ..terms.errors import SolverError
 from ..terms.table import Array
 from .attempt import Attempt, Form
 from .backends.table import BACK_ENDS, installed
+from .running.settings import Settings
 from .scaling.balancing import Balanced
 from .scaling.centring import distant_centre
+from .scaling.dualising import Dualised
 from .scaling.equilibration import Scaled, is_badly_scaled
+from .structure import Structure
 
-_SCS_PATIENCE = 5000  # iterations before an interior-point method takes over
+_MOST_PATIENCE = 5000  # iterations of SCS before an interior-point method takes over
 _MOST_RESTARTS = 6  # each from the point of the attempt before
+_TRIAL_RESTARTS = 2  # one of each kind
+_SAME_VALUE = 1e-3
 _FAR_ALONG_RAY = 1e9
 _CONE_NAMES = {
     "qp": "a quadratic objective",
@@ -32,12 +37,47 @@ _CONE_NAMES = {
 
 class Step(NamedTuple):
     solver: str
-    form: Form
-    options: dict[str, Any]
+    form: Form = None
+    options: dict[str, Any] = {}  # noqa: RUF012
+    patience: int | None = None  # this and the next are as in `Settings`
+    starts_inside: bool = False
+
+
+class Route(NamedTuple):
+    applies: Callable[[Structure], bool]
+    steps: tuple[Step, ...]  # each is taken if the one before falls short
+
+
+_SIMPLEX, _SCS, _PIQP, _CLARABEL = map(Step, ("HIGHS", "SCS", "PIQP", "CLARABEL"))
+_SIMPLEX_ON_DUAL = Step("HIGHS", Dualised)
+_SIMPLEX_AS_GIVEN = Step("HIGHS", options={"presolve": "off"})
+_INTERIOR = Step("HIGHS", starts_inside=True)
+_ROUGH_SCS = Step("SCS", options={"eps_abs": 1e-5, "eps_rel": 1e-5})  # polishing gives the rest
+
+# For each kind of program, the first route that applies.
+# fmt: off
+_ROUTES = {
+    "lp": (
+        Route(lambda s: s.is_small,       (_SIMPLEX,)),
+        Route(lambda s: s.is_tall,        (_SIMPLEX_ON_DUAL, _SIMPLEX)),
+        Route(lambda s: s.is_wide,        (_SIMPLEX_AS_GIVEN, _SIMPLEX)),
+        Route(lambda s: s.fills_in,       (_INTERIOR, _SIMPLEX)),
+        Route(lambda s: True,             (_SIMPLEX,)),
+    ),
+    "qp": (
+        Route(lambda s: s.is_small,       (_PIQP, _CLARABEL)),
+        Route(lambda s: s.fills_in,       (_ROUGH_SCS, _SCS, _PIQP, _CLARABEL)),
+        Route(lambda s: True,             (_PIQP, _CLARABEL)),
+    ),
+    "cones": (
+        Route(lambda s: True,             (_SCS, _CLARABEL)),
+    ),
+}
+# fmt: on
 
 
 def choose(program: Program, solver: str | None) -> str:
-    """The solver to try first."""
+    """The solver that is named, or else the one that a user's options are meant for."""
     name = _default(program) if solver is None else str(solver).upper()
     if name not in BACK_ENDS:
         raise SolverError(f"there is no solver {solver!r}; choose from {', '.join(installed())}")
@@ -48,7 +88,6 @@ def choose(program: Program, solver: str | None) -> str:
 
 
 def _default(program: Program) -> str:
-    """HiGHS gets a QP only on request: it is slow on large ones."""
     if program.oracles:
         return "BARRIER" if BACK_ENDS["BARRIER"].takes(program) else "CUTTING_PLANE"
     return "HIGHS" if program.cone_class == "lp" else "SCS"
@@ -71,49 +110,97 @@ def _refusal(program: Program, name: str) -> str:
 
 
 def steps(
-    program: Program, solver: str | None, options: dict[str, Any], tried: Sequence[Attempt]
+    program: Program, solver: str | None, settings: Settings, tried: Sequence[Attempt]
 ) -> Iterator[Step]:
     """`tried` grows as they are taken. A solver that the user named is the only one."""
-    first = choose(program, solver)
+    first, options = choose(program, solver), settings.options
     if BACK_ENDS[first].takes_oracles:
         yield Step(first, None, options)
         if not solver and first == "BARRIER":
-            yield Step("CUTTING_PLANE", None, {})
+            yield Step("CUTTING_PLANE")
         return
     rescaled = partial(Scaled, loosens=program.cone_class != "lp")
-    forms: list[Form] = [rescaled, None] if is_badly_scaled(program) else [None, rescaled]
-    patience = {"max_iters": _SCS_PATIENCE} if first == "SCS" else {}
-    yield Step(first, forms[0], options if solver else patience | options)
-    if first == "SCS" and tried[-1].claimed == "optimal":
-        from .backends.scs import tightened
-
-        if tighter := tightened(options):
-            options = tighter
-            yield Step(first, forms[0], options if solver else patience | options)
-    if solver or first == "HIGHS":
-        later = Step(first, None, patience | options)
+    usual, other = (rescaled, None) if is_badly_scaled(program) else (None, rescaled)
+    if solver or options:
+        route = _asked_for(program, first, options, is_named=bool(solver))
     else:
-        later = Step("CLARABEL", None, {})
-        if program.cone_class == "qp":
-            yield Step("PIQP", forms[0], {})
-        yield later._replace(form=forms[0])
+        route = _route(program, settings)
+    for step in route:
+        repeats_scs = step.solver == "SCS" and tried and tried[-1].answer.solver == "SCS"
+        if repeats_scs and tried[-1].claimed != "optimal":
+            continue  # more digits cannot help where it did not get the first ones
+        if step.solver == "PIQP" and usual and step == route[0] and not solver:
+            yield step  # its own scaling mostly does, and ours takes longer than it
+        if step.form is None or usual is None:
+            yield step._replace(form=step.form or usual)
+
+    last = route[-1]
+    if last.solver == "SCS":
+        last = last._replace(options={"max_iters": _MOST_PATIENCE} | last.options)
     with np.errstate(all="ignore"):
         centre = distant_centre(program)
     if centre is not None:
-        yield later._replace(form=partial(rescaled, centre=centre))
-    yield later._replace(form=forms[1])
-    yield from restarts(program, later, tried)
+        yield last._replace(form=partial(rescaled, centre=centre))
+    yield last._replace(form=other)
+    yield from restarts(program, last, tried)
     if not solver and first == "HIGHS":
-        yield from (Step("CLARABEL", form, {}) for form in forms)
+        yield from (Step("CLARABEL", form) for form in (usual, other))
     elif not solver:
-        yield Step("CLARABEL", Scaled, {})
-        yield Step(first, forms[1], {"max_iters": 4 * _SCS_PATIENCE, **options})
+        yield Step("CLARABEL", Scaled)
+        if any(each.claimed == "optimal" for each in tried if each.answer.solver == "CLARABEL"):
+            return  # SCS does not find digits that an interior-point method could not
+        for form, limit in ((usual, _MOST_PATIENCE), (other, 4 * _MOST_PATIENCE)):
+            yield Step("SCS", form, {"max_iters": limit} | options)
+
+
+def _route(program: Program, settings: Settings) -> list[Step]:
+    route = program.kept("route", lambda: _from_table(program))
+    if settings.time_limit is not None:  # which PIQP cannot keep
+        route = [step for step in route if step.solver != "PIQP"]
+    if route[0].form is Dualised and not np.isfinite(program.b).all():
+        route = route[1:]
+    answered = program.memo.get("answered by") if settings.warm_start else None
+    if route[0].solver == "SCS" and answered not in (None, "SCS"):
+        route = [step for step in route if step.solver != "SCS"]
+    return route
+
+
+def _from_table(program: Program) -> list[Step]:
+    structure = Structure(program)
+    routes = _ROUTES.get(program.cone_class, _ROUTES["cones"])
+    route = next(route for route in routes if route.applies(structure))
+    return [_tuned(step, structure) if step.solver == "SCS" else step for step in route.steps]
+
+
+def _tuned(step: Step, structure: Structure) -> Step:
+    """SCS's own choice of factorisation is slower to start, and pays only for dense algebra."""
+    is_dense = structure.has_large_matrix or (not structure.is_small and structure.fills_in)
+    factor = {} if is_dense else {"linear_solver": "qdldl"}
+    patience = min(structure.break_even, _MOST_PATIENCE)
+    return step._replace(options=factor | step.options, patience=patience)
+
+
+def _asked_for(program: Program, name: str, options: dict[str, Any], is_named: bool) -> list[Step]:
+    """The user's solver or options come first, whatever the structure."""
+    if name != "SCS":
+        return [Step(name, None, options)]
+    from .backends.scs import tightened
+
+    limit = {} if is_named else {"max_iters": _MOST_PATIENCE}
+    route = [
+        Step(name, None, limit | each) for each in (options, tightened(options)) if each is not None
+    ]
+    if is_named:
+        return route
+    return [*route, _PIQP, _CLARABEL] if program.cone_class == "qp" else [*route, _CLARABEL]
 
 
 def restarts(program: Program, step: Step, tried: Sequence[Attempt]) -> Iterator[Step]:
     """Attempts in the units of the best or latest rough answer, and with that for their origin."""
     systems, used = Systems(program), set()
     for done in range(_MOST_RESTARTS):
+        if done >= _TRIAL_RESTARTS and _has_stalled(systems, tried):
+            return
         is_centred = done % 3 == 1
         points = [point for point in map(_rough_point, tried) if point is not None]
         with np.errstate(all="ignore"):
@@ -128,6 +215,16 @@ def restarts(program: Program, step: Step, tried: Sequence[Attempt]) -> Iterator
             yield step._replace(form=partial(Scaled, centre=unused[0], loosens=loosens))
         else:
             yield step._replace(form=partial(Balanced, point=unused[0]))
+
+
+def _has_stalled(systems: Systems, tried: Sequence[Attempt]) -> bool:
+    """Whether the latest attempts found feasible points, and the same value as one before them."""
+    points = [answer.x for answer, _ in tried[-_TRIAL_RESTARTS - 1 :]]
+    with np.errstate(all="ignore"):
+        if any(x is None or fault_in_point(systems, x) for x in points):
+            return False
+    values = np.array([systems.program.objective(x) for x in points])
+    return bool(np.ptp(values) <= _SAME_VALUE * np.abs(values).min())
 
 
 def _rough_point(tried: Attempt) -> Array | None:

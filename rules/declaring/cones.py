@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,10 +85,14 @@ def pow_violation(x: Array, y: Array, z: Array, alpha: Array) -> Array:
     return outside + np.maximum(np.fmin.reduce(moves), 0.0)
 
 
+@lru_cache(maxsize=32)
 def triangle(side: int) -> tuple[Array, Array, Array]:
     """Rows, columns and weights of a PSD block: the lower triangle by columns, as SCS has it."""
     columns, rows = np.triu_indices(side)
-    return rows, columns, np.where(rows == columns, 1.0, math.sqrt(2))
+    weights = np.where(rows == columns, 1.0, math.sqrt(2))
+    for shared in (rows, columns, weights):
+        shared.flags.writeable = False
+    return rows, columns, weights
 
 
 def from_triangle(entries: Array, side: int) -> Array:

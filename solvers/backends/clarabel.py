@@ -12,6 +12,7 @@ from ..running.interrupts import stoppable
 from ..running.settings import Settings
 
 _DEFAULTS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+_WHOLE_SIDE = 20  # splitting a matrix no larger saves little, and costs digits of its multipliers
 _STATUS = {
     "Solved": "optimal",
     "PrimalInfeasible": "infeasible",
@@ -26,6 +27,7 @@ def solve(program: Program, settings: Settings) -> Answer:
     limit = {} if settings.time_limit is None else {"time_limit": float(settings.time_limit)}
     for name, value in {
         **_DEFAULTS,
+        "chordal_decomposition_enable": max(rows.cones.psd, default=0) > _WHOLE_SIDE,
         "verbose": settings.verbose,
         **limit,
         **settings.options,

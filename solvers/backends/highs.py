@@ -145,6 +145,8 @@ def _updated(program: Program, settings: Settings) -> Any:
     highs, chosen = program.memo.pop("HIGHS", (None, None))
     if not settings.warm_start or chosen != (settings.options, settings.verbose):
         return None
+    if settings.starts_inside:
+        highs.setOptionValue("solver", "simplex")
     height, width = program.A.shape
     highs.changeColsCost(width, np.arange(width, dtype=np.int32), program.c)
     highs.changeRowsBounds(height, np.arange(height, dtype=np.int32), _floor(program), program.b)
@@ -159,6 +161,8 @@ def _configured(settings: Settings) -> Any:
     highs = highspy.Highs()
     limit = {} if settings.time_limit is None else {"time_limit": float(settings.time_limit)}
     highs.setOptionValue("output_flag", False)
+    if settings.starts_inside:
+        highs.setOptionValue("solver", "ipm")
     for name, value in {**_DEFAULTS, **limit, **settings.options}.items():
         is_plain = isinstance(value, str | Real | np.bool_)
         if not is_plain or highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:

@@ -1,6 +1,7 @@
-"""PIQP, an interior-point method for sparse quadratic programs."""
+"""PIQP, an interior-point method for quadratic programs."""
 
 import time
+from typing import Any
 
 import numpy as np
 import piqp
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 from ...canon.program import Answer, Program
 from ...terms.errors import SolverError
 from ..running.settings import Settings
+from ..scaling.single_rows import SingleRows
 
 _DEFAULTS = {
     "eps_abs": 1e-9,
@@ -16,23 +18,37 @@ _DEFAULTS = {
     "eps_duality_gap_abs": 1e-9,
     "eps_duality_gap_rel": 1e-9,
 }
+_DENSE_SIZE, _DENSE_SHARE = 2500, 0.25  # up to this many entries, and from this density
 _STATUS = {"PIQP_SOLVED": "optimal", "PIQP_MAX_ITER_REACHED": "limit"}
+
+
+def _matrices(program: Program) -> tuple[Any, Any, Any]:
+    """Of the objective, the equalities and the inequalities: arrays, if they are small or dense."""
+    A, zero, width = program.A, program.cones.zero, program.c.size
+    P = sp.csr_array((width, width)) if program.P is None else program.P
+    others = SingleRows.of(program).others
+    size = width * (width + zero + others.size)
+    if size <= _DENSE_SIZE and A.shape[0] <= _DENSE_SIZE:
+        rows = A.toarray()
+        return P.toarray().T, np.asfortranarray(rows[:zero]), np.asfortranarray(rows[others])
+    if P.nnz + A.nnz >= _DENSE_SHARE * size:
+        return P.toarray().T, A[:zero].toarray(order="F"), A[others].toarray(order="F")
+    return sp.csc_matrix(P), sp.csc_matrix(A[:zero]), sp.csc_matrix(A[others])
 
 
 def solve(program: Program, settings: Settings) -> Answer:
     """PIQP gives no certificates, so it fails on a program that is infeasible or unbounded."""
-    solver, zero, width = piqp.SparseSolver(), program.cones.zero, program.c.size
+    singles, (P, A, G) = SingleRows.of(program), program.kept("PIQP", lambda: _matrices(program))
+    solver = piqp.DenseSolver() if isinstance(P, np.ndarray) else piqp.SparseSolver()
     for name, value in {**_DEFAULTS, "verbose": bool(settings.verbose), **settings.options}.items():
         try:
             setattr(solver.settings, name, value)
         except (AttributeError, TypeError):
             raise SolverError(f"PIQP does not take the option {name}={value!r}") from None
-    P = sp.csc_matrix((width, width) if program.P is None else program.P)
-    equalities, inequalities = sp.csc_matrix(program.A[:zero]), sp.csc_matrix(program.A[zero:])
-    limits, start = program.b[zero:], time.perf_counter()
-    floors = np.full(limits.size, -np.inf)
-    bounds = np.array(program.lower), np.array(program.upper)
-    solver.setup(P, program.c, equalities, program.b[:zero], inequalities, floors, limits, *bounds)
+    limits, start = program.b[singles.others], time.perf_counter()
+    floors, targets = np.full(limits.size, -np.inf), program.b[: program.cones.zero]
+    bounds = singles.bounds(program)
+    solver.setup(P, program.c, A, targets, G, floors, limits, *bounds)
     ended, result = solver.solve(), solver.result
     if ended.name == "PIQP_INVALID_SETTINGS":
         raise SolverError(f"PIQP does not take the options {settings.options}")
@@ -41,5 +57,8 @@ def solve(program: Program, settings: Settings) -> Answer:
     if "INFEASIBLE" in ended.name:
         answer.notes.append(f"PIQP ended with {ended.name}")
     else:
-        answer.x, answer.y = np.array(result.x), np.concatenate([result.y, result.z_u])
+        y = np.zeros(program.b.size)
+        y[: targets.size], y[singles.others] = result.y, result.z_u
+        y[singles.rows] = singles.multipliers(program, bounds, (result.z_bl, result.z_bu))
+        answer.x, answer.y = np.array(result.x), y
     return answer

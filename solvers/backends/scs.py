@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,15 @@ from ..running.settings import Settings
 # At its own default of 1e-4, SCS calls answers solved that are wrong in the third digit.
 _DEFAULTS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-9}
 _STATUS = {1: "optimal", -1: "unbounded", -2: "infeasible", 2: "limit", -6: "limit", -7: "limit"}
-_INTERRUPTED = -5
+_UNFINISHED, _INTERRUPTED = 2, -5
 _ENOUGH = 1e-8
+_LOOKS = 4  # at its progress, in the iterations that it is allowed
 
 
 def tightened(options: dict[str, Any]) -> dict[str, Any] | None:
     """The options with tolerances that the check may need, if they have looser ones."""
-    loose = [name for name in ("eps", "eps_abs", "eps_rel") if options.get(name, 0) > _ENOUGH]
+    given = [name for name in ("eps", "eps_abs", "eps_rel") if isinstance(options.get(name), Real)]
+    loose = [name for name in given if options[name] > _ENOUGH]
     return options | dict.fromkeys(loose, _ENOUGH) if loose else None
 
 
@@ -52,6 +55,34 @@ def _takes(options: dict[str, Any]) -> bool:
     return True
 
 
+def _error(result: dict[str, Any], rows: Program) -> float:
+    """The largest of the relative residuals and the relative gap."""
+    info = result["info"]
+    primal = info["res_pri"] / (1 + max(np.abs(rows.b).max(), np.abs(result["s"]).max()))
+    dual = info["res_dual"] / (1 + np.abs(rows.c).max())
+    return float(max(primal, dual, info["gap"] / (1 + abs(info["pobj"]))))
+
+
+def _while_promising(
+    solver: Any, result: dict[str, Any], rows: Program, tolerance: float, settings: Settings
+) -> dict[str, Any]:
+    """Goes on for as long as the latest rate would reach the tolerance within the looks left."""
+    before, iterations = 1.0, result["info"]["iter"]
+    seconds = (result["info"]["setup_time"] + result["info"]["solve_time"]) / 1e3
+    for left in range(_LOOKS - 1, 0, -1):
+        if result["info"]["status_val"] != _UNFINISHED:
+            break
+        error, stretch = _error(result, rows), result["info"]["solve_time"] / 1e3
+        is_on_course = error < before and error * (error / before) ** left <= tolerance
+        if not is_on_course or seconds + stretch > (settings.time_limit or np.inf):
+            break
+        before, result = error, solver.solve(warm_start=True)
+        iterations += result["info"]["iter"]
+        seconds += result["info"]["solve_time"] / 1e3
+    result["info"]["iter"] = iterations
+    return result
+
+
 def solve(program: Program, settings: Settings) -> Answer:
     rows, options = (
         program.without_bounds,
@@ -61,6 +92,8 @@ def solve(program: Program, settings: Settings) -> Answer:
         options |= dict.fromkeys(("eps_abs", "eps_rel"), options.pop("eps"))
     if settings.time_limit is not None:
         options["time_limit_secs"] = float(settings.time_limit)
+    if settings.patience:
+        options["max_iters"] = 25 * max(settings.patience // (25 * _LOOKS), 1)  # it tests every 25
     solver, kept_options, last = program.memo.pop("SCS", (None, None, None))
     start, previous = time.perf_counter(), settings.previous
     if settings.warm_start and kept_options == options:
@@ -82,6 +115,8 @@ def solve(program: Program, settings: Settings) -> Answer:
             result = solver.solve(warm_start=True, x=x, s=rows.b - rows.A @ x)
         else:
             result = solver.solve(warm_start=False)
+    if settings.patience:
+        result = _while_promising(solver, result, rows, options["eps_rel"], settings)
     seconds = time.perf_counter() - start
     code = result["info"]["status_val"]
     if code == _INTERRUPTED:
@@ -98,4 +133,6 @@ def solve(program: Program, settings: Settings) -> Answer:
     elif answer.status == "infeasible" or np.isfinite(result["x"]).all():
         answer.y = program.without_duals_of_bounds(result["y"])
         answer.x = None if answer.status == "infeasible" else result["x"]
+        if settings.patience and answer.status == "limit":
+            answer.y = None  # so that no time goes into polishing it
     return answer

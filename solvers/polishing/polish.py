@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...terms.table import Array
 from ..scaling.restating import Units
 from .active_set import on_active_sets
 from .repair import repaired
-from .sharpening import NEAR, sharpened
+from .sharpening import NEAR, largest_miss, sharpened
 
 _NOISE_LEVELS = (1e-12, 1e-7, 1e-4)  # in the solver's units; what is below one may be meant for 0
 _NEAR = 1e-9  # in the solver's units: a guess of the active set that misses by more is wrong
@@ -65,16 +66,26 @@ def _without_noise(v: Array, units: Array, lower: Array, upper: Array) -> Iterat
     v = np.clip(v, lower, upper)
     yield v
     for level in _NOISE_LEVELS:
-        cleaner = v
-        for mark in (np.zeros(v.size), lower, upper):
-            cleaner = np.where(np.abs(v - mark) <= level * units, mark, cleaner)
+        cleaner = _snapped(v, level * units, lower, upper)
         if not np.array_equal(cleaner, v):
-            v = np.clip(cleaner, lower, upper)
+            v = cleaner
             yield v
 
 
+def _snapped(v: Array, noise: Array, lower: Array, upper: Array) -> Array:
+    snapped = v
+    for mark in (np.zeros(v.size), lower, upper):
+        snapped = np.where(np.abs(v - mark) <= noise, mark, snapped)
+    return np.clip(snapped, lower, upper)
+
+
 def _solutions(system: System, v: Array, units: Array, row_units: Array) -> Iterator[Array]:
-    for start in _without_noise(v, units, system.lower, system.upper):
+    starts = _without_noise(v, units, system.lower, system.upper)
+    if not system.curved and system.fault(v, "", "") is not None:
+        # Repair chases noise towards zero in many rounds, where one look shows that it is noise.
+        quiet = _snapped(v, _NOISE_LEVELS[0] * units, system.lower, system.upper)
+        starts = chain([quiet], starts) if system.fault(quiet, "", "") is None else starts
+    for start in starts:
         found = repaired(system, start, units, row_units)
         if found is not None:
             yield found
@@ -102,11 +113,14 @@ def _dual_units(systems: Systems, units: Units) -> tuple[Array, Array]:
 
 
 def _multipliers(dual: System, z: Array, units: Array, row_units: Array) -> Iterator[Array]:
-    """Repair seldom reaches the last digits on the boundary of a cone, so sharpening follows it."""
+    """Repair seldom reaches the last digits on the boundary of a cone, so sharpening leads."""
     near = replace(dual, row_tolerance=NEAR, cone_tolerance=NEAR)
-    has_matrix = any(run.kind == "psd" for run in dual.curved)
-    if has_matrix and near.fault(z, "", "") is None and (sharp := sharpened(dual, z)) is not None:
-        yield sharp
+    if dual.curved:
+        starts = _without_noise(z, units, dual.lower, dual.upper)
+        sharp = sharpened(dual, min(starts, key=lambda start: largest_miss(dual, start)))
+        if sharp is not None:  # if they leave a gap, so would others that are no nearer to `z`
+            yield sharp
+            return
     yield from _solutions(replace(dual, row_tolerance=0.0), z, units, row_units)
     for found in _solutions(near, z, units, row_units) if dual.curved else ():
         sharp = sharpened(dual, found)

@@ -4,13 +4,12 @@ Each round is a least-squares step in which a row or an entry may move about as 
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...proofs.check.answers.curved import Run, length_of, moved_in
 from ...proofs.check.answers.systems import System
 from ...rules.declaring.cones import triangle
 from ...terms.table import Array
-from ..scaling.kkt import largest_in_rows, scaled, solve_saddle_point
+from ..scaling.kkt import Entries, largest_in_rows, part_of, solve_saddle_point
 
 _MOST_ROUNDS = 12
 _MOST_IDLE_ROUNDS = 3
@@ -88,8 +87,8 @@ class _Repair:
         columns = np.flatnonzero(freedom)
         if not rows.size:
             return v
-        G = scaled(matrix[rows], 1 / norms[rows], freedom)[:, columns]
-        H, softness = sp.eye_array(columns.size, format="csr"), (room[rows] / norms[rows]) ** 2
+        G = part_of(matrix, rows, columns, 1 / norms, freedom)
+        H, softness = Entries.identity(columns.size), (room[rows] / norms[rows]) ** 2
         step, _ = solve_saddle_point(H, G, softness, np.zeros(columns.size), (moves / norms)[rows])
         moved = v.copy()
         moved[columns] += step * freedom[columns]
@@ -99,7 +98,9 @@ class _Repair:
     def _needed(self, v: Array, moves: Array, misses: Array) -> Array:
         """How far each entry might go to help a failing row, where its bounds let it."""
         system, rows = self._system, np.flatnonzero(misses)
-        entries = system.rows.matrix[rows].tocoo()
+        entries = part_of(
+            system.rows.matrix, rows, np.arange(v.size), np.ones(moves.size), np.ones(v.size)
+        )
         rises = entries.data * np.sign(moves[rows][entries.row]) > 0
         can = np.where(rises, (v < system.upper)[entries.col], (v > system.lower)[entries.col])
         needed = np.zeros(v.size)

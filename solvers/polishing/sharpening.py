@@ -7,27 +7,31 @@ so it stays semidefinite whatever its rank.
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...proofs.check.answers.curved import Run, moved_in, sizes_in_cones
-from ...proofs.check.answers.systems import UNIT_ROUNDOFF, System
+from ...proofs.check.answers.systems import COST_TOLERANCE, UNIT_ROUNDOFF, System
 from ...rules.declaring.cones import from_triangle, triangle
 from ...terms.table import Array
-from ..scaling.kkt import scaled
+from ..scaling.kkt import Entries, largest_in_rows, part_of, solve_saddle_point
 
 NEAR = 1e-8  # of the terms of a reduced cost: from here a few steps are enough
-_MOST_ROUNDS, _MOST_ITERATIONS = 6, 500
+_MOST_ROUNDS, _MOST_ITERATIONS = 16, 500
+_TRIAL_ROUNDS = 3  # after these, each round must halve the largest miss
 _MOST_DENSE_WORK, _MOST_ENTRIES = 1e9, 5e6
 _DAMPING = 1e-3  # of the largest miss, as in the Levenberg-Marquardt method
 _TIGHT = 1e-6  # with a smaller share to spare, a row or a cone is kept from getting worse
+_FREE = 1e3  # times the largest miss: an entry needs no more freedom
+_LEAST_SHARE = 1e-14  # what rounding leaves to a member on the boundary
 
-Move = Callable[[Array], Array]  # a symmetric linear map, from a step to a change of entries
+Move = Callable[[Array], Array]  # a symmetric linear map, from steps to changes of entries
 
 
 def sharpened(system: System, z: Array) -> Array | None:
     """Multipliers near `z` that solve the system, or None."""
     linear, runs = system.least.size, system.cones_of_v
-    matrix = system.rows.matrix[:linear]
-    for _ in range(_MOST_ROUNDS):
+    has_matrix, before = any(run.kind == "psd" for run in runs), np.inf
+    for done in range(_MOST_ROUNDS):
         z = np.clip(z, system.lower, system.upper)
         for run in runs:
             run.of(z)[:] = moved_in(run, run.of(z), np.abs(run.of(z)))
@@ -38,13 +42,20 @@ def sharpened(system: System, z: Array) -> Array | None:
         if not np.isfinite(misses).all():
             return None
         sizes = _sizes(runs, z)
-        terms = abs(matrix) @ sizes
+        terms = (system.rows.sizes @ sizes)[:linear]
         spare = np.minimum(values - system.least, system.most - values)
         rows = np.flatnonzero((spare <= _TIGHT * terms) & (terms > 0))
         if not rows.size:
             return None
-        G = scaled(matrix[rows], 1 / terms[rows], sizes)
-        z = z + sizes * _step(G, misses[rows] / terms[rows], _along_cones(runs, z, sizes))
+        wanted = misses[rows] / terms[rows]
+        if done >= _TRIAL_ROUNDS and np.abs(wanted).max() > before / 2:
+            return None
+        before = np.abs(wanted).max()
+        if has_matrix:
+            G = part_of(system.rows.matrix, rows, np.arange(z.size), 1 / terms, sizes)
+            z = z + sizes * _step(G, wanted, _along_cones(runs, z, sizes))
+        else:
+            z = z + _step_within(system, z, sizes, misses, spare)
     return None
 
 
@@ -57,20 +68,64 @@ def _sizes(runs: tuple[Run, ...], z: Array) -> Array:
     return sizes
 
 
-def _step(G: Array, wanted: Array, move: Move) -> Array:
+def largest_miss(system: System, z: Array) -> float:
+    """Of a linear row, in units of what it is allowed."""
+    values, allowed = (part[: system.least.size] for part in system.at(z))
+    misses = np.abs(np.clip(values, system.least, system.most) - values)
+    return float((misses[misses > 0] / allowed[misses > 0]).max(initial=0.0))
+
+
+def _step_within(system: System, z: Array, sizes: Array, misses: Array, spare: Array) -> Array:
+    """A step in the metric of the cones' barrier, which keeps an interior point inside them.
+
+    With a share `m` to spare, a member may move by `m` across its boundary and `sqrt(m)` along it.
+    """
+    matrix, everything = system.rows.matrix, np.arange(z.size)
+    freedom = np.minimum(np.minimum(z - system.lower, system.upper - z), sizes)
+    boundaries = [_boundary(run, run.of(z), run.of(sizes)) for run in system.cones_of_v]
+    for run, (_, share) in zip(system.cones_of_v, boundaries, strict=True):
+        run.of(freedom)[:] = run.of(sizes) * np.sqrt(share)[:, None]
+    reach = largest_in_rows(matrix, 1.0 * (freedom > 0))[: misses.size]
+    freedom = np.minimum(
+        freedom, _FREE * np.abs(misses[reach > 0] / reach[reach > 0]).max(initial=0)
+    )
+    norms = largest_in_rows(matrix, freedom)
+    rows = np.flatnonzero((norms[: misses.size] > 0) & (spare < 10 * norms[: misses.size]))
+    G = part_of(matrix, rows, everything, 1 / norms, freedom)
+    parts, rooms, height = [G[:3]], [np.maximum(spare[rows], 0.0) / norms[rows]], rows.size
+    for run, (normals, share) in zip(system.cones_of_v, boundaries, strict=True):
+        slopes = np.nan_to_num(normals * run.of(freedom) / run.of(sizes))
+        steepest = np.abs(slopes).max(axis=1)
+        near = np.flatnonzero(share < 10 * steepest)
+        row = np.repeat(height + np.arange(near.size), run.length)
+        entries = slopes[near] / steepest[near, None]
+        parts.append((row, run.of(everything)[near].ravel(), entries.ravel()))
+        rooms.append(share[near] / steepest[near])
+        height += near.size
+    row, column, data = map(np.concatenate, zip(*parts, strict=True))
+    G, wanted = Entries(row, column, data, (height, z.size)), np.zeros(height)
+    wanted[: rows.size] = misses[rows] / norms[rows]
+    softness, level = np.concatenate(rooms) ** 2, np.zeros(z.size)
+    return freedom * solve_saddle_point(Entries.identity(z.size), G, softness, level, wanted)[0]
+
+
+def _step(entries: Entries, wanted: Array, move: Move) -> Array:
     """Least squares. Degenerate programs make it ill conditioned, so LSQR is only for large ones."""
-    transposed, largest = G.T.tocsr(), np.abs(wanted).max() or 1.0
+    G = sp.coo_array((entries.data, (entries.row, entries.col)), entries.shape)
+    largest = np.abs(wanted).max() or 1.0
     if G.shape[0] ** 2 * G.shape[1] <= _MOST_DENSE_WORK and np.prod(G.shape) <= _MOST_ENTRIES:
-        jacobian = np.array([move(row) for row in G.toarray()])
+        jacobian = move(G.toarray())
         values, vectors = np.linalg.eigh(jacobian @ jacobian.T)
         damping = _DAMPING * largest + 8 * UNIT_ROUNDOFF * values[-1]
         return move(vectors @ (wanted @ vectors / (np.abs(values) + damping)) @ jacobian)
     from scipy.sparse.linalg import LinearOperator, lsqr
 
+    G, transposed = G.tocsr(), G.T.tocsr()
     operator = LinearOperator(
         G.shape, lambda u: G @ move(u), lambda w: move(transposed @ w), dtype=float
     )
-    found = lsqr(operator, wanted / largest, atol=1e-9, btol=1e-7, iter_lim=_MOST_ITERATIONS)[0]
+    enough = np.clip(COST_TOLERANCE / 4 / largest, 1e-7, 1e-2)
+    found = lsqr(operator, wanted / largest, atol=1e-9, btol=enough, iter_lim=_MOST_ITERATIONS)[0]
     return move(found) * largest
 
 
@@ -86,7 +141,8 @@ def _along_cones(runs: tuple[Run, ...], z: Array, sizes: Array) -> Move:
     def move(step: Array) -> Array:
         change = step.copy()
         for run, each in zip(runs, moves, strict=True):
-            run.of(change)[:] = each(run.of(step))
+            blocks = step[..., run.rows].reshape(*step.shape[:-1], -1, run.length)
+            change[..., run.rows] = each(blocks).reshape(*step.shape[:-1], -1)
         return change
 
     return move
@@ -99,14 +155,25 @@ def _by_factor(run: Run, block: Array) -> Move:
     roots = np.sqrt(np.maximum(values, 0.0) / np.maximum(values[:, -1:], 1.0))
     factor = (vectors * roots[:, None, :]) @ vectors.transpose(0, 2, 1)
 
+    places = np.empty((run.side, run.side), int)
+    places[rows, columns] = places[columns, rows] = np.arange(rows.size)
+    below, above = rows * run.side + columns, columns * run.side + rows
+
     def move(step: Array) -> Array:
-        half = factor @ from_triangle(step, run.side)
-        return (half[:, rows, columns] + half[:, columns, rows]) * weights
+        half = (factor @ (step / weights).take(places, -1)).reshape(*step.shape[:-1], -1)
+        return (half.take(below, -1) + half.take(above, -1)) * weights
 
     return move
 
 
 def _by_tangent(run: Run, block: Array, sizes: Array) -> Move:
+    normal, share = _boundary(run, block, sizes)
+    normal *= (share <= _TIGHT)[:, None]
+    return lambda step: step - normal * (normal * step).sum(axis=-1, keepdims=True)
+
+
+def _boundary(run: Run, block: Array, sizes: Array) -> tuple[Array, Array]:
+    """The normal near each member and the distance to it, with each entry measured in its size."""
     normal = np.empty(block.shape)
     if run.kind == "exp":
         x, y, z = block.T
@@ -119,6 +186,6 @@ def _by_tangent(run: Run, block: Array, sizes: Array) -> Move:
         normal[:, 2:], spare = -w, squared - (w**2).sum(axis=1)
     normal *= sizes
     length = np.linalg.norm(normal, axis=1)
-    is_tight = (spare <= _TIGHT * length) & (length > 0) & (length < np.inf)
-    normal = np.where(is_tight[:, None], normal / length[:, None], 0.0)
-    return lambda step: step - normal * (normal * step).sum(axis=1, keepdims=True)
+    is_smooth = (length > 0) & (length < np.inf)
+    share = np.clip(np.where(is_smooth, spare / length, 1.0), _LEAST_SHARE, 1.0)
+    return np.where(is_smooth[:, None], normal / length[:, None], 0.0), share

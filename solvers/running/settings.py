@@ -18,6 +18,8 @@ class Settings:
     warm_start: bool = True  # from the last solve of the same matrices
     previous: Answer | None = None  # to start from when the matrices have changed
     options: dict[str, Any] = field(default_factory=dict)  # under the solver's own names
+    patience: int | None = None  # SCS stops once it seems to need more iterations than this
+    starts_inside: bool = False  # HiGHS's interior-point method, until there is a basis
     subsolver: Subsolver | None = None  # the driver sets it for each attempt
 
     def only(self, option: str, solver: str) -> Any:

@@ -21,14 +21,14 @@ def distant_centre(original: Program) -> Array | None:
     A, b, (_, width) = A[usable], program.b[usable], A.shape
     if not b.any():
         return None
-    x, residuals, flat = np.zeros(width), b, sp.csr_array((width, width))
+    x, residuals, flat = np.zeros(width), b, sp.coo_array((width, width))
     # Inequalities that stand for "no limit" say nothing of the place, so outliers count for less.
     for _ in range(_FITS):
         usual = np.median(np.abs(residuals)) or np.abs(residuals).mean()
         if not usual:
             break
         softness = np.minimum(1 + (residuals / usual) ** 2, 1e8)
-        x = x + solve_saddle_point(flat, A, softness, np.zeros(width), residuals)[0]
+        x = x + solve_saddle_point(flat, A.tocoo(), softness, np.zeros(width), residuals)[0]
         residuals = b - A @ x
     if np.median(np.abs(residuals[b != 0])) * _FAR > np.median(np.abs(b[b != 0])):
         return None

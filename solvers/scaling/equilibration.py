@@ -33,7 +33,9 @@ def is_badly_scaled(program: Program) -> bool:
         A = program.A
         by_column = np.zeros(A.shape[1])
         np.maximum.at(by_column, A.indices, np.abs(A.data))
-        largest = np.concatenate([largest_in_rows(A, np.ones(A.shape[1])), by_column])
+        by_group = np.zeros(A.shape[0])
+        np.maximum.at(by_group, _scaled_together(program), largest_in_rows(A, np.ones(A.shape[1])))
+        largest = np.concatenate([by_group, by_column])
         return is_far_from_one(largest[largest > 0], 10 * _COMFORTABLE)
 
     limits = _telling(np.concatenate([program.b, program.lower, program.upper]))
@@ -44,6 +46,15 @@ def is_badly_scaled(program: Program) -> bool:
         or is_far_from_one(_middle(costs), _COMFORTABLE)
         or (program.cone_class != "lp" and limits.max(initial=0.0) > _COMFORTABLE * _FAR)
     )
+
+
+def _scaled_together(program: Program) -> Array:
+    """A row that stands for each row: those within a norm can have only one factor."""
+    group = np.arange(program.b.size)
+    for run in curved_runs(program.cones):
+        if run.kind == "soc" and run.length > 3:
+            run.of(group)[:, 1:] = run.starts[:, None] + 1
+    return group
 
 
 def _is_telling(values: Array) -> Array:
@@ -149,12 +160,12 @@ def _fitted(program: Program, parameters: sp.csr_array) -> tuple[Array, Array]:
     is_free = np.append(~program.integer, not program.integer.any())
     fit = _Fit(np.append(row, vector_row), np.append(column, vector_column), by_row, is_free)
     all_logs, vector_weights = np.append(logs, vector_logs), _VECTOR_WEIGHT / 10
-    residuals = all_logs
+    residuals, group = all_logs, _scaled_together(program)[row]
     for _ in range(_FITS):
         own, tops = residuals[: logs.size], (np.full(height, -np.inf), np.full(width, -np.inf))
-        np.maximum.at(tops[0], row, own)
+        np.maximum.at(tops[0], group, own)
         np.maximum.at(tops[1], column, own)
-        shortfall = np.minimum(tops[0][row], tops[1][column]) - own
+        shortfall = np.minimum(tops[0][group], tops[1][column]) - own
         weights = np.append(_trust(shortfall), np.broadcast_to(vector_weights, vector_logs.size))
         residuals = fit.improve(all_logs, weights)
         vector_weights = _VECTOR_WEIGHT * _trust(residuals[logs.size :])

@@ -1,6 +1,7 @@
 """Solve the saddle-point systems that polish an answer."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import qdldl
@@ -12,23 +13,69 @@ _REGULARISATION = 1e-11
 _MOST_REFINEMENTS = 12
 _DENSE_SIZE = 150  # up to this side, and from this density, LAPACK is the faster
 _DENSE_SHARE = 0.1
+_CROWDED, _CROWDED_COUNT = 3, 100  # such a row has this many times the mean, and this many entries
+_BORDER_SHARE = 0.05  # the density from which crowded rows are handled as a dense block
 _TINY_SIZE = 100  # factoring again for each right side then costs less than importing scipy.linalg
 
 
+class Entries(NamedTuple):
+    """A sparse matrix. On a small one, SciPy's own take longer to build than to factor."""
+
+    row: Array
+    col: Array
+    data: Array
+    shape: tuple[int, int]
+
+    @staticmethod
+    def identity(side: int) -> "Entries":
+        return Entries(np.arange(side), np.arange(side), np.ones(side), (side, side))
+
+
+def part_of(
+    matrix: sp.csr_array, rows: Array, columns: Array, by_row: Array, by_column: Array
+) -> Entries:
+    """These rows and columns, each times its factor. The factors are for the whole matrix."""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    row = np.repeat(np.arange(rows.size), counts)
+    at = np.arange(row.size) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    place = np.full(matrix.shape[1], -1)
+    place[columns] = np.arange(columns.size)
+    column = matrix.indices[at]
+    if columns.size < place.size:
+        kept = place[column] >= 0
+        row, column, at = row[kept], column[kept], at[kept]
+    data = matrix.data[at] * by_row[rows][row] * by_column[column]
+    return Entries(row, place[column], data, (rows.size, columns.size))
+
+
 def solve_saddle_point(
-    H: sp.csr_array, G: sp.csr_array, softness: Array, top: Array, bottom: Array
+    H: Entries, G: Entries, softness: Array, top: Array, bottom: Array
 ) -> tuple[Array, Array]:
     """`u` and `w` with `H u + G' w = top` and `G u - softness * w = bottom`, for entries near 1.
 
     The rows of `G` may be dependent, so a regularised matrix is factored and the result refined.
     """
     width, wanted = H.shape[0], np.concatenate([top, bottom])
-    solve, transposed = _factored(H, G, softness), G.T.tocsr()
-    solution, residual = np.zeros(wanted.size), wanted
+    side, below = wanted.size, G.row + width
+    soft = np.arange(width, side)
+    whole = Entries(
+        np.concatenate([H.row, below, G.col, soft]),
+        np.concatenate([H.col, G.col, below, soft]),
+        np.concatenate([H.data, G.data, G.data, -softness]),
+        (side, side),
+    )
+    shift = np.where(np.arange(side) < width, _REGULARISATION, -_REGULARISATION)
+    if side <= _DENSE_SIZE or whole.data.size >= _DENSE_SHARE * side**2:
+        matrix = _dense(whole)
+        solve = _dense_solver(matrix + np.diag(shift))
+    else:
+        matrix = sp.coo_array((whole.data, (whole.row, whole.col)), whole.shape)
+        solve = _sparse_solver(whole, shift)
+    solution, residual = np.zeros(side), wanted
     for _ in range(_MOST_REFINEMENTS):
         trial = solution + solve(residual)
-        u, w = trial[:width], trial[width:]
-        left = wanted - np.concatenate([H @ u + transposed @ w, G @ u - softness * w])
+        left = wanted - matrix @ trial
         if not np.isfinite(left).all():
             break
         has_stalled = residual is not wanted and left @ left >= 0.5 * (residual @ residual)
@@ -38,23 +85,54 @@ def solve_saddle_point(
     return solution[:width], solution[width:]
 
 
-def _factored(H: sp.csr_array, G: sp.csr_array, softness: Array) -> Callable[[Array], Array]:
-    (height, width), side = G.shape, sum(G.shape)
-    diagonal = np.concatenate([np.full(width, _REGULARISATION), -softness - _REGULARISATION])
-    if side <= _DENSE_SIZE or H.nnz + 2 * G.nnz >= _DENSE_SHARE * side**2:
-        rows = G.toarray()
-        matrix = np.block([[H.toarray(), rows.T], [rows, np.zeros((height, height))]])
-        matrix[np.diag_indices(side)] += diagonal
-        return _dense_solver(matrix)
-    upper, below = sp.triu(H, format="coo"), G.tocoo()
-    rows = np.concatenate([upper.row, below.col, np.arange(side)])
-    columns = np.concatenate([upper.col, below.row + width, np.arange(side)])
-    entries = np.concatenate([upper.data, below.data, diagonal])
+def _dense(matrix: Entries) -> Array:
+    height, width = matrix.shape
+    places = matrix.row.astype(np.int64) * width + matrix.col
+    return (
+        np.bincount(places, matrix.data, height * width)
+        .reshape(height, width)
+        .astype(float, copy=False)
+    )
+
+
+def _sparse_solver(matrix: Entries, shift: Array) -> Callable[[Array], Array]:
+    """A few crowded rows are kept out of the sparse factor, whose ordering they make slow."""
+    counts = np.bincount(matrix.row, minlength=shift.size)
+    is_crowded = counts > max(_CROWDED_COUNT, _CROWDED * counts.mean())
+    crowded, rest = np.flatnonzero(is_crowded), np.flatnonzero(~is_crowded)
+    if not crowded.size or counts[crowded].mean() < _BORDER_SHARE * shift.size:
+        return _ldl_solver(matrix, shift)
+    place = np.where(is_crowded, np.cumsum(is_crowded), np.cumsum(~is_crowded)) - 1
+    in_row, in_column = is_crowded[matrix.row], is_crowded[matrix.col]
+
+    def block(kept: Array, height: int, width: int) -> Entries:
+        row, column = place[matrix.row[kept]], place[matrix.col[kept]]
+        return Entries(row, column, matrix.data[kept], (height, width))
+
+    solve_rest = _ldl_solver(block(~in_row & ~in_column, rest.size, rest.size), shift[rest])
+    border = _dense(block(in_row & ~in_column, crowded.size, rest.size))
+    corner = _dense(block(in_row & in_column, crowded.size, crowded.size))
+    solved = np.array([solve_rest(row) for row in border])
+    solve_corner = _dense_solver(corner + np.diag(shift[crowded]) - border @ solved.T)
+
+    def solve(right: Array) -> Array:
+        found, first = np.empty(right.size), solve_rest(right[rest])
+        found[crowded] = solve_corner(right[crowded] - border @ first)
+        found[rest] = first - found[crowded] @ solved
+        return found
+
+    return solve
+
+
+def _ldl_solver(matrix: Entries, shift: Array) -> Callable[[Array], Array]:
+    is_upper, diagonal = matrix.row <= matrix.col, np.arange(shift.size)
+    places = np.append(matrix.row[is_upper], diagonal), np.append(matrix.col[is_upper], diagonal)
+    upper = sp.csc_matrix((np.append(matrix.data[is_upper], shift), places), matrix.shape)
     try:
-        factors = qdldl.Solver(sp.csc_matrix((entries, (rows, columns)), (side, side)), upper=True)
+        solve: Callable[[Array], Array] = qdldl.Solver(upper, upper=True).solve
     except (RuntimeError, ValueError):  # a pivot cancelled to zero
         return np.zeros_like
-    return factors.solve
+    return solve
 
 
 def _dense_solver(matrix: Array) -> Callable[[Array], Array]:

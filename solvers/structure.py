@@ -1,0 +1,113 @@
+"""What the pattern of a program's matrices says about the cost of solving it."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..canon.program import Program
+from ..rules.declaring.cones import from_triangle
+from ..terms.table import Array
+
+_LARGE_SIDE = 20  # of a semidefinite block, beyond which dense algebra takes the time
+_MOST_LEVELS = 16  # a graph that has not spread by then is like a chain or a grid
+_FIXED_WORK = 1e6  # what handing over costs, in the units of an iteration of SCS
+_SMALL = 5000  # nonzeros: fixed costs outweigh any choice of method
+_CHEAP_FACTOR = 1e8  # operations
+_FILL = 5e3  # operations in the factor for each nonzero, where random sparsity begins to tell
+_CROWDED, _CROWDED_COUNT = 3, 30  # times the mean, and entries: such a row is eliminated last
+
+
+class Structure:
+    """Each figure is worked out when it is first asked for. A row in one variable is a bound."""
+
+    def __init__(self, program: Program) -> None:
+        self._A, self._P, self._cones = program.A, program.P, program.cones
+        self._b = program.b
+        self.nonzeros = program.A.nnz + (0 if program.P is None else program.P.nnz)
+
+    @cached_property
+    def _coupling(self) -> sp.csr_array:
+        return self._A[np.diff(self._A.indptr) > 1]
+
+    @property
+    def rows(self) -> int:
+        return int(self._coupling.shape[0])
+
+    @property
+    def is_small(self) -> bool:
+        return bool(self.nonzeros <= _SMALL)
+
+    @property
+    def is_wide(self) -> bool:
+        """As in transport and assignment, where presolve takes longer than the simplex method."""
+        return bool(self._A.shape[1] >= 20 * self.rows)
+
+    @property
+    def is_tall(self) -> bool:
+        """Mostly inequalities, and far more than the variables that many of them share."""
+        inequalities = np.count_nonzero(np.diff(self._A.indptr)[self._cones.zero :] > 1)
+        shared = np.count_nonzero(np.bincount(self._coupling.indices) > 2)
+        return bool(2 * inequalities >= self.rows and inequalities >= 2 * shared)
+
+    @property
+    def fills_in(self) -> bool:
+        """Whether a factor is far denser than the data, as it is for a matrix with no pattern."""
+        return self._front**3 > max(_CHEAP_FACTOR, _FILL * self.nonzeros)
+
+    @property
+    def has_large_matrix(self) -> bool:
+        return max(self._cones.psd, default=0) > _LARGE_SIDE
+
+    @property
+    def break_even(self) -> int:
+        """About how many iterations of SCS take as long as an interior-point solve."""
+        iteration = self.nonzeros + sum(side**3 for side in self._cones.psd) + 1
+        # Such a solve factors a dense matrix as wide as each semidefinite block has entries.
+        dense = sum((side * (side + 1) / 2) ** 3 for side in self._cliques()) / (6 * iteration)
+        fixed = np.clip(_FIXED_WORK / iteration, 100, 1000)
+        return int(dense + fixed + (0 if self.is_small else self._front / 2))
+
+    def _cliques(self) -> Iterator[int]:
+        """The side of each semidefinite block, or of the largest piece that its zeros leave."""
+        top = self._cones.zero + self._cones.nonneg + sum(self._cones.soc)
+        is_used = (np.diff(self._A.indptr) > 0) | (self._b != 0)
+        for side in self._cones.psd:
+            used = is_used[top : top + side * (side + 1) // 2]
+            top += used.size
+            if side <= _LARGE_SIDE or used.all():
+                yield side
+            else:
+                yield _widest_front(partial(np.matmul, from_triangle(used, side)), side)
+
+    @cached_property
+    def _front(self) -> int:
+        """About the side of the largest dense block in a factor of the KKT matrix."""
+        A, width = abs(self._coupling), self._A.shape[1]
+        transposed, P = A.T, None if self._P is None else abs(self._P)
+
+        def neighbours(marked: Array) -> Array:
+            columns = transposed @ marked[width:] + (0 if P is None else P @ marked[:width])
+            return np.concatenate([columns, A @ marked[:width]])
+
+        counts = np.append(np.bincount(A.indices, minlength=width), np.diff(A.indptr))
+        counts[:width] += 0 if P is None else np.diff(P.indptr)
+        return _widest_front(neighbours, counts.size, counts)
+
+
+def _widest_front(
+    neighbours: Callable[[Array], Array], size: int, counts: Array | None = None
+) -> int:
+    """Each level of a breadth-first search cuts the graph in two, and so becomes a dense block."""
+    counts = neighbours(np.ones(size)) if counts is None else counts
+    is_seen = counts > max(_CROWDED * counts.mean(), _CROWDED_COUNT)
+    crowded, widest = int(is_seen.sum()), 1
+    level = np.arange(size) == np.argmax(counts * ~is_seen)
+    for _ in range(_MOST_LEVELS):
+        is_seen |= level
+        level = (neighbours(level.astype(float)) > 0) & ~is_seen
+        if not level.any():
+            break
+        widest = max(widest, int(level.sum()))
+    return crowded + widest

@@ -1,0 +1,114 @@
+"""The choice of solver follows the structure, and every route gives the same answers."""
+
+import cvxegg as cx
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+from cvxegg.solvers.plan import steps
+from cvxegg.solvers.running.settings import Settings
+from cvxegg.solvers.scaling.dualising import Dualised
+from cvxegg.solvers.scaling.equilibration import is_badly_scaled
+from cvxegg.solvers.scaling.kkt import solve_saddle_point
+
+
+def first_step(problem, **settings):
+    return next(steps(problem.compile(), None, Settings(**settings), []))
+
+
+def energy_on(edges, count):
+    """Its minimum is that of a positive definite system, as the bounds do not bind."""
+    weights = sp.csr_array((np.ones(edges.shape[1]), edges), shape=(count, count))
+    weights = weights + weights.T
+    matrix = sp.csr_array(sp.diags_array(weights.sum(axis=1) + 1) - weights)
+    best, x = np.random.default_rng(1).uniform(-1, 1, count), cx.Variable(count)
+    objective = cx.quad_form(x, matrix) - 2 * (matrix @ best) @ x
+    return cx.Problem(cx.Minimize(objective), [x <= 2]), x, best
+
+
+def test_a_chain_goes_to_piqp_and_a_random_graph_to_scs():
+    count = 2000
+    chain = np.array([np.arange(count - 1), np.arange(1, count)])
+    graph = np.random.default_rng(0).integers(count, size=(2, 3 * count))
+    for edges, solver in ((chain, "PIQP"), (graph, "SCS")):
+        problem, x, best = energy_on(edges, count)
+        problem.solve()
+        assert (problem.status, problem.solver_stats.solver_name) == ("optimal", solver)
+        assert x.value == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("settings", [{"eps": 1e-6}, {"max_iters": 900}])
+def test_options_with_no_solver_are_those_of_scs(settings):
+    x = cx.Variable(2)
+    problem = cx.Problem(cx.Minimize(cx.sum_squares(x - [1, 2])), [cx.sum(x) <= 1])
+    assert problem.solve(**settings) == pytest.approx(2)
+    assert problem.solver_stats.solver_name == "SCS"
+
+
+def test_a_time_limit_keeps_piqp_out():
+    x = cx.Variable(2)
+    problem = cx.Problem(cx.Minimize(cx.sum_squares(x - 1)), [cx.sum(x) <= 1])
+    assert first_step(problem).solver == "PIQP"
+    assert first_step(problem, time_limit=10.0).solver == "CLARABEL"
+
+
+def test_a_bound_given_twice_is_priced_once():
+    x = cx.Variable(3)
+    bounds = [2 * x <= [2, 2, 20], 4 * x <= [4, 8, 40], x >= [-5, -5, 4]]
+    cx.Problem(cx.Minimize(cx.sum_squares(x - 3)), bounds).solve()
+    assert x.value == pytest.approx([1, 1, 4])
+    assert 2 * bounds[0].dual_value + 4 * bounds[1].dual_value == pytest.approx([4, 4, 0])
+    assert bounds[2].dual_value == pytest.approx([0, 0, 2])
+
+
+def test_a_tall_lp_is_solved_as_its_dual():
+    rng = np.random.default_rng(2)
+    A, x = rng.normal(size=(400, 15)), cx.Variable(15, nonneg=True)
+    costs, limits = rng.normal(size=15), cx.Parameter(400, value=np.ones(400))
+    rows = A @ x <= limits
+    problem = cx.Problem(cx.Minimize(costs @ x), [rows, cx.sum(x) == 1])
+    assert first_step(problem).form is Dualised
+    for _ in range(2):
+        limits.value = rng.uniform(1, 2, 400)
+        direct = scipy.optimize.linprog(costs, A, limits.value, np.ones((1, 15)), [1])
+        assert problem.solve() == pytest.approx(direct.fun)
+        assert rows.dual_value == pytest.approx(-direct.ineqlin.marginals, abs=1e-8)
+        assert not problem.solver_stats.notes
+    limits.value = np.full(400, -1.0)
+    problem.solve()
+    assert problem.status == "infeasible"
+
+
+def test_scs_hands_over_early_and_is_skipped_in_a_re_solve():
+    rng, image = np.random.default_rng(3), cx.Variable((25, 25))
+    seen, kept = (
+        cx.Parameter((25, 25), value=rng.uniform(size=(25, 25))),
+        rng.random((25, 25)) < 0.7,
+    )
+    problem = cx.Problem(cx.Minimize(cx.tv(image)), [image[kept] == seen[kept]])
+    assert first_step(problem).patience < 500
+    problem.solve()
+    assert (problem.status, problem.solver_stats.solver_name) == ("optimal", "CLARABEL")
+    assert "SCS" in problem.solver_stats.notes[0]
+    seen.value = seen.value + 1
+    assert problem.value == pytest.approx(problem.solve())
+    assert not any("SCS" in note for note in problem.solver_stats.notes)
+
+
+def test_tiny_rows_within_a_norm_are_no_reason_to_rescale():
+    kernel = np.exp(-((np.arange(-20, 50)[:, None] - np.arange(30)) ** 2) / 2)
+    x = cx.Variable(30, nonneg=True)
+    problem = cx.Problem(cx.Minimize(cx.norm(kernel @ x - 5)))
+    assert not is_badly_scaled(problem.compile())
+    assert problem.solve() == pytest.approx(scipy.optimize.nnls(kernel, np.full(70, 5.0))[1])
+
+
+@pytest.mark.parametrize("dense_rows", [0, 4])
+def test_saddle_points_with_and_without_crowded_rows(dense_rows):
+    rng, width = np.random.default_rng(4), 300
+    G = np.vstack([np.eye(100, width), rng.normal(size=(dense_rows, width))])
+    top, bottom = rng.normal(size=width), rng.normal(size=len(G))
+    H, softness = sp.eye_array(width, format="coo"), np.zeros(len(G))
+    u, w = solve_saddle_point(H, sp.coo_array(G), softness, top, bottom)
+    assert u + G.T @ w == pytest.approx(top, abs=1e-12)
+    assert G @ u == pytest.approx(bottom, abs=1e-12)

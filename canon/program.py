@@ -61,7 +61,8 @@ class Program:
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def with_vectors(self, c: Array, offset: float, b: Array) -> "Program":
-        program = replace(self, c=c, offset=offset, b=b)
+        bounds = self.lower, self.upper, self.integer
+        program = Program(c, offset, self.P, self.A, b, self.cones, *bounds, self.oracles)
         object.__setattr__(program, "memo", self.memo)
         return program
 

@@ -115,7 +115,7 @@ class Solution:
         """Of the constraints that the changes lead to."""
         found: Multipliers = {}
         library, scale = self.derivation.analysis.library, np.array(1.0)
-        if self.derivation.reading.model.objective is not None:
+        if self._translation.restatements:
             with np.errstate(all="ignore"):
                 scale = 1 / duals.rate(self.derivation.accounts[0], point, library)
         for group, account, stretches in self._groups():

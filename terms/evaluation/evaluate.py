@@ -8,7 +8,7 @@ from ..errors import ModelError
 from ..operators import ADD, DIV, NEG, OBJECTIVE_FORM, SUB
 from ..printing.text import show
 from ..table import Array, dense
-from ..term import DATA, PARAMETERS, PRODUCTS, VARIABLES, Term, compute, walk
+from ..term import DATA, PARAMETER, PARAMETERS, PRODUCTS, VARIABLES, Term, compute, walk
 from .log_space import mended_logarithm
 
 Values = dict[Term, Array]
@@ -56,7 +56,11 @@ def _leaf_value(term: Term, known: Values) -> Array:
 
 
 def value_of(term: Term, given: Mapping[Term, Array] | None = None) -> Array:
-    return dense(term.attr.array if term.op is DATA else evaluate([term], given)[term])
+    if term.op is DATA:
+        return dense(term.attr.array)
+    if term.op is PARAMETER and not given:
+        return dense(_leaf_value(term, {}))
+    return dense(evaluate([term], given)[term])
 
 
 def magnitudes(roots: list[Term], values: Values) -> Values:

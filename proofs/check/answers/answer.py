@@ -105,21 +105,25 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
 
     For a verdict, the further allowances are left out if the gap does not need them.
     """
-    program, (primal, _) = systems.program, systems.of_point(x)
-    slack = primal.constant + primal.rows.matrix @ x
-    terms = primal.rows.sizes @ np.abs(x)
+    program, rows = systems.program, systems.matrices.primal
+    constant = (
+        systems.of_point(x)[0].constant if program.integer.any() else systems.turned(systems.b)
+    )
+    slack, terms = constant + rows.matrix @ x, rows.sizes @ np.abs(x)
     prices = systems.prices(z)
     unused = np.abs(np.bincount(systems.matrices.cone_of_row, prices * slack)).sum()
     unseen = UNIT_ROUNDOFF * (np.abs(prices) @ terms)
 
-    matrices, constants = systems.matrices, np.abs(primal.constant)
+    matrices, constants = systems.matrices, np.abs(constant)
     resolved = sizes_of_terms(matrices.curved, terms + constants * matrices.is_curved)
     play = _play(systems, x, resolved)
-    gradient = dual.constant[: x.size]
-    reduced = gradient + (dual.rows.matrix @ z)[: x.size]
+    gradient, (reduced, allowed_costs) = (
+        dual.constant[: x.size],
+        (part[: x.size] for part in dual.at(z)),
+    )
     to_bound = np.abs(x - np.where(reduced > 0, systems.lower, systems.upper))
     # A reduced cost within its tolerance is followed as far as the rows give its variable play.
-    is_small = np.abs(reduced) <= dual.at(z)[1][: x.size]
+    is_small = np.abs(reduced) <= allowed_costs
     reach = np.where(is_small, np.minimum(to_bound, play), to_bound)
     reach = np.fmin(reach, np.abs(reduced) / systems.curvature)
     forgone = np.abs(reduced[reduced != 0]) @ reach[reduced != 0]
@@ -157,7 +161,7 @@ def _play(systems: Systems, x: Array, sizes: Array) -> Array:
     by_row = np.where(systems.binding, sizes, np.inf)
     by_row[matrices.single] = np.inf
     entries, play = matrices.primal.sizes, np.full(x.size, np.inf)
-    np.fmin.at(play, entries.indices, np.repeat(by_row, matrices.primal.counts) / entries.data)
+    np.fmin.at(play, entries.indices, by_row.repeat(matrices.primal.counts) / entries.data)
     return np.where(play < np.inf, play, np.abs(x))
 
 

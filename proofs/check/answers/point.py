@@ -150,7 +150,9 @@ def _flat(layout: Layout, point: Values) -> Array:
 def _fault_in_bounds(plan: _Plan, point: Values) -> str | None:
     x, (lower, upper) = _flat(plan.layout, point), _box(plan)
     beyond = np.maximum(lower - x, x - upper)
-    off = np.maximum(beyond, np.where(plan.integer, np.abs(x - np.round(x)), 0.0))
+    off = beyond
+    if plan.integer.any():
+        off = np.maximum(beyond, np.where(plan.integer, np.abs(x - np.round(x)), 0.0))
     wrong = ~(off <= 0)
     for variable in plan.layout.start if wrong.any() else ():
         columns = plan.layout.columns(variable)

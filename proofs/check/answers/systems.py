@@ -148,6 +148,15 @@ class _Matrices:
         return Rows(sp.vstack([(self.dual_maps[1].T @ A).T.tocsr(), entries], format="csr"))
 
     @cached_property
+    def bounding(self) -> list[tuple[Array, Array, Array]]:
+        """The single rows that bound from below, and from above, with their columns and slopes."""
+        matrix, rows = self.primal.matrix, self.single
+        columns, slopes = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+        is_equality = rows < self._program.cones.zero
+        sides = is_equality | (slopes > 0), is_equality | (slopes < 0)
+        return [(rows[side], columns[side], slopes[side]) for side in sides]
+
+    @cached_property
     def sizes_of_P(self) -> sp.csr_array:
         assert self._program.P is not None
         return abs(self._program.P)
@@ -176,16 +185,15 @@ class Systems:
 
     def _bounds_with_single_rows(self) -> tuple[Array, Array]:
         """A row in one variable is a bound, except where rounding has made two bounds cross."""
-        program, matrix = self.program, self.matrices.primal.matrix
-        rows = self.matrices.single[self.binding[self.matrices.single]]
-        if not rows.size:
+        program = self.program
+        if not self.matrices.single.size:
             return program.lower, program.upper
-        columns, slopes = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
-        ends, is_equality = -self.b[rows] / slopes, rows < program.cones.zero
         lower, upper = program.lower.copy(), program.upper.copy()
-        below, above = is_equality | (slopes > 0), is_equality | (slopes < 0)
-        np.maximum.at(lower, columns[below], ends[below])
-        np.minimum.at(upper, columns[above], ends[above])
+        constants = np.where(self.binding, -self.b, np.nan)
+        for ends, tightest, (rows, columns, slopes) in zip(
+            (lower, upper), (np.fmax, np.fmin), self.matrices.bounding, strict=True
+        ):
+            tightest.at(ends, columns, constants[rows] / slopes)
         as_rows = (lower > upper) | program.integer  # 0.1 * n == 0.3 means that n is 3
         return np.where(as_rows, program.lower, lower), np.where(as_rows, program.upper, upper)
 

@@ -21,7 +21,9 @@ def _into_domain(
     call: Term, arguments: list[Array], edges: dict[str, float] = _EDGE
 ) -> list[Array]:
     """Sets are solved as their closures, so a point may lie a rounding error outside one."""
-    for sign, term in () if call.linear else filter(None, map(ops.as_sign, domain_of(call))):
+    for sign, term in (
+        () if call.linear or call.op.linear else filter(None, map(ops.as_sign, domain_of(call)))
+    ):
         if sign in edges and term in call.args:
             at = call.args.index(term)
             arguments[at] = np.maximum(dense(arguments[at]), edges[sign])

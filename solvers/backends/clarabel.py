@@ -1,5 +1,7 @@
 """Clarabel, the interior-point method that takes over when another solver falls short."""
 
+from types import SimpleNamespace
+
 import clarabel
 import numpy as np
 import scipy.sparse as sp
@@ -44,7 +46,14 @@ def solve(program: Program, settings: Settings) -> Answer:
     P = sp.csc_array((width, width)) if rows.P is None else sp.triu(rows.P, format="csc")
     A = rows.A.tocsr()[order].tocsc() if rows.cones.psd else rows.A
     try:
-        solver = clarabel.DefaultSolver(P, rows.c, A, rows.b[order], _cones(rows.cones), chosen)
+        solver = clarabel.DefaultSolver(
+            _listed(P),
+            rows.c.tolist(),
+            _listed(A),
+            rows.b[order].tolist(),
+            _cones(rows.cones),
+            chosen,
+        )
         with stoppable() as stopped:
             solver.set_termination_callback(lambda _: stopped())
             result = solver.solve()
@@ -75,6 +84,13 @@ def _require_valid(chosen: object, settings: Settings) -> None:
         raise SolverError(
             f"Clarabel does not take the options {settings.options}: {error}"
         ) from None
+
+
+def _listed(matrix: sp.csc_array) -> SimpleNamespace:
+    """Clarabel reads entries one by one, and does so several times faster from lists."""
+    matrix.sum_duplicates()
+    parts = {name: getattr(matrix, name).tolist() for name in ("data", "indices", "indptr")}
+    return SimpleNamespace(shape=matrix.shape, has_canonical_format=True, **parts)
 
 
 def _cones(cones: Cones) -> list[object]:

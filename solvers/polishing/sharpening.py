@@ -110,7 +110,7 @@ def _step_within(system: System, z: Array, sizes: Array, misses: Array, spare: A
 
 
 def _step(entries: Entries, wanted: Array, move: Move) -> Array:
-    """Least squares. Degenerate programs make it ill conditioned, so LSQR is only for large ones."""
+    """Least squares. Degenerate programs make it ill conditioned, so only large ones iterate."""
     G = sp.coo_array((entries.data, (entries.row, entries.col)), entries.shape)
     largest = np.abs(wanted).max() or 1.0
     if G.shape[0] ** 2 * G.shape[1] <= _MOST_DENSE_WORK and np.prod(G.shape) <= _MOST_ENTRIES:
@@ -118,15 +118,20 @@ def _step(entries: Entries, wanted: Array, move: Move) -> Array:
         values, vectors = np.linalg.eigh(jacobian @ jacobian.T)
         damping = _DAMPING * largest + 8 * UNIT_ROUNDOFF * values[-1]
         return move(vectors @ (wanted @ vectors / (np.abs(values) + damping)) @ jacobian)
-    from scipy.sparse.linalg import LinearOperator, lsqr
-
     G, transposed = G.tocsr(), G.T.tocsr()
-    operator = LinearOperator(
-        G.shape, lambda u: G @ move(u), lambda w: move(transposed @ w), dtype=float
-    )
-    enough = np.clip(COST_TOLERANCE / 4 / largest, 1e-7, 1e-2)
-    found = lsqr(operator, wanted / largest, atol=1e-9, btol=enough, iter_lim=_MOST_ITERATIONS)[0]
-    return move(found) * largest
+    # Conjugate gradients on the normal equations. Importing SciPy's takes longer than they do.
+    enough = np.linalg.norm(wanted) * np.clip(COST_TOLERANCE / 4 / largest, 1e-7, 1e-2)
+    found, direction, left, before = np.zeros(G.shape[1]), np.zeros(G.shape[1]), wanted, np.inf
+    for _ in range(_MOST_ITERATIONS):
+        slope = move(transposed @ left)
+        steepness = slope @ slope
+        if not steepness > 0 or np.linalg.norm(left) <= enough:
+            break
+        direction, before = slope + steepness / before * direction, steepness
+        image = G @ move(direction)
+        length = steepness / (image @ image)
+        found, left = found + length * direction, left - length * image
+    return move(found)
 
 
 def _along_cones(runs: tuple[Run, ...], z: Array, sizes: Array) -> Move:

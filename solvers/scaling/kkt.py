@@ -15,7 +15,7 @@ _DENSE_SIZE = 150  # up to this side, and from this density, LAPACK is the faste
 _DENSE_SHARE = 0.1
 _CROWDED, _CROWDED_COUNT = 3, 100  # such a row has this many times the mean, and this many entries
 _BORDER_SHARE = 0.05  # the density from which crowded rows are handled as a dense block
-_TINY_SIZE = 100  # factoring again for each right side then costs less than importing scipy.linalg
+_TINY_SIZE = 300  # factoring again for each right side then costs less than importing scipy.linalg
 
 
 class Entries(NamedTuple):

@@ -119,18 +119,19 @@ def steps(
         if not solver and first == "BARRIER":
             yield Step("CUTTING_PLANE")
         return
-    rescaled = partial(Scaled, loosens=program.cone_class != "lp")
-    usual, other = (rescaled, None) if is_badly_scaled(program) else (None, rescaled)
     if solver or options:
         route = _asked_for(program, first, options, is_named=bool(solver))
     else:
         route = _route(program, settings)
-    for step in route:
+    starts_unscaled = not solver and route[0] == _PIQP
+    if starts_unscaled:  # its own scaling mostly does, and ours takes longer than its solve
+        yield _PIQP
+    rescaled = partial(Scaled, loosens=program.cone_class != "lp")
+    usual, other = (rescaled, None) if is_badly_scaled(program) else (None, rescaled)
+    for step in route[1:] if starts_unscaled and usual is None else route:
         repeats_scs = step.solver == "SCS" and tried and tried[-1].answer.solver == "SCS"
         if repeats_scs and tried[-1].claimed != "optimal":
             continue  # more digits cannot help where it did not get the first ones
-        if step.solver == "PIQP" and usual and step == route[0] and not solver:
-            yield step  # its own scaling mostly does, and ours takes longer than it
         if step.form is None or usual is None:
             yield step._replace(form=step.form or usual)
 
@@ -174,8 +175,7 @@ def _from_table(program: Program) -> list[Step]:
 
 def _tuned(step: Step, structure: Structure) -> Step:
     """SCS's own choice of factorisation is slower to start, and pays only for dense algebra."""
-    is_dense = structure.has_large_matrix or (not structure.is_small and structure.fills_in)
-    factor = {} if is_dense else {"linear_solver": "qdldl"}
+    factor = {} if structure.has_dense_algebra else {"linear_solver": "qdldl"}
     patience = min(structure.break_even, _MOST_PATIENCE)
     return step._replace(options=factor | step.options, patience=patience)
 

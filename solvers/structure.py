@@ -14,6 +14,7 @@ _LARGE_SIDE = 20  # of a semidefinite block, beyond which dense algebra takes th
 _MOST_LEVELS = 16  # a graph that has not spread by then is like a chain or a grid
 _FIXED_WORK = 1e6  # what handing over costs, in the units of an iteration of SCS
 _SMALL = 5000  # nonzeros: fixed costs outweigh any choice of method
+_SPARSE_COUNT = 50  # nonzeros for each row and column
 _CHEAP_FACTOR = 1e8  # operations
 _FILL = 5e3  # operations in the factor for each nonzero, where random sparsity begins to tell
 _CROWDED, _CROWDED_COUNT = 3, 30  # times the mean, and entries: such a row is eliminated last
@@ -54,11 +55,14 @@ class Structure:
     @property
     def fills_in(self) -> bool:
         """Whether a factor is far denser than the data, as it is for a matrix with no pattern."""
-        return self._front**3 > max(_CHEAP_FACTOR, _FILL * self.nonzeros)
+        is_sparse = self.nonzeros <= _SPARSE_COUNT * sum(self._A.shape)
+        return is_sparse and self._front**3 > max(_CHEAP_FACTOR, _FILL * self.nonzeros)
 
     @property
-    def has_large_matrix(self) -> bool:
-        return max(self._cones.psd, default=0) > _LARGE_SIDE
+    def has_dense_algebra(self) -> bool:
+        if max(self._cones.psd, default=0) > _LARGE_SIDE:
+            return True
+        return not self.is_small and self._front**3 > _CHEAP_FACTOR
 
     @property
     def break_even(self) -> int:

@@ -18,7 +18,8 @@ _DEFAULTS = {
     "eps_duality_gap_abs": 1e-9,
     "eps_duality_gap_rel": 1e-9,
 }
-_DENSE_SIZE, _DENSE_SHARE = 2500, 0.25  # up to this many entries, and from this density
+_DENSE_SIZE = 2500  # entries
+_DENSE_SPEED = 15  # how many times faster a dense factorisation does each operation
 _STATUS = {"PIQP_SOLVED": "optimal", "PIQP_MAX_ITER_REACHED": "limit"}
 
 
@@ -31,7 +32,11 @@ def _matrices(program: Program) -> tuple[Any, Any, Any]:
     if size <= _DENSE_SIZE and A.shape[0] <= _DENSE_SIZE:
         rows = A.toarray()
         return P.toarray().T, np.asfortranarray(rows[:zero]), np.asfortranarray(rows[others])
-    if P.nnz + A.nnz >= _DENSE_SHARE * size:
+    # Eliminating an entry takes at least as many steps as its row or its column has entries.
+    by_row, by_column = np.diff(A.indptr), np.bincount(A.indices, minlength=width)
+    sparse_work = np.minimum(np.repeat(by_row, by_row), by_column[A.indices]).sum()
+    sparse_work += np.sum(np.diff(P.indptr) ** 2.0) / 3
+    if width**2 * (width / 3 + others.size + zero / 10) <= _DENSE_SPEED * sparse_work:
         return P.toarray().T, A[:zero].toarray(order="F"), A[others].toarray(order="F")
     return sp.csc_matrix(P), sp.csc_matrix(A[:zero]), sp.csc_matrix(A[others])
 

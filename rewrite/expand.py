@@ -1,9 +1,9 @@
 """Choose the cheapest graph for each call of a derivation, and finish its proof."""
 
-from ..canon.expansion import Expansion, parameter_values, serves
+from ..canon.expansion import Expansion, parameter_values, preference, serves
 from ..canon.sharing import worth_a_variable
 from ..proofs.format.model import Model
-from ..rules.declaring.atom import CONE_CLASSES, Atom, Graph
+from ..rules.declaring.atom import Atom, Graph
 from ..rules.library import Library
 from ..rules.rewrites.step import Step
 from ..rules.ruleset import graph_fact
@@ -66,7 +66,7 @@ class Expanded:
             )
         if self._by_factors:
             graphs = [g for g in graphs if g.witness] or graphs
-        graph = min(graphs, key=lambda graph: CONE_CLASSES.index(graph.cone))
+        graph = min(graphs, key=lambda graph: preference(graph, call))
         self._step = Step(graph.name, graph_fact(graph.name), (call,), (curvature,))
         self.steps.append(self._step)
         if graph.witness is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -19,6 +19,8 @@ from .term import DATA, Term, as_rows, data, is_known, literal, make, walk
 
 MOST_FRACTIONS = 5000  # entries; larger arrays are combined only where doubles do so exactly
 HIGHEST_POWER = 8
+ROUNDING = 2.0**-50  # relative: what a few operations leave in a number that the user computed
+_LARGEST_DENOMINATOR = 10**6
 _MOST_PIECES = 16
 
 
@@ -221,3 +223,10 @@ def simplified(constant: Term) -> Term:
         return ops.broadcast(value.term, constant.shape)
     except NotCarried:
         return constant
+
+
+@lru_cache(maxsize=1024)
+def as_fraction(number: Fraction) -> Fraction:
+    """An exponent such as 1/3 as the fraction that was meant, so that three of them make 1."""
+    near = number.limit_denominator(_LARGEST_DENOMINATOR)
+    return near if abs(near - number) <= Fraction(ROUNDING) * abs(number) else number

@@ -12,7 +12,7 @@ def cone_rank(op: Operator, library: Library, in_objective: bool) -> int:
     if not isinstance(op, Atom):
         return 0
     cones = [
-        g.cone for g in op.graphs if library.allows(g.name) and (in_objective or g.cone != "qp")
+        g.ranks_as for g in op.graphs if library.allows(g.name) and (in_objective or g.cone != "qp")
     ]
     return min(map(CONE_CLASSES.index, cones), default=NO_GRAPH)
 

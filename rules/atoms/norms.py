@@ -11,8 +11,9 @@ from ...terms.expressions.leaves import Variable
 from ...terms.operations import arrays
 from ...terms.table import Array
 from ...terms.term import as_data, literal
-from ..declaring.atom import LIKE_A_NORM, NONNEG, Body, atom
+from ..declaring.atom import LIKE_A_NORM, NONNEG, Body, Measured, atom
 from ..declaring.cones import SOC
+from ..declaring.towers import FOR_CONCAVE_NORM, FOR_POWER
 from .matrix import normNuc, sigma_max
 from .piecewise import max
 from .powers import one_over, under_mean
@@ -152,6 +153,31 @@ def concave_pnorm(x: Expression, p: float) -> Body:
 
 
 _NAMED = {1.0: norm1, 2.0: euclidean, np.inf: norm_inf}
+
+
+def _needs_no_power_cone(p: Array) -> bool:
+    return _order(p) in _NAMED or FOR_POWER.applies(p)
+
+
+def _time_of_tower(p: Array) -> float:
+    return 1.0 if _order(p) in _NAMED else FOR_POWER.relative_time(p)
+
+
+@convex_pnorm.graph("socp", only_if=_needs_no_power_cone, measured=Measured("pow", _time_of_tower))
+def _pnorm_by_tower(x: Expression, p: Array) -> Body:
+    if _order(p) in _NAMED:
+        return _NAMED[_order(p)](x, axis=1), []
+    t, shares = Variable((len(x), 1)), Variable(x.shape)
+    cones = FOR_POWER.size_under_mean(x, shares, t, p)
+    return t, [*cones, arrays.sum(shares, axis=1, keepdims=True) == t]
+
+
+@FOR_CONCAVE_NORM.graph_of(concave_pnorm)
+def _concave_pnorm_by_tower(x: Expression, p: Array) -> Body:
+    t, shares = Variable((len(x), 1)), Variable(x.shape)
+    operands = (shares, x, t) if _order(p) > 0 else (t, shares, x)
+    cones = FOR_CONCAVE_NORM.under_mean(*operands, p)
+    return t, [*cones, arrays.sum(shares, axis=1, keepdims=True) == t]
 
 
 def pnorm(

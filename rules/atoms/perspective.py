@@ -124,7 +124,8 @@ def perspective_of(base: Atom) -> Atom:
     atom.base = base.base
     for graph in base.graphs:
         if graph.cone not in ("qp", "smooth"):
-            atom.graph(graph.cone, graph.witness)(partial(_scaled_graph, graph, count))
+            add = atom.graph(graph.cone, graph.witness, graph.only_if, measured=graph.measured)
+            add(partial(_scaled_graph, graph, count))
     return atom
 
 

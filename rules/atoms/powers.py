@@ -18,6 +18,7 @@ from ...terms.table import Array
 from ...terms.term import DATA, Term, apply, as_data, is_known, literal, make
 from ..declaring.atom import LIKE_A_NORM, NONNEG, Atom, Body, atom
 from ..declaring.cones import PowCone3D, rotated
+from ..declaring.towers import FOR_INVERSE, FOR_POWER, FOR_ROOT
 from .exponential import exp, log
 from .quadratic import inv_pos, sqrt, square
 
@@ -59,6 +60,12 @@ def abs_power(x: Expression, p: Array) -> Body:
     return t, [under_mean(x, t, 1, one_over(p))]
 
 
+@FOR_POWER.graph_of(abs_power)
+def _abs_power_by_tower(x: Expression, p: Array) -> Body:
+    t = Variable(x.shape)
+    return t, FOR_POWER.size_under_mean(x, t, 1, p)
+
+
 @atom(
     lambda x, p: _on_half_line(x, p, np.inf),
     "convex",
@@ -75,6 +82,12 @@ def abs_power(x: Expression, p: Array) -> Body:
 def convex_power(x: Expression, p: Array) -> Body:
     """`x**p`, for `x >= 0` and `p > 1`."""
     return abs_power(x, p), [x >= 0]
+
+
+@FOR_POWER.graph_of(convex_power)
+def _convex_power_by_tower(x: Expression, p: Array) -> Body:
+    t = Variable(x.shape)
+    return t, [x >= 0, *FOR_POWER.under_mean(x, t, 1, p)]
 
 
 @atom(
@@ -96,6 +109,12 @@ def concave_power(x: Expression, p: Array) -> Body:
     return t, [under_mean(t, x, 1, p)]
 
 
+@FOR_ROOT.graph_of(concave_power)
+def _concave_power_by_tower(x: Expression, p: Array) -> Body:
+    t = Variable(x.shape)
+    return t, FOR_ROOT.under_mean(t, x, 1, p)
+
+
 @atom(
     lambda x, p: _on_half_line(x, p, np.inf),
     "convex",
@@ -115,6 +134,12 @@ def negative_power(x: Expression, p: Array) -> Body:
         return square(inv_pos(x)), []
     t = Variable(x.shape)
     return t, [under_mean(np.ones(x.shape), t, x, one_over(p, from_one=True))]
+
+
+@FOR_INVERSE.graph_of(negative_power)
+def _negative_power_by_tower(x: Expression, p: Array) -> Body:
+    t = Variable(x.shape)
+    return t, FOR_INVERSE.under_mean(1, t, x, p)
 
 
 def _is_power_of_two(p: Array) -> Array:
@@ -237,6 +262,21 @@ def even_geo_mean(x: Expression) -> Body:
     return t, [*constraints, t <= level]
 
 
+@even_geo_mean.graph("pow")
+def _geo_mean_by_power_cones(x: Expression) -> Body:
+    """Neighbouring means merge in pairs, each weighted by the number of entries behind it."""
+    level, counts, constraints = x, np.ones(x.shape[1]), []
+    while counts.size > 1:
+        half = counts.size // 2
+        left, right = slice(half), slice(half, 2 * half)
+        means, paired = Variable((len(x), half)), counts[left] + counts[right]
+        share = Expression(make(ops.DIV, (term_of(counts[left]), term_of(paired))))
+        constraints.append(PowCone3D(level[:, left], level[:, right], means, share))
+        level = arrays.hstack([level[:, 2 * half :], means])
+        counts = np.append(counts[2 * half :], paired)
+    return level, constraints or [x >= 0]
+
+
 @atom(
     lambda x, y, w: np.where((x >= 0) & (y >= 0), np.abs(x) ** w * np.abs(y) ** (1 - w), -np.inf),
     "concave",
@@ -253,6 +293,12 @@ def weighted_mean(x: Expression, y: Expression, w: Array) -> Body:
     """`x**w * y**(1 - w)`, for `x, y >= 0` and `0 < w < 1`."""
     t = Variable(x.shape)
     return t, [under_mean(t, x, y, w)]
+
+
+@FOR_ROOT.graph_of(weighted_mean)
+def _weighted_mean_by_tower(x: Expression, y: Expression, w: Array) -> Body:
+    t = Variable(x.shape)
+    return t, FOR_ROOT.under_mean(t, x, y, w)
 
 
 def geo_mean(

@@ -161,8 +161,8 @@ def _objective_form(x: Expression, P: Expression) -> Body:
     return Expression(make(ops.OBJECTIVE_FORM, (copy.term, P.term))), [copy == x]
 
 
-convex_quad_form.graph("qp", only_if=has_factor)(_objective_form)
-assumed_quad_form.graph("qp", only_if=has_factor)(_objective_form)
+convex_quad_form.graph("qp", only_if=has_factor, takes_terms=True)(_objective_form)
+assumed_quad_form.graph("qp", only_if=has_factor, takes_terms=True)(_objective_form)
 convex_quad_form.error_scale = assumed_quad_form.error_scale = lambda x, P: (
     np.abs(x) @ (np.abs(P) @ np.abs(x))
 )

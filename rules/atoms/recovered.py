@@ -12,6 +12,7 @@ from ...terms.table import Array, Shape
 from ...terms.term import Operator, make
 from ..declaring.atom import NONNEG, Body, atom
 from ..declaring.cones import ExpCone, rotated
+from ..declaring.towers import FOR_POWER
 from .exponential import log
 from .powers import one_over, under_mean
 
@@ -67,6 +68,12 @@ def power_over_lin(x: Expression, y: Expression, p: Array) -> Body:
     """`abs(x)**p / y**(p - 1)`, for `y > 0` and `p > 1`."""
     t = Variable(x.shape)
     return t, [under_mean(x, t, y, one_over(p))]
+
+
+@FOR_POWER.graph_of(power_over_lin)
+def _power_over_lin_by_tower(x: Expression, y: Expression, p: Array) -> Body:
+    t = Variable(x.shape)
+    return t, FOR_POWER.size_under_mean(x, t, y, p)
 
 
 @atom(

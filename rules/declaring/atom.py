@@ -32,6 +32,14 @@ class Witness:
     holds: Callable[..., bool]  # of the witness, then the parameters
 
 
+@dataclass(frozen=True)
+class Measured:
+    """How long a graph takes to solve, as a multiple of a rival of the cone class `against`."""
+
+    against: str
+    ratio: Callable[..., float]  # from the atom's parameters
+
+
 @dataclass(eq=False)
 class Graph:
     """A model whose least value (greatest, if the atom is concave) is the atom's value.
@@ -40,8 +48,9 @@ class Graph:
     witness if there is one. It returns the objective and the constraints, which must hold the
     arguments to the atom's domain. Cone class "qp" is used only in an objective.
 
-    A graph with `only_if` serves just the parameters whose values pass that test. It has no other
-    need of the values, so it takes the parameters as they were written, with no rounding.
+    A graph with `only_if` serves just the parameters whose values pass that test. One that
+    `takes_terms` has no other need of the values, so it takes the parameters as they were written,
+    with no rounding. One that was `measured` is preferred by its time, not by its cone class.
     """
 
     name: str
@@ -50,6 +59,13 @@ class Graph:
     witness: Witness | None = None
     guessed: bool = False  # the cone class was not declared, so the audit finds it
     only_if: Callable[..., bool] | None = None
+    takes_terms: bool = False
+    measured: Measured | None = None
+
+    @property
+    def ranks_as(self) -> str:
+        """The cone class among whose graphs it competes, when every class is allowed."""
+        return self.measured.against if self.measured else self.cone
 
 
 class Parameterised(Operator):
@@ -150,6 +166,9 @@ class Atom(Parameterised):
         cone: str | None = None,
         witness: Witness | None = None,
         only_if: Callable[..., bool] | None = None,
+        *,
+        takes_terms: bool = False,
+        measured: Measured | None = None,
     ) -> Callable[[Model], Model]:
         """Decorate a further graph implementation."""
         if cone is not None and cone not in CONE_CLASSES:
@@ -158,8 +177,9 @@ class Atom(Parameterised):
         def add(build: Model) -> Model:
             label = f"{self.name}.{cone or 'graph'}"
             repeats = sum(graph.name.startswith(label) for graph in self.graphs)
+            name, guessed = f"{label}{repeats or ''}", not cone
             self.graphs.append(
-                Graph(f"{label}{repeats or ''}", cone or "sdp", build, witness, not cone, only_if)
+                Graph(name, cone or "sdp", build, witness, guessed, only_if, takes_terms, measured)
             )
             return build
 

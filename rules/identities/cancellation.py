@@ -9,10 +9,10 @@ import numpy as np
 
 from ...terms import operators as ops
 from ...terms.printing.text import show
-from ...terms.rational import ONE, ZERO, Rational
+from ...terms.rational import ONE, ROUNDING, ZERO, Rational
 from ...terms.term import Term, make, walk
 from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collected, like_terms
-from ..rewrites.forgiveness import NOTICEABLE, ROUNDING, forgive
+from ..rewrites.forgiveness import NOTICEABLE, forgive
 from ..rewrites.identity import Knows, Procedure
 from ..rewrites.opaque import is_opaque
 

@@ -8,14 +8,14 @@ import numpy as np
 from ...terms import operators as ops
 from ...terms.expressions.expression import Expression
 from ...terms.operations import arrays
-from ...terms.rational import Rational
+from ...terms.rational import Rational, as_fraction
 from ...terms.term import Term
 from ..algebra.normal_form import POWERS, Algebra, Monomial, build, factor
 from ..atoms.norms import concave_pnorm, convex_pnorm, euclidean, hypot, norm1, norm_inf
 from ..atoms.piecewise import abs, max
 from ..atoms.powers import plain_power
 from ..atoms.quadratic import sqrt, square, sum_squares
-from ..rewrites.exponents import as_fraction, exponent_for
+from ..rewrites.exponents import exponent_for
 from ..rewrites.identity import Knows, Procedure, Rule, number, single, varying
 
 

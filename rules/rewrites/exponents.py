@@ -6,18 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.rational import NotCarried, Rational, rational_of
+from ...terms.rational import NotCarried, Rational, as_fraction, rational_of
 from ...terms.term import Term, data
-from .forgiveness import ROUNDING, forgive
-
-_LARGEST_DENOMINATOR = 10**6
-
-
-@lru_cache(maxsize=1024)
-def as_fraction(number: Fraction) -> Fraction:
-    """An exponent such as 1/3 as the fraction that was meant, so that three of them make 1."""
-    near = number.limit_denominator(_LARGEST_DENOMINATOR)
-    return near if abs(near - number) <= Fraction(ROUNDING) * abs(number) else number
+from .forgiveness import forgive
 
 
 def meaning_of(exponent: Term) -> Rational | None:

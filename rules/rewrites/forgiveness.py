@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-ROUNDING = 2.0**-50  # relative: what a few operations leave in a number that the user computed
 # A residue above this share of one of the summands is that summand, and not rounding.
 NOTICEABLE = 1e-6
 

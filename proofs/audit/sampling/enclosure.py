@@ -14,12 +14,12 @@ import sympy
 from mpmath.ctx_iv import MPIntervalContext
 
 from ....rules.declaring.atom import Atom
-from ....rules.rewrites.exponents import as_fraction
 from ....terms import operators as ops
 from ....terms.errors import ModelError
 from ....terms.expressions.expression import Expression
 from ....terms.expressions.leaves import Variable
 from ....terms.operations import arrays
+from ....terms.rational import as_fraction
 from ....terms.table import Array, dense
 from ....terms.term import DATA, VARIABLES, Term, as_rows, compute, walk
 

@@ -7,8 +7,8 @@ from functools import reduce
 from flint import fmpq
 
 from ....rules.atoms import exponential, norms, piecewise, powers, quadratic, recovered
-from ....rules.rewrites.exponents import as_fraction
 from ....terms import operators as ops
+from ....terms.rational import as_fraction
 from ....terms.term import Operator
 from .functions import Functions
 from .ring import NONNEG, NONZERO, POSITIVE, Signs, Sum, Undecided, number, rational, scaled

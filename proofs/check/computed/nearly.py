@@ -7,9 +7,10 @@ from typing import Any
 from flint import arb, fmpq
 
 from ....rules.ranges.analysis import constant_range
-from ....rules.rewrites.forgiveness import NOTICEABLE, ROUNDING
+from ....rules.rewrites.forgiveness import NOTICEABLE
 from ....terms import operators as ops
 from ....terms.printing.text import show
+from ....terms.rational import ROUNDING
 from ....terms.term import Term, is_known, make, walk
 from .entries import Entries, spread
 from .equality import MOST_WORK, Premises, learn

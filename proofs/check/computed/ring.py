@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpq
 
-from ....rules.rewrites.exponents import as_fraction
+from ....terms.rational import as_fraction
 
 Exponent = int | Fraction
 Product = frozenset[tuple[int, Exponent]]  # bases, by number, with their exponents

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq, fmpq_mat
 
-from ....rules.rewrites.exponents import as_fraction
+from ....terms.rational import as_fraction
 from ....terms.table import Array
 from ....terms.term import Term, as_rows
 from .precise import LONGEST_FRACTION, Number, entrywise

@@ -37,7 +37,7 @@ def true_factors(expansion: Expansion, columns: Columns) -> dict[Term, Balls]:
         if use.witness is not None:
             _add_factor(use, balls, factors)
             continue
-        if use.graph.only_if:  # it takes its parameters as terms
+        if use.graph.takes_terms:
             continue
         for parameter in call.args[len(call.args) - call.op.parameters :]:
             if parameter.args and not _is_its_double(parameter, use, balls, precise):
@@ -74,7 +74,7 @@ def _is_its_double(
     if found.is_exact and np.array_equal(found.middle, double):
         return True
     true, taken = precise.array(parameter).array, precise.of(double).array
-    if use.graph.cone == "pow":  # whose parameter is an exponent
+    if use.graph.ranks_as == "pow":  # whose parameter is an exponent
         true, taken = entrywise(meant, true), entrywise(meant, taken)
     return bool(np.all(true == taken))
 

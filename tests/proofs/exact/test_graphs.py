@@ -42,8 +42,10 @@ def numbers_of_graph(build, call, parameters):
 def test_a_graph_holds_no_number_that_it_computed(atom, graph):
     for specimen in specimens(atom, np.random.default_rng(0)):
         parameters = [np.asarray(p, dtype=float) * NEARLY_ONE for p in specimen.parameters]
+        if graph.only_if and not graph.only_if(*parameters):  # it needs a simple fraction
+            parameters = [np.asarray(p, dtype=float) * 1.001 for p in specimen.parameters]
         parameters += [graph.witness.find(*parameters)] if graph.witness else []
-        parameters = [*map(cx.Constant, parameters)] if graph.only_if else parameters
+        parameters = [*map(cx.Constant, parameters)] if graph.takes_terms else parameters
         assert not numbers_of_graph(graph.build, specimen.call, parameters)
 
 

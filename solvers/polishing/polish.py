@@ -9,7 +9,7 @@ import numpy as np
 from ...canon.program import Answer, Program
 from ...proofs.check.answers.answer import fault_in_certificate, fault_in_multipliers, fault_in_ray
 from ...proofs.check.answers.cuts import from_relaxation, on_relaxation
-from ...proofs.check.answers.systems import System, Systems
+from ...proofs.check.answers.systems import COST_TOLERANCE, System, Systems
 from ...terms.table import Array
 from ..scaling.restating import Units
 from .active_set import on_active_sets
@@ -17,6 +17,7 @@ from .repair import repaired
 from .sharpening import NEAR, largest_miss, sharpened
 
 _NOISE_LEVELS = (1e-12, 1e-7, 1e-4)  # in the solver's units; what is below one may be meant for 0
+_MOST_HOLDS = 3
 _NEAR = 1e-9  # in the solver's units: a guess of the active set that misses by more is wrong
 
 
@@ -127,6 +128,26 @@ def _multipliers(dual: System, z: Array, units: Array, row_units: Array) -> Iter
         yield found if sharp is None else sharp
 
 
+def _as_stored(systems: Systems, dual: System, z: Array) -> Iterator[Array]:
+    """The multipliers of the program's rows. Storing rounds the lesser side of a lopsided
+    second-order cone, so next such sides are held as stored, and the rest make up for them."""
+    y = systems.as_given(z)
+    yield y
+    is_held = np.zeros(z.size, bool)
+    for _ in range(_MOST_HOLDS if systems.program.cones.soc else 0):
+        stored = systems.multipliers_in_cones(y)
+        is_rounded = np.abs(stored - z) > COST_TOLERANCE / 4 * np.abs(z)
+        if not is_rounded.any() or dual.without_cones().fault(stored, "", "") is None:
+            return
+        is_held |= is_rounded
+        lower, upper = (np.where(is_held, stored, end) for end in (dual.lower, dual.upper))
+        sharp = sharpened(replace(dual, lower=lower, upper=upper), stored)
+        if sharp is None:
+            return
+        z, y = sharp, systems.as_given(sharp)
+        yield y
+
+
 def _optimum(
     systems: Systems, x: Array, y: Array, units: Units
 ) -> tuple[tuple[Array, Array], bool]:
@@ -142,10 +163,12 @@ def _optimum(
         if made:
             continue
         made = True
-        for found in _multipliers(systems.of_multipliers(point), z, *dual_units):
-            candidates.append(systems.as_given(found))
-            if fault_in_multipliers(systems, point, candidates[-1]) is None:
-                return (point, candidates[-1]), True
+        dual = systems.of_multipliers(point)
+        for found in _multipliers(dual, z, *dual_units):
+            for stored in _as_stored(systems, dual, found):
+                candidates.append(stored)
+                if fault_in_multipliers(systems, point, stored) is None:
+                    return (point, stored), True
     return (x if best is None else best, candidates[min(1, len(candidates) - 1)]), False
 
 

@@ -85,6 +85,7 @@ def _step_within(system: System, z: Array, sizes: Array, misses: Array, spare: A
     boundaries = [_boundary(run, run.of(z), run.of(sizes)) for run in system.cones_of_v]
     for run, (_, share) in zip(system.cones_of_v, boundaries, strict=True):
         run.of(freedom)[:] = run.of(sizes) * np.sqrt(share)[:, None]
+    freedom[system.lower == system.upper] = 0.0
     reach = largest_in_rows(matrix, 1.0 * (freedom > 0))[: misses.size]
     freedom = np.minimum(
         freedom, _FREE * np.abs(misses[reach > 0] / reach[reach > 0]).max(initial=0)

@@ -14,7 +14,7 @@ from .proofs.certificate import Certificate
 from .proofs.check.checker import check_certificate, require_proved
 from .proofs.check.report import Report
 from .proofs.format.writer import write_atomically
-from .rules.library import Library, default_rules
+from .rules.library import CONE_LIMITS, Library, default_rules
 from .rules.packs import pack
 from .rules.rewrites.identity import Rule
 from .stored.checking import check
@@ -136,7 +136,7 @@ def _solve(arguments: argparse.Namespace) -> int:
 
     problem = _problem(arguments)
     with ticking("solving"), redirect_stdout(sys.stderr):  # SCS prints its warnings
-        problem.solve(arguments.solver, time_limit=arguments.time_limit)
+        problem.solve(arguments.solver, time_limit=arguments.time_limit, cone=arguments.cone)
     print(as_json(problem) if arguments.json else as_table(problem))
     if arguments.prove:
         _prove(problem, arguments)
@@ -155,7 +155,7 @@ def _prove(problem: "Problem", arguments: argparse.Namespace) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> int:
-    _problem(arguments).export(arguments.output)
+    _problem(arguments).export(arguments.output, cone=arguments.cone)
     return YES
 
 
@@ -183,6 +183,8 @@ def _add_model_commands(commands: Any) -> None:
             help="a number, a list such as 1,2,3, or a CSV, TSV, JSON, .npy, .npz or .mtx file",
         )
         command.set_defaults(run=run)
+    for command in (solving, exporting):
+        command.add_argument("--cone", choices=CONE_LIMITS, help="keep the program to this class")
     exporting.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="a .mps, .lp or .cbf file"
     )

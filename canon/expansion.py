@@ -77,6 +77,11 @@ class Expansion:
         self._depth = 0
         self._ranges = Ranges([])
 
+    @property
+    def is_within_a_model(self) -> bool:
+        """Whether the term in hand is part of an implementation, and not of the problem."""
+        return self._depth > 0
+
     def add_problem(self, statements: list[Term], variables: list[Term]) -> Term:
         """Expand valid statements, and give the affine or quadratic term to minimise."""
         self._ranges = Ranges([s for s in statements if not s.parametric])

@@ -22,7 +22,7 @@ from ..terms.errors import DCPError
 from ..terms.term import Term, walk
 from .engine.analysis import Analysis, current_sign, either_sign
 from .search.carrying import has_accurate_rows
-from .search.cones import cone_rank
+from .search.cones import cone_rank, exceeds_limit
 from .search.effort import Effort, Limits, NotFound, Observer
 
 if TYPE_CHECKING:
@@ -249,7 +249,8 @@ class _Deriver:
             if gap[0] in likely.facts(gap[1]):
                 return Step("implied", "implied", (statement,), (likely.step(*gap),))
         valid = "valid" in self._analysis.facts(statement)
-        if valid and not self._may_be_cheaper(statement):
+        exceeds = valid and exceeds_limit(statement, self._library)
+        if valid and not exceeds and not self._may_be_cheaper(statement):
             return self._analysis.step("valid", statement)
         if statement.linear or statement.op is ops.NE:
             raise NotFound
@@ -260,14 +261,11 @@ class _Deriver:
                 if not valid:
                     raise
                 return self._analysis.step("valid", statement)
-        if (
-            valid
-            and not self._has_integers
-            and not has_accurate_rows(self._found[statement].terms[-1])
-        ):
+        is_optional = valid and not exceeds and not self._has_integers
+        if is_optional and not has_accurate_rows(self._found[statement].terms[-1]):
             return self._analysis.step("valid", statement)
-        # A cheaper cone is worth a further condition only where integers leave no choice.
-        if valid and statement.parametric and not self._has_integers:
+        # A cheaper cone is worth a further condition only where integers or `cone=` leave no choice.
+        if is_optional and statement.parametric:
             plain = self._analysis.step("valid", statement)
             if not set(assumed_in([self._found[statement]])) <= set(assumed_in([plain])):
                 return plain
@@ -281,7 +279,7 @@ class _Deriver:
     def _may_be_cheaper(self, statement: Term) -> bool:
         """A guess, which spares most disciplined models the e-graph and its rules."""
         calls = [t for t in walk([statement], stop=lambda t: t.linear) if not t.linear]
-        curved = [call for call in calls if cone_rank(call.op, self._library, False)]
+        curved = [call for call in calls if cone_rank(call, self._library, False)]
         if (
             not curved
             or self._has_integers
@@ -312,7 +310,7 @@ class _Deriver:
             term.op.kind == "entrywise"
             and len(varying := [a for a in term.args if not a.fixed]) == 1
         ):
-            if cone_rank(term.op, self._library, False):
+            if cone_rank(term, self._library, False):
                 return True
             term = varying[0]
         return False

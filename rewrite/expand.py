@@ -1,6 +1,6 @@
-"""Choose the cheapest graph for each call of a derivation, and finish its proof."""
+"""Expand each call of a derivation by the graph that egglog extracts, and finish its proof."""
 
-from ..canon.expansion import Expansion, parameter_values, preference, serves
+from ..canon.expansion import Expansion, parameter_values
 from ..canon.sharing import worth_a_variable
 from ..proofs.format.model import Model
 from ..rules.declaring.atom import Atom, Graph
@@ -11,8 +11,11 @@ from ..terms.errors import DCPError
 from ..terms.expressions.constraint import holds
 from ..terms.table import Array
 from ..terms.term import Term, data
+from .cone_limit import ConeLimit
 from .derive import Derivation, Refusal, assumed_in, derive_for_graph
 from .engine.analysis import Analysis
+from .engine.bodies import serving
+from .engine.graphs import extracted_graph
 
 
 def conclusion(model: Model, derivation: Derivation, expansions: list[Step]) -> Step:
@@ -35,7 +38,9 @@ class Expanded:
         self._seen: set[Step] = set()
         self._note(*derivation.accounts)
         self.expansion = Expansion(self)
+        self._limit = ConeLimit(self._library, self.expansion)
         self.objective = self.expansion.add_problem(derivation.solved, derivation.reading.variables)
+        self._limit.check(derivation.solved)
 
     def _note(self, *steps: Step) -> None:
         """Find the steps that give calls their curvature; a graph's step rests on one."""
@@ -52,21 +57,17 @@ class Expanded:
         atom = call.op
         assert isinstance(atom, Atom)
         curvature = self._curvatures[call]
-        expands = self._plain.consequences(call, curvature.claim)
-        graphs = [
-            g
-            for g in atom.graphs
-            if graph_fact(g.name) in expands
-            and (in_objective or g.cone != "qp")
-            and serves(g, call)
-        ]
+        graphs = serving(call, in_objective, self._library)
         if not graphs:
             raise DCPError(
                 f"{call} is {atom.curvature}, but the library has no implementation of it"
             )
         if self._by_factors:
-            graphs = [g for g in graphs if g.witness] or graphs
-        graph = min(graphs, key=lambda graph: preference(graph, call))
+            graphs = tuple(g for g in graphs if g.witness) or graphs
+        graph = extracted_graph(call, graphs, in_objective, self._library)
+        self._limit.note(call)
+        if graph.cone == "qp":
+            self._limit.require("qp")
         self._step = Step(graph.name, graph_fact(graph.name), (call,), (curvature,))
         self.steps.append(self._step)
         if graph.witness is None:
@@ -82,6 +83,7 @@ class Expanded:
         return graph, witness.attr.array
 
     def unfold(self, membership: Term) -> None:
+        self._limit.note(membership)
         self._step = Step("membership", "unfolds", (membership,))
         self.steps.append(self._step)
 

@@ -13,7 +13,7 @@ from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Opera
 from . import atoms, standard_sets
 from .atoms.perspective import PREFIX, perspective_of
 from .declaring import sets
-from .declaring.atom import Atom
+from .declaring.atom import Atom, Graph
 from .declaring.cones import CONES
 from .declaring.sets import SetAtom
 from .rewrites.identity import Procedure, Role, Rule
@@ -40,6 +40,15 @@ _PROBLEM_RULES = (
     "log-variables",
 )  # these speak of a whole problem, so they have no clause
 
+# The cone classes that a program may hold, for each value of `cone=`.
+_SECOND_ORDER = ("lp", "qp", "socp")
+CONE_LIMITS = {
+    "lp": ("lp",),
+    "qp": ("lp", "qp"),
+    "socp": _SECOND_ORDER,
+    **{cone: (*_SECOND_ORDER, cone) for cone in ("pow", "exp", "sdp")},
+}
+
 
 class Library:
     """An immutable collection of rules and atoms. Start from `default_rules()`."""
@@ -57,10 +66,12 @@ class Library:
         self._clauses: dict[Operator | None, list[Clause]] = {}
         self._roles: dict[str, Role] = {}
         self.transcripts: list[list[str]] | None = None  # of each e-graph, if they are being kept
+        self.cone: str | None = None  # the class to which extraction keeps, if it can
+        self._within: dict[str, Library] = {}
 
     def _with(self, added: tuple[Item, ...], removed: frozenset[str]) -> "Library":
         library = Library(added, removed)
-        library._roles = dict(self._roles)
+        library._roles, library.cone = dict(self._roles), self.cone
         return library
 
     def __deepcopy__(self, memo: Any) -> "Library":
@@ -105,6 +116,24 @@ class Library:
         library = self._with(self.added, self._removed)
         library.transcripts = []
         return library
+
+    def _limited(self, cone: str) -> "Library":
+        """The same rules, for `cone=`. It is kept, as its e-graphs are."""
+        if not isinstance(cone, str) or cone not in CONE_LIMITS:
+            raise ModelError(f"cone must be one of {', '.join(CONE_LIMITS)}, not {cone!r}")
+        if cone not in self._within:
+            library = self._with(self.added, self._removed)
+            library.cone = cone
+            self._within[cone] = library
+        return self._within[cone]
+
+    def allows_cone(self, cone: str) -> bool:
+        return self.cone is None or cone in CONE_LIMITS[self.cone]
+
+    def graphs(self, op: Operator) -> list[Graph]:
+        """The graph implementations that calls of `op` may expand by."""
+        declared = getattr(op, "graphs", ()) if self.allows(op.name) else ()
+        return [graph for graph in declared if self.allows(graph.name)]
 
     def admit(self, op: Operator | None) -> None:
         """An atom or a set that a model calls needs no `plus`, but it is audited all the same."""

@@ -60,7 +60,9 @@ class Problem:
             self._model, self._constraints, rules or default_rules(), limits or Limits()
         )
         self._stand_ins: dict[Parameter, int] = {}  # sizes that a model file's data left open
-        self._compiled: Compiled | None = None
+        self._limited: dict[str, Prover] = {}  # for each `cone=` that was asked for
+        self._expansions: dict[str | None, Compiled] = {}
+        self._cone: str | None = None  # of the last solve
         self._solution: Solution | None = None
         self._further = FurtherSolves(None, None)  # as the last solve asked
         self._status: str | None = None
@@ -153,24 +155,31 @@ class Problem:
         assumes, library = assumptions(outside), self._library()
         return Certificate(self._model, steps, values, program, assumes=assumes, _library=library)
 
-    def _derive(self) -> Derivation:
+    def _prover_for(self, cone: str | None) -> Prover:
+        if cone is None:
+            return self._prover
+        library = self._prover.library._limited(cone)
+        if cone not in self._limited:
+            limits = self._prover.limits
+            self._limited[cone] = Prover(self._model, self._constraints, library, limits)
+        return self._limited[cone]
+
+    def _derive(self, cone: str | None = None) -> Derivation:
         if self._stand_ins:
             unset = [p for p in self.parameters() if p.value is None or p in self._stand_ins]
             raise ModelError(f"the data must give {', '.join(p.name() for p in unset)}")
-        return self._prover.derivation()
+        return self._prover_for(cone).derivation()
 
-    def _expand(self, derivation: Derivation) -> Compiled:
+    def _compile(self, cone: str | None = None) -> Compiled:
         """The expansion is kept for as long as its derivation is."""
-        if self._compiled is None or self._compiled.derivation is not derivation:
-            self._compiled = Compiled(derivation)
-        return self._compiled
+        derivation = self._derive(cone)
+        if cone not in self._expansions or self._expansions[cone].derivation is not derivation:
+            self._expansions[cone] = Compiled(derivation)
+        return self._expansions[cone]
 
-    def _compile(self) -> Compiled:
-        return self._expand(self._derive())
-
-    def compile(self, solver: str | None = None) -> Program:
-        """The program that the solver gets: sparse `.A`, and `.cone_class`."""
-        program = self._compile().program()
+    def compile(self, solver: str | None = None, *, cone: str | None = None) -> Program:
+        """The program that the solver gets: sparse `.A`, and `.cone_class`. For `cone`, see `solve`."""
+        program = self._compile(cone).program()
         if solver is not None and BACK_ENDS[driver.choose(program, solver)].bounds_as_rows:
             _ = program.without_bounds  # the form that the conic solvers take, which is then kept
         return program
@@ -182,25 +191,28 @@ class Problem:
         verbose: bool = False,
         time_limit: float | None = None,
         warm_start: bool = True,
+        cone: str | None = None,
         **options: Any,
     ) -> float | None:
         """Solve, set `status`, the variables' values and the duals, and give the optimal value.
 
         With no `solver`, LPs and MILPs go to HIGHS and the rest to SCS, and CLARABEL takes over
         from one that falls short. Simple implementations go to BARRIER or CUTTING_PLANE.
+        `cone` keeps the program to "lp", "qp" or "socp", or to second-order cones and one of
+        "pow", "exp" and "sdp"; a ModelError names a call that needs more.
         Other keywords are options of the first solver.
         """
         options = solver_options(options)
         time_limit = read_time_limit(time_limit)
-        previous = self._solution.answer if self._solution else None
+        previous = self._solution.answer if self._solution and cone == self._cone else None
         settings = Settings(time_limit, bool(verbose), warm_start, previous, options)
 
-        derivation = self._derive()
-        compiled = self._expand(derivation)
+        compiled = self._compile(cone)
         program = compiled.program()  # assembled for the parameters' current values
         self._further = FurtherSolves(solver, time_limit)
         closure = solve_closure(compiled, program, solver, settings)
         solution = check_open_set(compiled, closure, self._further)
+        self._cone = cone
         self._report(solution)
         return self.value
 
@@ -216,18 +228,19 @@ class Problem:
 
     def certificate(self, *, prove: bool = False, node_limit: int | None = None) -> Certificate:
         """The derivation, the program once all parameters have values, and a checked answer.
+        The program is for the `cone` of the last solve.
 
         With `prove`, further solves gather evidence for bounds on the optimal value that involve
         no tolerance. With integers, that takes a branching tree of at most `node_limit` nodes.
         """
         require_node_limit(node_limit, prove)
-        derivation = self._prover.proved()
+        derivation = self._prover_for(self._cone).proved()
         values = dict(
             zip(derivation.written.parameters, values_of(derivation.written), strict=True)
         )
         if any(value is None for value in values.values()):
             return self._certificate(in_order([conclusion(self._model, derivation, [])]), {}, None)
-        compiled = self._compile()
+        compiled = self._compile(self._cone)
         program, solution = compiled.program(), self._solution
         steps = in_order([conclusion(self._model, compiled.derivation, compiled.expanded.steps)])
         certificate = self._certificate(steps, values, program)
@@ -245,11 +258,11 @@ class Problem:
             warnings.warn("nothing is proved: the current data has no checked answer", stacklevel=2)
         return certificate
 
-    def export(self, path: str | Path) -> None:
+    def export(self, path: str | Path, *, cone: str | None = None) -> None:
         """Write the compiled program, with the variables' names, as .mps, .lp or .cbf."""
         from ..files.export import write_program
 
-        write_program(self._compile(), Path(path))
+        write_program(self._compile(cone), Path(path))
 
     def __repr__(self) -> str:
         return as_text(self._objective, self._constraints)

@@ -63,12 +63,6 @@ class Analysis:
             self.analyse([term])
         return self._templates[term].facts
 
-    def consequences(self, call: Term, fact: str) -> Facts:
-        """What follows for a call from one fact about it, whatever its arguments are."""
-        key = (call.op, (_NOTHING,) * len(call.args), frozenset([fact]))
-        with borrowed(Templates, self.library) as templates:
-            return (templates.known.get(key) or templates.saturate(key)).facts
-
     def analyse(self, roots: Iterable[Term]) -> None:
         found = self._templates
         with borrowed(Templates, self.library) as templates:

@@ -37,7 +37,7 @@ def pattern_calls(pattern: Term) -> list[Term]:
     return [pattern, *(call for arg in pattern.args for call in pattern_calls(arg))]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", name)[:40]
 
 
@@ -76,7 +76,7 @@ class EGraph:
     def _declared(self, key: Hashable, label: str, declaration: str, row: str = "") -> str:
         """`row` matches the rows of a table that `clear` empties."""
         if key not in self._names:
-            self._names[key] = f"{_plain(label)}_{len(self._names)}"
+            self._names[key] = f"{plain_name(label)}_{len(self._names)}"
             self._queue.append(declaration.replace("NAME", self._names[key]))
             if row := row.replace("NAME", self._names[key]):
                 self._clearing.append(
@@ -132,7 +132,7 @@ class EGraph:
         ruleset: Hashable,
     ) -> None:
         record = f"({self._log(len(logged))} {len(self._rules)} {' '.join(logged)})"
-        where = f':ruleset {self.ruleset(ruleset)} :name "{_plain(name)} {len(self._rules)}"'
+        where = f':ruleset {self.ruleset(ruleset)} :name "{plain_name(name)} {len(self._rules)}"'
         self._queue.append(f"(rule ({' '.join(query)}) ({action} {record}) {where})")
         self._rules.append(tag)
 

@@ -9,7 +9,7 @@ from ...rules.library import Library
 
 T = TypeVar("T")
 _LOCAL = threading.local()  # an egglog e-graph cannot leave the thread that made it
-_MOST_KEPT = 8
+_MOST_KEPT = 12
 
 
 @contextmanager
@@ -18,6 +18,7 @@ def borrowed(kind: Callable[[Library], T], library: Library) -> Iterator[T]:
     kept: dict[tuple[Any, Library], T] = _LOCAL.__dict__.setdefault("kept", {})
     engine = kept.pop((kind, library), None) or kind(library)
     yield engine
-    kept[kind, library] = engine
+    if not getattr(engine, "is_full", False):
+        kept[kind, library] = engine
     if len(kept) > _MOST_KEPT:
         del kept[next(iter(kept))]

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ...rules.library import Library
-from ...rules.ruleset import ITSELF, NONEMPTY, Clause
+from ...rules.ruleset import ITSELF, NONEMPTY, Clause, graph_fact
 from ...terms.term import Operator
 from .egraph import EGraph
 
@@ -79,6 +79,8 @@ class Templates:
 
 
 def _may_fire(clause: Clause, arguments: tuple[Facts, ...]) -> bool:
+    if clause.fact == graph_fact(clause.name):
+        return False  # graphs are rewrite rules of their own, in graphs.py
     needs = [*clause.premises, *((NONEMPTY, at) for at in clause.nonempty)]
     return all(at == ITSELF or fact in arguments[at] for fact, at in needs)
 

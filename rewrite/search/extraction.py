@@ -58,7 +58,7 @@ class Extraction:
                 clause,
                 term,
                 self._needs(clause, term),
-                cone_rank(clause.op, library, in_objective)
+                cone_rank(term, library, in_objective)
                 if clause.op and clause.fact != "constant"
                 else 0,
             )

@@ -11,7 +11,7 @@ from ..engine.analysis import Analysis, current_sign
 from ..engine.engines import borrowed
 from ..engine.workspace import Workspace
 from ..refutation.counterexample import is_beyond_rewriting
-from .cones import worst_cone
+from .cones import NO_GRAPH, exceeds_limit, worst_cone
 from .effort import Effort, NotFound
 from .extraction import Extraction
 from .saturation import Saturation
@@ -67,16 +67,17 @@ class Search:
     ) -> Step | str | None:
         statement, limits = saturation.root, self._limits
         gap = weak_sign(statement) if is_domain else None
-        for widening in range(1 if cheapen and not self._needs_lp else limits.widenings + 1):
+        insists = self._needs_lp or exceeds_limit(statement, self._library)
+        for widening in range(1 if cheapen and not insists else limits.widenings + 1):
             before = len(saturation.classes.nodes)
-            finished = self._simplify(saturation, widening > 0, gap, cheapen or self._needs_lp)
+            finished = self._simplify(saturation, widening > 0, gap, cheapen or insists)
             saturation.infer()
             if gap and (proof := saturation.signs.condition(*gap)):
                 return Step("implied", "implied", (statement,), (proof(),))
             extraction = Extraction(saturation, limits.cost)
             if extraction.cost is not None:
                 last = widening == limits.widenings or saturation.frontier.full
-                if self._needs_lp and extraction.cost.worst_cone and not last:
+                if self._falls_short(extraction.cost.worst_cone) and not last:
                     saturation.frontier.spares_curved = False
                     continue
                 if (
@@ -96,6 +97,10 @@ class Search:
             if widening and finished and len(saturation.classes.nodes) == before:
                 return None
         return "widenings" if finished else "rounds"
+
+    def _falls_short(self, worst: int) -> bool:
+        """Whether a form's cones call for a wider search: for integers, or for `cone=`."""
+        return worst > 0 if self._needs_lp else bool(self._library.cone) and worst == NO_GRAPH
 
     def _gives_way(self, statement: Term) -> bool:
         kinds = self._effort.gives_way_to

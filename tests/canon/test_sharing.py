@@ -116,7 +116,7 @@ def test_an_affine_constraint_is_tested_as_written():
     solution = problem._solution
     point = solution.answer.x.copy()
     point[:128] = 128 * np.eye(128)[0]
-    outcome = problem._compiled.translation.outcome(
+    outcome = problem._compile().translation.outcome(
         solution.program, replace(solution.answer, x=point)
     )
     assert "is off by" in outcome.fault

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from ..rules.declaring.atom import CONE_CLASSES, Atom, Graph, Parameterised, as_graph_takes
+from ..rules.declaring.atom import Atom, Graph, Parameterised, as_graph_takes
 from ..rules.declaring.cones import SEMIDEFINITE
 from ..rules.declaring.sets import MEMBER, membership
 from ..rules.ranges.analysis import Ranges, constant_range
@@ -241,12 +241,6 @@ def parameter_values(call: Term) -> list[Array]:
 def serves(graph: Graph, call: Term) -> bool:
     """Whether a graph is one for the values of this call's parameters."""
     return graph.only_if is None or graph.only_if(*parameter_values(call))
-
-
-def preference(graph: Graph, call: Term) -> tuple[int, float]:
-    """Of the graphs that serve a call, the default is the one for which this is least."""
-    time = graph.measured.ratio(*parameter_values(call)) if graph.measured else 1.0
-    return CONE_CLASSES.index(graph.ranks_as), time
 
 
 def _note_uses(users: list[Operator], model: list[Term]) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...terms.table import Shape
 from ...terms.term import VARIABLE, Term, data, leaf, make, symbols, walk
 
 CLASS_OF_KIND = {"soc": "socp", "psd": "sdp", "exp": "exp", "pow": "pow", "oracle": "smooth"}
+ROWS_AN_ENTRY = 3  # of a body that is not built: one small cone
 _LONG_ROW = 8  # a reduction of more entries is priced as one of so many
 _MOST_CONSTANTS = 16  # distinct values of a parameter that a sample keeps
 _LARGEST_BUILT = 2000  # entries in the arguments of a call whose bodies are built to be priced
@@ -35,6 +36,7 @@ class Call:
     sense: str  # "inf" or "sup"
     graphs: tuple[Graph, ...]  # those that serve it
     in_objective: bool
+    times: tuple[float | None, ...]  # of each graph that was measured, relative to its rival
     size: int = 1
     details: Hashable = None  # the sample's shapes and constants
     sample: Term | None = field(default=None, compare=False)
@@ -54,7 +56,11 @@ def declared_template(
     call: Term, graphs: tuple[Graph, ...], in_objective: bool, size: int = 1
 ) -> Call:
     sense = "sup" if getattr(call.op, "curvature", None) == "concave" else "inf"
-    return Call(call.op.name, sense, graphs, in_objective, size)
+    times = tuple(
+        g.measured.ratio(*parameter_values(call)) if g.measured and len(graphs) > 1 else None
+        for g in graphs
+    )
+    return Call(call.op.name, sense, graphs, in_objective, times, size)
 
 
 def sampled_template(call: Term, graphs: tuple[Graph, ...], in_objective: bool) -> Call:
@@ -77,7 +83,7 @@ def _template(call: Term, graphs: tuple[Graph, ...], in_objective: bool) -> Call
         tuple((np.shape(value), value.tobytes()) for value in parameter_values(call)),
     )
     sample = make(call.op, (*(_like(arg, arg.shape) for arg in varying), *constants), call.attr)
-    return Call(declared.name, declared.sense, graphs, in_objective, declared.size, details, sample)
+    return replace(declared, details=details, sample=sample)
 
 
 def _split(call: Term) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
@@ -120,7 +126,7 @@ def _shrunk(call: Term) -> Term | None:
 
 def body_of(call: Call, graph: Graph, library: Library, builds: bool = True) -> Body:
     """A witness may be a large factorisation, so a graph that needs one is never built here."""
-    declared = Body({graph.cone: call.size})
+    declared = Body({graph.cone: ROWS_AN_ENTRY * call.size})
     if call.sample is None or graph.witness or graph.cone == "smooth" or not builds:
         return declared
     token = ON_NEW_VARIABLE.set(None)
@@ -135,7 +141,7 @@ def body_of(call: Call, graph: Graph, library: Library, builds: bool = True) -> 
 def _built(call: Call, sample: Term, graph: Graph, library: Library) -> Body:
     varying, constants = _split(sample)
     inputs: list[object] = [*map(Expression, as_graph_takes(sample, list(varying)))]
-    inputs += map(Expression, constants) if graph.only_if else parameter_values(sample)
+    inputs += map(Expression, constants) if graph.takes_terms else parameter_values(sample)
     objective, constraints = graph.build(*inputs)
     value, statements = term_of(objective), []
     for constraint in constraints:

@@ -9,27 +9,29 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ...rules.declaring.atom import Graph
+from ...rules.declaring.atom import CONE_CLASSES, Graph
 from ...rules.library import Library
 from ...terms.term import Term
 from .bindings import core_of
-from .bodies import Body, Call, body_of, declared_template, sampled_template, serving
+from .bodies import ROWS_AN_ENTRY, Body, Call, body_of, declared_template, sampled_template, serving
 from .egraph import plain_name
 from .engines import borrowed
 from .quiet import quietly
 
-# What extraction pays for a row. The classes lie far apart, so size decides only among the
-# three-dimensional and second-order cones, or between expansions of one class.
+# What extraction pays for a row. Size can outweigh the class only among second-order, power and
+# exponential cones; the other classes lie too far apart.
 ROW_PRICES = {
     "lp": 100,
     "qp": 200,
     "socp": 1_000_000,
-    "pow": 1_500_000,
-    "exp": 3_000_000,
-    "sdp": 10**9,
+    "pow": 4_000_000,
+    "exp": 16_000_000,
+    "sdp": 10**10,
     "smooth": 10**12,
 }
-_FORBIDDEN_ROW = 10**14  # it is still extracted, as the call itself may have more structure
+# Outside `cone=`, and more for each later class. Such a row can still be extracted, since the call
+# may have structure that its sample lacks; if not, the error names the least that it needs.
+_FORBIDDEN_ROW = 10**13
 _UNEXPANDED = 2**62
 _DEEPEST = 12  # calls within bodies, beyond which graphs are priced as declared
 _MOST_TEMPLATES = 300
@@ -127,9 +129,8 @@ class GraphRules:
         for used in body.calls:
             parts = f"(uses {self._node(used)} {parts})"
         for cone, count in body.rows.items():
-            each = ROW_PRICES[cone] if self._library.allows_cone(cone) else _FORBIDDEN_ROW
-            price = min(each * count, _UNEXPANDED // 64)
-            rows = self._constructor(f"{cone}-rows-{count}", "(Body) Body", price)
+            price = min(self._price_of_rows(call, graph, cone, count), _UNEXPANDED // 16)
+            rows = self._constructor(f"{cone}-rows-{count}-at-{price}", "(Body) Body", price)
             parts = f"({rows} {parts})"
         # The node's own price settles a tie in favour of the graph that was declared first.
         label = f"{call.sense}-{plain_name(graph.name)}_{position}"
@@ -139,6 +140,15 @@ class GraphRules:
         name = f"{plain_name(graph.name)} {self._numbers[call]} {position}"
         self._queue.append(f'(rewrite {left} {node} :ruleset {ruleset} :name "{name}")')
         return Option(graph, body, position, head, parts)
+
+    def _price_of_rows(self, call: Call, graph: Graph, cone: str, count: int) -> int:
+        """A measured time overrides the count: it is a multiple of the rival's cone an entry."""
+        if not self._library.allows_cone(cone):
+            return (_FORBIDDEN_ROW << 2 * CONE_CLASSES.index(cone)) * count
+        time = call.times[call.graphs.index(graph)]
+        if graph.measured and time is not None and cone == graph.cone:
+            return round(time * ROW_PRICES[graph.measured.against] * ROWS_AN_ENTRY * call.size)
+        return ROW_PRICES[cone] * count
 
     def _constructor(self, name: str, sorts: str, price: int) -> str:
         if name not in self._constructors:

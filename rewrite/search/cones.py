@@ -9,7 +9,7 @@ NO_GRAPH = len(CONE_CLASSES)  # or none within the class that was asked for
 
 
 def cone_rank(call: Term, library: Library, in_objective: bool) -> int:
-    """The place in CONE_CLASSES of the cheapest graph that serves every call of an operator.
+    """The place in CONE_CLASSES of the cheapest graph that an operator has.
 
     Under `cone=`, it is that of this call's whole expansion.
     """
@@ -23,9 +23,8 @@ def cone_rank(call: Term, library: Library, in_objective: bool) -> int:
         if cones is None or not all(map(library.allows_cone, cones)):
             return NO_GRAPH
         return max(map(CONE_CLASSES.index, cones), default=0)
-    graphs = [g for g in graphs if library.allows_cone(g.cone)]
-    general = [g for g in graphs if g.only_if is None or g.cone == "qp"]
-    return min((CONE_CLASSES.index(g.cone) for g in general or graphs), default=NO_GRAPH)
+    cones = {g.cone if library.cone else g.ranks_as for g in graphs if library.allows_cone(g.cone)}
+    return min(map(CONE_CLASSES.index, cones), default=NO_GRAPH)
 
 
 def worst_cone(statement: Term, library: Library) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 from .rules.atoms import piecewise, powers, running, statistics
 from .rules.declaring.cones import succeeds
-from .rules.library import Item, Library, default_rules
+from .rules.library import Item, Library, builtin_atoms, default_rules
 from .terms import services
 from .terms.expressions.leaves import owner_of
 from .terms.operations import arrays, axes, matrices
@@ -43,6 +43,7 @@ def connect() -> None:
         )
     )
     Library._audit_with(_admit)
+    builtin_atoms()  # marks them, so that a user's graph for one is an item and changes nothing
 
 
 def _built_in(name: str) -> Operator | None:

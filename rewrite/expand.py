@@ -1,5 +1,7 @@
 """Expand each call of a derivation by the graph that egglog extracts, and finish its proof."""
 
+from collections.abc import Callable
+
 from ..canon.expansion import Expansion, parameter_values
 from ..canon.sharing import worth_a_variable
 from ..proofs.format.model import Model
@@ -17,6 +19,9 @@ from .engine.analysis import Analysis
 from .engine.bodies import serving
 from .engine.graphs import extracted_graph
 
+# Is shown each call, the graphs that serve it, and whether it stands in the objective.
+Observer = Callable[[Term, tuple[Graph, ...], bool], None]
+
 
 def conclusion(model: Model, derivation: Derivation, expansions: list[Step]) -> Step:
     premises = (*derivation.preparation, *derivation.accounts, *expansions)
@@ -29,8 +34,10 @@ class Expanded:
     With `by_factors`, a quadratic form in the objective becomes a sum of squares, as any other does.
     """
 
-    def __init__(self, derivation: Derivation, by_factors: bool = False) -> None:
-        self._by_factors = by_factors
+    def __init__(
+        self, derivation: Derivation, by_factors: bool = False, observe: Observer | None = None
+    ) -> None:
+        self._by_factors, self._observe = by_factors, observe
         self.steps: list[Step] = []
         self._library = derivation.analysis.library
         self._plain = Analysis(self._library, derivation.reading.ranges)
@@ -65,6 +72,8 @@ class Expanded:
         if self._by_factors:
             graphs = tuple(g for g in graphs if g.witness) or graphs
         graph = extracted_graph(call, graphs, in_objective, self._library)
+        if self._observe:
+            self._observe(call, graphs, in_objective)
         self._limit.note(call)
         if graph.cone == "qp":
             self._limit.require("qp")

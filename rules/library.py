@@ -13,13 +13,13 @@ from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Opera
 from . import atoms, standard_sets
 from .atoms.perspective import PREFIX, perspective_of
 from .declaring import sets
-from .declaring.atom import Atom, Graph
+from .declaring.atom import AddedGraph, Atom, Graph
 from .declaring.cones import CONES
 from .declaring.sets import SetAtom
 from .rewrites.identity import Procedure, Role, Rule
-from .ruleset import IMPLICATIONS, Clause, clauses_of
+from .ruleset import IMPLICATIONS, Clause, clauses_of, graph_clause
 
-Item = Atom | SetAtom | Rule | Procedure
+Item = Atom | SetAtom | Rule | Procedure | AddedGraph
 _CORE = (
     DATA,
     VARIABLE,
@@ -83,9 +83,9 @@ class Library:
         return Library, (self.added, self._removed), {"_roles": self._roles}
 
     def plus(self, *items: Item) -> "Library":
-        """A library with these rules, atoms and sets too. Each is audited, and refused if refuted."""
+        """A library with these rules, atoms, sets and graphs too, unless the audit refutes one."""
         for item in (item for item in items if not isinstance(item, Item)):
-            raise ModelError(f"{item!r} is not a rule, an atom or a set")
+            raise ModelError(f"{item!r} is not a rule, an atom or a set, nor a graph of an atom")
         new = [item for item in dict.fromkeys(items) if item not in self.added]
         names = [item.name for item in self.added]
         for item in new:
@@ -132,8 +132,11 @@ class Library:
 
     def graphs(self, op: Operator) -> list[Graph]:
         """The graph implementations that calls of `op` may expand by."""
-        declared = getattr(op, "graphs", ()) if self.allows(op.name) else ()
-        return [graph for graph in declared if self.allows(graph.name)]
+        known = [*getattr(op, "graphs", ()), *self._added_graphs(op)]
+        return [graph for graph in known if self.allows(graph.name) and self.allows(op.name)]
+
+    def _added_graphs(self, op: Operator) -> list[Graph]:
+        return [i.graph for i in self.added if isinstance(i, AddedGraph) and i.atom is op]
 
     def admit(self, op: Operator | None) -> None:
         """An atom or a set that a model calls needs no `plus`, but it is audited all the same."""
@@ -148,6 +151,7 @@ class Library:
         """This library, with the atoms and sets that some terms and their graphs call."""
         found: dict[Item, None] = {}
         pending = list({term.op for term in walk(terms)})
+        pending += [op for i in self.added if isinstance(i, AddedGraph) for op in i.atom.uses]
         while pending:
             op = pending.pop()
             op = op.base if isinstance(op, Atom) else op
@@ -173,6 +177,8 @@ class Library:
             declared = (
                 IMPLICATIONS if op is None else clauses_of(op) if self.allows(op.name) else []
             )
+            if isinstance(op, Atom) and self.allows(op.name):
+                declared = [*declared, *(graph_clause(op, g) for g in self._added_graphs(op))]
             self._clauses[op] = [
                 c for c in declared if self._removed.isdisjoint((c.name, *c.cites))
             ]
@@ -198,7 +204,7 @@ class Library:
 
     @cached_property
     def rewrites(self) -> dict[str, Rule | Procedure]:
-        found = [*builtin_rewrites(), *(i for i in self.added if not isinstance(i, Operator))]
+        found = [*builtin_rewrites(), *(i for i in self.added if isinstance(i, Rule | Procedure))]
         return {item.name: item for item in found if self.allows(item.name)}
 
     @cached_property
@@ -231,7 +237,10 @@ def _declared(package: ModuleType) -> Iterable[object]:
 
 @cache
 def builtin_atoms() -> tuple[Atom, ...]:
-    return tuple(dict.fromkeys(value for value in _declared(atoms) if isinstance(value, Atom)))
+    found = tuple(dict.fromkeys(value for value in _declared(atoms) if isinstance(value, Atom)))
+    for atom in found:
+        atom.is_built_in = True
+    return found
 
 
 @cache

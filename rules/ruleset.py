@@ -30,7 +30,7 @@ from ..terms.operators import (
 )
 from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator, Term
 from .declaring import sets
-from .declaring.atom import SIGNS, Atom
+from .declaring.atom import SIGNS, Atom, Graph
 from .declaring.cones import Cone
 from .declaring.sets import SetAtom
 
@@ -230,7 +230,12 @@ def _atom_clauses(atom: Atom) -> Iterator[Clause]:
         clause = Clause(atom.name, atom, fact, tuple(premises))
         yield clause if atom.kind == "entrywise" else _if_nonempty(clause)
     for graph in atom.graphs:
-        yield Clause(graph.name, atom, graph_fact(graph.name), ((str(atom.curvature), ITSELF),))
+        yield graph_clause(atom, graph)
+
+
+def graph_clause(atom: Atom, graph: Graph) -> Clause:
+    """What a checker asks of a recorded expansion: that the call has its atom's curvature."""
+    return Clause(graph.name, atom, graph_fact(graph.name), ((str(atom.curvature), ITSELF),))
 
 
 def graph_fact(name: str) -> str:

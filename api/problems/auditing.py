@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..canon.expansion import serves
 from ..modelling.objectives import Maximize, Minimize
 from ..proofs.audit import evidence as declarations
 from ..proofs.audit.evidence import Audit
 from ..proofs.audit.sampling.atom_sampling import Counterexample, Specimen, between, specimens
 from ..proofs.audit.sampling.simple_sampling import derivatives_refutation, region_refutation
 from ..proofs.check.inference import KERNEL
-from ..rules.declaring.atom import Atom, Graph
+from ..rules.declaring.atom import AddedGraph, Atom, Graph
 from ..rules.declaring.sets import SetAtom
 from ..rules.library import Item, Library, default_rules
 from ..terms.errors import DCPError, ModelError, SolverError
@@ -45,6 +46,9 @@ def audit(item: Item) -> Audit:
         if item.region is None:
             return Audit(item.name, "proved", "verifying its constraints at each use")
         return Audit(item.name, "refuted" if found else "tested", "sampling", found)
+    if isinstance(item, AddedGraph):
+        fault = next(_faults_of_added(item), None)
+        return Audit(item.name, "refuted" if fault else "tested", "solving and sampling", fault)
     if isinstance(item, Atom) and item.is_its_graph:
         return Audit(item.name, "proved", "verifying the graph that defines it at each use")
     result = declarations.audit(item)
@@ -64,11 +68,31 @@ def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
     for specimen in specimens(atom, rng)[:3]:
         if atom.derivatives and (wrong := derivatives_refutation(specimen)):
             yield wrong
-        points = _points_to_solve_at(specimen) if libraries else []
-        for (graph, library), point in itertools.product(libraries, points):
-            if fault := _disagreement(specimen, graph, library, point):
-                values = dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
-                yield Counterexample(fault, (values,), specimen.axes)
+        yield from _faults_of_graphs(specimen, libraries)
+
+
+def _faults_of_added(item: AddedGraph) -> Iterator[Counterexample]:
+    atom, graph = item.atom, item.graph
+    if not atom.curvature or graph.cone in ("qp", "smooth"):
+        raise ModelError(f"{item.name}: it must be in cones, for a convex or concave atom")
+    library = _with_only(atom, graph).trusting(item)
+    library.rewrites = {}
+    served = [s for s in specimens(atom, np.random.default_rng(0)) if serves(graph, s.call)]
+    if not served:
+        raise ModelError(f"{item.name} cannot be tested: only_if passes no sampled parameters")
+    for specimen in served[:3]:
+        yield from _faults_of_graphs(specimen, [(graph, library)])
+
+
+def _faults_of_graphs(
+    specimen: Specimen, libraries: list[tuple[Graph, Library]]
+) -> Iterator[Counterexample]:
+    serving = [pair for pair in libraries if serves(pair[0], specimen.call)]
+    points = _points_to_solve_at(specimen) if serving else []
+    for (graph, library), point in itertools.product(serving, points):
+        if fault := _disagreement(specimen, graph, library, point):
+            values = dict(zip(specimen.atom.arguments, (*point, *specimen.parameters), strict=True))
+            yield Counterexample(fault, (values,), specimen.axes)
 
 
 def _with_only(atom: Atom, graph: Graph) -> Library:

@@ -1,43 +1,81 @@
-"""Look into one model's search."""
+"""Look into one model's search, and into the expansion of its calls."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 
 from ..problems.problem import Problem
-from ..rewrite.derive import Refusal, derive
+from ..rewrite.derive import Derivation, Refusal, derive
+from ..rewrite.engine.pricing import Choice, as_dot, choice_of
+from ..rewrite.expand import Expanded
 from ..rewrite.search.effort import Limits
 from ..rewrite.search.tracing import Run, run_of
+from ..rules.declaring.atom import Graph
 from ..rules.library import Library
-from ..terms.errors import DCPError
+from ..terms.errors import DCPError, ModelError
+from ..terms.term import Term
 
 
 @dataclass(frozen=True, repr=False)
 class Trace:
-    """`runs` has one saturation for each statement that needed one. `egglog` is the program that
-    ran, in egglog's own language."""
+    """`runs` has one saturation for each statement that needed one, and `expansions` the choice of
+    a graph for each call. `fault` says why expansion stopped, if it did. `egglog` is the program
+    that ran, in egglog's own language."""
 
     accepted: bool
     runs: tuple[Run, ...]
     egglog: str
+    expansions: tuple[Choice, ...] = ()
+    fault: str | None = None
+
+    @property
+    def dot(self) -> str:
+        """The expansions and their prices, for Graphviz."""
+        return as_dot(self.expansions)
 
     def __repr__(self) -> str:
-        return "\n".join(["accepted" if self.accepted else "refused", *map(repr, self.runs)])
+        lines = ["accepted" if self.accepted else "refused"]
+        lines += map(repr, (*self.runs, *self.expansions))
+        if self.fault:
+            lines.append(f"not expanded: {self.fault}")
+        return "\n".join(lines)
 
 
-def trace(problem: Problem, rules: Library | None = None, limits: Limits | None = None) -> Trace:
-    """Derive a problem afresh, by its own library and limits unless others are given."""
-    library = (rules or problem._prover.library).recording()
+def trace(
+    problem: Problem,
+    rules: Library | None = None,
+    limits: Limits | None = None,
+    *,
+    cone: str | None = None,
+) -> Trace:
+    """Derive and expand a problem afresh, by its own library and limits unless others are given."""
+    library = rules or problem._prover.library
+    library = (library if cone is None else library._limited(cone)).recording()
     runs: list[Run] = []
-    accepted = False
+    found = None
     with suppress(Refusal, DCPError):
-        derive(
+        found = derive(
             problem._model,
             library,
             limits or problem._prover.limits,
             lambda s: runs.append(run_of(s)),
         )
-        accepted = True
+    expansions, fault = _expansions(found, library) if found else ((), None)
     assert library.transcripts is not None
-    # The ruleset's templates and the saturations run in e-graphs of their own.
+    # The ruleset's templates, the saturations and the graphs run in e-graphs of their own.
     scopes = ("\n".join(["(push)", *commands, "(pop)"]) for commands in library.transcripts)
-    return Trace(accepted, tuple(runs), "\n".join(scopes))
+    return Trace(found is not None, tuple(runs), "\n".join(scopes), expansions, fault)
+
+
+def _expansions(found: Derivation, library: Library) -> tuple[tuple[Choice, ...], str | None]:
+    if any(parameter.attr.value is None for parameter in found.written.parameters):
+        return (), "a parameter has no value"
+    choices: list[Choice] = []
+
+    def observe(call: Term, graphs: tuple[Graph, ...], in_objective: bool) -> None:
+        choices.append(choice_of(call, graphs, in_objective, library))
+
+    try:
+        Expanded(found, observe=observe)
+    except (DCPError, ModelError) as error:
+        return tuple(choices), str(error)
+    return tuple(choices), None

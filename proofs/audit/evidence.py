@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...rules.algebra.precise import by_formula, to_digits
-from ...rules.declaring.atom import Atom
+from ...rules.declaring.atom import AddedGraph, Atom
 from ...rules.library import Item, Library
 from ...rules.rewrites.identity import Procedure, Rule
 from ...rules.ruleset import IMPLICATIONS, clauses_of
@@ -117,6 +117,7 @@ def audit_library(library: Library, by: Callable[[Item], Audit] = audit) -> dict
     """The audit of each rewrite and each atom, and of the ruleset's clauses, by name."""
     atoms = [op for op in library.operators.values() if isinstance(op, Atom)]
     items: list[Item] = [*library.rewrites.values(), *atoms]
+    items += [item for item in library.added if isinstance(item, AddedGraph)]
     return {item.name: by(item) for item in items if library.allows(item.name)} | audit_ruleset()
 
 

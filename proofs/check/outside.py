@@ -1,10 +1,11 @@
 """The rules and atoms of a derivation that are not built in, and what is assumed of each."""
 
-from ...rules.declaring.atom import Atom
+from ...rules.declaring.atom import AddedGraph, Atom
 from ...rules.declaring.sets import SetAtom
 from ...rules.library import Item, Library, default_rules
 from ...rules.rewrites.identity import Rule
 from ...rules.rewrites.step import Step
+from ...rules.ruleset import graph_fact
 from ...terms.errors import CertificateError
 from ...terms.operators import as_comparison
 from ...terms.printing.text import show
@@ -22,12 +23,15 @@ def outside_items(model: Model, steps: list[Step], library: Library) -> list[Ite
         if isinstance(op, Atom | SetAtom) and built_in.operators.get(op.name) is not op
     ]
     names = dict.fromkeys(step.rule for step in steps if step.claim == "rewrites")
+    claims = {step.claim for step in steps}
+    graphs = [i for i in library.added if isinstance(i, AddedGraph)]
     return [
         *atoms,
+        *(graph for graph in graphs if graph_fact(graph.name) in claims),
         *(
             item
             for item in library.added
-            if item.name in names and not isinstance(item, Atom | SetAtom)
+            if item.name in names and not isinstance(item, Atom | SetAtom | AddedGraph)
         ),
     ]
 
@@ -55,6 +59,8 @@ def _statement(item: Item) -> str:
             if not item.region
             else "a convex set, which its indicator, oracle and barrier describe"
         )
+    if isinstance(item, AddedGraph):
+        return f"this graph gives the value of {item.atom.name}"
     if not isinstance(item, Atom):
         return item.summary
     parts = [f"{item.curvature} in {', '.join(item.arguments[: item.arity - item.parameters])}"]
@@ -72,6 +78,8 @@ def _statement(item: Item) -> str:
 
 def is_proved(item: Item) -> bool:
     """An atom's implementation can only be tested, unless it is the atom's definition."""
+    if isinstance(item, AddedGraph):
+        return False
     if isinstance(item, Atom | SetAtom):
         return (
             item.is_its_graph

@@ -202,7 +202,8 @@ class Replay:
         require(not self._new, "it lists a variable that the graph does not make")
         step = self._next(f"the expansion of {call}")
         assert isinstance(call.op, Atom)
-        graph = next((g for g in call.op.graphs if graph_fact(g.name) == step.claim), None)
+        graphs = self._library.graphs(call.op)
+        graph = next((g for g in graphs if graph_fact(g.name) == step.claim), None)
         require(graph and step.terms == (call,), f"the expansion of {call} is due")
         assert graph is not None
         require(in_objective or graph.cone != "qp", "this graph serves only in the objective")

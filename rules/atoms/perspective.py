@@ -126,6 +126,7 @@ def perspective_of(base: Atom) -> Atom:
         if graph.cone not in ("qp", "smooth"):
             add = atom.graph(graph.cone, graph.witness, graph.only_if, measured=graph.measured)
             add(partial(_scaled_graph, graph, count))
+    atom.is_built_in = base.is_built_in
     return atom
 
 

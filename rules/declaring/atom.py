@@ -2,12 +2,14 @@
 
 import inspect
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...terms import copying
 from ...terms import operators as ops
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint, holds
@@ -68,6 +70,25 @@ class Graph:
         return self.measured.against if self.measured else self.cone
 
 
+class AddedGraph:
+    """A graph for a built-in atom. It serves only in a library that has been given it."""
+
+    admitted = False
+
+    def __init__(self, atom: "Atom", graph: Graph) -> None:
+        self.atom, self.graph, self.name = atom, graph, graph.name
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """It has taken its function's name in the module, which is where a copy finds it."""
+        module, name = self.graph.build.__module__, self.name.rpartition(".")[2]
+        if getattr(sys.modules.get(module), name, None) is self:
+            return copying.declared, (module, name)
+        return super().__reduce_ex__(protocol)
+
+
 class Parameterised(Operator):
     """A function or set whose parameters have preconditions (rule T10)."""
 
@@ -95,6 +116,7 @@ class Atom(Parameterised):
     """A function of the library. Calling it builds an expression. Make one with `atom`."""
 
     accurate = False
+    is_built_in = False  # then its own graphs never change
     # From a whole atom's arguments, the size of which its rounding error is a share, where that
     # may be far more than the sizes of the arguments and of the value.
     error_scale: Callable[..., float] | None = None
@@ -169,12 +191,19 @@ class Atom(Parameterised):
         *,
         takes_terms: bool = False,
         measured: Measured | None = None,
-    ) -> Callable[[Model], Model]:
-        """Decorate a further graph implementation."""
+    ) -> Callable[[Model], Any]:
+        """Decorate a further graph implementation.
+
+        For a built-in atom this gives an item for `Library.plus`, named after the function.
+        """
         if cone is not None and cone not in CONE_CLASSES:
             raise ModelError(f"{self.name}: the cone class must be one of {CONE_CLASSES}")
 
-        def add(build: Model) -> Model:
+        def add(build: Model) -> Model | AddedGraph:
+            if self.is_built_in:
+                name = f"{self.name}.{getattr(build, '__name__', 'graph')}"
+                fields = witness, not cone, only_if, takes_terms, measured
+                return AddedGraph(self, Graph(name, cone or "sdp", build, *fields))
             label = f"{self.name}.{cone or 'graph'}"
             repeats = sum(graph.name.startswith(label) for graph in self.graphs)
             name, guessed = f"{label}{repeats or ''}", not cone

@@ -86,8 +86,10 @@ def test_the_error_names_what_needs_more(cost, constraints, cone, words):
 
 
 def test_the_search_keeps_to_the_limit():
-    problem = cx.Problem(cx.Maximize(cx.sum(x)), [cx.sum(cx.log(cx.exp(x))) + cx.max(x) <= 4])
-    assert problem.solve(cone="lp") == pytest.approx(3)
+    """Left to itself it keeps the exponential cone, which puts no condition on the parameter."""
+    problem = cx.Problem(cx.Maximize(cx.sum(x)), [cx.exp(x) <= cx.Parameter(value=2.0)])
+    assert problem.compile().cone_class == "exp" and problem.compile(cone="lp").cone_class == "lp"
+    assert problem.solve(cone="lp") == pytest.approx(3 * np.log(2))
 
 
 @pytest.mark.parametrize(("gone", "left"), [("pow", "socp"), ("socp", "pow")])

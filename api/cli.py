@@ -89,6 +89,8 @@ def _explain(arguments: argparse.Namespace) -> int:
 
 def _rules(arguments: argparse.Namespace) -> int:
     library = _library(arguments)
+    if arguments.compare is not None:
+        return _compare(library, arguments.compare)
     if not arguments.audit:
         for name, rule in library.rewrites.items():
             print(rule if isinstance(rule, Rule) else f"{name}: {rule.summary}")
@@ -106,6 +108,26 @@ def _rules(arguments: argparse.Namespace) -> int:
         )
     )
     return NO if "refuted" in statuses else YES
+
+
+def _compare(library: Library, name: str) -> int:
+    """The answer is no if the pack loses a model, or lets a nonconvex one through."""
+    from .research import compare, corpus
+    from .research.building import NONCONVEX
+    from .solvers.running.progress import ticking
+
+    items = pack(name)
+    with ticking(f"auditing {name}"):
+        extended = library.plus(*items)
+    found = compare(corpus(), library, extended)
+    _print(f"without / with {name}; models whose cone class is the same are only in the totals")
+    _print(found.table(found.changed))
+    unused = [item.name for item in items if item.name in found.unneeded]
+    _print(f"rules of the pack that no proof used: {', '.join(unused) or 'none'}")
+    wrong = [model for model in found.gained if model.startswith(NONCONVEX)]
+    if wrong:
+        _complain(f"{name} accepts models that are not convex: {', '.join(wrong)}")
+    return NO if wrong or found.lost else YES
 
 
 def _problem(arguments: argparse.Namespace) -> "Problem":
@@ -222,7 +244,13 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, help="a file; its ending implies the format"
     )
     rules = commands.add_parser("rules", help="list the rewrite rules")
-    rules.add_argument("--audit", action="store_true", help="prove or test each rule and atom")
+    task = rules.add_mutually_exclusive_group()
+    task.add_argument("--audit", action="store_true", help="prove or test each rule and atom")
+    task.add_argument(
+        "--compare",
+        metavar="PACK",
+        help="show what an installed pack gains and costs on the corpus",
+    )
     rules.set_defaults(run=_rules)
     for command in (checking, explaining):
         command.add_argument(

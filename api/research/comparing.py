@@ -3,7 +3,9 @@
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from timeit import timeit
 
 from ..pipeline.compiled import Compiled
 from ..problems.problem import Problem
@@ -11,7 +13,8 @@ from ..rewrite.derive import Refusal, derive
 from ..rewrite.search.effort import Limits
 from ..rules.library import Library
 from ..rules.rewrites.step import in_order
-from ..terms.errors import DCPError
+from ..solvers.running.progress import progress
+from ..terms.errors import DCPError, ModelError
 
 
 @dataclass(frozen=True)
@@ -48,24 +51,39 @@ class Comparison:
             if old.cone_class and not new.cone_class
         ]
 
-    def __repr__(self) -> str:
-        width = max(map(len, ["model", *self.results])) + 2
-        lines = [f"{'model':<{width}}{'cone class':>20}{'nodes':>14}{'ms':>14}"]
-        for name, pair in self.results.items():
-            cones, nodes, times = (
-                " / ".join(map(cell, pair))
-                for cell in (
-                    lambda r: r.cone_class or "refused",
-                    lambda r: str(r.nodes),
-                    lambda r: f"{r.seconds * 1e3:.0f}",
-                )
-            )
-            lines.append(f"{name:<{width}}{cones:>20}{nodes:>14}{times:>14}")
-        lines += [
-            f"gained: {', '.join(self.gained) or 'none'}",
-            f"lost: {', '.join(self.lost) or 'none'}",
+    @property
+    def changed(self) -> list[str]:
+        """The models that were gained or lost, or whose cone class differs."""
+        return [
+            name for name, (old, new) in self.results.items() if old.cone_class != new.cone_class
         ]
-        return "\n".join([*lines, f"{len(self.unneeded)} rewrites were never needed"])
+
+    def table(self, names: Iterable[str]) -> str:
+        """A row for each of these models, and the totals over all models."""
+        rows = [("model", "cone class", "nodes", "ms")]
+        for name in names:
+            old, new = self.results[name]
+            cones = f"{old.cone_class or 'refused'} / {new.cone_class or 'refused'}"
+            rows.append((name, cones, *_costs([old], [new])))
+        sides = [[pair[side] for pair in self.results.values()] for side in (0, 1)]
+        accepted = " / ".join(str(sum(bool(r.cone_class) for r in side)) for side in sides)
+        rows.append((f"all {len(self.results)}", f"{accepted} accepted", *_costs(*sides)))
+        width = max(len(row[0]) for row in rows) + 2
+        lines = [
+            f"{name:<{width}}{cones:>20}{nodes:>16}{ms:>16}" for name, cones, nodes, ms in rows
+        ]
+        lines.append(f"gained: {', '.join(self.gained) or 'none'}")
+        lines.append(f"lost: {', '.join(self.lost) or 'none'}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"{self.table(self.results)}\n{len(self.unneeded)} rewrites were never needed"
+
+
+def _costs(*sides: list[Result]) -> tuple[str, str]:
+    nodes = (str(sum(result.nodes for result in side)) for side in sides)
+    times = (f"{1e3 * sum(result.seconds for result in side):.0f}" for side in sides)
+    return " / ".join(nodes), " / ".join(times)
 
 
 def compare(
@@ -74,18 +92,49 @@ def compare(
     second: Library,
     limits: Limits | None = None,
 ) -> Comparison:
-    """Derive and compile each model under two libraries. Times include loading rules."""
-    named = corpus if isinstance(corpus, Mapping) else {str(at): p for at, p in enumerate(corpus)}
-    results = {
-        name: (_result(p, first, limits), _result(p, second, limits)) for name, p in named.items()
-    }
+    """Derive and compile each model under two libraries. Times are CPU time, without loading."""
+    named = _named(corpus)
+    for label, library in (("first", first), ("second", second)):
+        if not isinstance(library, Library):
+            raise ModelError(
+                f"compare: {label} must be a library, such as default_rules().plus(rule), "
+                f"not {type(library).__name__}"
+            )
+    results = {}
+    with progress("comparing", len(named)) as bar:
+        for name, problem in named.items():
+            results[name] = (
+                _once_loaded(problem, first, limits),
+                _once_loaded(problem, second, limits),
+            )
+            bar.update()
     used = frozenset().union(*(new.rules for _, new in results.values()))
     return Comparison(results, tuple(name for name in second.rewrites if name not in used))
 
 
+def _named(corpus: Mapping[str, Problem] | Iterable[Problem]) -> Mapping[str, Problem]:
+    if not isinstance(corpus, Iterable):
+        raise ModelError(
+            "compare: corpus must be a list or a dict of problems, such as research.corpus(), "
+            f"not {type(corpus).__name__}"
+        )
+    named = corpus if isinstance(corpus, Mapping) else {str(at): p for at, p in enumerate(corpus)}
+    for name, problem in named.items():
+        if not isinstance(problem, Problem):
+            raise ModelError(f"compare: model {name} must be a Problem, not {problem!r}")
+    return named
+
+
+def _once_loaded(problem: Problem, library: Library, limits: Limits | None) -> Result:
+    """Rules and modules load when a model first needs them, so only a second run is timed."""
+    run = partial(_result, problem, library, limits)
+    found = run()
+    return replace(found, seconds=timeit(run, timer=time.process_time, number=1))
+
+
 def _result(problem: Problem, library: Library, limits: Limits | None) -> Result:
     sizes: list[int] = []
-    start, cone_class, rules = time.perf_counter(), None, frozenset[str]()
+    cone_class, rules = None, frozenset[str]()
     with suppress(Refusal, DCPError):
         found = derive(
             problem._model,
@@ -96,4 +145,4 @@ def _result(problem: Problem, library: Library, limits: Limits | None) -> Result
         has_values = all(p.attr.value is not None for p in found.written.parameters)
         cone_class = Compiled(found).program().cone_class if has_values else "accepted"
         rules = frozenset(step.rule for step in in_order(found.accounts))
-    return Result(cone_class, sum(sizes), time.perf_counter() - start, rules)
+    return Result(cone_class, sum(sizes), 0.0, rules)

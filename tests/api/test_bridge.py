@@ -13,10 +13,9 @@ import scipy.sparse as sp
 from cvxegg.bridge import problems as bridge
 from cvxegg.bridge.atoms import BUILDERS, operands_of
 from cvxegg.bridge.terms import Translation
+from cvxegg.research.models import as_written
 from cvxpy.atoms.affine import wraps
 from cvxpy.tests import solver_test_helpers as helpers
-
-from ..cases import as_written
 
 pytestmark = pytest.mark.filterwarnings("ignore:::cvxpy", "ignore:(?s).*(deprecated|sparse CVXPY)")
 cx.register_cvxpy()

@@ -301,6 +301,15 @@ assert main(["check", "roots.json", "--rules", "example"]) == 0
 assert main(["check", "fair.json", "--rules", "example"]) == 1
 assert main(["check", "fair.json", "--rules", "example", "--allow-assumed"]) == 0
 assert main(["check", "fair.json", "--rules", "absent"]) == 2
+
+from cvxegg import research
+
+few = {name: problem for name, problem in research.corpus().items() if "fair_" in name}
+research.corpus = lambda: few
+assert main(["rules", "--compare", "example"]) == 0
+assert main(["rules", "--compare", "absent"]) == 2
+few["nonconvex/mislabelled"] = few["unreached/fair_loss_regression"]
+assert main(["rules", "--compare", "example"]) == 1
 """
     path = os.pathsep.join(["site", os.environ.get("PYTHONPATH", "")])
     done = subprocess.run(
@@ -312,6 +321,9 @@ assert main(["check", "fair.json", "--rules", "absent"]) == 2
     )
     assert done.returncode == 0, done.stderr
     assert "assuming fair: convex in x" in done.stdout
+    assert "gained: unreached/fair_loss_regression\n" in done.stdout
+    assert "no proof used: conjugate-roots\n" in done.stdout
+    assert "not convex: nonconvex/mislabelled" in done.stderr
 
 
 def test_a_trace_shows_the_search():

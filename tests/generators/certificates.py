@@ -24,8 +24,7 @@ from typing import NamedTuple
 
 import cvxegg as cx
 import numpy as np
-
-from ..cases import as_written, textbook
+from cvxegg.research.models import as_written, textbook
 
 PLACE = re.compile(r"(step \d+|term \d+|program|solution|problem|steps|terms)\b")
 SIGNS = ["positive", "negative", "nonneg", "nonpos", "nonzero"]

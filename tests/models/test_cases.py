@@ -2,9 +2,8 @@
 
 import cvxegg as cx
 import pytest
+from cvxegg.research.models import as_written, textbook
 from cvxegg.rules.declaring.atom import CONE_CLASSES
-
-from ..cases import as_written, textbook
 
 CASES = [*textbook.CASES, *as_written.CASES]
 

@@ -3,10 +3,9 @@
 import cvxegg as cx
 import numpy as np
 import pytest
+from cvxegg.research.models import as_written
 from cvxegg.terms.expressions.expression import Expression
 from cvxegg.terms.term import apply, walk
-
-from ..cases import as_written
 
 
 def reordered(name, args):

@@ -1,20 +1,18 @@
 """Small models that follow the ruleset. The family is the cheapest cone class that holds each."""
 
+from types import ModuleType
+from typing import Any
+
 import numpy as np
 
-CASES = []
+from .case import Cases
 
-
-def case(kind, family, value=None):
-    def register(fn):
-        CASES.append((fn.__name__, kind, family, value, fn))
-        return fn
-
-    return register
+CASES = Cases()
+case = CASES.add
 
 
 @case("solve", "lp", value=1.24945796)
-def chebyshev_fit(cp):
+def chebyshev_fit(cp: ModuleType) -> Any:
     rs = np.random.RandomState(1)
     A, b = rs.randn(20, 6), rs.randn(20)
     x = cp.Variable(6)
@@ -22,7 +20,7 @@ def chebyshev_fit(cp):
 
 
 @case("solve", "lp", value=12.9381227)
-def manhattan_fit(cp):
+def manhattan_fit(cp: ModuleType) -> Any:
     rs = np.random.RandomState(1)
     A, b = rs.randn(20, 6), rs.randn(20)
     x = cp.Variable(6)
@@ -30,7 +28,7 @@ def manhattan_fit(cp):
 
 
 @case("solve", "pow", value=5.48329936)
-def hoelder_fit_1_5(cp):
+def hoelder_fit_1_5(cp: ModuleType) -> Any:
     rs = np.random.RandomState(1)
     A, b = rs.randn(20, 6), rs.randn(20)
     x = cp.Variable(6)
@@ -38,7 +36,7 @@ def hoelder_fit_1_5(cp):
 
 
 @case("solve", "lp", value=9.17809208)
-def largest_residuals_fit(cp):
+def largest_residuals_fit(cp: ModuleType) -> Any:
     rs = np.random.RandomState(1)
     A, b = rs.randn(20, 6), rs.randn(20)
     x = cp.Variable(6)
@@ -46,7 +44,7 @@ def largest_residuals_fit(cp):
 
 
 @case("solve", "lp", value=62.5869565)
-def production_with_bounds(cp):
+def production_with_bounds(cp: ModuleType) -> Any:
     use = np.array([[2.0, 1, 3, 1], [1, 4, 1, 2], [3, 1, 2, 5]])
     x = cp.Variable(4, bounds=[np.array([0, 1, 0, 2.0]), np.array([6, 8, 5, np.inf])])
     overtime = cp.Variable(bounds=[0, 3])
@@ -55,7 +53,7 @@ def production_with_bounds(cp):
 
 
 @case("solve", "lp", value=71.3428157)
-def transport_axis_sums(cp):
+def transport_axis_sums(cp: ModuleType) -> Any:
     cost = np.random.RandomState(2).uniform(1, 9, (3, 4))
     X = cp.Variable((3, 4), nonneg=True)
     return cp.Problem(
@@ -68,7 +66,7 @@ def transport_axis_sums(cp):
 
 
 @case("solve", "lp", value=14.7466667)
-def inventory_cumsum(cp):
+def inventory_cumsum(cp: ModuleType) -> Any:
     demand = np.array([3, 7, 2, 9, 12, 4, 1, 8.0])
     make = cp.Variable(8, nonneg=True)
     stock = cp.cumsum(make - demand)
@@ -81,14 +79,14 @@ def inventory_cumsum(cp):
 
 
 @case("solve", "lp", value=0.419835046)
-def matrix_game(cp):
+def matrix_game(cp: ModuleType) -> Any:
     payoff = np.random.RandomState(3).randn(4, 5) + 0.5
     p = cp.Variable(4)
     return cp.Problem(cp.Maximize(cp.min(p @ payoff)), [p >= 0, cp.sum(p) == 1])
 
 
 @case("solve", "lp", value=2.4046838)
-def fair_share(cp):
+def fair_share(cp: ModuleType) -> Any:
     rs = np.random.RandomState(4)
     gain, cap = rs.uniform(0, 2, (6, 4)), rs.uniform(1, 2, 6)
     x = cp.Variable(4, nonneg=True)
@@ -99,7 +97,7 @@ def fair_share(cp):
 
 
 @case("solve", "lp", value=25.7474067)
-def reshape_both_orders(cp):
+def reshape_both_orders(cp: ModuleType) -> Any:
     rs = np.random.RandomState(6)
     B, C, d = rs.randn(3, 4), rs.randn(3, 4), rs.randn(12)
     x = cp.Variable(12)
@@ -115,7 +113,7 @@ def reshape_both_orders(cp):
 
 
 @case("solve", "lp", value=9.9995333)
-def fancy_indexing(cp):
+def fancy_indexing(cp: ModuleType) -> Any:
     M = np.random.RandomState(7).randn(4, 5)
     X = cp.Variable((4, 5))
     return cp.Problem(
@@ -132,7 +130,7 @@ def fancy_indexing(cp):
 
 
 @case("solve", "lp", value=9.21721099)
-def axis_max_and_norms(cp):
+def axis_max_and_norms(cp: ModuleType) -> Any:
     M = np.random.RandomState(8).randn(3, 5)
     X = cp.Variable((3, 5))
     cost = (
@@ -145,7 +143,7 @@ def axis_max_and_norms(cp):
 
 
 @case("solve", "lp", value=6.29128571)
-def deconvolve_tv_1d(cp):
+def deconvolve_tv_1d(cp: ModuleType) -> Any:
     y = np.repeat([0, 2, -1.0], 4) + 0.3 * np.random.RandomState(10).randn(12)
     x = cp.Variable(10)
     blurred = cp.convolve(np.array([0.2, 0.5, 0.3]), x)
@@ -153,7 +151,7 @@ def deconvolve_tv_1d(cp):
 
 
 @case("solve", "lp", value=19.2167207)
-def three_index_allocation(cp):
+def three_index_allocation(cp: ModuleType) -> Any:
     cost = np.random.RandomState(11).uniform(1, 5, (2, 3, 4))
     X = cp.Variable((2, 3, 4), nonneg=True)
     return cp.Problem(
@@ -167,7 +165,7 @@ def three_index_allocation(cp):
 
 
 @case("solve", "qp", value=6.7516663)
-def lasso_with_parameters(cp):
+def lasso_with_parameters(cp: ModuleType) -> Any:
     rs = np.random.RandomState(12)
     A = cp.Parameter((12, 8), value=rs.randn(12, 8))
     b = cp.Parameter(12, value=rs.randn(12))
@@ -178,7 +176,7 @@ def lasso_with_parameters(cp):
 
 
 @case("solve", "qp", value=32.7429177)
-def huber_fit(cp):
+def huber_fit(cp: ModuleType) -> Any:
     rs = np.random.RandomState(14)
     A, b = rs.randn(25, 4), rs.standard_t(2, 25)
     x = cp.Variable(4)
@@ -186,7 +184,7 @@ def huber_fit(cp):
 
 
 @case("solve", "qp", value=9.14851245)
-def soft_margin_svm(cp):
+def soft_margin_svm(cp: ModuleType) -> Any:
     # CVXPY 1.9.4 with HIGHS wrongly returns 24 here: it infers bad variable bounds.
     rs = np.random.RandomState(15)
     X = rs.randn(24, 3)
@@ -196,7 +194,7 @@ def soft_margin_svm(cp):
 
 
 @case("solve", "qp", value=6.93787918)
-def two_way_broadcast(cp):
+def two_way_broadcast(cp: ModuleType) -> Any:
     rs = np.random.RandomState(16)
     M, unit = rs.randn(4, 5), rs.uniform(1, 2, 5)
     row, col, slope = cp.Variable((4, 1)), cp.Variable(5), cp.Variable(4)
@@ -210,7 +208,7 @@ def two_way_broadcast(cp):
 
 
 @case("solve", "qp", value=54.8253374)
-def kron_and_stacking(cp):
+def kron_and_stacking(cp: ModuleType) -> Any:
     rs = np.random.RandomState(17)
     K, M, N = rs.randn(2, 3), rs.randn(4, 6), rs.randn(4, 6)
     X, v = cp.Variable((2, 2)), cp.Variable(2, nonpos=True)
@@ -225,7 +223,7 @@ def kron_and_stacking(cp):
 
 
 @case("solve", "qp", value=15.4881405)
-def smooth_surface(cp):
+def smooth_surface(cp: ModuleType) -> Any:
     M = np.random.RandomState(18).randn(5, 5)
     X = cp.Variable((5, 5))
     rough = cp.sum_squares(cp.diff(X, 2, axis=0)) + 2 * cp.sum_squares(cp.diff(X, axis=1))
@@ -235,7 +233,7 @@ def smooth_surface(cp):
 
 
 @case("solve", "socp", value=-2.74999198)
-def robust_lp(cp):
+def robust_lp(cp: ModuleType) -> Any:
     rs = np.random.RandomState(19)
     A, P, c = rs.randn(5, 4), 0.4 * rs.randn(5, 4, 4), rs.randn(4)
     x = cp.Variable(4)
@@ -246,7 +244,7 @@ def robust_lp(cp):
 
 
 @case("solve", "socp", value=5.95157714)
-def tv_inpaint_2d(cp):
+def tv_inpaint_2d(cp: ModuleType) -> Any:
     rs = np.random.RandomState(21)
     image, keep = rs.rand(5, 6), (rs.rand(5, 6) < 0.6).astype(float)
     U = cp.Variable((5, 6))
@@ -254,7 +252,7 @@ def tv_inpaint_2d(cp):
 
 
 @case("solve", "socp", value=9.68533624)
-def quad_over_lin_and_std(cp):
+def quad_over_lin_and_std(cp: ModuleType) -> Any:
     rs = np.random.RandomState(22)
     A, b = rs.randn(8, 3), rs.randn(8)
     x, t = cp.Variable(3), cp.Variable()
@@ -265,7 +263,7 @@ def quad_over_lin_and_std(cp):
 
 
 @case("solve", "socp", value=4.26675053)
-def harmonic_mean_and_roots(cp):
+def harmonic_mean_and_roots(cp: ModuleType) -> Any:
     x = cp.Variable(4)
     return cp.Problem(
         cp.Maximize(cp.harmonic_mean(x) + cp.sum(cp.sqrt(x)) - 0.5 * cp.sum(cp.inv_pos(x + 1))),
@@ -274,7 +272,7 @@ def harmonic_mean_and_roots(cp):
 
 
 @case("solve", "pow", value=3.78306988)
-def assorted_powers(cp):
+def assorted_powers(cp: ModuleType) -> Any:
     x = cp.Variable(3)
     cost = (
         cp.sum(cp.power(x, 1.5))
@@ -289,7 +287,7 @@ def assorted_powers(cp):
 
 
 @case("solve", "exp", value=2.20143618)
-def max_entropy(cp):
+def max_entropy(cp: ModuleType) -> Any:
     rs = np.random.RandomState(24)
     A, inside = rs.randn(3, 10), rs.dirichlet(np.ones(10))
     p = cp.Variable(10)
@@ -297,7 +295,7 @@ def max_entropy(cp):
 
 
 @case("solve", "exp", value=2.41190217)
-def gp_log_sum_exp(cp):
+def gp_log_sum_exp(cp: ModuleType) -> Any:
     # A geometric program after the change of variables y = log x.
     rs = np.random.RandomState(25)
     F0 = np.vstack([np.eye(3), -np.ones((1, 3)), rs.randn(2, 3)])
@@ -311,7 +309,7 @@ def gp_log_sum_exp(cp):
 
 
 @case("solve", "exp", value=12.0995932)
-def softmax_axis(cp):
+def softmax_axis(cp: ModuleType) -> Any:
     rs = np.random.RandomState(27)
     X, Y = rs.randn(12, 2), np.eye(3)[rs.randint(3, size=12)]
     W = cp.Variable((2, 3))
@@ -320,7 +318,7 @@ def softmax_axis(cp):
 
 
 @case("solve", "exp", value=0.603806872)
-def kl_and_rel_entr(cp):
+def kl_and_rel_entr(cp: ModuleType) -> Any:
     prior = np.random.RandomState(28).uniform(0.1, 1, 5)
     p, q = cp.Variable(5), cp.Variable(5)
     return cp.Problem(
@@ -330,7 +328,7 @@ def kl_and_rel_entr(cp):
 
 
 @case("solve", "exp", value=1.46015027)
-def water_filling(cp):
+def water_filling(cp: ModuleType) -> Any:
     noise = np.array([0.3, 0.8, 1.4, 2.5])
     x = cp.Variable(4, nonneg=True)
     gain = (
@@ -340,14 +338,14 @@ def water_filling(cp):
 
 
 @case("solve", "sdp", value=6.45724924)
-def lyapunov_lmi(cp):
+def lyapunov_lmi(cp: ModuleType) -> Any:
     A = np.array([[-1, 2, 0], [0, -1.5, 3], [-0.2, 0, -1]])
     P = cp.Variable((3, 3), symmetric=True)
     return cp.Problem(cp.Minimize(cp.trace(P)), [A.T @ P + P @ A << -np.eye(3), P >> np.eye(3)])
 
 
 @case("solve", "sdp", value=11.8870165)
-def schur_complement_bmat(cp):
+def schur_complement_bmat(cp: ModuleType) -> Any:
     rs = np.random.RandomState(30)
     B, M = rs.randn(3, 2), rs.randn(2, 2)
     d, S = cp.Variable(3), cp.Variable((2, 2), symmetric=True)
@@ -358,7 +356,7 @@ def schur_complement_bmat(cp):
 
 
 @case("solve", "sdp", value=4.83908387)
-def nuclear_completion(cp):
+def nuclear_completion(cp: ModuleType) -> Any:
     rs = np.random.RandomState(31)
     M = rs.randn(5, 2) @ rs.randn(2, 4)
     i, j = np.nonzero(rs.rand(5, 4) < 0.6)
@@ -367,7 +365,7 @@ def nuclear_completion(cp):
 
 
 @case("solve", "sdp", value=15.0547808)
-def eigenvalue_spread(cp):
+def eigenvalue_spread(cp: ModuleType) -> Any:
     G = np.random.RandomState(33).randn(5, 5)
     d = cp.Variable(5)
     S = G + G.T + cp.diag(d)
@@ -383,14 +381,14 @@ def eigenvalue_spread(cp):
 
 
 @case("solve", "sdp", value=-1.95103648)
-def log_det_ellipsoid(cp):
+def log_det_ellipsoid(cp: ModuleType) -> Any:
     points = np.random.RandomState(34).randn(9, 2) * np.array([3, 1.0])
     A, b = cp.Variable((2, 2), PSD=True), cp.Variable(2)
     return cp.Problem(cp.Maximize(cp.log_det(A)), [cp.norm(A @ p + b) <= 1 for p in points])
 
 
 @case("solve", "sdp", value=0.755544428)
-def design_matrix_frac(cp):
+def design_matrix_frac(cp: ModuleType) -> Any:
     rs = np.random.RandomState(35)
     V, c = rs.randn(3, 7), rs.randn(3)
     w, z = cp.Variable(7, nonneg=True), cp.Variable(3)
@@ -402,7 +400,7 @@ def design_matrix_frac(cp):
 
 
 @case("solve", "milp", value=28.7612145)
-def facility_location(cp):
+def facility_location(cp: ModuleType) -> Any:
     rs = np.random.RandomState(36)
     serve, rent = rs.uniform(1, 9, (4, 6)), rs.uniform(3, 7, 4)
     is_open, share = cp.Variable((4, 1), boolean=True), cp.Variable((4, 6), nonneg=True)
@@ -417,7 +415,7 @@ def facility_location(cp):
 
 
 @case("solve", "milp", value=7.19747701)
-def integer_l1_fit(cp):
+def integer_l1_fit(cp: ModuleType) -> Any:
     rs = np.random.RandomState(37)
     A = rs.randn(10, 4)
     b = A @ np.array([-2.4, 1.6, 4.7, -0.5])
@@ -426,19 +424,19 @@ def integer_l1_fit(cp):
 
 
 @case("infeasible", "lp")
-def infeasible_lp(cp):
+def infeasible_lp(cp: ModuleType) -> Any:
     x = cp.Variable(3, nonneg=True)
     return cp.Problem(cp.Minimize(x[0]), [cp.sum(x) <= 1, np.array([1, 2, 3.0]) @ x >= 4])
 
 
 @case("infeasible", "socp")
-def disjoint_balls(cp):
+def disjoint_balls(cp: ModuleType) -> Any:
     x = cp.Variable(2)
     return cp.Problem(cp.Minimize(0), [cp.norm(x) <= 1, cp.norm(x - np.array([3, 0.0])) <= 1])
 
 
 @case("infeasible", "sdp")
-def impossible_correlations(cp):
+def impossible_correlations(cp: ModuleType) -> Any:
     X = cp.Variable((3, 3), PSD=True)
     return cp.Problem(
         cp.Maximize(X[1, 2]), [cp.diag(X) == 1, X[0, 1] == 0.9, X[0, 2] == 0.9, X[1, 2] <= 0]
@@ -446,25 +444,25 @@ def impossible_correlations(cp):
 
 
 @case("unbounded", "lp")
-def unbounded_lp(cp):
+def unbounded_lp(cp: ModuleType) -> Any:
     x = cp.Variable(2, nonneg=True)
     return cp.Problem(cp.Maximize(x[0] + x[1]), [x[0] - x[1] <= 1])
 
 
 @case("unbounded", "qp")
-def unbounded_qp(cp):
+def unbounded_qp(cp: ModuleType) -> Any:
     x = cp.Variable(2)
     return cp.Problem(cp.Minimize(cp.square(x[0]) - x[1]), [x[0] + x[1] >= 1])
 
 
 @case("unbounded", "socp")
-def unbounded_cone(cp):
+def unbounded_cone(cp: ModuleType) -> Any:
     x = cp.Variable(3)
     return cp.Problem(cp.Minimize(x[0] - x[2]), [cp.norm(x[:2]) <= x[2]])
 
 
 @case("solve", "lp", value=0.0)
-def hinge_on_free_variables(cp):
+def hinge_on_free_variables(cp: ModuleType) -> Any:
     # Interval arithmetic that lets 0 * inf become NaN bounds the hinge wrongly and gives 2.
     x = cp.Variable(2)
     return cp.Problem(cp.Minimize(cp.sum(cp.pos(1 - 2 * (np.array([[1.0, -1], [2, 1]]) @ x)))))

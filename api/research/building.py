@@ -1,0 +1,29 @@
+"""The corpus: small models on which to judge a rule."""
+
+import sys
+
+from ..problems.problem import Problem
+
+NONCONVEX = "nonconvex/"
+
+
+def corpus() -> dict[str, Problem]:
+    """New problems by name, as `compare` takes them. A name starts with the model's group:
+
+    dcp/        follows the ruleset as written.
+    rewritten/  is convex, or equivalent to a convex problem, and built-in rules show it.
+    unreached/  is convex, but no built-in rule shows it.
+    nonconvex/  must be refused.
+    """
+    from .models import as_written, textbook, unreached
+
+    package = sys.modules["cvxegg"]
+    groups = {
+        "dcp/": textbook.CASES,
+        "rewritten/": [case for case in as_written.CASES if case.kind != "refuse"],
+        "unreached/": unreached.CASES,
+        NONCONVEX: [case for case in as_written.CASES if case.kind == "refuse"],
+    }
+    return {
+        group + case.name: case.build(package) for group, cases in groups.items() for case in cases
+    }

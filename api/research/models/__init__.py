@@ -1,0 +1,1 @@
+"""The models of the corpus. Each is a function of a modelling package: cvxegg, or CVXPY."""

@@ -43,8 +43,9 @@ class ConeLimit:
             return
         for at, statement in enumerate(self._expansion.statements):
             if isinstance(statement.op, Cone):
-                cone = CLASS_OF_KIND[block_of(statement).kind]
-                if not self._library.allows_cone(cone):
+                block = block_of(statement)
+                cone = CLASS_OF_KIND[block.kind]
+                if block.slack.size and not self._library.allows_cone(cone):
                     raise self._error(self._source(at, solved), cone)
 
     def _source(self, at: int, solved: list[Term]) -> str:

@@ -13,8 +13,10 @@ from contextlib import contextmanager
 _NAMES = (
     "egglog",
     "egglog.egraph",
+    "egglog.extract",
     "egglog_bridge.rule",
     "egglog_core_relations.free_join.execute",
+    "egglog_experimental.set_cost",
 )
 _LOGGERS = [logging.getLogger(name) for name in _NAMES]
 _LOCK = threading.Lock()

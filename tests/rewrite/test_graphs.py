@@ -85,6 +85,11 @@ def test_the_error_names_what_needs_more(cost, constraints, cone, words):
         cx.Problem(cx.Minimize(cost), constraints).compile(cone=cone)
 
 
+def test_an_empty_call_needs_no_cone():
+    cost = cx.sum(cx.pnorm(cx.Variable((0, 3)), np.pi, axis=1)) + cx.norm(x, 1)
+    assert cx.Problem(cx.Minimize(cost)).compile(cone="lp").cone_class == "lp"
+
+
 def test_the_search_keeps_to_the_limit():
     """Left to itself it keeps the exponential cone, which puts no condition on the parameter."""
     problem = cx.Problem(cx.Maximize(cx.sum(x)), [cx.exp(x) <= cx.Parameter(value=2.0)])

@@ -33,7 +33,7 @@ under these names in messages and certificates.
 
 An atom with `axis` reduces along it, and also takes `keepdims`. Its constants may not
 hold variables. Monotonicity counts a convex atom as +∞ outside its domain, and a concave one as -∞.
-Open domains are solved as their closures. Of the cone classes, the cheapest that applies is used,
+Open domains are solved as their closures. Extraction chooses among the graphs, within any `cone=`,
 and `qp` applies only in an objective."""
 
 _ABOUT_RULES = """\

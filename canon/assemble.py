@@ -102,6 +102,19 @@ class Assembly:
         self._has_parametric_form = False
         self._last: Program | None = None
 
+    def rows_of(self, position: int) -> Array:
+        """The rows that state a statement, or all the parts of a matrix inequality."""
+        expansion = self.expansion
+        parts = expansion.parts[position] if position in expansion.splits else [position]
+        return np.concatenate([np.arange(self.rows[at].start, self.rows[at].stop) for at in parts])
+
+    def duals_of(self, position: int, y: Array) -> Array:
+        """Of a statement's rows. A matrix inequality in parts gets those of its whole cone."""
+        if position not in self.expansion.splits:
+            return y[self.rows[position]]
+        duals = [y[self.rows[at]] for at in self.expansion.parts[position]]
+        return self.expansion.splits[position].multiplier(duals)
+
     def program(self) -> Program:
         """The program for the parameters' current values, reusing what they have not changed."""
         last, (steady, moving), objective = self._last, self._parts, self._objective

@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from ..rules.declaring.atom import Atom, Graph, Parameterised, as_graph_takes
-from ..rules.declaring.cones import SEMIDEFINITE
+from ..rules.declaring.cones import POWER, SEMIDEFINITE
 from ..rules.declaring.sets import MEMBER, membership
+from ..rules.declaring.towers import tower_for_cone
 from ..rules.ranges.analysis import Ranges, constant_range
 from ..rules.ranges.integrality import has_integers, tightened
 from ..terms import operators as ops
@@ -21,6 +22,7 @@ from ..terms.symbol import ON_NEW_VARIABLE
 from ..terms.table import Array, dense
 from ..terms.term import Operator, Term, apply, make, symbols, walk
 from .definitions import defined
+from .matrix_parts import Split
 
 _DEEPEST_DEFINITION = 40
 T = TypeVar("T")
@@ -47,6 +49,12 @@ class Guide(Protocol):
     def disciplined(self, statements: list[Term]) -> list[Term]:
         """Valid statements that hold at the same points as those of a graph's model."""
 
+    def split(self, inequality: Term) -> Split | None:
+        """The smaller cones that are to stand for an affine matrix inequality, if any."""
+
+    def takes_tower(self, cone: Term) -> bool:
+        """Whether second-order cones are to stand for an affine power cone."""
+
     def shared(self, statements: list[Term]) -> list[Term]:
         """The parts of some affine statements that are to get variables of their own."""
 
@@ -71,6 +79,9 @@ class Expansion:
         self.reads_parameters = False  # whether a graph was built from a parameter's value
         self.uses: list[Use] = []
         self.has_definitions = False  # whether variables stand for parts of affine statements
+        # By the position of a cone that gave way to lesser ones, where those are.
+        self.parts: dict[int, list[int]] = {}
+        self.splits: dict[int, Split] = {}  # what was made of the matrix inequalities among them
         self._guide = guide
         self._lowered_in_objective: dict[Term, Term] = {}
         self._lowered_in_constraints: dict[Term, Term] = {}
@@ -95,8 +106,25 @@ class Expansion:
             else:
                 self.add_constraint(statement)
             self.positions.append(range(first, len(self.statements)))
+        self._split_cones()
         self._define_shared(statements)
         return objective
+
+    def _split_cones(self) -> None:
+        for at, statement in enumerate(self.statements[:]):
+            if statement.op is SEMIDEFINITE and (split := self._guide.split(statement)):
+                self.splits[at] = split
+                self._put_parts(at, split.statements)
+            elif statement.op is POWER and self._guide.takes_tower(statement):
+                self.reads_parameters |= statement.args[-1].parametric
+                self._put_parts(at, partial(tower_for_cone, statement))
+
+    def _put_parts(self, at: int, build: Callable[[], list[Term]]) -> None:
+        """The first part takes the cone's position, and the others go to the end."""
+        self.statements[at], *others = self.run(build)
+        end = len(self.statements)
+        self.parts[at] = [at, *range(end, end + len(others))]
+        self.statements += others
 
     def _define_shared(self, statements: list[Term]) -> None:
         """Cones, sets and strict inequalities are tested by their rows, so those stay as written."""
@@ -104,6 +132,7 @@ class Expansion:
         for statement, positions in zip(statements, self.positions, strict=True):
             if statement.op.sort != "objective" and statement.op not in ops.COMPARISONS:
                 kept.update(positions if statement.op is MEMBER else positions[-1:])
+        kept.update(*(parts for at, parts in self.parts.items() if at in kept))
         free = [at for at in range(len(self.statements)) if at not in kept]
         before = [self.statements[at] for at in free]
         if terms := self._guide.shared(before):

@@ -49,13 +49,16 @@ class ConeLimit:
                     raise self._error(self._source(at, solved), cone)
 
     def _source(self, at: int, solved: list[Term]) -> str:
-        for statement, positions in zip(solved, self._expansion.positions, strict=True):
+        expansion = self._expansion
+        at = next((whole for whole, parts in expansion.parts.items() if at in parts), at)
+        for statement, positions in zip(solved, expansion.positions, strict=True):
             if at in positions:
                 latest = bisect_right(self._starts, at) - 1
                 if isinstance(statement.op, Cone) or latest < 0:
                     return f"the constraint {show(statement)}"
                 return show(self._subjects[latest])
-        return f"the variable in {show(self._expansion.statements[at])}"
+        whole = expansion.splits[at].matrix if at in expansion.splits else expansion.statements[at]
+        return f"the variable in {show(whole)}"
 
     def _error(self, source: str, cone: str) -> ModelError:
         return ModelError(

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 
 from ..canon.expansion import Expansion, parameter_values
+from ..canon.matrix_parts import Split
+from ..canon.matrix_plan import plan_for
 from ..canon.sharing import worth_a_variable
 from ..proofs.format.model import Model
 from ..rules.declaring.atom import Atom, Graph
+from ..rules.declaring.towers import CONE_BY_TOWER, has_tower
 from ..rules.library import Library
 from ..rules.rewrites.step import Step
 from ..rules.ruleset import graph_fact
@@ -95,6 +98,24 @@ class Expanded:
         self._limit.note(membership)
         self._step = Step("membership", "unfolds", (membership,))
         self.steps.append(self._step)
+
+    def split(self, inequality: Term) -> Split | None:
+        library = self._library
+        plan = plan_for(inequality.args[0], library.allows, library.allows_cone("sdp"))
+        if plan is None:
+            return None
+        self._step = Step("matrix-parts", "splits", (inequality,))
+        self._step.introduces = (data(plan.astype(float)),)
+        self.steps.append(self._step)
+        return Split(inequality.args[0], plan)
+
+    def takes_tower(self, cone: Term) -> bool:
+        library = self._library
+        if library.allows_cone("pow") or not (library.allows(CONE_BY_TOWER) and has_tower(cone)):
+            return False
+        self._step = Step(CONE_BY_TOWER, "splits", (cone,))
+        self.steps.append(self._step)
+        return True
 
     def shared(self, statements: list[Term]) -> list[Term]:
         terms = worth_a_variable(statements, self.expansion.variables)

@@ -14,8 +14,9 @@ from . import atoms, standard_sets
 from .atoms.perspective import PREFIX, perspective_of
 from .declaring import sets
 from .declaring.atom import AddedGraph, Atom, Graph
-from .declaring.cones import CONES
+from .declaring.cones import CONES, MATRIX_FORMS
 from .declaring.sets import SetAtom
+from .declaring.towers import CONE_BY_TOWER
 from .rewrites.identity import Procedure, Role, Rule
 from .ruleset import IMPLICATIONS, Clause, clauses_of, graph_clause
 
@@ -213,7 +214,12 @@ class Library:
         operators = [None, *self.operators.values()]
         cited = [n for op in operators for c in self.clauses(op) for n in (c.name, *c.cites)]
         atom_names = [op.name for op in self.operators.values() if isinstance(op, Atom)]
-        return frozenset([*cited, *atom_names, *self.rewrites, *_PROBLEM_RULES]) - self._removed
+        return (
+            frozenset(
+                [*cited, *atom_names, *self.rewrites, *_PROBLEM_RULES, *MATRIX_FORMS, CONE_BY_TOWER]
+            )
+            - self._removed
+        )
 
 
 def _admit(item: Item) -> None:

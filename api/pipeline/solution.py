@@ -66,21 +66,21 @@ class Solution:
         moves = self.derivation.changes.direction(unpack(answer.ray), point)
         return {variable: moves[variable] for variable in self.derivation.written.variables}
 
-    def _groups(self) -> Iterator[tuple[Sequence[int], Step, list[slice]]]:
-        """Each group of constraints, with its step and the rows that state it."""
+    def _groups(self) -> Iterator[tuple[Sequence[int], Step, range]]:
+        """Each group of constraints, with its step and the positions of what states it."""
         derivation, assembly = self.derivation, self._assembly
         for at, group in enumerate(
             derivation.reading.groups, derivation.reading.model.objective is not None
         ):
             account, made = derivation.accounts[at], assembly.expansion.positions[at]
             own = made if account.terms[0].op is MEMBER else made[-1:]
-            yield group, account, [assembly.rows[position] for position in own]
+            yield group, account, own
 
     def rows_of_constraints(self) -> dict[int, Array]:
         """By their positions as written. The rows that a change added belong to none."""
         found: dict[int, Array] = {}
-        for group, _, stretches in self._groups():
-            rows = np.concatenate([np.arange(0), *(np.arange(s.start, s.stop) for s in stretches)])
+        for group, _, own in self._groups():
+            rows = np.concatenate([np.arange(0), *map(self._assembly.rows_of, own)])
             found.update(zip(group, np.split(rows, len(group)), strict=True))
         written = {}
         for position in range(len(self.derivation.written.model.constraints)):
@@ -94,8 +94,8 @@ class Solution:
     def _unshared(self, point: Values, y: Array, further: FurtherSolves) -> Array:
         columns = binding_columns(self.derivation, point, self._assembly.layout)
         bounds = [
-            np.arange(stretches[0].start, stretches[0].stop)
-            for _, account, stretches in (self._groups() if columns.size else ())
+            self._assembly.rows_of(own[0])
+            for _, account, own in (self._groups() if columns.size else ())
             if account.terms[0].op in COMPARISONS and account.terms[0].linear
         ]
         if not bounds:
@@ -118,10 +118,11 @@ class Solution:
         if self._translation.restatements:
             with np.errstate(all="ignore"):
                 scale = 1 / duals.rate(self.derivation.accounts[0], point, library)
-        for group, account, stretches in self._groups():
+        for group, account, positions in self._groups():
             if account.terms[0].op is MEMBER:
                 continue
-            entries = duals.multiplier(account, y[stretches[0]], scale, point, library)
+            dual = self._assembly.duals_of(positions[0], y)
+            entries = duals.multiplier(account, dual, scale, point, library)
             missing = np.isnan(entries).any()
             for member, own in zip(group, entries if len(group) > 1 else [entries], strict=True):
                 found[member] = None if missing and np.isnan(own).any() else own

@@ -16,6 +16,7 @@ from ..proofs.audit.sampling.atom_sampling import Counterexample, Specimen, betw
 from ..proofs.audit.sampling.simple_sampling import derivatives_refutation, region_refutation
 from ..proofs.check.inference import KERNEL
 from ..rules.declaring.atom import AddedGraph, Atom, Graph
+from ..rules.declaring.cones import MATRIX_FORMS
 from ..rules.declaring.sets import SetAtom
 from ..rules.library import Item, Library, default_rules
 from ..terms.errors import DCPError, ModelError, SolverError
@@ -30,6 +31,7 @@ _RESERVED = (
     "implied",
     "rewritten",
     "membership",
+    "matrix-parts",
     "like-terms",
     "like-statements",
     "parameter-values",
@@ -96,7 +98,9 @@ def _faults_of_graphs(
 
 
 def _with_only(atom: Atom, graph: Graph) -> Library:
-    library = Library((atom,), frozenset(g.name for g in atom.graphs if g is not graph))
+    rivals = [g.name for g in atom.graphs if g is not graph]
+    # The shape of a sampled matrix must not decide the cone class that is found for the graph.
+    library = Library((atom,), frozenset([*rivals, *MATRIX_FORMS]))
     if default_rules().operator(atom.name) is atom:
         library.rewrites = {}  # so that the call cannot turn into some other atom
     return library

@@ -4,8 +4,10 @@ from collections import deque
 from collections.abc import Iterable
 
 from ...canon.expansion import Expansion, parameter_values, serves
+from ...canon.matrix_parts import Split
 from ...rules.conditions import is_assertion
 from ...rules.declaring.atom import Atom, Graph
+from ...rules.declaring.towers import CONE_BY_TOWER, has_tower
 from ...rules.library import Library
 from ...rules.ranges.domains import domains_to_keep, weak_sign
 from ...rules.rewrites.step import Step, in_order
@@ -25,6 +27,7 @@ _FRAME = (
     "replaces",
     "implied",
     "unfolds",
+    "splits",
     "defines",
     "disciplines",
     "fixes",
@@ -225,6 +228,38 @@ class Replay:
         due = (step.rule, step.claim, step.terms) == ("membership", "unfolds", (membership,))
         require(due and not step.premises, f"the constraints of {membership} are due")
         self._new.extend(step.introduces)
+
+    def _splitting(self, cone: Term, rule: str) -> Step | None:
+        """A cone may always stay whole, so this step is never due."""
+        if not (self._ahead("splits") and self._queue[0].terms == (cone,)):
+            return None
+        require(not self._new, "it lists a variable that the graph does not make")
+        step = self._next("the parts of a cone")
+        require(step.rule == rule and not step.premises, "it is malformed")
+        return step
+
+    def takes_tower(self, cone: Term) -> bool:
+        step = self._splitting(cone, CONE_BY_TOWER)
+        if step is not None:
+            require(self._library.allows(step.rule), f"the library lacks {step.rule}")
+            require(has_tower(cone), "the exponent is no simple fraction")
+            self._new.extend(step.introduces)
+        return step is not None
+
+    def split(self, inequality: Term) -> Split | None:
+        step = self._splitting(inequality, "matrix-parts")
+        if step is None:
+            return None
+        require(step.introduces and step.introduces[0].op is DATA, "its plan is missing")
+        matrix, plan = inequality.args[0], step.introduces[0].attr.array
+        require(matrix.size and Split.is_well_formed(matrix, plan), "its plan is malformed")
+        split = Split(matrix, plan)
+        fault = split.fault()
+        require(fault is None, str(fault))
+        for rule in sorted(split.rules()):
+            require(self._library.allows(rule), f"the library lacks {rule}")
+        self._new.extend(step.introduces[1:])
+        return split
 
     def shared(self, statements: list[Term]) -> list[Term]:
         if not self._ahead("defines"):

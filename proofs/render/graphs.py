@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...canon.matrix_parts import Split
 from ...canon.program import Program
 from ...rules.declaring.atom import Graph
 from ...rules.declaring.cones import block_of
@@ -33,6 +34,7 @@ class NotingReplay(Replay):
 
     def __init__(self, certificate: Record, library: Library) -> None:
         self.added: list[Added] = []
+        self._splits: list[Added] = []
         expanded = certificate.program is not None
         super().__init__(certificate.model, certificate.steps, library, expanded)
 
@@ -51,7 +53,22 @@ class NotingReplay(Replay):
         super().unfold(membership)
         self.added.append(Added(self._current))
 
+    def split(self, inequality: Term) -> Split | None:
+        found = super().split(inequality)
+        if found:
+            self._splits.append(Added(self._current))
+        return found
+
+    def takes_tower(self, cone: Term) -> bool:
+        found = super().takes_tower(cone)
+        if found:
+            self._splits.append(Added(self._current))
+        return found
+
     def shared(self, statements: list[Term]) -> list[Term]:
+        for added, parts in zip(self._splits, self.expansion.parts.values(), strict=True):
+            added.constraints = [self.expansion.statements[at] for at in parts]
+        self.added += self._splits
         terms = super().shared(statements)
         if terms:
             self.added.append(Added(self._current))
@@ -78,6 +95,8 @@ def graph_lines(added: Added, names: Mapping[Term, str]) -> list[Line]:
         ]
     subject = added.step.terms[0]
     head: Words = (subject, " is replaced by the constraints of its set")
+    if added.step.claim == "splits":
+        head = (subject, " is replaced by smaller cones")
     if added.value is not None:
         head = (subject, " is replaced by ", added.value)
         if added.is_square:

@@ -151,13 +151,13 @@ class _Solution:
     def _rows(self) -> list[Array]:
         """The multipliers of the rows that state each group of constraints."""
         replay, y = self._replay, np.asarray(self._answer.y)
-        rows = Assembly(replay.expansion, replay.objective).rows
+        assembly = Assembly(replay.expansion, replay.objective)
         first = int(replay.reading.model.objective is not None)
         found = []
         for at in range(first, first + len(replay.reading.groups)):
             made = replay.expansion.positions[at]
             own = made if replay.accounts[at].terms[0].op is MEMBER else made[-1:]
-            found.append(np.concatenate([np.zeros(0), *(y[rows[p]] for p in own)]))
+            found.append(np.concatenate([np.zeros(0), *(assembly.duals_of(p, y) for p in own)]))
         return found
 
     def _duals(self) -> dict[int, str]:

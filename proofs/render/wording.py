@@ -121,7 +121,7 @@ def statements_of(certificate: Record) -> list[tuple[str, Step]]:
 
 
 def is_expansion(step: Step) -> bool:
-    return step.claim.startswith(("expands by ", "unfolds", "defines"))
+    return step.claim.startswith(("expands by ", "unfolds", "splits", "defines"))
 
 
 def _title(group: tuple[int, ...]) -> str:

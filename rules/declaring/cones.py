@@ -182,6 +182,8 @@ EXPONENTIAL = _cone(
     dual=_three_duals,
 )
 POWER = _cone("PowCone3D", 4, pow_violation, block=_pow_block, dual=_three_duals, parameters=1)
+# The rules by which a matrix inequality of some shape becomes smaller cones.
+MATRIX_FORMS = ("PSD.diagonal", "PSD.2x2", "PSD.arrow", "PSD.blocks")
 CONES = (SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, POWER)
 
 

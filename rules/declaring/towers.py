@@ -13,16 +13,19 @@ from typing import Any
 
 import numpy as np
 
+from ...terms.evaluation.evaluate import value_of
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.expression import Expression, expression
 from ...terms.expressions.leaves import Variable
 from ...terms.operations import arrays
 from ...terms.rational import as_fraction
 from ...terms.table import Array
+from ...terms.term import Term
 from .atom import Atom, Measured, Model
-from .cones import rotated
+from .cones import block_of, rotated
 
 TALLEST = 20  # cones for one entry
+_RELATIVE_TIME = 2.1  # to that with power cones: the geometric mean in benchmarks/graphs.py
 _X, _Y, _Z, _FIRST_MEAN = range(4)
 
 
@@ -67,8 +70,7 @@ class Tower:
             return False
 
     def relative_time(self, p: Array) -> float:
-        """As a multiple of the time with power cones."""
-        return 2.0
+        return _RELATIVE_TIME
 
     def graph_of(self, declared: Atom) -> Callable[[Model], Model]:
         """Decorate the graph that competes with an atom's power cones."""
@@ -109,3 +111,21 @@ FOR_ROOT = Tower(lambda p: p)  # 0 < p < 1
 FOR_POWER = Tower(lambda p: 1 / p)  # p > 1
 FOR_INVERSE = Tower(lambda p: 1 / (1 - p))  # p < 0
 FOR_CONCAVE_NORM = Tower(lambda p: p if p > 0 else 1 / (1 - p))  # p < 1
+
+
+CONE_BY_TOWER = "PowCone3D.socp"  # the rule, as a library knows it
+
+
+def has_tower(cone: Term) -> bool:
+    """Whether a power cone's exponents are plain numbers that stand for simple fractions."""
+    alpha = cone.args[-1]
+    return not alpha.args and FOR_ROOT.applies(value_of(alpha))
+
+
+def tower_for_cone(cone: Term) -> list[Term]:
+    """The tower is on a copy of the cone's rows, so the first equation has the cone's multiplier."""
+    rows = Expression(block_of(cone).slack)
+    copy = Variable(rows.shape)
+    x, y, z = (copy[..., at] for at in range(3))
+    tower = FOR_ROOT.size_under_mean(z, x, y, value_of(cone.args[-1]))
+    return [constraint.term for constraint in (copy == rows, *tower)]

@@ -175,8 +175,10 @@ def _pnorm_by_tower(x: Expression, p: Array) -> Body:
 @FOR_CONCAVE_NORM.graph_of(concave_pnorm)
 def _concave_pnorm_by_tower(x: Expression, p: Array) -> Body:
     t, shares = Variable((len(x), 1)), Variable(x.shape)
-    operands = (shares, x, t) if _order(p) > 0 else (t, shares, x)
-    cones = FOR_CONCAVE_NORM.under_mean(*operands, p)
+    if _order(p) > 0:
+        cones = FOR_CONCAVE_NORM.under_mean(shares, x, t, p)
+    else:
+        cones = FOR_CONCAVE_NORM.under_mean(t, shares, x, p)
     return t, [*cones, arrays.sum(shares, axis=1, keepdims=True) == t]
 
 

@@ -25,7 +25,7 @@ from .atom import Atom, Measured, Model
 from .cones import block_of, rotated
 
 TALLEST = 20  # cones for one entry
-_RELATIVE_TIME = 2.1  # to that with power cones: the geometric mean in benchmarks/graphs.py
+_RELATIVE_TIME = 1.9  # to that with power cones: the geometric mean in benchmarks/graphs.py
 _X, _Y, _Z, _FIRST_MEAN = range(4)
 
 

@@ -11,8 +11,6 @@ with _without_collecting():
     from .modelling.functions import __all__ as _functions
     from .modelling.objectives import Maximize, Minimize
     from .released_modules import keep_importable as _keep_importable
-    from .rules.declaring.atom import atom
-    from .rules.declaring.sets import convex_set
     from .rules.library import default_rules
     from .rules.rewrites.identity import Rule
     from .rules.rewrites.identity import constant as is_constant
@@ -25,13 +23,13 @@ with _without_collecting():
 
 if TYPE_CHECKING:
     from .bridge.problems import from_cvxpy, register_cvxpy
+    from .declaring.decorators import atom, convex_set, implement_simply, simple_atom, simple_set
     from .language.loader import load
     from .problems.auditing import audit
     from .problems.partial import partial_function, partial_optimize
     from .problems.problem import Problem
     from .problems.sweeps import sweep
     from .rewrite.search.effort import Limits
-    from .rules.declaring.simple import implement_simply, simple_atom, simple_set
     from .rules.packs import pack
     from .stored.checking import check
 
@@ -53,9 +51,11 @@ _ENGINE = {
     "from_cvxpy": ".bridge.problems",
     "register_cvxpy": ".bridge.problems",
     "check": ".stored.checking",
-    "simple_atom": ".rules.declaring.simple",
-    "simple_set": ".rules.declaring.simple",
-    "implement_simply": ".rules.declaring.simple",
+    "atom": ".declaring.decorators",
+    "convex_set": ".declaring.decorators",
+    "simple_atom": ".declaring.decorators",
+    "simple_set": ".declaring.decorators",
+    "implement_simply": ".declaring.decorators",
     "partial_function": ".problems.partial",
     "partial_optimize": ".problems.partial",
 }

@@ -16,6 +16,7 @@ from .declaring import sets
 from .declaring.atom import AddedGraph, Atom, Graph
 from .declaring.cones import CONES, MATRIX_FORMS
 from .declaring.sets import SetAtom
+from .declaring.slips import Declaration, quoted
 from .declaring.towers import CONE_BY_TOWER
 from .rewrites.identity import Procedure, Role, Rule
 from .ruleset import IMPLICATIONS, Clause, clauses_of, graph_clause
@@ -86,7 +87,10 @@ class Library:
     def plus(self, *items: Item) -> "Library":
         """A library with these rules, atoms, sets and graphs too, unless the audit refutes one."""
         for item in (item for item in items if not isinstance(item, Item)):
-            raise ModelError(f"{item!r} is not a rule, an atom or a set, nor a graph of an atom")
+            hint = "; write plus(*items)" if isinstance(item, list | tuple) else ""
+            raise ModelError(
+                f"{quoted(item)} is not a rule, an atom or a set, nor a graph of an atom{hint}"
+            )
         new = [item for item in dict.fromkeys(items) if item not in self.added]
         names = [item.name for item in self.added]
         for item in new:
@@ -102,9 +106,12 @@ class Library:
 
     def scheduled(self, roles: Mapping[str, Role]) -> "Library":
         """A library whose rewrites of these names run as "simplifies", "explores" or "widens"."""
+        it = Declaration("scheduled")
+        it.require(isinstance(roles, Mapping), "roles", 'a dict, such as {"name": "widens"}', roles)
         for name, role in roles.items():
-            if name not in self.rewrites or role not in get_args(Role):
-                raise ModelError(f"cannot give {name!r} the role {role!r}")
+            if name not in self.rewrites:
+                it.fail(f"cannot give {name!r} a role, as the library has no rewrite of that name")
+            it.choice(f"the role of {name!r}", role, get_args(Role))
         library = self._with(self.added, self._removed)
         library._roles.update(roles)
         return library
@@ -164,6 +171,9 @@ class Library:
 
     def without(self, *names: str) -> "Library":
         """A library that lacks the rules, atoms or graph implementations of these names."""
+        for name in names:
+            due = 'a string, as in without("first", "second")'
+            Declaration("without").require(isinstance(name, str), "each name", due, name)
         unknown = sorted(set(names) - self.names - self._removed)
         if unknown:
             raise ModelError(f"the library has no rule or atom named {', '.join(unknown)}")

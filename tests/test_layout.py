@@ -26,7 +26,7 @@ ROOMS = """
     solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers solvers
     solvers/proving
     api/modelling api/pipeline api/files api/problems api/language api/stored api/bridge
-    api/research/models api/research api
+    api/declaring api/research/models api/research api
 """.split()  # noqa: SIM905
 TOP_FOLDERS = [room for room in ROOMS if "/" not in room]
 SAMPLE_DATA = ROOT / "tests" / "samples"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ...proofs.changes.change import Change
+from ...rules.declaring.slips import Declaration
 from ...terms.errors import ModelError
 from ...terms.term import Term
 
@@ -29,6 +30,8 @@ class Limits:
         for name in ("nodes", "rounds", "widenings"):
             if not isinstance(getattr(self, name), int) or getattr(self, name) < 0:
                 raise ModelError(f"the limit on {name} must be a whole number, and not negative")
+        if self.cost is not None:
+            Declaration("Limits").takes("cost", self.cost, ("name", "cone_class"))
 
 
 @dataclass

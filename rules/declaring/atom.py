@@ -18,6 +18,7 @@ from ...terms.operations.arrays import Axis, reduce
 from ...terms.printing.text import show
 from ...terms.table import Array, Shape
 from ...terms.term import Operator, Term, apply, make
+from .slips import Declaration, Watched, watched_graph
 
 CONE_CLASSES = ("lp", "qp", "socp", "pow", "exp", "sdp", "smooth")  # cheapest first
 SIGNS = ("positive", "negative", "nonneg", "nonpos", "nonzero")
@@ -196,10 +197,17 @@ class Atom(Parameterised):
 
         For a built-in atom this gives an item for `Library.plus`, named after the function.
         """
-        if cone is not None and cone not in CONE_CLASSES:
-            raise ModelError(f"{self.name}: the cone class must be one of {CONE_CLASSES}")
+        it = Declaration(f"atom {self.name!r}")
+        if cone is not None:
+            it.choice("the cone class in graph(...)", cone, CONE_CLASSES)
 
         def add(build: Model) -> Model | AddedGraph:
+            is_users = self.is_built_in or isinstance(self.value, Watched)
+            if is_users and self.graphs and cone != "smooth":  # `cx.atom` sees to the first graph
+                it.require(isinstance(witness, Witness | None), "witness", "a Witness", witness)
+                build = watched_graph(it, build, self.arguments + (("witness",) if witness else ()))
+                if only_if is not None:
+                    it.takes("only_if", only_if, self.arguments[self.arity - self.parameters :])
             if self.is_built_in:
                 name = f"{self.name}.{getattr(build, '__name__', 'graph')}"
                 fields = witness, not cone, only_if, takes_terms, measured

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -64,8 +64,16 @@ class SetAtom(Parameterised):
             requires,
         )
 
+    def contains(self, *_: Any) -> NoReturn:
+        usage = f"{self.name}({', '.join(self.arguments)}).contains(...)"
+        raise ModelError(f"{self.name} gives a set once it is called; write {usage}")
+
     def __call__(self, *args: Any, **named: Any) -> "Set":
-        bound = self.signature.bind(*args, **named)
+        try:
+            bound = self.signature.bind(*args, **named)
+        except TypeError as error:
+            usage = f"{self.name}({', '.join(self.arguments)}).contains(...)"
+            raise TypeError(f"{self.name}: {error}; write {usage}") from None
         bound.apply_defaults()
         terms = tuple(
             term_of(np.inf if isinstance(a, str) and a == "inf" else a) for a in bound.args

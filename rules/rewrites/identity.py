@@ -21,6 +21,7 @@ from ...terms.rational import NotCarried, rational_of, simplified
 from ...terms.table import Array, dense
 from ...terms.term import DATA, VARIABLE, Operator, Term, apply, data, is_known, make, symbols, walk
 from ..declaring.atom import Atom
+from ..declaring.slips import IN_CVXEGG, Declaration, Watched, WrongResult, listed
 from ..ranges.domains import is_total
 from ..ranges.zero_sets import signs_for_closure
 from .exponents import meaning_of, restated
@@ -32,6 +33,7 @@ Fact = tuple[str, Term]
 # "widens": the same, but only once the others have not been enough.
 Role = Literal["simplifies", "explores", "widens"]
 
+_ROLES = get_args(Role)
 _POWER_ATOMS = ("abs_power", "convex_power", "concave_power", "negative_power")
 
 
@@ -41,6 +43,12 @@ class Guard(NamedTuple):
     name: str
     variable: Term
     holds: Callable[[Term, Axes], bool]
+
+    def __repr__(self) -> str:
+        return f"is_{self.name}({self.variable})"
+
+    def __bool__(self) -> bool:
+        raise ModelError(f"{self} has no truth value; list the conditions, with no `and` or `not`")
 
 
 def _guard(name: str, holds: Callable[[Term, Any], bool]) -> Callable[[Expression], Guard]:
@@ -97,13 +105,22 @@ class Rule:
         self,
         name: str,
         lhs: Callable[..., Any],
-        rhs: Callable[..., Any],
-        when: Callable[..., Sequence[Constraint | Guard]] | None = None,
+        rhs: Callable[..., Any] | None = None,
+        when: Callable[..., Constraint | Guard | Sequence[Constraint | Guard]] | None = None,
         *,
         role: Role = "explores",
+        **misspelt: Any,
     ) -> None:
-        if role not in get_args(Role):
-            raise ModelError(f"rule {name}: its role must be one of {get_args(Role)}")
+        if not (isinstance(name, str) and name):
+            usage = 'a string, as in Rule("name", lhs, rhs)'
+            Declaration("rule").require(False, "name", usage, name)
+        it = Declaration(f"rule {name}")
+        it.keywords(misspelt, ("name", "lhs", "rhs", "when", "role"))
+        it.choice("its role", role, _ROLES)
+        names = it.arguments("lhs", lhs)
+        it.takes("rhs", rhs, names)
+        if when is not None:
+            it.takes("when", when, names)
         self.name, self.role = name, role
         self._lhs, self._rhs, self._when = lhs, rhs, when
 
@@ -113,8 +130,13 @@ class Rule:
     @cached_property
     def patterns(self) -> Patterns:
         unknowns = [Variable(1, name) for name in inspect.signature(self._lhs).parameters]
-        lhs, rhs = (_pattern(side(*unknowns)) for side in (self._lhs, self._rhs))
-        stated = list(self._when(*unknowns)) if self._when else []
+
+        def call(argument: str, function: Any, read: Callable[..., Any]) -> Any:
+            declaration = Declaration(f"rule {self.name}")
+            return Watched(declaration, argument, function, read, IN_CVXEGG)(*unknowns)
+
+        lhs, rhs = call("lhs", self._lhs, _read_side), call("rhs", self._rhs, _read_side)
+        stated = call("when", self._when, _read_conditions) if self._when else []
         variables = tuple(unknown.term for unknown in unknowns)
         guards = [guard for guard in stated if isinstance(guard, Guard)]
         conditions = [f for c in stated if not isinstance(c, Guard) for f in self._facts(c)]
@@ -225,6 +247,22 @@ def _adds_a_domain_beside_empty(lhs: Term, rhs: Term, matched: Iterable[Term]) -
         return False
     new = set(walk([rhs])) - set(walk([lhs]))
     return any(call.size and not is_total(call.op) and not is_known(call) for call in new)
+
+
+def _read_side(side: Any, _: Sequence[Variable]) -> Term:
+    try:
+        return _pattern(side)
+    except (ModelError, TypeError):
+        raise WrongResult("one expression, constraint or objective") from None
+
+
+def _read_conditions(stated: Any, unknowns: Sequence[Variable]) -> list[Constraint | Guard]:
+    due = "a condition or a list of them, such as [a >= 0, cx.is_constant(a)]"
+    conditions = listed(stated, (Constraint, Guard), due)
+    variables = {unknown.term for unknown in unknowns}
+    if any(isinstance(c, Guard) and c.variable not in variables for c in conditions):
+        raise WrongResult("is_constant only of the rule's own arguments, each by itself")
+    return conditions
 
 
 def _pattern(side: Any) -> Term:

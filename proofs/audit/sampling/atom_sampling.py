@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....rules.declaring.atom import Atom
+from ....rules.declaring.slips import Slip
 from ....rules.ruleset import clauses_of
 from ....terms.errors import ModelError
 from ....terms.expressions.constraint import holds
@@ -284,13 +284,20 @@ def extreme_refutation(atom: Atom, rng: np.random.Generator) -> Counterexample |
     with np.errstate(all="ignore"):
         try:
             for length in (0, 1):
-                with suppress(ModelError):  # the call, or its value, refuses an array of this size
-                    small = _of_length(scaled[0], length)
-                    if found := _first_fault(atom, [small], (_domain, *_CLAIMS)):
-                        return found
+                if found := _fault_at_length(scaled[0], length):
+                    return found
             return _first_fault(atom, scaled, _CLAIMS)
         except (LookupError, ValueError) as error:
-            return Counterexample(f"its value, which raises {error!r},", ())
+            return Counterexample(f"its value, which raises {error.__cause__ or error!r},", ())
+
+
+def _fault_at_length(like: Specimen, length: int) -> Counterexample | None:
+    try:
+        return _first_fault(like.atom, [_of_length(like, length)], (_domain, *_CLAIMS))
+    except Slip:
+        raise
+    except ModelError:  # the call, or its value, refuses an array of this size
+        return None
 
 
 def _of_length(like: Specimen, length: int) -> Specimen:

@@ -23,6 +23,7 @@ def connect() -> None:
             built_in=_built_in,
             owner=owner_of,
             facts=_facts,
+            formulas=_formulas,
             numpy_function=_numpy_function,
             numpy_ufunc=_numpy_ufunc,
             abs=piecewise.abs,
@@ -54,6 +55,12 @@ def _facts(term: Term) -> Collection[str]:
     from .rewrite.engine.analysis import facts_as_written
 
     return facts_as_written(term)
+
+
+def _formulas() -> Any:
+    from .formulas import methods
+
+    return methods
 
 
 def _numpy_function(function: Any, args: Any, named: Any) -> Any:

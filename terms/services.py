@@ -19,6 +19,7 @@ class Services:
     built_in: Callable[[str], Operator | None]  # the default library's operator of this name
     owner: Callable[[Term], Any]  # the Variable or Parameter that holds this leaf
     facts: Callable[[Term], Collection[str]]  # its curvatures and signs, by the ruleset as written
+    formulas: Callable[[], Any]  # the module of SymPy's methods on terms
     numpy_function: Callable[[Any, Any, Any], Any]  # (function, arguments, keywords)
     numpy_ufunc: Callable[[Any, str, Any, Any], Any]  # (ufunc, method, inputs, keywords)
 

@@ -25,6 +25,7 @@ ROOMS = """
     rewrite/engine rewrite/refutation rewrite/search rewrite rewrite/refusal
     solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers solvers
     solvers/proving
+    api/formulas
     api/modelling api/pipeline api/files api/problems api/language api/stored api/bridge
     api/declaring api/research/models api/research api
 """.split()  # noqa: SIM905

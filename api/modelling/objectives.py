@@ -9,7 +9,7 @@ from ..terms.errors import ModelError
 from ..terms.expressions.expression import Expression, is_plain_sympy, term_of
 from ..terms.printing.latex import latex
 from ..terms.table import Array
-from ..terms.term import Operator, make
+from ..terms.term import Operator, Term, make
 
 
 class Objective:
@@ -29,6 +29,11 @@ class Objective:
         term = term_of(expr)
         self.expr = Expression(ops.reshape(term, ()) if term.size == 1 else term)
         self.term = make(self._op, (self.expr.term,))
+
+    @property
+    def sympy(self) -> Term:
+        """The SymPy term that the objective holds."""
+        return self.term
 
     @property
     def args(self) -> list[Expression]:
@@ -83,3 +88,11 @@ class Maximize(Objective):
     """Make a scalar expression as large as possible."""
 
     _op = ops.MAXIMIZE
+
+
+def objective_of(node: Any) -> Objective | None:
+    """The objective whose `.sympy` this is, before or after `doit()`."""
+    for sense in (Minimize, Maximize):
+        if getattr(node, "op", None) is sense._op:
+            return sense(node.args[0])
+    return None

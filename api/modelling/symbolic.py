@@ -3,18 +3,21 @@
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy
 from sympy.core.facts import InconsistentAssumptions
 from sympy.matrices.expressions.matexpr import MatrixElement
 
+from ..formulas.named import Named
+from ..formulas.symbols import leaf_of, matrix_shape, origin_of
 from ..terms import operators as ops
 from ..terms.errors import ModelError
+from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import Expression, expression
-from ..terms.expressions.leaves import Constant, Variable
-from ..terms.term import Term
+from ..terms.expressions.leaves import Constant, Variable, owner_of
+from ..terms.term import VARIABLE, Term, apply, make
 from . import functions as cx
 
 _SIGNS = {"positive": "pos", "negative": "neg", "nonnegative": "nonneg", "nonpositive": "nonpos"}
@@ -54,6 +57,25 @@ _CALLS: dict[type, Callable[..., Expression]] = {
 }
 
 
+# For each way to compare with zero, a function that is defined just where that holds.
+_WITH_DOMAIN: dict[type, Callable[[Expression], Expression]] = {
+    sympy.Ge: cx.sqrt,
+    sympy.Gt: cx.log,
+    sympy.Ne: lambda gap: 1 / gap,
+}
+
+
+def _as_sign(condition: Any) -> tuple[Any, type]:
+    """A condition as something that is compared with zero."""
+    if isinstance(condition, sympy.Le | sympy.Lt):
+        condition = condition.reversed
+    if type(condition) not in _WITH_DOMAIN:
+        raise _untranslatable(condition)
+    if condition.lhs is sympy.oo:  # it asks only that the other side have a value
+        return sympy.exp(condition.rhs, evaluate=False), sympy.Gt
+    return condition.lhs - condition.rhs, type(condition)
+
+
 class Translator:
     """Gives each SymPy symbol one variable. Each problem has a translator of its own."""
 
@@ -62,6 +84,7 @@ class Translator:
         self._names: set[str] = set()
         self._indices: dict[Any, Any] = {}  # the values of the indices of the enclosing sums
         self._done: dict[Any, Expression] = {}  # for those values
+        self._signs: dict[Any, type] = {}  # what the enclosing Piecewise says is > 0 or >= 0
 
     def constraints(self, given: Any, position: int) -> Iterator[Any]:
         """The constraints that one member of a problem's list stands for."""
@@ -82,13 +105,15 @@ class Translator:
             if left.shape != right.shape and left.ndim and right.ndim:
                 raise ModelError(f"constraint {position} compares {left.shape} with {right.shape}")
             yield _RELATIONS[type(given)](left, right)
+        elif isinstance(given, Named) and given.op.sort == "constraint":
+            yield Constraint(self._named(given))
         elif isinstance(given, sympy.logic.boolalg.BooleanFunction):
             raise _untranslatable(given)
         else:
             yield given
 
     def expression(self, node: Any) -> Expression:
-        if isinstance(node, sympy.MatrixBase):
+        if isinstance(node, sympy.MatrixBase) and origin_of(node := node.as_immutable()) is None:
             entries = [self.expression(entry) for entry in node.flat()]
             return cx.reshape(entries, node.shape, "C")
         if node not in self._done:
@@ -100,6 +125,10 @@ class Translator:
             return expression(node)
         if node in self._indices:
             return expression(int(self._indices[node]))
+        if (own := self._own(node)) is not None:
+            return Expression(ops.reshape(own, matrix_shape(own.shape)) if own.shape else own)
+        if self._is_on_half_line(node):
+            return cx.power(self.expression(node.base), float(node.exp))
         if type(node) in _CALLS:
             return _CALLS[type(node)](*map(self.expression, node.args))
         match node:
@@ -130,7 +159,48 @@ class Translator:
                 return self._product(node)
             case sympy.Sum():
                 return self._sum(node.function, node.limits, node)
+            case Named():
+                return expression(self._named(node))
+            case sympy.Piecewise() if all(value is sympy.nan for value, _ in node.args[1:]):
+                return self._restricted(*node.args[0].args)
         return self._number(node)
+
+    def _own(self, node: Any) -> Term | None:
+        """The term that `doit()` made this symbol or formula from."""
+        term = leaf_of(node)
+        if term is None and (term := origin_of(node)) is None:
+            return None
+        for symbol in node.free_symbols:
+            if (leaf := leaf_of(symbol)) is not None and leaf.op is VARIABLE:
+                self.variables[symbol] = cast(Variable, owner_of(leaf))
+        return term
+
+    def _named(self, node: Any) -> Term:
+        args = []
+        for arg, shape in zip(node.args, node.shapes, strict=False):
+            term = self._named(arg) if isinstance(arg, Named) else self.expression(arg).term
+            args.append(ops.reshape(term, shape))
+        if node.op.sort != "number":
+            return make(node.op, tuple(args), node.attr)
+        call = apply(node.op, tuple(args), node.attr)
+        return ops.take(call, self._whole(node.args[-1], node)) if call.shape else call
+
+    def _restricted(self, value: Any, condition: Any) -> Expression:
+        """A value that is defined only where a condition holds."""
+        signs = [_as_sign(part) for part in sympy.And.make_args(condition)]
+        outer = self._signs, self._done
+        self._signs, self._done = {**self._signs, **dict(signs)}, {}
+        result = self.expression(value)
+        self._signs, self._done = outer
+        # Zero times a function with that domain: no rewrite loses a domain.
+        return _total(result, *(0 * _WITH_DOMAIN[sign](self.expression(g)) for g, sign in signs))
+
+    def _is_on_half_line(self, node: Any) -> bool:
+        """Whether this is a power that the enclosing Piecewise keeps to one convex branch."""
+        if type(node) is not sympy.Pow or not node.exp.is_Number:
+            return False
+        sign = self._signs.get(node.base)
+        return sign is sympy.Gt or (sign is sympy.Ge and bool(node.exp > 0))
 
     def _number(self, node: Any) -> Expression:
         if isinstance(node, sympy.Expr) and not node.is_Matrix and not node.has(Term):
@@ -245,7 +315,7 @@ def as_substitutions(variables: Mapping[Any, Variable]) -> dict[Any, Any]:
         if value is None:
             raise ModelError(f"{variable} has no value; solve the problem and check its status")
         if variable.ndim:
-            values[symbol] = sympy.ImmutableMatrix(value)
+            values[symbol] = sympy.ImmutableMatrix(value.reshape(matrix_shape(value.shape)))
         else:
             whole = variable.term.attr.integer
             values[symbol] = sympy.Integer(round(value)) if whole else sympy.Float(float(value))

@@ -29,7 +29,8 @@ def qualified(verdict: Verdict, derivation: Derivation | None, sizes: Sizes) -> 
     conditions = (*verdict.conditions, *(n == size for n, size in sizes.items()))
     heading, *rest = str(verdict).split("\n")
     heading = f"conditional: {heading.partition(': ')[2]}, at the stand-in sizes {listed(sizes)}"
-    return Verdict("conditional", "\n".join([heading, *rest, mend]), conditions)
+    explanation = "\n".join([heading, *rest, mend])
+    return replace(verdict, status="conditional", _explanation=explanation, conditions=conditions)
 
 
 def _depends_on_sizes(step: Step, library: Library) -> bool:

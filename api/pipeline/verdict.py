@@ -1,8 +1,10 @@
 """The verdict on a model (paper §8), and how it is put into words."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from sympy import Tuple
 
 from ..rewrite.derive import Derivation
 from ..terms.expressions.constraint import Constraint
@@ -42,6 +44,12 @@ class Verdict:
     _explanation: str
     conditions: tuple[Constraint, ...] = ()
     counterexample: Counterexample | None = None
+    _disciplined: tuple[Term, ...] | None = field(default=None, compare=False)
+
+    @property
+    def sympy(self) -> Tuple | None:
+        """The disciplined statements as SymPy terms, the objective first; None if invalid."""
+        return None if self._disciplined is None else Tuple(*self._disciplined)
 
     def _repr_html_(self) -> str:
         colour = {"valid": "#2e7d32", "conditional": "#b26a00", "invalid": "#c62828"}[self.status]
@@ -76,7 +84,8 @@ def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
     lines += [f"    assuming {item}" for item in assumed_matrices(steps)]
     lines += [f"    {item}" for item in (*forgiven_in(steps), *forgiven_matrices(steps))]
     status = "conditional" if conditions else "valid"
-    return Verdict(status, "\n".join(lines), tuple(map(Constraint, conditions)))
+    assumed = tuple(map(Constraint, conditions))
+    return Verdict(status, "\n".join(lines), assumed, _disciplined=tuple(derivation.solved))
 
 
 def label(position: int, constraint: Constraint) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..modelling.objectives import Objective
+from ..modelling.objectives import Objective, objective_of
 from ..terms.errors import ModelError
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import is_plain_sympy
@@ -28,6 +28,8 @@ def read_model(
     objective: Objective | None, constraints: Iterable[Any] | None
 ) -> tuple[Objective | None, tuple[Constraint, ...], dict[Any, Variable]]:
     """The objective, the constraints, and the variable of each plain SymPy symbol in them."""
+    if isinstance(objective, Term) or is_plain_sympy(objective):
+        objective = objective_of(objective) or objective
     if objective is not None and not isinstance(objective, Objective):
         raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
     objective, listed, symbols = _without_sympy(objective, _as_list(constraints))

@@ -37,6 +37,11 @@ class Constraint:
         self._dual: Any = None
 
     @property
+    def sympy(self) -> Term:
+        """The SymPy term that the constraint holds."""
+        return self.term
+
+    @property
     def shape(self) -> Shape:
         return self.term.shape
 

@@ -7,6 +7,8 @@ from functools import cache
 import cvxegg as cx
 import numpy as np
 import pytest
+import sympy
+from cvxegg.modelling.symbolic import Translator
 from cvxegg.proofs.audit.sampling.atom_sampling import between, refutation, specimens
 from cvxegg.rules.declaring.atom import CONE_CLASSES, Atom
 from cvxegg.rules.library import builtin_atoms
@@ -221,6 +223,45 @@ def test_the_value_matches_an_independent_formula(atom, drawn):
                 atol=1e-10,
                 err_msg=f"at {point} with {specimen.parameters}",
             )
+
+
+def smooth_point(specimen):
+    """A point inside the domain, moved off the ties and zeros at which atoms have kinks."""
+    return between(moderate_point(specimen, inside=True), specimen.centre, 0.3)
+
+
+def finite_differences(specimen, point, at, step=1e-6):
+    """The derivative by one argument, whose axes come first."""
+    slopes = np.empty(point[at].shape + specimen.call.shape)
+    for index in np.ndindex(point[at].shape):
+        ahead, behind = ([np.array(x) for x in point] for _ in range(2))
+        ahead[at][index] += step
+        behind[at][index] -= step
+        slopes[index] = (expected(specimen, ahead) - expected(specimen, behind)) / (2 * step)
+    return slopes
+
+
+@pytest.mark.parametrize("atom", ATOMS)
+def test_sympy_finds_the_value_and_the_derivative(atom, drawn):
+    for specimen in drawn[:2]:
+        term, point = specimen.call, smooth_point(specimen)
+        unknowns, due = [x.sympy for x in specimen.variables], expected(specimen, point)
+        np.testing.assert_allclose(sympy.lambdify(unknowns, term)(*point), due, 1e-7, 1e-10)
+        for at, unknown in enumerate(unknowns if atom.formula else ()):
+            slopes = finite_differences(specimen, point, at)
+            found = sympy.lambdify(unknowns, sympy.diff(term, unknown))(*point)
+            np.testing.assert_allclose(np.reshape(found, slopes.shape), slopes, 1e-5, 1e-6)
+
+
+@pytest.mark.parametrize("atom", ATOMS)
+def test_the_formula_comes_back_from_sympy_with_its_value(atom, drawn):
+    specimen = drawn[0]
+    point = smooth_point(specimen)
+    for variable, value in zip(specimen.variables, point, strict=True):
+        variable.value = value
+    # Tripled, so that it is translated and not just recognised.
+    found = Translator().expression(3 * specimen.call.doit()).value
+    np.testing.assert_allclose(np.ravel(found), 3 * expected(specimen, point).ravel(), 1e-7, 1e-10)
 
 
 @pytest.mark.parametrize(("atom", "graph"), GRAPHS)

@@ -1,0 +1,1 @@
+"""Terms as formulas in SymPy's own classes, and SymPy's methods on terms."""

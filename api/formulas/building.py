@@ -1,6 +1,7 @@
 """The formula of a term: entry by entry, or in matrix expressions where SymPy has them."""
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -60,10 +61,30 @@ class Formulas:
 
     def entries(self, root: Term) -> Array:
         """An array of scalars, which hold within the term's domain."""
-        for term in walk([root], stop=self._entries.__contains__):
-            if term not in self._entries:
-                self._entries[term] = self._leaf(term) if not term.args else self._call(term)
+        order = [t for t in walk([root], stop=self._entries.__contains__) if t not in self._entries]
+        # A long sum is added up once: SymPy would sort each partial sum anew.
+        uses = Counter(arg for term in order for arg in term.args)
+        sums = {term for term in order if term.op in (ops.ADD, ops.SUB)}
+        partial = {arg for term in sums for arg in term.args if arg in sums and uses[arg] == 1}
+        for term in order:
+            if term not in sums:
+                self._entries[term] = self._call(term) if term.args else self._leaf(term)
+            elif term not in partial:
+                self._entries[term] = self._sum(term)
         return self._entries[root]
+
+    def _sum(self, root: Term) -> Array:
+        parts, pending = [], [(root, 1)]
+        while pending:
+            term, sign = pending.pop()
+            if term in self._entries:
+                parts.append(
+                    [sign * e for e in np.broadcast_to(self._entries[term], root.shape).flat]
+                )
+            else:
+                left, right = term.args
+                pending += [(left, sign), (right, sign if term.op is ops.ADD else -sign)]
+        return boxed([sympy.Add(*column) for column in zip(*parts, strict=True)], root.shape)
 
     def domain(self, root: Term) -> Domain:
         domain = Domain()
@@ -156,6 +177,12 @@ class MatrixFormulas(Formulas):
                 if found is not None and not term.shape:
                     self._entries[term] = boxed([found], ())
         return self._written(root)
+
+    def _relation(self, term: Term, left: Any, right: Any) -> Any:
+        """Never decided, so that a false one goes back as an infeasible constraint."""
+        if sympy.nan in (left, right):
+            return sympy.Le(1, 0, evaluate=False)
+        return _RELATIONS[term.op](left, right, evaluate=False)
 
     def _written(self, term: Term) -> Any:
         found = self._matrices[term]

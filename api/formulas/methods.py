@@ -36,12 +36,12 @@ class OwnSymbols(set[Term]):
     """The free symbols of a variable's term. SymPy intersects a formula's with them, and would
     take the derivative to be zero where `doit()` has replaced the term by its symbol."""
 
-    def __rand__(self, others: Any) -> set[Term]:
+    def __rand__(self, others: Any) -> Any:
         for leaf in map(leaf_of, others):
             if leaf in self:
                 raise ModelError(
                     f"after doit(), the symbol of {leaf} is {leaf}.sympy.doit(), not {leaf}.sympy. "
-                    "Differentiate by that, or call diff() before doit()"
+                    "Differentiate by that, or call diff() on the term itself"
                 )
         return {symbol for symbol in self if symbol in others}
 
@@ -58,7 +58,7 @@ def doit(term: Term, **hints: Any) -> Any:
 def _remember_parts(formula: Any, term: Term) -> None:
     if term.op.sort == "number":
         remember(formula, term)
-    elif formula.args:
+    else:
         for part, arg in zip(formula.args, term.args, strict=True):
             is_side = term.op in ops.COMPARISONS
             _remember_parts(part, ops.broadcast(arg, term.shape) if is_side else arg)
@@ -129,7 +129,9 @@ def subs_one(term: Term, old: Any, new: Any) -> Any:
 
 def xreplace(term: Term, rule: Any) -> tuple[Any, bool]:
     """The result, and whether it differs. SymPy also passes rules that cannot be listed."""
-    keys = rule if isinstance(rule, Mapping | sympy.Dict) else [t for t in walk([term]) if t in rule]
+    keys = (
+        rule if isinstance(rule, Mapping | sympy.Dict) else [t for t in walk([term]) if t in rule]
+    )
     result = replaced(term, [(key, rule[key]) for key in keys])
     return result, result is not term
 
@@ -156,9 +158,11 @@ class _Dummies:
         return self.of[leaf]
 
     def undone(self, formula: Any, unknowns: Any = entries_of) -> Any:
-        back = {}
+        back: dict[Any, Any] = {}
         for leaf, dummies in self.of.items():
             back.update(zip(dummies.flat, unknowns(leaf).flat, strict=True))
+        if isinstance(formula, sympy.Rel):  # SymPy fails if it tries to decide one between matrices
+            return formula.func(*(side.xreplace(back) for side in formula.args), evaluate=False)
         return formula.xreplace(back)
 
 

@@ -68,7 +68,7 @@ for _method in CODE_PRINTERS:
 @cache
 def _class_of(op: Operator, shapes: tuple[Shape, ...], attr: Any) -> type[Named]:
     fields = {"op": op, "shapes": shapes, "attr": attr, "serial": len(_CLASSES)}
-    _CLASSES.append(type(Named)(op.name, (Named,), fields))
+    _CLASSES.append(sympy.FunctionClass(op.name, (Named,), fields))
     return _CLASSES[-1]
 
 

@@ -2,6 +2,7 @@
 
 import keyword
 import re
+import sys
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .replacing import over_terms
 from .symbols import entries_of, is_named
 
 _MOST_SHOWN = 2000  # entries, in all the subterms
+_DELIMITING = ("doprint", "parenthesize", "convert_args", "_print_Function", "<listcomp>")
 _INERT_NAME = re.compile(r"[^\W_]+(_[^\W_]+)*")
 
 
@@ -29,8 +31,19 @@ def latex(term: Term, printer: Any) -> str:
     # SymPy would pass a name on as LaTeX, and write large arrays out in full.
     names = map(symbol_name, symbols([term]))
     if _is_large(term) or not all(map(_INERT_NAME.fullmatch, names)):
-        return typeset(term)
-    return str(printer._print(MatrixFormulas().formula(term)))
+        text = typeset(term)
+    else:
+        text = printer._print(MatrixFormulas().formula(term))
+    return text if term.is_symbol or _is_delimited() else rf"\left({text}\right)"
+
+
+def _is_delimited() -> bool:
+    """Whether the part of SymPy's LaTeX printer that asks for a term sets it apart. It does not
+    after a minus sign, where it brackets only its own sums."""
+    frame: Any = sys._getframe()
+    while frame.f_back and frame.f_code.co_name != "_print":
+        frame = frame.f_back
+    return frame.f_back is not None and frame.f_back.f_code.co_name in _DELIMITING
 
 
 def pretty(term: Term, printer: Any) -> Any:

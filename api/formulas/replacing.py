@@ -15,7 +15,18 @@ from ..terms.expressions.expression import Expression, term_of
 from ..terms.printing.text import symbol_name
 from ..terms.symbol import Symbol
 from ..terms.table import Array
-from ..terms.term import PARAMETERS, VARIABLE, VARIABLES, Term, apply, data, leaf, make, symbols, walk
+from ..terms.term import (
+    PARAMETERS,
+    VARIABLE,
+    VARIABLES,
+    Term,
+    apply,
+    data,
+    leaf,
+    make,
+    symbols,
+    walk,
+)
 from .building import Formulas
 from .symbols import entries_of, is_named, leaf_of, matrix_shape, unpacked
 

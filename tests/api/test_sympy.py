@@ -194,6 +194,9 @@ def test_a_term_prints_as_its_formula(own):
     assert s.latex(own.term) == s.latex(PLAIN)
     assert s.pretty(own.term) == s.pretty(PLAIN)
     assert s.latex(own.term**2) == s.latex(PLAIN**2)
+    assert s.latex(s.sin(own.term)) == s.latex(s.sin(PLAIN))
+    for negated in (-own.term, 1 - own.term, -2 * own.term):
+        assert s.latex(negated).endswith(rf" \left({s.latex(PLAIN)}\right)")
     assert str(2 * (own.x + own.y).sympy) == "2*(x + y)"
     assert len(s.latex((np.ones((90, 90)) @ cx.Variable(90)).sympy)) < 200
 
@@ -308,7 +311,9 @@ def test_doit_gives_matrix_expressions_of_the_same_value(own, build, kind):
     found = formula.subs(values).doit()
     found = np.array(found.as_explicit() if found.is_Matrix else found, dtype=float)
     np.testing.assert_allclose(found.ravel(), np.ravel(built.value))
-    np.testing.assert_allclose(Translator().expression(3 * formula).value.ravel(), 3 * found.ravel())
+    np.testing.assert_allclose(
+        Translator().expression(3 * formula).value.ravel(), 3 * found.ravel()
+    )
 
 
 def twins():
@@ -366,6 +371,21 @@ def test_an_unchanged_formula_keeps_its_atoms_and_its_parameters(own):
     assert problem.solve() == pytest.approx(2, abs=1e-5)
     width.value = 0.5
     assert problem.solve() == pytest.approx(3.25, abs=1e-5)
+
+
+def test_a_false_constraint_goes_back_as_an_infeasible_one(own):
+    problem = cx.Problem(cx.Minimize(own.x), [(own.x - own.x >= 1).sympy.doit(), own.x >= 0])
+    assert problem.solve() == np.inf
+
+
+def test_a_constraint_on_arrays_is_simplified(own):
+    simple = s.simplify((own.v + own.v - 1 <= 0).sympy)
+    assert list(simple.lhs) == [2 * entry.sympy - 1 for entry in own.v]
+
+
+def test_a_sum_may_be_deeper_than_the_stack(own):
+    total = sum(k * own.x - own.y for k in range(1200))
+    assert by_names(total.sympy.doit()) == 1199 * 600 * x - 1200 * y
 
 
 def test_a_verdict_gives_its_disciplined_form(own):

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import update_wrapper
 from types import FunctionType
 from typing import Any, NoReturn
@@ -43,11 +42,11 @@ def _suggestion(given: object, known: Collection[str]) -> str:
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
-@dataclass(frozen=True)
 class Declaration:
     """What is being declared, such as "atom 'deadzone'"."""
 
-    label: str
+    def __init__(self, label: str) -> None:
+        self.label = label
 
     def fail(self, message: str) -> NoReturn:
         raise Slip(f"{self.label}: {message}")
@@ -118,7 +117,6 @@ def _signature(function: Any) -> inspect.Signature | None:
         return None
 
 
-@dataclass(eq=False)
 class Watched:
     """A declared function, whose errors and wrong results name the declaration.
 
@@ -126,11 +124,16 @@ class Watched:
     needs, or raises `WrongResult`. `advice` goes with an error that the function raises.
     """
 
-    declaration: Declaration
-    argument: str
-    function: Callable[..., Any]
-    read: Callable[[Any, Sequence[Any]], Any]
-    advice: str
+    def __init__(
+        self,
+        declaration: Declaration,
+        argument: str,
+        function: Callable[..., Any],
+        read: Callable[[Any, Sequence[Any]], Any],
+        advice: str,
+    ) -> None:
+        self.declaration, self.argument, self.function = declaration, argument, function
+        self.read, self.advice = read, advice
 
     def looking_like_it(self) -> "Watched":
         update_wrapper(self, self.function, updated=())

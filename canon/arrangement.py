@@ -1,6 +1,7 @@
 """Where variables and cones lie in a program."""
 
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -25,16 +26,15 @@ def column_numbers(variables: list[Term]) -> tuple[dict[Term, Array], int]:
 
 def cones_of(blocks: list[Block]) -> Cones:
     rows = {kind: sum(b.slack.size for b in blocks if b.kind == kind) for kind in KINDS}
-    each = {
+    each: dict[str, tuple[Any, ...]] = {
         kind: tuple(chain.from_iterable(b.cones for b in blocks if b.kind == kind))
         for kind in KINDS
     }
-    soc, psd = (tuple(map(int, each[kind])) for kind in ("soc", "psd"))
     return Cones(
         rows["zero"],
         rows["nonneg"],
-        soc,
-        psd,
+        each["soc"],
+        each["psd"],
         rows["exp"] // 3,
         each["pow"],
         tuple((b.oracle.name, b.slack.shape[0], b.slack.shape[1]) for b in blocks if b.oracle),

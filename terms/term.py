@@ -269,7 +269,8 @@ def data(value: Any) -> Term:
     if type(value) is float:
         return leaf(DATA, hold_scalar(value), ())
     array = as_real(value)
-    return leaf(DATA, hold(array), array.shape)
+    is_new = getattr(value, "format", None) in ("csc", "coo") and array.ndim == 2
+    return leaf(DATA, hold(array, is_ours=is_new), array.shape)
 
 
 def make(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:

@@ -115,7 +115,7 @@ def _soc_shape(t: Shape, x: Shape) -> Shape:
 
 def _soc_block(t: Term, x: Term) -> Block:
     slack = ops.concatenate([ops.reshape(t, (*t.shape, 1)), x], -1)
-    return Block("soc", slack, (slack.shape[-1],) * t.size)
+    return Block("soc", slack, (int(slack.shape[-1]),) * t.size)
 
 
 def _soc_dual(statement: Term, dual: Array) -> list[Array]:
@@ -134,7 +134,7 @@ def _psd_block(matrix: Term) -> Block:
     at = ops.positions(matrix.shape)
     halves = ops.take(matrix, at[..., rows, columns]), ops.take(matrix, at[..., columns, rows])
     slack = apply(ops.MUL, (data(weights / 2), apply(ops.ADD, halves)))
-    return Block("psd", slack, (matrix.shape[-1],) * math.prod(matrix.shape[:-2]))
+    return Block("psd", slack, (int(matrix.shape[-1]),) * math.prod(matrix.shape[:-2]))
 
 
 def _pow_block(x: Term, y: Term, z: Term, alpha: Term) -> Block:

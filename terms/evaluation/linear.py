@@ -15,6 +15,7 @@ from .. import operators as ops
 from ..table import Array, dense
 from ..term import PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
 from .cancellation import cancels, sum_cancels, sums_of_constants
+from .dense_rows import DenseRows
 from .evaluate import Values, evaluate
 
 _LARGE_PIECE, _BAND, _MOST_BANDS = 20_000, 250_000, 16
@@ -86,6 +87,9 @@ class LinearForm:
         self.unknowns = [term for term in self._varying if is_unknown(term)]
         self.height = sum(root.size for root in roots)
         origin = {unknown: np.broadcast_to(0.0, unknown.shape) for unknown in self.unknowns}
+        for term in self._varying:  # large arrays of zeros need not be picked from and added up
+            if term.size > _LARGE_PIECE and term.op.linear and origin.keys() >= set(term.args):
+                origin[term] = np.broadcast_to(0.0, term.shape)
         self._given = {**(given or {}), **origin}
         self._steady: Values | None = None
         self._read_constants(self._given)
@@ -120,16 +124,20 @@ class LinearForm:
             if work > 8 * _BAND and len(self._varying) < 200
             else 1
         )
-        parts = []
-        for first, last in pairwise(np.linspace(0, self.height, bands + 1).astype(int).tolist()):
-            pieces, scaled = self._pieces(sign, first, last)
-            count = _count(pieces) if scaled else 0
-            part = _to_csr(pieces, (last - first, self.layout.width))
-            if scaled and np.count_nonzero(part.data != 0) < count:  # some entries were added up
-                sizes = [piece._replace(weights=np.abs(piece.weights)) for piece in scaled]
-                self.entries_cancel |= cancels(part, _to_csr(sizes, part.shape))
-            parts.append(part)
+        edges = np.linspace(0, self.height, bands + 1).astype(int).tolist()
+        parts = [self._band(sign, first, last) for first, last in pairwise(edges)]
         return sp.vstack(parts, format="csr") if bands > 1 else parts[0]
+
+    def _band(self, sign: float, first: int, last: int, defers: bool = True) -> sp.csr_array:
+        deferred: list[DenseRows] = []
+        pieces, scaled = self._pieces(sign, first, last, deferred if defers else None)
+        count = _count(pieces) if scaled else 0
+        part = _to_csr(pieces, (last - first, self.layout.width))
+        if scaled and np.count_nonzero(part.data != 0) < count:  # some entries were added up
+            sizes = [piece._replace(weights=np.abs(piece.weights)) for piece in scaled]
+            self.entries_cancel |= cancels(part, _to_csr(sizes, part.shape))
+        whole = deferred[0].inserted_in(part) if deferred else part
+        return self._band(sign, first, last, defers=False) if whole is None else whole
 
     def row(self, sign: float = 1.0) -> Array:
         """The matrix of a scalar, as a dense vector."""
@@ -143,8 +151,13 @@ class LinearForm:
             self.entries_cancel |= cancels(total, np.bincount(at, np.abs(weights), total.size))
         return total
 
-    def _pieces(self, sign: float, first: int, last: int) -> tuple[list[_Entries], list[_Entries]]:
-        """All, and those below a product. The others' weights are counts, which add exactly."""
+    def _pieces(
+        self, sign: float, first: int, last: int, deferred: list[DenseRows] | None = None
+    ) -> tuple[list[_Entries], list[_Entries]]:
+        """All, and those below a product. The others' weights are counts, which add exactly.
+
+        One large dense product may go into `deferred` instead.
+        """
         arriving: dict[Term, list[_Entries]] = {term: [] for term in self._varying}
         top = 0
         for root in self.roots:
@@ -168,6 +181,9 @@ class LinearForm:
                 entries, has_cancelled = _merged(pieces, term.size)
                 is_scaled = any(are_scaled[term])
                 self.entries_cancel |= has_cancelled and is_scaled
+                if deferred == [] and (rows := self._dense_rows(term, entries)):
+                    deferred.append(rows)
+                    continue
                 for position, arg in enumerate(term.args):
                     if not arg.fixed:
                         if term.op is ops.MATMUL:
@@ -182,6 +198,24 @@ class LinearForm:
                             arriving[arg].append(passed)
                             are_scaled[arg].append(is_scaled or term.op.name in PRODUCTS)
         return found, scaled
+
+    def _dense_rows(self, term: Term, entries: _Entries) -> DenseRows | None:
+        """For a dense matrix times a vector variable, if no row takes two of its entries."""
+        if term.op is not ops.MATMUL:
+            return None
+        left, right = term.args
+        if not (left.ndim == 2 and right.ndim == 1 and right.op is VARIABLE and left.fixed):
+            return None
+        matrix = self._values[left]
+        if entries.rows.size * right.size <= _LARGE_PIECE or _is_mostly_zero(matrix):
+            return None
+        if np.bincount(entries.rows).max() > 1:
+            return None
+        return DenseRows(*entries, matrix, self.layout.place(right))
+
+
+def _is_mostly_zero(matrix: Array) -> bool:
+    return sp.issparse(matrix) or 4 * np.count_nonzero(matrix[::7] != 0) < matrix[::7].size
 
 
 def _count(pieces: list[_Entries]) -> int:
@@ -264,8 +298,8 @@ def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> 
         return entries
     if op is ops.JOIN:
         split = term.args[0].size
-        mine = at >= split if position else at < split
-        return _Entries(rows[mine], at[mine] - split * position, weights[mine])
+        mine = np.flatnonzero(at >= split if position else at < split)
+        return _Entries(rows[mine], at[mine] - split if position else at[mine], weights[mine])
     if op is ops.SUM:
         summed = as_rows(_positions(arg), term.attr)
         count = summed.shape[1]
@@ -305,11 +339,7 @@ def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tup
     span = int(other.max()) + 1
     keys, group = np.unique(entries.rows.astype(np.int64) * span + other, return_inverse=True)
     rows, other = (part.astype(np.int32) for part in np.divmod(keys, span))
-    if (
-        not sp.issparse(matrix)
-        and matrix.size > 1000
-        and 4 * np.count_nonzero(matrix[::7]) < matrix[::7].size
-    ):
+    if not sp.issparse(matrix) and matrix.size > 1000 and _is_mostly_zero(matrix):
         matrix = sp.csr_array(matrix)
     shape, lost = (keys.size, matrix.shape[0]), False
     if sp.issparse(matrix) or keys.size < group.size:

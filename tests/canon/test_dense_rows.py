@@ -1,0 +1,45 @@
+"""A large dense product is written straight into the matrix, among whatever else its rows hold."""
+
+import cvxegg as cx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from cvxegg.terms.evaluation.linear import Layout, LinearForm
+
+HEIGHT, WIDTH = 300, 90
+RNG = np.random.default_rng(0)
+A, B = (RNG.normal(size=(HEIGHT, WIDTH)) * (RNG.random((HEIGHT, WIDTH)) < 0.9) for _ in "AB")
+WEIGHTS = RNG.normal(size=HEIGHT) * (RNG.random(HEIGHT) < 0.9)
+ORDER = RNG.permutation(HEIGHT)
+
+TERMS = {
+    "alone": lambda u, x, v: [A @ x],
+    "between": lambda u, x, v: [u, 2 * u + WEIGHTS * (A @ x) - v, x],
+    "twice": lambda u, x, v: [v - A @ x, u[:3], v + A @ x],
+    "shuffled": lambda u, x, v: [(A @ x)[ORDER[:280]] + u[:280]],
+    "overlapping": lambda u, x, v: [A @ x + x[0] + v],
+    "two products": lambda u, x, v: [A @ x + u, B @ x - v],
+    "two in a row": lambda u, x, v: [A @ x + B @ x],
+    "neighbours": lambda u, x, v: [(A @ x)[1:] - (A @ x)[:-1]],
+}
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_the_matrix_agrees_with_numpy(name):
+    variables = [cx.Variable(size) for size in (HEIGHT, WIDTH, HEIGHT)]
+    roots = [term.term for term in TERMS[name](*variables)]
+    matrix = LinearForm(roots, Layout(variable.term for variable in variables)).matrix()
+    units = np.eye(2 * HEIGHT + WIDTH)
+    columns = [TERMS[name](*np.split(unit, [HEIGHT, HEIGHT + WIDTH])) for unit in units]
+    expected = np.array([np.concatenate(column) for column in columns]).T
+    np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14, atol=1e-15)
+    assert matrix.nnz == np.count_nonzero(expected)
+    assert sp.csr_array((matrix.data, matrix.indices, matrix.indptr)).has_canonical_format
+
+
+@pytest.mark.parametrize("kind", [sp.csr_array, sp.csc_array, sp.coo_array, sp.csc_matrix])
+def test_sparse_data_is_captured_in_any_format(kind):
+    given = kind(A)
+    constant = cx.Constant(given)
+    given.data[:] = 0
+    np.testing.assert_array_equal(sp.csr_array(constant.value).toarray(), A)

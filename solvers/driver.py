@@ -127,6 +127,7 @@ class _Run:
             options=step.options,
             patience=step.patience,
             starts_inside=step.starts_inside,
+            basis_from=step.basis_from,
             subsolver=_subsolver,
         )
         answer, claimed = attempt(self._program, step.solver, step.form, settings)

@@ -21,6 +21,7 @@ from .scaling.equilibration import Scaled, is_badly_scaled
 from .structure import Structure
 
 _MOST_PATIENCE = 5000  # iterations of SCS before an interior-point method takes over
+_SCS_START = {"scale": 1.0}  # its own 0.1 suits loose tolerances, and adapts only slowly
 _MOST_RESTARTS = 6  # each from the point of the attempt before
 _TRIAL_RESTARTS = 2  # one of each kind
 _SAME_VALUE = 1e-3
@@ -39,8 +40,9 @@ class Step(NamedTuple):
     solver: str
     form: Form = None
     options: dict[str, Any] = {}  # noqa: RUF012
-    patience: int | None = None  # this and the next are as in `Settings`
+    patience: int | None = None  # this and the rest are as in `Settings`
     starts_inside: bool = False
+    basis_from: str | None = None
 
 
 class Route(NamedTuple):
@@ -48,17 +50,20 @@ class Route(NamedTuple):
     steps: tuple[Step, ...]  # each is taken if the one before falls short
 
 
-_SIMPLEX, _SCS, _PIQP, _CLARABEL = map(Step, ("HIGHS", "SCS", "PIQP", "CLARABEL"))
+_SIMPLEX, _SCS, _PIQP, _CLARABEL, _SCHUR = map(Step, ("HIGHS", "SCS", "PIQP", "CLARABEL", "SCHUR"))
+_SIMPLEX_AFTER_SCHUR = Step("HIGHS", basis_from="SCHUR")
 _SIMPLEX_ON_DUAL = Step("HIGHS", Dualised)
 _SIMPLEX_AS_GIVEN = Step("HIGHS", options={"presolve": "off"})
 _INTERIOR = Step("HIGHS", starts_inside=True)
 _ROUGH_SCS = Step("SCS", options={"eps_abs": 1e-5, "eps_rel": 1e-5})  # polishing gives the rest
+_ROUGH_SCS_BY_CG = Step("SCS", options=_ROUGH_SCS.options | {"linear_solver": "cpu_indirect"})
 
 # For each kind of program, the first route that applies.
 # fmt: off
 _ROUTES = {
     "lp": (
         Route(lambda s: s.is_small,       (_SIMPLEX,)),
+        Route(lambda s: s.is_bordered,    (_SIMPLEX_AFTER_SCHUR, _SIMPLEX)),
         Route(lambda s: s.is_tall,        (_SIMPLEX_ON_DUAL, _SIMPLEX)),
         Route(lambda s: s.is_wide,        (_SIMPLEX_AS_GIVEN, _SIMPLEX)),
         Route(lambda s: s.fills_in,       (_INTERIOR, _SIMPLEX)),
@@ -66,6 +71,8 @@ _ROUTES = {
     ),
     "qp": (
         Route(lambda s: s.is_small,       (_PIQP, _CLARABEL)),
+        Route(lambda s: s.is_bordered,    (_SCHUR, _PIQP, _CLARABEL)),
+        Route(lambda s: s.suits_cg,       (_ROUGH_SCS_BY_CG, _SCS, _PIQP, _CLARABEL)),
         Route(lambda s: s.fills_in,       (_ROUGH_SCS, _SCS, _PIQP, _CLARABEL)),
         Route(lambda s: True,             (_PIQP, _CLARABEL)),
     ),
@@ -177,7 +184,7 @@ def _tuned(step: Step, structure: Structure) -> Step:
     """SCS's own choice of factorisation is slower to start, and pays only for dense algebra."""
     factor = {} if structure.has_dense_algebra else {"linear_solver": "qdldl"}
     patience = min(structure.break_even, _MOST_PATIENCE)
-    return step._replace(options=factor | step.options, patience=patience)
+    return step._replace(options=_SCS_START | factor | step.options, patience=patience)
 
 
 def _asked_for(program: Program, name: str, options: dict[str, Any], is_named: bool) -> list[Step]:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ..canon.program import Program
 from ..rules.declaring.cones import from_triangle
 from ..terms.table import Array
+from .scaling.bordered import Bordered
 
 _LARGE_SIDE = 20  # of a semidefinite block, beyond which dense algebra takes the time
 _MOST_LEVELS = 16  # a graph that has not spread by then is like a chain or a grid
@@ -17,6 +18,9 @@ _SMALL = 5000  # nonzeros: fixed costs outweigh any choice of method
 _SPARSE_COUNT = 50  # nonzeros for each row and column
 _CHEAP_FACTOR = 1e8  # operations
 _FILL = 5e3  # operations in the factor for each nonzero, where random sparsity begins to tell
+_DOMINANCE = 1.99  # a row's sum over its diagonal: the scaled condition is then at most 200
+_BORDER_WORK = 1e6  # nonzeros times the width of a border, from which dense algebra pays
+_BORDER_DENSITY, _BORDER_SHARE = 0.02, 0.25  # the least, and the most of the KKT matrix's lines
 _CROWDED, _CROWDED_COUNT = 3, 30  # times the mean, and entries: such a row is eliminated last
 
 
@@ -25,7 +29,7 @@ class Structure:
 
     def __init__(self, program: Program) -> None:
         self._A, self._P, self._cones = program.A, program.P, program.cones
-        self._b = program.b
+        self._program, self._b = program, program.b
         self.nonzeros = program.A.nnz + (0 if program.P is None else program.P.nnz)
 
     @cached_property
@@ -56,7 +60,31 @@ class Structure:
     def fills_in(self) -> bool:
         """Whether a factor is far denser than the data, as it is for a matrix with no pattern."""
         is_sparse = self.nonzeros <= _SPARSE_COUNT * sum(self._A.shape)
-        return is_sparse and self._front**3 > max(_CHEAP_FACTOR, _FILL * self.nonzeros)
+        limit = max(_CHEAP_FACTOR, _FILL * self.nonzeros)
+        return is_sparse and sum(self._A.shape) ** 3 > limit and self._front**3 > limit
+
+    @property
+    def suits_cg(self) -> bool:
+        """With only bounds and a dominant diagonal, conjugate gradients beat a filled factor."""
+        if self._P is None or self.rows or not self.fills_in:
+            return False
+        return bool(np.all(abs(self._P).sum(axis=1) <= _DOMINANCE * self._P.diagonal()))
+
+    @property
+    def is_bordered(self) -> bool:
+        """Whether a few dense lines are all that couples the rest, as in a fit to dense data."""
+        counts = np.append(self._column_counts, np.diff(self._A.indptr))
+        long = counts[counts > np.sqrt(counts.sum() / 2)]
+        if long.sum() * long.size < _BORDER_WORK or long.size > _BORDER_SHARE * counts.size:
+            return False
+        border = Bordered.of(self._program).border.size
+        is_dense = long.sum() >= _BORDER_DENSITY * border * counts.size
+        return bool(is_dense and border <= _BORDER_SHARE * counts.size)
+
+    @property
+    def _column_counts(self) -> Array:
+        counts = np.bincount(self._A.indices, minlength=self._A.shape[1])
+        return counts if self._P is None else counts + np.diff(self._P.indptr)
 
     @property
     def has_dense_algebra(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms.table import Array
+from .components import components
 from .elimination import SHORT_FRACTION, exact_factor
 
 # Q and F'F may differ at (i, j) by this times sqrt(sizes[i] * sizes[j]).
@@ -83,11 +84,9 @@ def nearby_factor(matrix: sp.csr_array) -> sp.csr_array:
 
 def blocks_by_side(matrix: sp.csr_array) -> Iterator[tuple[Array, sp.csr_array, int]]:
     """The connected blocks of each side: their rows, those blocks on one diagonal, and the side."""
-    from scipy.sparse.csgraph import connected_components
-
     matrix = sp.csr_array(matrix, copy=True)
     matrix.eliminate_zeros()
-    labels = connected_components(matrix, directed=False)[1]
+    labels = components(matrix.shape[0], *matrix.tocoo().coords)
     order, sides = np.argsort(labels, kind="stable"), np.bincount(labels)
     for side in np.unique(sides):
         members = order[sides[labels[order]] == side]

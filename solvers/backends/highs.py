@@ -13,8 +13,11 @@ import scipy.sparse as sp
 
 from ...canon.program import Answer, Cones, Program
 from ...terms.errors import SolverError
+from ...terms.table import Array
+from ..running.deadline import Deadline
 from ..running.interrupts import stoppable
 from ..running.settings import Settings
+from .table import BACK_ENDS
 
 _STATUS = highspy.HighsModelStatus
 _LIMITS = (
@@ -39,7 +42,7 @@ _DEFAULTS = {
 
 
 def solve(program: Program, settings: Settings) -> Answer:
-    highs = _updated(program, settings) or loaded(program, settings)
+    highs = _updated(program, settings) or _started(program, settings)
     if highs is None:
         return Answer("failed", "HIGHS", notes=["HiGHS refused the size of a coefficient"])
     start = highs.getRunTime()
@@ -155,6 +158,35 @@ def _updated(program: Program, settings: Settings) -> Any:
     spent = 0.0 if program.integer.any() else highs.getRunTime()
     highs.setOptionValue("time_limit", spent + (settings.time_limit or np.inf))
     return highs
+
+
+def _started(program: Program, settings: Settings) -> Any:
+    if not settings.basis_from:
+        return loaded(program, settings)
+    deadline = Deadline(settings.time_limit)
+    near = BACK_ENDS[settings.basis_from].load()(program, settings)
+    highs = loaded(program, replace(settings, time_limit=deadline.time_left()))
+    if highs is not None and near.x is not None and near.y is not None:
+        highs.setBasis(_basis_at(program, near.x, near.y))
+    return highs
+
+
+def _basis_at(program: Program, x: Array, y: Array) -> Any:
+    """The bounds and rows with the most price for their slack bind. HiGHS fixes a singular guess."""
+    above, below = x - program.lower, program.upper - x
+    slack = np.concatenate([np.minimum(above, below), program.b - program.A @ x])
+    prices = np.abs(np.concatenate([program.c + program.A.T @ y, y]))
+    with np.errstate(all="ignore"):
+        looseness = np.maximum(slack, 0.0) / prices
+    looseness[x.size : x.size + program.cones.zero] = -1.0
+    binding = np.argsort(looseness)[: x.size]
+    kinds = highspy.HighsBasisStatus
+    sides = np.append(np.where(above <= below, kinds.kLower, kinds.kUpper), [kinds.kUpper] * y.size)
+    statuses = np.full(slack.size, kinds.kBasic)
+    statuses[binding] = sides[binding]
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = statuses[: x.size].tolist(), statuses[x.size :].tolist()
+    return basis
 
 
 def _configured(settings: Settings) -> Any:

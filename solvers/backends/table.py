@@ -74,6 +74,7 @@ BACK_ENDS = {
         BackEnd("SCS", ".scs", CONIC, library="scs", bounds_as_rows=True),
         BackEnd("CLARABEL", ".clarabel", CONIC, library="clarabel", bounds_as_rows=True),
         BackEnd("PIQP", ".piqp", QUADRATIC, library="piqp"),
+        BackEnd("SCHUR", ".schur", QUADRATIC, bounds_as_rows=True),
         BackEnd("BARRIER", ".barrier", ANY, objection=_lacks_barriers),
         BackEnd("CUTTING_PLANE", ".cutting_plane", ANY, ANY, limit_is_final=True),
     )

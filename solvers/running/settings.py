@@ -20,6 +20,7 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)  # under the solver's own names
     patience: int | None = None  # SCS stops once it seems to need more iterations than this
     starts_inside: bool = False  # HiGHS's interior-point method, until there is a basis
+    basis_from: str | None = None  # the back end whose optimum gives HiGHS its first basis
     subsolver: Subsolver | None = None  # the driver sets it for each attempt
 
     def only(self, option: str, solver: str) -> Any:

@@ -68,7 +68,7 @@ def solve_saddle_point(
     shift = np.where(np.arange(side) < width, _REGULARISATION, -_REGULARISATION)
     if side <= _DENSE_SIZE or whole.data.size >= _DENSE_SHARE * side**2:
         matrix = _dense(whole)
-        solve = _dense_solver(matrix + np.diag(shift))
+        solve = dense_solver(matrix + np.diag(shift))
     else:
         matrix = sp.coo_array((whole.data, (whole.row, whole.col)), whole.shape)
         solve = _sparse_solver(whole, shift)
@@ -113,7 +113,7 @@ def _sparse_solver(matrix: Entries, shift: Array) -> Callable[[Array], Array]:
     border = _dense(block(in_row & ~in_column, crowded.size, rest.size))
     corner = _dense(block(in_row & in_column, crowded.size, crowded.size))
     solved = np.array([solve_rest(row) for row in border])
-    solve_corner = _dense_solver(corner + np.diag(shift[crowded]) - border @ solved.T)
+    solve_corner = dense_solver(corner + np.diag(shift[crowded]) - border @ solved.T)
 
     def solve(right: Array) -> Array:
         found, first = np.empty(right.size), solve_rest(right[rest])
@@ -135,7 +135,7 @@ def _ldl_solver(matrix: Entries, shift: Array) -> Callable[[Array], Array]:
     return solve
 
 
-def _dense_solver(matrix: Array) -> Callable[[Array], Array]:
+def dense_solver(matrix: Array) -> Callable[[Array], Array]:
     def anew(right: Array) -> Array:
         try:
             return np.linalg.solve(matrix, right)

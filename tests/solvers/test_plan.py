@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
+from cvxegg.rules.matrices.components import components
 from cvxegg.solvers.plan import steps
 from cvxegg.solvers.running.settings import Settings
 from cvxegg.solvers.scaling.dualising import Dualised
 from cvxegg.solvers.scaling.equilibration import is_badly_scaled
 from cvxegg.solvers.scaling.kkt import solve_saddle_point
+from scipy.sparse.csgraph import connected_components
 
 
 def first_step(problem, **settings):
@@ -77,6 +79,50 @@ def test_a_tall_lp_is_solved_as_its_dual():
     limits.value = np.full(400, -1.0)
     problem.solve()
     assert problem.status == "infeasible"
+
+
+def test_a_factor_model_is_solved_by_its_schur_complement():
+    rng, count = np.random.default_rng(5), 1200
+    loadings, risks = rng.normal(size=(count, 40)), rng.uniform(0.1, 0.9, count)
+    best = rng.uniform(0, 2, count) * (rng.random(count) < 0.5)
+    prices = rng.uniform(0.1, 1, count) * (best == 0)
+    returns = 2 * (loadings @ (loadings.T @ best) + risks * best) - prices
+    w, budget = cx.Variable(count), cx.Parameter(value=best.sum())
+    risk, long_only = cx.sum_squares(loadings.T @ w) + risks @ cx.square(w), w >= 0
+    problem = cx.Problem(cx.Minimize(risk - returns @ w), [long_only, cx.sum(w) == budget])
+    problem.solve()
+    assert (problem.status, problem.solver_stats.solver_name) == ("optimal", "SCHUR")
+    assert w.value == pytest.approx(best, abs=1e-7)
+    assert long_only.dual_value == pytest.approx(prices, abs=1e-6)
+    budget.value = -1.0
+    problem.solve()
+    assert problem.status == "infeasible"
+
+
+def test_a_dense_lp_starts_from_the_basis_at_an_interior_optimum():
+    rng = np.random.default_rng(6)
+    A, x = rng.normal(size=(700, 45)), cx.Variable(45, bounds=[-0.02, 0.03])
+    costs, limits = rng.normal(size=45), cx.Parameter(700, value=rng.uniform(0.1, 0.2, 700))
+    problem = cx.Problem(cx.Minimize(costs @ x), [A @ x <= limits, cx.sum(x) == 0.1])
+    assert first_step(problem).basis_from == "SCHUR"
+    for most_pivots in (2, 200):
+        rows = A, limits.value, np.ones((1, 45)), [0.1]
+        direct = scipy.optimize.linprog(costs, *rows, bounds=(-0.02, 0.03))
+        assert problem.solve() == pytest.approx(direct.fun)
+        assert problem.solver_stats.num_iters <= most_pivots and not problem.solver_stats.notes
+        limits.value = rng.uniform(0.1, 0.2, 700)
+    limits.value = np.full(700, -1.0)
+    fresh = cx.Problem(problem.objective, problem.constraints)
+    fresh.solve()
+    assert fresh.status == "infeasible"
+
+
+def test_components_agree_with_scipys():
+    rng = np.random.default_rng(7)
+    for count, edges in ((1, 0), (50, 20), (500, 300), (500, 2000)):
+        ends = rng.integers(count, size=(2, edges))
+        graph = sp.csr_array((np.ones(edges), ends), shape=(count, count))
+        assert np.array_equal(components(count, *ends), connected_components(graph, False)[1])
 
 
 def test_scs_hands_over_early_and_is_skipped_in_a_re_solve():

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from cvxegg.bridge import problems as bridge
 from cvxegg.bridge.atoms import BUILDERS, operands_of
 from cvxegg.bridge.terms import Translation
+from cvxegg.modelling.unsupported import REASONS
 from cvxegg.research.models import as_written
 from cvxpy.atoms.affine import wraps
 from cvxpy.tests import solver_test_helpers as helpers
@@ -88,9 +89,7 @@ def test_every_atom_class_with_a_counterpart_has_a_builder():
     classes = [cp.atoms.atom.Atom]
     for kind in classes:
         classes += kind.__subclasses__()
-    ours = {
-        name.lower().replace("_", "") for name in cx.__all__ if name not in cx.functions.REASONS
-    }
+    ours = {name.lower().replace("_", "") for name in cx.__all__ if name not in REASONS}
     names = {kind.__name__ for kind in classes} - {"Atom", *BUILDERS}
     assert {name for name in names if name.lower().replace("_", "") in ours} == set()
 

@@ -1,7 +1,7 @@
 """Check the keywords that atoms and sets share, and put them in the form that the library takes."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
@@ -22,8 +22,16 @@ _FORMULA_POINTS = (0.5, 2, -0.5, -2, 10_000)
 Reader = Callable[[Any, Sequence[Any]], Any]
 
 
-def is_number(given: object) -> bool:
-    return isinstance(given, Real | sympy.Number) and not np.isnan(float(given))
+def is_number(given: Any) -> bool:
+    return not isinstance(given, str) and _converts(given) and not np.isnan(float(given))
+
+
+def _converts(given: Any) -> bool:
+    try:
+        float(given)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -36,9 +44,7 @@ class Prototype:
 
     @classmethod
     def read(cls, sort: str, function: Any, keywords: Mapping[str, Any]) -> "Prototype":
-        name = keywords.get("name")
-        if name is None:
-            name = getattr(function, "__name__", None)
+        name = keywords.get("name") or getattr(function, "__name__", None)
         it = Declaration(f"{sort} {quoted(name)}" if name else sort)
         names = it.arguments("what it decorates", function)
         it.require(isinstance(name, str) and name, "name", "a string", name)
@@ -68,10 +74,11 @@ class Prototype:
         return Numerical(self.declaration, argument, function, read, IN_NUMPY).looking_like_it()
 
     def requires(self, function: Any) -> Watched | None:
-        if function is None:
+        it = self.declaration
+        if (function := it.optional("requires", function)) is None:
             return None
         if not self.parameters:
-            self.declaration.fail(
+            it.fail(
                 "requires is a condition on parameters, but there are none; "
                 "add parameters=1 to make the last argument one"
             )
@@ -88,7 +95,10 @@ class Prototype:
 
 def atom_attributes(prototype: Prototype, given: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `ATOM_KEYWORDS` are checked, and the others are left as they are."""
-    it, found = prototype.declaration, dict(given)
+    it, given = prototype.declaration, dict(given)
+    for keyword in {"domain", "shape", "sample", "formula"} & given.keys():
+        given[keyword] = it.optional(keyword, given[keyword])
+    found = dict(given)
     kind = given.get("kind", "entrywise")
     it.choice("kind", kind, ("entrywise", "reduction", "whole"))
     for keyword in {"increasing", "decreasing"} & given.keys():
@@ -101,7 +111,8 @@ def atom_attributes(prototype: Prototype, given: Mapping[str, Any]) -> dict[str,
     it.require(accurate is True or accurate is False, "accurate", "True or False", accurate)
     for keyword, needed in (("shape", "whole"), ("neutral", "reduction")):
         if given.get(keyword) is not None and kind != needed:
-            it.fail(f"{keyword} has no effect with kind={kind!r}; declare kind={needed!r}")
+            it.warn(f"{keyword} has no effect with kind={kind!r}; declare kind={needed!r}")
+            given[keyword] = found[keyword] = None
     if (neutral := given.get("neutral")) is not None:
         it.require(is_number(neutral), "neutral", "a number", neutral)
     if given.get("formula") is not None:
@@ -111,20 +122,23 @@ def atom_attributes(prototype: Prototype, given: Mapping[str, Any]) -> dict[str,
 
 def _functions(prototype: Prototype, given: Mapping[str, Any], kind: str) -> dict[str, Any]:
     it, names = prototype.declaration, prototype.names
-    found = {"requires": prototype.requires(given.get("requires"))}
+    found: dict[str, Any] = {"requires": prototype.requires(given.get("requires"))}
     if (domain := given.get("domain")) is not None:
         found["domain"] = prototype.modelling("domain", domain, results.conditions, names)
     if (shape := given.get("shape")) is not None:
         it.takes("shape", shape, names)
         found["shape"] = Watched(it, "shape", shape, results.shape, "It is given shapes")
-    if not isinstance(exact := given.get("exact", False), bool):
-        it.require(callable(exact), "exact", "True, False or a function", exact)
+    if not callable(exact := given.get("exact", False)):
+        it.expect(isinstance(exact, bool), "exact", "True, False or a function", exact)
+        found["exact"] = isinstance(exact, Integral | np.bool_) and bool(exact)
+    else:
         it.takes("exact", exact, ("result", *names))
         found["exact"] = Numerical(it, "exact", exact, results.truths, IN_NUMPY)
     drawn = names if kind == "whole" else prototype.parameters
-    if (sample := given.get("sample")) is not None:
-        if not drawn:
-            it.fail("sample draws the parameters, but there are none; leave it out")
+    if (sample := given.get("sample")) is not None and not drawn:
+        it.warn("sample draws the parameters, but there are none; leave it out")
+        found["sample"] = None
+    elif sample is not None:
         it.takes("sample", sample, ("rng",))
         read = partial(results.sample, names=drawn)
         found["sample"] = Watched(it, "sample", sample, read, "It is given a NumPy generator")
@@ -138,12 +152,16 @@ def _monotonicity(prototype: Prototype, keyword: str, given: Any) -> str | dict[
     is_named = isinstance(names, Collection) and all(isinstance(name, str) for name in names)
     it.require(is_named, keyword, due, given)
     for name in names:
-        it.choice(f"a name in {keyword}", name, prototype.names[: prototype.varying])
+        if name in prototype.parameters:
+            it.warn(f"a name in {keyword} must be that of an argument that varies, not {name!r}")
+        else:
+            it.choice(f"a name in {keyword}", name, prototype.names[: prototype.varying])
     if not isinstance(given, Mapping):
         return " ".join(names)
     for name, turn in given.items():
         due = f"the point at which it turns (for everywhere, write {keyword}=[{name!r}])"
-        it.require(is_number(turn) and turn is not True, f"{keyword}[{name!r}]", due, turn)
+        it.require(_converts(turn), f"{keyword}[{name!r}]", due, turn)
+        it.expect(is_number(turn) and turn is not True, f"{keyword}[{name!r}]", due, turn)
     return dict(given)
 
 
@@ -162,10 +180,12 @@ def _range(it: Declaration, given: Any) -> tuple[float, float]:
 
 def _signs(prototype: Prototype, given: Any) -> list[str]:
     it = prototype.declaration
-    rules = [given] if isinstance(given, str) else given
+    rules = [given] if isinstance(given, str) and given else given
+    rules = list(rules) if isinstance(rules, Iterable) else rules
     due = f'rules such as ["nonneg", "positive if {prototype.names[0]} nonzero"]'
-    is_list = isinstance(rules, Collection) and not isinstance(rules, Mapping)
+    is_list = isinstance(rules, list)
     it.require(is_list and all(isinstance(rule, str) for rule in rules), "signs", due, given)
+    it.expect(not isinstance(given, Mapping), "signs", due, given)
     for rule in rules:
         sign, _, rest = rule.partition(" if ")
         it.choice("a sign in signs", sign, SIGNS)

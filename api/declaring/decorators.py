@@ -61,7 +61,10 @@ def _by_entry(prototype: Prototype) -> Any:
 def _check_atom(prototype: Prototype, build: Any, given: Keywords) -> tuple[Any, Keywords]:
     it = prototype.declaration
     it.takes("value", given["value"], prototype.names)
-    it.choice("curvature", given["curvature"], ("convex", "concave", "affine"))
+    if given["curvature"] is None:
+        it.warn("curvature must be one of 'convex', 'concave', 'affine', not None")
+    else:
+        it.choice("curvature", given["curvature"], ("convex", "concave", "affine"))
     if given.get("cone") is not None:
         it.choice("cone", given["cone"], CONE_CLASSES)
     witness = given.get("witness")
@@ -74,7 +77,7 @@ def _check_atom(prototype: Prototype, build: Any, given: Keywords) -> tuple[Any,
     }
     read = readers[given.get("kind", "entrywise")]
     found["value"] = prototype.numerical("value", given["value"], read)
-    return watched_graph(it, build, it.arguments("its graph", build)), found
+    return watched_graph(it, build, tuple(inspect.signature(build).parameters)), found
 
 
 def _calculations(prototype: Prototype, given: Mapping[str, Any], by_vector: bool) -> Keywords:
@@ -97,9 +100,9 @@ def _check_simple_atom(prototype: Prototype, value: Any, given: Keywords) -> tup
     it.choice("kind", kind, ("entrywise", "reduction"))
     slopes = [slope for slope in _SLOPES if given.get(slope) is not None]
     if len(slopes) > 1:
-        it.fail(f"give only one of {' and '.join(slopes)}")
+        it.warn(f"give only one of {' and '.join(slopes)}")
     if given.get("hessian") is not None and not slopes:
-        it.fail("hessian needs gradient too; give both, or neither if the value is in SymPy")
+        it.warn("hessian needs gradient too; give both, or neither if the value is in SymPy")
     found = atom_attributes(prototype, given)
     found |= _calculations(prototype, {**given, "value": value}, kind == "reduction")
     return found.pop("value"), found
@@ -118,10 +121,12 @@ def _check_simple_set(prototype: Prototype, member: Any, given: Keywords) -> tup
         it.fail("with kind='vector' it takes one vector; count any other arguments in parameters")
     prototype.point("interior_point", given["interior_point"], kind == "vector")
     degree = given.get("degree", 1)
-    it.require(is_number(degree) and 0 < degree < float("inf"), "degree", "positive", degree)
-    if (barrier := given.get("barrier")) is not None:
+    barrier = given["barrier"] = it.optional("barrier", given.get("barrier"))
+    report = it.expect if barrier is None else it.require  # only a barrier has a use for it
+    report(is_number(degree) and 0 < degree < float("inf"), "degree", "positive", degree)
+    if barrier is not None:
         due = "reduction" if kind == "vector" else "entrywise"
-        it.require(
+        (it.expect if isinstance(barrier, Atom) else it.require)(
             isinstance(barrier, Atom)
             and barrier.derivatives
             and (barrier.arity, barrier.kind) == (len(prototype.names), due),

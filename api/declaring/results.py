@@ -1,12 +1,12 @@
 """What each function in a declaration must return. Each reader takes the result and the arguments."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from ..rules.declaring.slips import Watched, WrongResult, read_constraints
+from ..rules.declaring.slips import DoubtfulResult, Watched, WrongResult, read_constraints
 from ..terms.errors import ModelError
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import Expression
@@ -88,6 +88,7 @@ def whole(result: Any, args: Sequence[Any], *, shape: Any) -> Any:
 
 
 def shape(result: Any, _: Sequence[Any]) -> Shape:
+    result = result.tolist() if isinstance(result, np.ndarray) else result
     if not isinstance(result, tuple | list) or not all(
         isinstance(length, Integral) and int(length) >= 0 for length in result
     ):
@@ -98,7 +99,8 @@ def shape(result: Any, _: Sequence[Any]) -> Shape:
 def truths(result: Any, _: Sequence[Any]) -> Any:
     array = real_array(result)
     if array is None or not (array.dtype == bool or np.isin(array, (0, 1)).all()):
-        raise WrongResult("True or False")
+        is_usable = array is not None and np.isfinite(array.astype(float)).all()
+        raise (DoubtfulResult if is_usable else WrongResult)("True or False")
     return result
 
 
@@ -111,12 +113,16 @@ def membership(result: Any, args: Sequence[Any], *, varying: int, by_vector: boo
 
 def conditions(result: Any, args: Sequence[Expression]) -> list[Constraint]:
     stated = read_constraints(result, args)
-    if set(symbols(c.term for c in stated)) - set(symbols(arg.term for arg in args)):
-        raise WrongResult("constraints on its arguments alone, with no other variable or parameter")
+    if others := set(symbols(c.term for c in stated)) - set(symbols(arg.term for arg in args)):
+        is_usable = isinstance(result, list | tuple) and all(other.fixed for other in others)
+        raise (DoubtfulResult if is_usable else WrongResult)(
+            "constraints on its arguments alone, with no other variable or parameter"
+        )
     return stated
 
 
 def sample(result: Any, _: Sequence[Any], *, names: Sequence[str]) -> Any:
+    result = list(result) if isinstance(result, Iterator) else result
     fits = isinstance(result, tuple | list | np.ndarray) and np.iterable(result)
     if not fits or len(result) != len(names) or any(real_array(x) is None for x in result):
         raise WrongResult(f"a list of values, [{', '.join(names)}]")
@@ -137,6 +143,8 @@ def _is_derivative(result: Any, order: int, varying: int, shape: Shape) -> bool:
 def derivative(
     result: Any, args: Sequence[Any], *, order: int, varying: int, by_vector: bool
 ) -> Any:
+    if order == 2 and result is None:  # the solver does without it
+        raise DoubtfulResult("second derivatives, not None")
     if by_vector:
         if _numbers(result).size != np.size(args[0]) ** order:
             raise WrongResult(f"an array of shape {np.shape(args[0]) * order}")
@@ -149,7 +157,8 @@ def derivative(
 
 def cut(result: Any, args: Sequence[Any], *, varying: int, by_vector: bool) -> Any:
     due = "a pair (a, b), with a @ y >= b for every member y"
-    if not isinstance(result, tuple | list) or len(result) != 2:
+    is_sequence = isinstance(result, tuple | list | np.ndarray) and np.iterable(result)
+    if not is_sequence or len(result) != 2:
         raise WrongResult(due)
     try:
         derivative(result[0], args, order=1, varying=varying, by_vector=by_vector)

@@ -53,6 +53,12 @@ class Problem:
         rules: Library | None = None,
         limits: Limits | None = None,
     ) -> None:
+        if rules and not isinstance(rules, Library):
+            items = "*rules" if isinstance(rules, Iterable) else "rule"
+            raise ModelError(
+                f"rules must be a library, not a {type(rules).__name__}; "
+                f"write rules=cx.default_rules().plus({items})"
+            )
         self._objective, self._constraints, self._symbols = read_model(objective, constraints)
         terms = tuple(constraint.term for constraint in self._constraints)
         self._model = Model(None if self._objective is None else self._objective.term, terms)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ...proofs.changes.change import Change
-from ...rules.declaring.slips import Declaration
+from ...rules.declaring.slips import Declaration, Slip, warn
 from ...terms.errors import ModelError
 from ...terms.term import Term
 
@@ -31,7 +31,10 @@ class Limits:
             if not isinstance(getattr(self, name), int) or getattr(self, name) < 0:
                 raise ModelError(f"the limit on {name} must be a whole number, and not negative")
         if self.cost is not None:
-            Declaration("Limits").takes("cost", self.cost, ("name", "cone_class"))
+            try:
+                Declaration("Limits").takes("cost", self.cost, ("name", "cone_class"))
+            except Slip as slip:  # a model that needs no search never calls it
+                warn(str(slip))
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """Name a slip in a declaration: which declaration, which argument, and how to write it."""
 
 import inspect
+import sys
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import update_wrapper
 from types import FunctionType
@@ -24,6 +26,19 @@ class Slip(ModelError):
 
 class WrongResult(Exception):
     """What a declared function should have returned."""
+
+
+class DoubtfulResult(WrongResult):
+    """The same, where the result can be used as it is."""
+
+
+def warn(message: str) -> None:
+    """At the nearest caller outside this package."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cvxegg."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def quoted(value: object) -> str:
@@ -55,6 +70,20 @@ class Declaration:
         if not holds:
             self.fail(f"{argument} must be {due}, not {quoted(given)}")
 
+    def warn(self, message: str) -> None:
+        """For a slip that the declaration can work with."""
+        warn(f"{self.label}: {message}")
+
+    def expect(self, holds: object, argument: str, due: str, given: object) -> None:
+        if not holds:
+            self.warn(f"{argument} must be {due}, not {quoted(given)}")
+
+    def optional(self, argument: str, given: Any) -> Any:
+        """An optional function, for which an empty value such as `[]` stands for None."""
+        is_empty = isinstance(given, list | tuple | dict | str | int) and not given
+        self.expect(not is_empty, argument, "a function or None", given)
+        return None if is_empty else given
+
     def choice(self, argument: str, given: object, known: Collection[str]) -> None:
         if not (isinstance(given, str) and given in known):
             listed = ", ".join(map(repr, known))
@@ -75,7 +104,8 @@ class Declaration:
         signature = _signature(function)
         listed = list(signature.parameters.values()) if signature else []
         if not listed or any(p.kind > p.POSITIONAL_OR_KEYWORD for p in listed):
-            self.fail(
+            is_usable = listed and listed[-1].kind is listed[-1].VAR_POSITIONAL  # as one argument
+            (self.warn if is_usable else self.fail)(
                 f"{argument} must name one or more arguments, as `lambda a, b: ...` does, with no "
                 f"*args or keyword-only ones, but it takes {signature or 'unnamed ones'}"
             )
@@ -89,7 +119,7 @@ class Declaration:
         due = f"a function of ({', '.join(names)})"
         self.require(callable(function), argument, due, function)
         if own and sorted(own) == sorted(names):
-            self.fail(f"{argument} must be {due}, in that order, not of ({', '.join(own)})")
+            self.warn(f"{argument} must be {due}, in that order, not of ({', '.join(own)})")
         if isinstance(function, np.ufunc):  # it would write its result into a further argument
             if function.nin != len(names):
                 self.fail(f"{argument} must be {due}, but {function.__name__} takes {function.nin}")
@@ -155,6 +185,9 @@ class Watched:
             raise Slip(f"{where} raised {type(error).__name__}: {error}. {self.advice}") from error
         try:
             return self.read(result, args)
+        except DoubtfulResult as due:
+            warn(f"{where} must return {due}")
+            return result
         except WrongResult as due:
             raise Slip(f"{where} must return {due}, not {quoted(result)}") from None
 

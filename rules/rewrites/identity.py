@@ -21,7 +21,7 @@ from ...terms.rational import NotCarried, rational_of, simplified
 from ...terms.table import Array, dense
 from ...terms.term import DATA, VARIABLE, Operator, Term, apply, data, is_known, make, symbols, walk
 from ..declaring.atom import Atom
-from ..declaring.slips import IN_CVXEGG, Declaration, Watched, WrongResult, listed
+from ..declaring.slips import IN_CVXEGG, Declaration, Watched, WrongResult, listed, warn
 from ..ranges.domains import is_total
 from ..ranges.zero_sets import signs_for_closure
 from .exponents import meaning_of, restated
@@ -48,7 +48,8 @@ class Guard(NamedTuple):
         return f"is_{self.name}({self.variable})"
 
     def __bool__(self) -> bool:
-        raise ModelError(f"{self} has no truth value; list the conditions, with no `and` or `not`")
+        warn(f"{self} has no truth value; list the conditions, with no `and` or `not`")
+        return True
 
 
 def _guard(name: str, holds: Callable[[Term, Any], bool]) -> Callable[[Expression], Guard]:
@@ -113,13 +114,14 @@ class Rule:
     ) -> None:
         if not (isinstance(name, str) and name):
             usage = 'a string, as in Rule("name", lhs, rhs)'
-            Declaration("rule").require(False, "name", usage, name)
+            Declaration("rule").require(not callable(name), "name", usage, name)
+            Declaration("rule").expect(False, "name", usage, name)
         it = Declaration(f"rule {name}")
         it.keywords(misspelt, ("name", "lhs", "rhs", "when", "role"))
         it.choice("its role", role, _ROLES)
         names = it.arguments("lhs", lhs)
         it.takes("rhs", rhs, names)
-        if when is not None:
+        if (when := it.optional("when", when)) is not None:
             it.takes("when", when, names)
         self.name, self.role = name, role
         self._lhs, self._rhs, self._when = lhs, rhs, when

@@ -66,8 +66,6 @@ SLIPS = [
     (atom(increasing=True), "increasing must be names of arguments, such as ['r']"),
     (atom(decreasing=[0]), "decreasing must be names of arguments"),
     (atom(increasing=["x"]), "a name in increasing must be one of 'r', not 'x'"),
-    (atom(increasing={"r": True}), "write increasing=['r']"),
-    (atom(increasing={"r": math.nan}), "increasing['r'] must be the point"),
     (atom(range=0), "range must be two numbers"),
     (atom(range=(0, None)), "such as (0, np.inf)"),
     (atom(range=(1, 0)), "the least first"),
@@ -77,7 +75,6 @@ SLIPS = [
     (atom(parameters=1), "parameters must be how many of the last of (r)"),
     (atom(scaled, parameters=["w"]), "parameters must be how many"),
     (atom(scaled), "value must be a function of (r, w), but absolute takes 1"),
-    (atom(scaled, lambda w, r: w * abs(r)), "value must be a function of (r, w), in that order"),
     (atom(value=lambda r: None), "value must return real numbers"),
     (atom(value=lambda r: cx.abs(r)), "value must return real numbers, computed with NumPy"),
     (atom(value=math.fabs), "write it with NumPy's functions"),
@@ -88,7 +85,6 @@ SLIPS = [
     (atom(lambda r: (cx.abs(r), None)), "its graph must return"),
     (atom(lambda r: (cx.abs(r), [True])), "its graph must return"),
     (atom(lambda r: (cx.absolute_value(r), [])), "its graph raised AttributeError"),
-    (atom(lambda *r: (r, [])), "must name one or more arguments"),
     (atom(domain=(0, 1)), "domain must be a function of (r)"),
     (atom(domain=lambda r: r), "domain must return a constraint or a list"),
     (atom(domain=lambda r: 0 <= r <= 1), "as two constraints"),
@@ -98,13 +94,8 @@ SLIPS = [
     (weighted(requires=lambda w: None), "requires must return a constraint"),
     (weighted(sample=lambda: [1]), "sample must be a function of (rng)"),
     (weighted(sample=lambda rng: 1.0), "sample must return a list of values, [w]"),
-    (atom(sample=lambda rng: [1]), "leave it out"),
-    (atom(shape=lambda r: r), "declare kind='whole'"),
-    (whole(shape=()), "shape must be a function of (r)"),
     (whole(shape=lambda r: 1), "shape must return a tuple"),
     (whole(value=np.abs), "declare its shape with shape="),
-    (atom(neutral=0), "declare kind='reduction'"),
-    (atom(exact="yes"), "exact must be True, False or a function"),
     (atom(exact=lambda r: True), "exact must be a function of (result, r)"),
     (atom(accurate="no"), "accurate must be True or False"),
     (atom(formula=abs(sympy.Symbol("r"))), "formula must be a function of (r)"),
@@ -118,9 +109,6 @@ SLIPS = [
     (simple(grad=np.exp), "did you mean 'gradient'?"),
     (simple(gradient=1), "gradient must be a function of (r)"),
     (simple(gradient=lambda r: (r, r)), "gradient must return an array with one number for each"),
-    (simple(subgradient=np.exp), "only one of gradient and subgradient"),
-    (simple(gradient=None, hessian=np.exp), "hessian needs gradient"),
-    (simple(hessian=lambda r: None), "hessian must return"),
     (
         simple(lambda a, b: np.exp(a + b), gradient=lambda a, b: np.exp(a + b)),
         "a tuple of 2 arrays",
@@ -136,7 +124,6 @@ SLIPS = [
     (simple_set(interior_point=None), "interior_point must be a finite number"),
     (simple_set(oracle=lambda v: 1), "oracle must return a pair (a, b)"),
     (simple_set(barrier=lambda v: -np.log(v)), "declared with @cx.simple_atom"),
-    (simple_set(degree=0), "degree must be positive"),
     (simple_set(kind="reduction"), "kind must be one of 'entrywise', 'vector'"),
     (simple_set(lambda v: np.where(v >= 0, 0, np.inf)), "its indicator must return True or False"),
     (simple_set(lambda v: np.all(v >= 0)), "declare kind='vector'"),
@@ -152,8 +139,6 @@ SLIPS = [
     (rule(when=[lambda a: a >= 0]), "when must be a function of (a)"),
     (rule(when=lambda a: a.is_constant()), "such as [a >= 0, cx.is_constant(a)], not False"),
     (rule(when=lambda a: cx.is_constant(a + 1)), "only of the rule's own arguments"),
-    (rule(when=lambda a: cx.is_constant(a) and a >= 0), "list the conditions"),
-    (rule(lambda a, c: a * c, lambda a, c: c * a, when=lambda c, a: c > 0), "in that order"),
 ]
 
 
@@ -164,6 +149,49 @@ def test_a_slip_is_named(declare, fix):
         cx.default_rules().plus(item)
         cx.Problem(cx.Minimize(0), [item().contains(cx.Variable())]).solve()
     assert fix in str(raised.value)
+
+
+DOUBTS = [
+    (atom(increasing={"r": True}), "write increasing=['r']"),
+    (atom(increasing={"r": math.nan}), "increasing['r'] must be the point"),
+    (atom(lambda *r: (cx.abs(r[0]), [])), "must name one or more arguments"),
+    (atom(sample=lambda rng: []), "leave it out"),
+    (atom(domain=[]), "domain must be a function or None"),
+    (atom(shape=lambda r: r), "declare kind='whole'"),
+    (whole(shape=()), "shape must be a function or None"),
+    (atom(neutral=0), "declare kind='reduction'"),
+    (atom(exact="yes"), "exact must be True, False or a function"),
+    (simple(subgradient=np.exp), "only one of gradient and subgradient"),
+    (simple(lambda r: sympy.exp(r), gradient=None, hessian=np.exp), "hessian needs gradient"),
+    (simple(hessian=lambda r: None), "hessian must return"),
+    (simple_set(degree=0), "degree must be positive"),
+    (rule(rhs=lambda a: cx.abs(-a), when=[]), "when must be a function or None"),
+    (rule(when=lambda a: [cx.is_constant(a) and a >= 0]), "list the conditions"),
+    (
+        rule(lambda a, c: cx.abs(a) * c, lambda a, c: a * c, when=lambda c, a: [c >= 0]),
+        "that order",
+    ),
+]
+
+
+@pytest.mark.parametrize(("declare", "fix"), DOUBTS, ids=[fix[:40] for _, fix in DOUBTS])
+def test_a_slip_that_can_be_worked_with_is_a_warning(declare, fix):
+    with pytest.warns(UserWarning, match=re.escape(fix)) as caught:
+        item = declare()
+        assert item in cx.default_rules().plus(item).added
+    assert __file__ in {warning.filename for warning in caught}
+
+
+def test_arguments_in_another_order_are_named_before_the_audit_refutes_them():
+    with pytest.warns(UserWarning, match=r"value must be a function of \(r, w\), in that order"):
+        item = atom(scaled, lambda w, r: w * abs(r))()
+    with pytest.raises(cx.ModelError, match="refuted"):
+        cx.default_rules().plus(item)
+
+
+def test_a_cost_of_the_wrong_arity_is_a_warning():
+    with pytest.warns(UserWarning, match=r"cost must be a function of \(name, cone_class\)"):
+        cx.Limits(cost=lambda name: 1)
 
 
 @pytest.mark.parametrize("names", [["a", "b"], ("a", "b"), {"a", "b"}, "a b", "a, b"])
@@ -235,7 +263,7 @@ def test_a_slip_in_a_pack(monkeypatch, target, fix):
         (lambda: cx.default_rules().without(["entropy"]), "each name must be a string"),
         (lambda: cx.default_rules().scheduled(["entropy"]), "roles must be a dict"),
         (lambda: cx.default_rules().scheduled({"entropy": "widen"}), "did you mean 'widens'?"),
-        (lambda: cx.Limits(cost=lambda name: 1), "cost must be a function of (name, cone_class)"),
+        (lambda: cx.Problem(rules=[ONE]), "write rules=cx.default_rules().plus(*rules)"),
         (lambda: cx.sets.simplex.contains(cx.Variable(2)), "write simplex().contains(...)"),
     ],
 )

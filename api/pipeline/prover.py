@@ -7,7 +7,7 @@ from ..rewrite.derive import Derivation, Refusal, derive, derive_for_values
 from ..rewrite.search.effort import Limits
 from ..rules.library import Library
 from ..terms.errors import DCPError, ModelError
-from ..terms.expressions.constraint import Constraint, holds
+from ..terms.expressions.constraint import Constraint, holds, holds_by_rounding
 from ..terms.printing.text import show
 from ..terms.table import Array
 from ..terms.term import Term, symbols
@@ -34,6 +34,9 @@ def _broken(written: Reading, conditions: Sequence[Term]) -> str | None:
                 now = ", ".join(f"{show(p)} = {float(p.attr.value):g}" for p in scalars)
                 fault = f"the {kind} {show(statement)} does not hold"
                 return f"{fault} ({now})" if now else fault
+    for condition in filter(holds_by_rounding, conditions):
+        if condition not in written.preconditions:
+            return f"the condition {show(condition)} holds only by rounding, and is false exactly"
     return None
 
 

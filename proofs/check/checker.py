@@ -5,11 +5,12 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from ...canon.program import Program
 from ...rules.atoms.quad_form import assumed_quad_form, convex_quad_form
 from ...rules.declaring.sets import SetAtom
 from ...rules.library import Library
 from ...terms.errors import CertificateError
-from ...terms.expressions.constraint import holds
+from ...terms.expressions.constraint import holds, holds_by_rounding
 from ...terms.printing.text import numbered_names, show
 from ...terms.table import dense
 from ...terms.term import PARAMETER, VARIABLE, Term
@@ -17,7 +18,7 @@ from ..format.model import Model
 from ..format.record import Record
 from .answers.open_set import OpenSet
 from .answers.outcome import Outcome, Translation
-from .exact.comparison import confirmed_program
+from .exact.comparison import as_rounded_in, confirmed_program
 from .forgiven import forgiven_in
 from .grading import grade
 from .inference import blaming
@@ -80,10 +81,14 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
     for condition in (*conditions, *replay.reading.assertions):
         if not holds(condition):
             raise CertificateError(f"problem: the parameters' values break {show(condition)}")
+    for condition in filter(holds_by_rounding, replay.conditions):
+        if condition not in replay.written.preconditions:
+            raise CertificateError(f"problem: {show(condition)} holds only by rounding")
     if program is None:
         raise CertificateError("program: it is missing")
+    stored = program
     with blaming(lambda: "program"):
-        program, blurred = confirmed_program(program, replay.expansion, replay.objective)
+        program, blurred = confirmed_program(stored, replay.expansion, replay.objective)
     if answer is None:
         return Report("valid", (), certificate)
     columns, accounts = replay.expansion.variables, tuple(replay.accounts)
@@ -98,11 +103,17 @@ def _check(certificate: Checked, library: Library) -> Report[Checked]:
         replay.expansion.has_definitions,
     )
     open_set = OpenSet(translation, replay.expansion.statements)
-    fault = open_set.fault_in(program, answer) or _fault_in_outcome(
-        translation.outcome(program, answer), certificate.value
-    )
-    if fault:
-        raise CertificateError(f"solution: {fault}")
+
+    def fault_on(tested: Program) -> str | None:
+        return open_set.fault_in(tested, answer) or _fault_in_outcome(
+            translation.outcome(tested, answer), certificate.value
+        )
+
+    if fault := fault_on(program):
+        # A point may lie on a bound whose last digit the two assemblies round differently.
+        has_point = answer.x is not None and answer.strict is None
+        if not has_point or fault_on(as_rounded_in(stored, replay.expansion, replay.objective)):
+            raise CertificateError(f"solution: {fault}")
     assert certificate.value is not None
     is_empty = open_set.is_shown_empty(program, answer)
     proved = _NOTHING_PROVED
@@ -133,10 +144,9 @@ def _assumed_of_rounding(certificate: Record, blurred: list[str]) -> tuple[str, 
 
 def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:
     due = outcome.value
-    agrees = (
-        stated is not None
-        and due is not None
-        and math.isclose(stated, due, rel_tol=1e-9, abs_tol=1e-12)
+    agrees = stated is not None and any(
+        value is not None and math.isclose(stated, value, rel_tol=1e-9, abs_tol=1e-12)
+        for value in (due, outcome.rough_value)
     )
     return outcome.fault or (
         None if agrees else f"its value is {stated}, but its point gives {due}"

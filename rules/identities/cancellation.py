@@ -38,7 +38,8 @@ def _without_residue(term: Term, knows: Knows) -> Term:
         unit = build([Monomial(ONE, group[0].factors)])
         total = sum((m.coefficient for m in group), ZERO)
         sizes = np.abs(np.broadcast_arrays(*(m.coefficient.rounded for m in group)))
-        least = np.where(sizes > 0, sizes, np.inf).min(axis=0)
+        signs = np.array(np.broadcast_arrays(*(m.coefficient.signs for m in group)))
+        least = np.where(signs != 0, sizes, np.inf).min(axis=0)
         allowed = np.minimum(ROUNDING * sizes.sum(axis=0), NOTICEABLE * least)
         # Strictly, since a coefficient that underflows has an allowance of zero.
         residue = (np.abs(total.rounded) < allowed) & (total.signs != 0)

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from .. import operators as ops
 from ..table import Array, dense
 from ..term import PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
-from .cancellation import cancels, sum_cancels, sums_of_constants
+from .cancellation import cancels, fragile_constants, loses_digits
 from .dense_rows import DenseRows
 from .evaluate import Values, evaluate
 
@@ -93,7 +93,7 @@ class LinearForm:
         self._given = {**(given or {}), **origin}
         self._steady: Values | None = None
         self._read_constants(self._given)
-        self._sums: list[Term] | None = None
+        self._fragile: list[Term] | None = None
         self.entries_cancel = False  # whether the last matrix or row may have lost digits
 
     def refresh(self) -> None:
@@ -110,10 +110,10 @@ class LinearForm:
 
     def constants_cancel(self) -> bool:
         """Whether the offset, or a constant factor, may have lost digits."""
-        if self._sums is None:
-            sums = sums_of_constants(self._values, self.unknowns)
-            self._sums = [s for s in sums if s.parametric or sum_cancels(s, self._values)]
-        return any(sum_cancels(term, self._values) for term in self._sums)
+        if self._fragile is None:
+            found = fragile_constants(self._values, self.unknowns)
+            self._fragile = [t for t in found if t.parametric or loses_digits(t, self._values)]
+        return any(loses_digits(term, self._values) for term in self._fragile)
 
     def matrix(self, sign: float = 1.0) -> sp.csr_array:
         self.entries_cancel = False

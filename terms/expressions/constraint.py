@@ -8,11 +8,13 @@ import numpy as np
 
 from .. import operators as ops
 from ..errors import ModelError
-from ..evaluation.evaluate import value_of
+from ..evaluation.cancellation import fragile_constants, loses_digits
+from ..evaluation.evaluate import evaluate, value_of
 from ..printing.latex import latex
 from ..printing.text import show
+from ..rational import rational_of
 from ..table import Array, Shape
-from ..term import Operator, Term
+from ..term import Operator, Term, data, make, substitute, symbols
 
 # How far a point is from meeting each kind of constraint that is not a comparison.
 DISTANCES: dict[Operator, Callable[[Term], Array]] = {}
@@ -86,3 +88,18 @@ def holds(statement: Term) -> bool:
     if statement.op.value is None:
         return not np.any(DISTANCES[statement.op](statement) > 1e-12)
     return bool(np.all(value_of(statement)))
+
+
+def holds_by_rounding(condition: Term) -> bool:
+    """Whether a comparison of parameters that `holds` is false in exact arithmetic."""
+    if condition.op not in ops.COMPARISONS or not any(side.args for side in condition.args):
+        return False
+    gap = make(ops.SUB, condition.args)
+    values = evaluate([gap])
+    with np.errstate(all="ignore"):
+        if not any(loses_digits(term, values) for term in fragile_constants(values, [])):
+            return False
+    at_values = {symbol: data(value_of(symbol)) for symbol in symbols([gap])}
+    exact = rational_of(substitute([gap], at_values)[0])
+    assert condition.op.value is not None
+    return exact is not None and not np.all(condition.op.value(exact.signs, 0))

@@ -19,9 +19,10 @@ from ....terms.term import Term, walk
 from ...changes.chain import Chain
 from ...format.model import Reading
 from .point import fault_at, within_bounds
-from .uncertainty import values_on_closure
+from .uncertainty import EPS, values_on_closure
 
 _NEAR_ENOUGH = 1e-9
+_LARGE_OFFSET = 1e5  # times the value, which then keeps only ten digits
 _STEPS = (0.0, 1e-3, 1.0, 1e3, 1e6)  # along a ray, in multiples of the objective's terms
 
 
@@ -40,6 +41,7 @@ class Outcome:
     point: Values | None = None  # of the variables as written
     fault: str | None = None  # why the answer does not serve for the problem as written
     attained: bool = True
+    rough_value: float | None = None  # the program's, where `value` has more digits
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,12 @@ class Translation:
         fault = fault or fault_at(self.written, point, value, self.alters_affine)
         if answer.status != kind and math.isfinite(written := self._value_as_written(point)):
             value = written  # nothing vouches for the program's
+        elif not self.restatements and abs(program.offset) > _LARGE_OFFSET * max(abs(value), 1):
+            # The objective as written subtracts first, in `x - 1e9`, and so keeps its digits.
+            written = self._value_as_written(point)
+            terms = np.abs(program.c) @ np.abs(answer.x) + abs(program.offset)
+            if abs(written - value) <= 4 * EPS * terms:
+                return Outcome(answer.status, written, point, fault, rough_value=value)
         return Outcome(answer.status, value, point, fault)
 
     def _value_as_written(self, point: Values) -> float:

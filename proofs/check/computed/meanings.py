@@ -37,6 +37,11 @@ class Call:
     def power(self, signs: Signs, value: Sum, p: Fraction | int) -> Sum:
         return self.ring.power(self.within(signs, value), p)
 
+    def quotient(self, x: Sum, y: Sum) -> Sum:
+        self.within(NONZERO, y)
+        # Zero over anything is zero wherever it is defined, even if that is nowhere.
+        return self.ring.times(x, self.ring.power(y, -1)) if x else x
+
     def plain_power(self, value: Sum, p: Sum) -> Sum:
         meant, written = exponent(p), rational(p)
         assert written is not None
@@ -82,7 +87,7 @@ MEANINGS: dict[Operator, Callable[..., Sum]] = {
     ops.SUB: lambda c, x, y: c.ring.minus(x, y),
     ops.NEG: lambda c, x: scaled(x, -1),
     ops.MUL: lambda c, x, y: c.ring.times(x, y),
-    ops.DIV: lambda c, x, y: c.ring.times(x, c.power(NONZERO, y, -1)),
+    ops.DIV: Call.quotient,
     ops.POW: Call.plain_power,
     ops.SUM: lambda c, row: c.total(row),
     quadratic.square: lambda c, x: c.ring.power(x, 2),

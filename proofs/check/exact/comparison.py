@@ -1,5 +1,7 @@
 """Confirm, entry by entry, that a stored program is the expanded problem."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -8,7 +10,8 @@ from ....canon.program import Program
 from ....terms.errors import CertificateError
 from ....terms.table import Array
 from ....terms.term import Term
-from .assembly import Assembled
+from .assembly import SHARP, Assembled
+from .balls import UNIT
 from .constants import BallConstants
 
 # A stored entry may be off by as much as changing each number in its terms by this share can do.
@@ -44,6 +47,33 @@ def confirmed_program(
         part = _first_difference(stored, assembled.program(table), room)
         _require(not part, f"{part} is not that of the expanded problem")
     return own, list(dict.fromkeys(map(assembled.name_of, assembled.blurred_rows())))
+
+
+@np.errstate(all="ignore")
+def as_rounded_in(stored: Program, expansion: Expansion, objective: Term) -> Program:
+    """The checker's program, but with each stored entry that is as good as its own.
+
+    Such an entry is one that the same sums and products can give in another order. It must also
+    be right to ten digits, so that terms which cancel make no room for it; and in the
+    objective, whose value may be far less than its terms, to all but the last.
+    """
+    assembled = Assembled(expansion, objective)
+    own = assembled.program(assembled.table)
+    table = assembled.table_in(BallConstants(slack=4 * UNIT))
+    rooms = assembled.parts(table, table.values.radius)
+    parts = {}
+    for name, room in zip(("c", "offset", "P", "A", "b"), rooms, strict=True):
+        found, due = getattr(stored, name), getattr(own, name)
+        if found is None or due is None or room is None:
+            continue
+        gap, share = found - due, SHARP if name in ("A", "b") else 16 * UNIT
+        if sp.issparse(due):
+            is_far = (abs(gap) > room) + (abs(gap) > share * abs(due))
+            parts[name] = sp.csr_array(due + (gap - gap.multiply(is_far)))
+        else:
+            is_near = np.isfinite(due) & (np.abs(gap) <= np.minimum(room, share * np.abs(due)))
+            parts[name] = np.where(is_near, found, due)[()]
+    return replace(own, **parts)
 
 
 def _first_difference(stored: Program, own: Program, room: tuple[Array, ...] | None) -> str | None:

@@ -195,7 +195,8 @@ class Assembly:
         matrices = evaluate([form.args[1] for form in forms])
         for form in forms:
             vector, matrix = form.args
-            rows, top = picks[top : top + vector.size], top + vector.size
+            rows = picks if vector.size == picks.shape[0] else picks[top : top + vector.size]
+            top += vector.size
             yield quadratic.of_form(rows, costs[start[form]], matrices[matrix])
 
     def _bounds(self) -> tuple[Array, Array, Array]:

@@ -32,6 +32,8 @@ class Cones:
         stretches = [("zero", self.zero, 1), ("nonneg", self.nonneg, 1)]
         triangles = [side * (side + 1) // 2 for side in self.psd]
         for kind, lengths in (("soc", np.array(self.soc)), ("psd", np.array(triangles))):
+            if not lengths.size:
+                continue
             starts = np.flatnonzero(np.diff(lengths, prepend=-1))
             counts = np.diff(starts, append=len(lengths))
             stretches += [(kind, n, int(lengths[at])) for at, n in zip(starts, counts, strict=True)]

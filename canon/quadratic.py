@@ -27,17 +27,21 @@ def of_form(picks: sp.csr_array, weight: float, matrix: Array) -> sp.csr_array:
         whole.sort_indices()
         return whole
     # Columns that are picked in order need only be renumbered.
-    block = compressed((matrix + matrix.T) * (weight * picks.data[0] ** 2))
+    block = compressed(matrix + matrix.T)
+    block.data *= weight * picks.data[0] ** 2
+    block.eliminate_zeros()
+    if side == width:
+        return block
     counts = np.zeros(width + 1, dtype=block.indptr.dtype)
     counts[picks.indices + 1] = np.diff(block.indptr)
-    columns = block.indices if side == width else picks.indices[block.indices]
+    columns = picks.indices[block.indices]
     return sp.csr_array((block.data, columns, np.cumsum(counts, out=counts)), shape=(width, width))
 
 
 def compressed(matrix: Array) -> sp.csr_array:
     """With sorted columns and no zeros. SciPy's own way from a dense array is much slower."""
     if sp.issparse(matrix):
-        found = sp.csr_array(matrix)
+        found = matrix if isinstance(matrix, sp.csr_array) else sp.csr_array(matrix)
         found.sum_duplicates()
     else:
         height, width = matrix.shape

@@ -1,6 +1,8 @@
 """The data table: one read-only copy of each distinct array that a model uses."""
 
+import copy
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -128,6 +130,15 @@ def _require_real(dtype: np.dtype[Any]) -> None:
         raise ModelError("complex data is not supported; split it into real and imaginary parts")
     if dtype.kind not in "biufO":
         raise ModelError(f"data must be numbers, not {'text' if dtype.kind in 'US' else dtype}")
+
+
+def with_entries(matrix: sp.csr_array, change: Callable[[Array], Array]) -> sp.csr_array:
+    """A copy with new entries, without the checks of its pattern that SciPy would repeat."""
+    matrix.sum_duplicates()
+    twin = copy.copy(matrix)
+    twin.data = change(matrix.data)
+    twin.indices, twin.indptr = matrix.indices.copy(), matrix.indptr.copy()
+    return twin
 
 
 def dense(array: Array) -> Array:

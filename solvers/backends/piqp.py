@@ -9,7 +9,9 @@ import scipy.sparse as sp
 
 from ...canon.program import Answer, Program
 from ...terms.errors import SolverError
+from ...terms.table import Array
 from ..running.settings import Settings
+from ..scaling.kkt import by_columns, part_of
 from ..scaling.single_rows import SingleRows
 
 _DEFAULTS = {
@@ -38,7 +40,14 @@ def _matrices(program: Program) -> tuple[Any, Any, Any]:
     sparse_work += np.sum(np.diff(P.indptr) ** 2.0) / 3
     if width**2 * (width / 3 + others.size + zero / 10) <= _DENSE_SPEED * sparse_work:
         return P.toarray().T, A[:zero].toarray(order="F"), A[others].toarray(order="F")
-    return sp.csc_matrix(P), sp.csc_matrix(A[:zero]), sp.csc_matrix(A[others])
+    symmetric = sp.csc_matrix((P.data, P.indices, P.indptr), P.shape)
+    return symmetric, _by_columns(A, np.arange(zero)), _by_columns(A, others)
+
+
+def _by_columns(A: sp.csr_array, rows: Array) -> sp.csc_matrix:
+    width = A.shape[1]
+    part = part_of(A, rows, np.arange(width), np.ones(A.shape[0]), np.ones(width))
+    return by_columns(part)
 
 
 def solve(program: Program, settings: Settings) -> Answer:

@@ -83,9 +83,9 @@ def _snapped(v: Array, noise: Array, lower: Array, upper: Array) -> Array:
 def _solutions(system: System, v: Array, units: Array, row_units: Array) -> Iterator[Array]:
     starts = _without_noise(v, units, system.lower, system.upper)
     if not system.curved and system.fault(v, "", "") is not None:
-        # Repair chases noise towards zero in many rounds, where one look shows that it is noise.
+        # Repair would chase noise towards zero in many rounds, so the start without it goes first.
         quiet = _snapped(v, _NOISE_LEVELS[0] * units, system.lower, system.upper)
-        starts = chain([quiet], starts) if system.fault(quiet, "", "") is None else starts
+        starts = chain([quiet], (start for start in starts if not np.array_equal(start, quiet)))
     for start in starts:
         found = repaired(system, start, units, row_units)
         if found is not None:
@@ -122,7 +122,8 @@ def _multipliers(dual: System, z: Array, units: Array, row_units: Array) -> Iter
         if sharp is not None:  # if they leave a gap, so would others that are no nearer to `z`
             yield sharp
             return
-    yield from _solutions(replace(dual, row_tolerance=0.0), z, units, row_units)
+    if not any(run.kind == "psd" for run in dual.curved):  # a matrix gets there only by sharpening
+        yield from _solutions(replace(dual, row_tolerance=0.0), z, units, row_units)
     for found in _solutions(near, z, units, row_units) if dual.curved else ():
         sharp = sharpened(dual, found)
         yield found if sharp is None else sharp

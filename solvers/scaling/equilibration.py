@@ -19,7 +19,7 @@ from .restating import Restated, power_of_two
 
 _COMFORTABLE = 1e4
 _FAR = 1e4  # a limit this many times the usual one stands for "no limit"
-_FITS = 5
+_FITS, _MOST_FIT_ITERATIONS, _FIT_TOLERANCE = 5, 150, 1e-5
 _HALF_WEIGHT = 8.0  # an entry counts half when it is this many powers of two out of line
 _VECTOR_WEIGHT = 0.1  # of a constant or a cost, beside a coefficient
 _DENSE_SIZE = 200
@@ -223,10 +223,7 @@ class _Fit:
             normal = design.T @ (sp.diags_array(weights) @ design) + pull_to_zero * sp.eye_array(
                 size
             )
-            jacobi = sp.diags_array(1 / normal.diagonal())
-            from scipy.sparse.linalg import cg
-
-            self._unknowns, _ = cg(normal, right, self._unknowns, rtol=1e-5, maxiter=150, M=jacobi)
+            self._unknowns = _conjugate_gradients(normal, right, self._unknowns)
         return logs + design @ self._unknowns
 
     @property
@@ -236,3 +233,19 @@ class _Fit:
     @property
     def column_logs(self) -> Array:
         return self._unknowns[self._count :]
+
+
+def _conjugate_gradients(matrix: sp.csr_array, right: Array, found: Array) -> Array:
+    """With Jacobi's preconditioner. Importing SciPy's takes longer than the whole fit."""
+    diagonal, enough = matrix.diagonal(), _FIT_TOLERANCE * np.linalg.norm(right)
+    left, direction, before = right - matrix @ found, np.zeros(right.size), np.inf
+    for _ in range(_MOST_FIT_ITERATIONS):
+        if np.linalg.norm(left) <= enough:
+            break
+        slope = left / diagonal
+        steepness = left @ slope
+        direction, before = slope + steepness / before * direction, steepness
+        image = matrix @ direction
+        length = steepness / (direction @ image)
+        found, left = found + length * direction, left - length * image
+    return found

@@ -13,8 +13,9 @@ _REGULARISATION = 1e-11
 _MOST_REFINEMENTS = 12
 _DENSE_SIZE = 150  # up to this side, and from this density, LAPACK is the faster
 _DENSE_SHARE = 0.1
-_CROWDED, _CROWDED_COUNT = 3, 100  # such a row has this many times the mean, and this many entries
+_CROWDED, _CROWDED_COUNT = 3, 50  # such a row has this many times the mean, and this many entries
 _BORDER_SHARE = 0.05  # the density from which crowded rows are handled as a dense block
+_FEW_ENTRIES = 5000  # sorting them takes less time than SciPy's checks
 _TINY_SIZE = 300  # factoring again for each right side then costs less than importing scipy.linalg
 
 
@@ -25,6 +26,9 @@ class Entries(NamedTuple):
     col: Array
     data: Array
     shape: tuple[int, int]
+
+    def __matmul__(self, vector: Array) -> Array:
+        return np.bincount(self.row, self.data * vector[self.col], self.shape[0])
 
     @staticmethod
     def identity(side: int) -> "Entries":
@@ -49,6 +53,17 @@ def part_of(
     return Entries(row, place[column], data, (rows.size, columns.size))
 
 
+def by_columns(matrix: Entries) -> sp.csc_matrix:
+    if matrix.data.size > _FEW_ENTRIES:
+        return sp.csc_matrix((matrix.data, (matrix.row, matrix.col)), matrix.shape)
+    order, starts = matrix.col.argsort(), np.zeros(matrix.shape[1] + 1, np.int32)
+    np.bincount(matrix.col, minlength=matrix.shape[1]).cumsum(out=starts[1:])
+    rows = matrix.row[order].astype(np.int32)
+    found = sp.csc_matrix((matrix.data[order], rows, starts), matrix.shape)
+    found.sum_duplicates()
+    return found
+
+
 def solve_saddle_point(
     H: Entries, G: Entries, softness: Array, top: Array, bottom: Array
 ) -> tuple[Array, Array]:
@@ -70,7 +85,9 @@ def solve_saddle_point(
         matrix = _dense(whole)
         solve = dense_solver(matrix + np.diag(shift))
     else:
-        matrix = sp.coo_array((whole.data, (whole.row, whole.col)), whole.shape)
+        matrix = whole
+        if whole.data.size > _FEW_ENTRIES:
+            matrix = sp.coo_array((whole.data, (whole.row, whole.col)), whole.shape)
         solve = _sparse_solver(whole, shift)
     solution, residual = np.zeros(side), wanted
     for _ in range(_MOST_REFINEMENTS):
@@ -127,7 +144,7 @@ def _sparse_solver(matrix: Entries, shift: Array) -> Callable[[Array], Array]:
 def _ldl_solver(matrix: Entries, shift: Array) -> Callable[[Array], Array]:
     is_upper, diagonal = matrix.row <= matrix.col, np.arange(shift.size)
     places = np.append(matrix.row[is_upper], diagonal), np.append(matrix.col[is_upper], diagonal)
-    upper = sp.csc_matrix((np.append(matrix.data[is_upper], shift), places), matrix.shape)
+    upper = by_columns(Entries(*places, np.append(matrix.data[is_upper], shift), matrix.shape))
     try:
         solve: Callable[[Array], Array] = qdldl.Solver(upper, upper=True).solve
     except (RuntimeError, ValueError):  # a pivot cancelled to zero

@@ -124,7 +124,7 @@ class LinearForm:
             if work > 8 * _BAND and len(self._varying) < 200
             else 1
         )
-        edges = np.linspace(0, self.height, bands + 1).astype(int).tolist()
+        edges = [self.height * band // bands for band in range(bands + 1)]
         parts = [self._band(sign, first, last) for first, last in pairwise(edges)]
         return sp.vstack(parts, format="csr") if bands > 1 else parts[0]
 
@@ -270,12 +270,23 @@ def _to_csr(pieces: list[_Entries], shape: tuple[int, int]) -> sp.csr_array:
     if scattered or len(parts) < 2:
         empty = _Entries(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
         rows, at, weights = _joined([empty, *scattered[::-1]])
-        parts.append(sp.csr_array((weights, (rows, at)), shape=shape))
+        parts.append(_from_scattered(rows, at, weights, shape))
         parts[-1].eliminate_zeros()
     while len(parts) > 1:
         parts.sort(key=lambda part: -part.nnz)
         parts.append(parts.pop() + parts.pop())
     return parts[0]
+
+
+def _from_scattered(rows: Array, at: Array, weights: Array, shape: tuple[int, int]) -> sp.csr_array:
+    if rows.size > _LARGE_PIECE:
+        return sp.csr_array((weights, (rows, at)), shape=shape)
+    # For a few entries, SciPy's checks of the coordinates take longer than sorting them.
+    order, starts = rows.argsort(kind="stable"), np.zeros(shape[0] + 1, np.int32)
+    np.bincount(rows, minlength=shape[0]).cumsum(out=starts[1:])
+    matrix = sp.csr_array((weights[order], at[order], starts), shape=shape)
+    matrix.sum_duplicates()
+    return matrix
 
 
 def _canonical(matrix: sp.csr_array) -> sp.csr_array:
@@ -337,10 +348,16 @@ def _through_matmul(
 def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tuple[Array, ...]:
     """Combine the chosen rows of a matrix, for each result row and each index `other`."""
     span = int(other.max()) + 1
-    keys, group = np.unique(entries.rows.astype(np.int64) * span + other, return_inverse=True)
+    keys, group = entries.rows.astype(np.int64) * span + other, np.arange(other.size)
+    is_in_order = bool((keys[1:] > keys[:-1]).all())
+    if not is_in_order:
+        keys, group = np.unique(keys, return_inverse=True)
     rows, other = (part.astype(np.int32) for part in np.divmod(keys, span))
     if not sp.issparse(matrix) and matrix.size > 1000 and _is_mostly_zero(matrix):
         matrix = sp.csr_array(matrix)
+    if is_in_order and sp.issparse(matrix) and matrix.nnz <= _LARGE_PIECE:
+        counts, reached, weights = _sparse_rows(_canonical(matrix.tocsr()), chosen, entries.weights)
+        return rows.repeat(counts), other.repeat(counts) if span > 1 else 0, reached, weights, False
     shape, lost = (keys.size, matrix.shape[0]), False
     if sp.issparse(matrix) or keys.size < group.size:
         picks = sp.csr_array(
@@ -364,6 +381,15 @@ def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tup
         counts, weights = product.shape[1], product.ravel()
         reached = np.tile(np.arange(counts, dtype=np.int32), keys.size)
     return rows.repeat(counts), other.repeat(counts) if span > 1 else 0, reached, weights, lost
+
+
+def _sparse_rows(matrix: sp.csr_array, chosen: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The lengths, columns and entries of these rows, each times its weight."""
+    starts = matrix.indptr[chosen]
+    counts = (matrix.indptr[chosen + 1] - starts) * (weights != 0)
+    at = (starts - (counts.cumsum() - counts)).repeat(counts)
+    at += np.arange(at.size)
+    return counts, matrix.indices[at], matrix.data[at] * weights.repeat(counts)
 
 
 def _through_stacked_matmul(

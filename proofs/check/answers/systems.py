@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ....canon.program import Program
-from ....terms.table import Array
+from ....terms.table import Array, with_entries
 from .curved import (
     TURN,
     TURN_BACK,
@@ -39,7 +39,7 @@ class Rows:
     """A matrix, with what the test needs of it."""
 
     def __init__(self, matrix: sp.csr_array) -> None:
-        self.matrix, self.sizes = matrix, abs(matrix)
+        self.matrix, self.sizes = matrix, with_entries(matrix, np.abs)
         self.counts = np.diff(matrix.indptr)
         self.rounding = ROUNDING + UNIT_ROUNDOFF * self.counts
 
@@ -118,7 +118,9 @@ class _Matrices:
         )
         self._soc, self._exp = first_rows(self.curved, "soc"), first_rows(self.curved, "exp")
         self.turn = mixing(self.height, self._soc, TURN) if self._soc.size else None
-        slopes = -program.A if self.turn is None else -(self.turn @ program.A)
+        slopes = with_entries(
+            program.A if self.turn is None else self.turn @ program.A, np.negative
+        )
         slopes.eliminate_zeros()
         self.primal = Rows(slopes)
         self.single = np.flatnonzero(self.primal.counts[: self.linear] == 1)
@@ -159,7 +161,7 @@ class _Matrices:
     @cached_property
     def sizes_of_P(self) -> sp.csr_array:
         assert self._program.P is not None
-        return abs(self._program.P)
+        return with_entries(self._program.P, np.abs)
 
     @cached_property
     def curvature(self) -> Array:

@@ -150,15 +150,26 @@ def steps(
     if centre is not None:
         yield last._replace(form=partial(rescaled, centre=centre))
     yield last._replace(form=other)
+    loosening_did_no_harm = _have_feasible_optima(program, tried[-2:])
     yield from restarts(program, last, tried)
     if not solver and first == "HIGHS":
         yield from (Step("CLARABEL", form) for form in (usual, other))
     elif not solver:
-        yield Step("CLARABEL", Scaled)
+        if not loosening_did_no_harm:
+            yield Step("CLARABEL", Scaled)
         if any(each.claimed == "optimal" for each in tried if each.answer.solver == "CLARABEL"):
             return  # SCS does not find digits that an interior-point method could not
         for form, limit in ((usual, _MOST_PATIENCE), (other, 4 * _MOST_PATIENCE)):
             yield Step("SCS", form, {"max_iters": limit} | options)
+
+
+def _have_feasible_optima(program: Program, tried: Sequence[Attempt]) -> bool:
+    with np.errstate(all="ignore"):
+        return all(
+            (answer.solver, claimed) == ("CLARABEL", "optimal")
+            and fault_in_point(Systems(program), answer.x) is None
+            for answer, claimed in tried
+        )
 
 
 def _route(program: Program, settings: Settings) -> list[Step]:

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,8 @@ class Held:
     __slots__ = ("__weakref__", "array", "greatest", "least", "lookalike")
 
     def __init__(self, array: Array, is_ours: bool = False) -> None:
-        self.array = array if is_ours else array.copy()
+        is_csr = type(array) is sp.csr_array
+        self.array = array if is_ours else with_entries(array, np.copy) if is_csr else array.copy()
         self.lookalike: Held | None = None
         if type(array) is np.ndarray:
             self.array.setflags(write=False)
@@ -32,7 +34,10 @@ class Held:
         elif 0 in array.shape:
             self.least = self.greatest = 0.0
         else:
-            self.least, self.greatest = float(self.array.min()), float(self.array.max())
+            entries = self.array.data if is_csr else self.array
+            if entries.size < math.prod(array.shape):
+                entries = np.append(entries, 0.0)
+            self.least, self.greatest = float(entries.min()), float(entries.max())
         if self.least != self.least:
             raise ModelError("the data holds NaN; fill or drop the missing entries first")
 

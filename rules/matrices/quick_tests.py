@@ -8,7 +8,7 @@ roundoff (Demmel's bound). With the shift, that is within the tolerance of semid
 import numpy as np
 import scipy.sparse as sp
 
-from ...terms.table import Array
+from ...terms.table import Array, with_entries
 from .semidefinite import TOLERANCE, sparse_ldl
 
 _SHIFT = TOLERANCE / 4  # of the diagonal, so that a singular matrix passes
@@ -25,7 +25,8 @@ def is_plainly_semidefinite(matrix: Array) -> bool:
         matrix = matrix.toarray()
     with np.errstate(all="ignore"):
         doubled = matrix + matrix.T
-        sums = abs(doubled).sum(axis=1)
+        sizes = with_entries(doubled, np.abs) if sp.issparse(doubled) else np.abs(doubled)
+        sums = sizes @ np.ones(side)
         if not np.isfinite(sums).all() or np.any(diagonal < 0) or np.any(sums[diagonal == 0]):
             return False
         longest_row = np.diff(doubled.indptr).max() if sp.issparse(doubled) else side
@@ -48,6 +49,7 @@ def _has_dense_factor(matrix: Array, scales: Array) -> bool:
 
 
 def _has_sparse_factor(matrix: sp.csr_array, scales: Array) -> bool:
-    scaling = sp.diags_array(scales)
-    found = sparse_ldl(sp.coo_array(scaling @ matrix @ scaling), _SHIFT)
+    unit = matrix.tocoo()
+    unit.data = scales[unit.row] * unit.data * scales[unit.col]
+    found = sparse_ldl(unit, _SHIFT)
     return found is not None and np.bincount(found[0].indices, minlength=1).max() <= _LONGEST_SUM

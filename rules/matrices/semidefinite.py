@@ -213,7 +213,11 @@ def sparse_ldl(
     """
     import qdldl
 
-    upper = sp.csc_matrix(sp.triu(matrix) + shift * sp.eye_array(matrix.shape[0]))
+    entries, diagonal = matrix.tocoo(), np.arange(matrix.shape[0], dtype=np.int32)
+    kept = (entries.row <= entries.col) & (entries.data != 0)
+    places = np.append(entries.row[kept], diagonal), np.append(entries.col[kept], diagonal)
+    values = np.append(entries.data[kept], np.full(diagonal.size, shift))
+    upper = sp.csc_matrix((values, places), matrix.shape)
     if np.any(upper.diagonal() <= least_pivot):
         return None
     try:

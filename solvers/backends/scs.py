@@ -17,7 +17,7 @@ from ..running.settings import Settings
 # At its own default of 1e-4, SCS calls answers solved that are wrong in the third digit.
 _DEFAULTS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-9}
 _STATUS = {1: "optimal", -1: "unbounded", -2: "infeasible", 2: "limit", -6: "limit", -7: "limit"}
-_UNFINISHED, _INTERRUPTED = 2, -5
+_UNFINISHED, _INTERRUPTED = (2, -6, -7), -5
 _ENOUGH = 1e-8
 _LOOKS = 4  # at its progress, in the iterations that it is allowed
 
@@ -56,11 +56,13 @@ def _takes(options: dict[str, Any]) -> bool:
 
 
 def _error(result: dict[str, Any], rows: Program) -> float:
-    """The largest of the relative residuals and the relative gap."""
+    """The largest of the relative residuals and gap, or a certificate's residual if that is less."""
     info = result["info"]
     primal = info["res_pri"] / (1 + max(np.abs(rows.b).max(), np.abs(result["s"]).max()))
     dual = info["res_dual"] / (1 + np.abs(rows.c).max())
-    return float(max(primal, dual, info["gap"] / (1 + abs(info["pobj"]))))
+    of_optimum = max(primal, dual, info["gap"] / (1 + abs(info["pobj"])))
+    of_ray = max(info["res_unbdd_a"], info["res_unbdd_p"])
+    return float(np.fmin.reduce([of_optimum, of_ray, info["res_infeas"]]))
 
 
 def _while_promising(
@@ -70,7 +72,7 @@ def _while_promising(
     before, iterations = 1.0, result["info"]["iter"]
     seconds = (result["info"]["setup_time"] + result["info"]["solve_time"]) / 1e3
     for left in range(_LOOKS - 1, 0, -1):
-        if result["info"]["status_val"] != _UNFINISHED:
+        if result["info"]["status_val"] not in _UNFINISHED:
             break
         error, stretch = _error(result, rows), result["info"]["solve_time"] / 1e3
         is_on_course = error < before and error * (error / before) ** left <= tolerance

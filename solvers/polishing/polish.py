@@ -1,6 +1,6 @@
 """Turn what a solver gives, which is right to its own tolerances, into evidence that passes ours."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -38,8 +38,13 @@ def polished(program: Program, answer: Answer, units: Units) -> Answer:
     if program.P is None and not program.c.any():
         y = np.zeros(y.size)
     elif program.cone_class in ("lp", "qp") and (program.P is not None or answer.solver != "HIGHS"):
+        before = np.inf
         for guess in on_active_sets(systems, x, y, units):
-            if _is_near(systems, *guess, units):
+            miss = _miss(systems, *guess, units)
+            if answer.solver != "SCS" and miss > max(before, _NEAR):
+                break  # an accurate answer is a better start than guesses that get worse
+            before = miss
+            if miss <= _NEAR:
                 found, passes = _optimum(systems, *guess, units)
                 if passes:
                     return replace(answer, x=found[0], y=found[1])
@@ -54,12 +59,12 @@ def _with_oracles(program: Program, answer: Answer) -> Answer:
     return from_relaxation(program, polished(relaxed, given, Units.ones(relaxed)), answer.cuts)
 
 
-def _is_near(systems: Systems, x: Array, y: Array, units: Units) -> bool:
+def _miss(systems: Systems, x: Array, y: Array, units: Units) -> float:
     program, zero = systems.program, systems.program.cones.zero
     beyond = np.maximum(program.lower - x, x - program.upper) / units.columns
     excess = (program.A @ x - program.b) / units.rows
     misses = np.concatenate([beyond, excess, -(y / units.multipliers)[zero:]])
-    return bool(misses.max(initial=0.0) <= _NEAR * np.abs(x / units.columns).max(initial=1.0))
+    return float(misses.max(initial=0.0) / np.abs(x / units.columns).max(initial=1.0))
 
 
 def _without_noise(v: Array, units: Array, lower: Array, upper: Array) -> Iterator[Array]:
@@ -83,9 +88,9 @@ def _snapped(v: Array, noise: Array, lower: Array, upper: Array) -> Array:
 def _solutions(system: System, v: Array, units: Array, row_units: Array) -> Iterator[Array]:
     starts = _without_noise(v, units, system.lower, system.upper)
     if not system.curved and system.fault(v, "", "") is not None:
-        # Repair would chase noise towards zero in many rounds, so the start without it goes first.
+        # Repair chases noise towards zero in many rounds, where one look shows that it is noise.
         quiet = _snapped(v, _NOISE_LEVELS[0] * units, system.lower, system.upper)
-        starts = chain([quiet], (start for start in starts if not np.array_equal(start, quiet)))
+        starts = chain([quiet], starts) if system.fault(quiet, "", "") is None else starts
     for start in starts:
         found = repaired(system, start, units, row_units)
         if found is not None:
@@ -118,13 +123,18 @@ def _multipliers(dual: System, z: Array, units: Array, row_units: Array) -> Iter
     near = replace(dual, row_tolerance=NEAR, cone_tolerance=NEAR)
     if dual.curved:
         starts = _without_noise(z, units, dual.lower, dual.upper)
-        sharp = sharpened(dual, min(starts, key=lambda start: largest_miss(dual, start)))
+        start = min(starts, key=lambda start: largest_miss(dual, start))
+        sharp = sharpened(dual, start)
         if sharp is not None:  # if they leave a gap, so would others that are no nearer to `z`
             yield sharp
             return
-    if not any(run.kind == "psd" for run in dual.curved):  # a matrix gets there only by sharpening
+    if any(run.kind == "psd" for run in dual.curved):  # repair is slow there, and seldom helps
+        repairs = [repaired(near, start, units, row_units)]
+        candidates: Iterable[Array] = [found for found in repairs if found is not None]
+    else:
         yield from _solutions(replace(dual, row_tolerance=0.0), z, units, row_units)
-    for found in _solutions(near, z, units, row_units) if dual.curved else ():
+        candidates = _solutions(near, z, units, row_units) if dual.curved else ()
+    for found in candidates:
         sharp = sharpened(dual, found)
         yield found if sharp is None else sharp
 

@@ -244,6 +244,10 @@ def _merged(pieces: list[_Entries], size: int) -> tuple[_Entries, bool]:
     if np.bincount(entries.rows - entries.rows.min()).max() == 1:
         return entries, False
     # A term that one row reaches by two paths would otherwise double its entries at each level.
+    return _added_up(entries, size)
+
+
+def _added_up(entries: _Entries, size: int) -> tuple[_Entries, bool]:
     keys, group = np.unique(entries.rows.astype(np.int64) * size + entries.at, return_inverse=True)
     sums = np.bincount(group, entries.weights)
     lost = keys.size < group.size and cancels(sums, np.bincount(group, np.abs(entries.weights)))
@@ -355,9 +359,15 @@ def _times(entries: _Entries, other: Array, chosen: Array, matrix: Array) -> tup
     rows, other = (part.astype(np.int32) for part in np.divmod(keys, span))
     if not sp.issparse(matrix) and matrix.size > 1000 and _is_mostly_zero(matrix):
         matrix = sp.csr_array(matrix)
-    if is_in_order and sp.issparse(matrix) and matrix.nnz <= _LARGE_PIECE:
-        counts, reached, weights = _sparse_rows(_canonical(matrix.tocsr()), chosen, entries.weights)
-        return rows.repeat(counts), other.repeat(counts) if span > 1 else 0, reached, weights, False
+    if sp.issparse(matrix) and matrix.nnz <= _LARGE_PIECE:  # SciPy's product is slow to start
+        matrix = _canonical(matrix.tocsr())
+        if is_in_order or np.diff(matrix.indptr)[chosen].sum() <= _LARGE_PIECE:
+            counts, reached, weights = _sparse_rows(matrix, chosen, entries.weights)
+            found, lost = _Entries(group.repeat(counts), reached, weights), False
+            if not is_in_order:
+                found, lost = _added_up(found, matrix.shape[1])
+            other = other[found.rows] if span > 1 else 0
+            return rows[found.rows], other, found.at, found.weights, lost
     shape, lost = (keys.size, matrix.shape[0]), False
     if sp.issparse(matrix) or keys.size < group.size:
         picks = sp.csr_array(

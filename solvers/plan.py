@@ -151,6 +151,7 @@ def steps(
         yield last._replace(form=partial(rescaled, centre=centre))
     yield last._replace(form=other)
     loosening_did_no_harm = _have_feasible_optima(program, tried[-2:])
+    had_point = any(each.answer.x is not None for each in tried)
     yield from restarts(program, last, tried)
     if not solver and first == "HIGHS":
         yield from (Step("CLARABEL", form) for form in (usual, other))
@@ -161,6 +162,8 @@ def steps(
             return  # SCS does not find digits that an interior-point method could not
         for form, limit in ((usual, _MOST_PATIENCE), (other, 4 * _MOST_PATIENCE)):
             yield Step("SCS", form, {"max_iters": limit} | options)
+        if not had_point:  # so there was nothing to restart from until now
+            yield from restarts(program, last, tried)
 
 
 def _have_feasible_optima(program: Program, tried: Sequence[Attempt]) -> bool:

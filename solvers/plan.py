@@ -239,13 +239,16 @@ def restarts(program: Program, step: Step, tried: Sequence[Attempt]) -> Iterator
 
 
 def _has_stalled(systems: Systems, tried: Sequence[Attempt]) -> bool:
-    """Whether the latest attempts found feasible points, and the same value as one before them."""
-    points = [answer.x for answer, _ in tried[-_TRIAL_RESTARTS - 1 :]]
+    """Whether the latest attempt found a feasible point, and the same value as two before it."""
     with np.errstate(all="ignore"):
-        if any(x is None or fault_in_point(systems, x) for x in points):
-            return False
-    values = np.array([systems.program.objective(x) for x in points])
-    return bool(np.ptp(values) <= _SAME_VALUE * np.abs(values).min())
+        values = np.array(
+            [
+                np.nan if x is None or fault_in_point(systems, x) else systems.program.objective(x)
+                for x in (answer.x for answer, _ in tried)
+            ]
+        )
+    agrees = np.abs(values - values[-1]) <= _SAME_VALUE * abs(values[-1])
+    return bool(agrees.sum() > _TRIAL_RESTARTS)
 
 
 def _rough_point(tried: Attempt) -> Array | None:

@@ -88,9 +88,9 @@ def _snapped(v: Array, noise: Array, lower: Array, upper: Array) -> Array:
 def _solutions(system: System, v: Array, units: Array, row_units: Array) -> Iterator[Array]:
     starts = _without_noise(v, units, system.lower, system.upper)
     if not system.curved and system.fault(v, "", "") is not None:
-        # Repair chases noise towards zero in many rounds, where one look shows that it is noise.
+        # Repair would chase noise towards zero in many rounds, so the start without it goes first.
         quiet = _snapped(v, _NOISE_LEVELS[0] * units, system.lower, system.upper)
-        starts = chain([quiet], starts) if system.fault(quiet, "", "") is None else starts
+        starts = chain([quiet], (start for start in starts if not np.array_equal(start, quiet)))
     for start in starts:
         found = repaired(system, start, units, row_units)
         if found is not None:

@@ -172,14 +172,14 @@ def _started(program: Program, settings: Settings) -> Any:
 
 
 def _basis_at(program: Program, x: Array, y: Array) -> Any:
-    """The bounds and rows with the most price for their slack bind. HiGHS fixes a singular guess."""
+    """Bounds and rows with more price than slack bind. HiGHS makes a basis of any such guess."""
     above, below = x - program.lower, program.upper - x
     slack = np.concatenate([np.minimum(above, below), program.b - program.A @ x])
     prices = np.abs(np.concatenate([program.c + program.A.T @ y, y]))
     with np.errstate(all="ignore"):
         looseness = np.maximum(slack, 0.0) / prices
     looseness[x.size : x.size + program.cones.zero] = -1.0
-    binding = np.argsort(looseness)[: x.size]
+    binding = np.argsort(looseness)[: min(x.size, np.count_nonzero(looseness < 1))]
     kinds = highspy.HighsBasisStatus
     sides = np.append(np.where(above <= below, kinds.kLower, kinds.kUpper), [kinds.kUpper] * y.size)
     statuses = np.full(slack.size, kinds.kBasic)

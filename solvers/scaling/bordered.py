@@ -15,6 +15,7 @@ from ...terms.table import Array
 from .kkt import dense_solver
 
 _LARGEST_BLOCK = 12
+_REGULARISATION = 1e-13  # of the diagonal, as the dense lines may be dependent
 
 
 class Bordered:
@@ -73,6 +74,7 @@ class Bordered:
             seen = sp.csr_array((blocks[picked.data], picked.indices, picked.indptr), picked.shape)
             complement = corner + np.diag(diagonal[border])
             complement[np.ix_(linked, linked)] -= coupling.T @ (seen @ coupling)
+            np.fill_diagonal(complement, complement.diagonal() * (1 + _REGULARISATION))
             solve_border = dense_solver(complement)
 
             def solve(right: Array) -> Array:

@@ -117,6 +117,15 @@ def test_a_dense_lp_starts_from_the_basis_at_an_interior_optimum():
     assert fresh.status == "infeasible"
 
 
+def test_dependent_columns_do_not_stall_the_schur_complement():
+    rng, x = np.random.default_rng(8), cx.Variable(30)
+    A, b = rng.normal(size=(600, 15)), rng.normal(size=600)
+    repeated = cx.Problem(cx.Minimize(cx.norm1(np.hstack([A, A]) @ x - b)))
+    dual = scipy.optimize.linprog(b, A_eq=A.T, b_eq=np.zeros(15), bounds=(-1, 1))
+    assert repeated.solve("SCHUR") == pytest.approx(-dual.fun)
+    assert repeated.status == "optimal" and not repeated.solver_stats.notes
+
+
 def test_components_agree_with_scipys():
     rng = np.random.default_rng(7)
     for count, edges in ((1, 0), (50, 20), (500, 300), (500, 2000)):

@@ -202,8 +202,9 @@ class Problem:
     ) -> float | None:
         """Solve, set `status`, the variables' values and the duals, and give the optimal value.
 
-        With no `solver`, LPs and MILPs go to HIGHS and the rest to SCS, and CLARABEL takes over
-        from one that falls short. Simple implementations go to BARRIER or CUTTING_PLANE.
+        With no `solver`, the structure decides: mostly HIGHS for LPs and MILPs, PIQP for QPs and
+        SCS for cones, and CLARABEL takes over from one that falls short.
+        Simple implementations go to BARRIER or CUTTING_PLANE.
         `cone` keeps the program to "lp", "qp" or "socp", or to second-order cones and one of
         "pow", "exp" and "sdp"; a ModelError names a call that needs more.
         Other keywords are options of the first solver.

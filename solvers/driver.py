@@ -223,8 +223,9 @@ class _Run:
         if answer.status != "optimal" or program.oracles or program.cone_class in ("lp", "qp"):
             return answer
         assert answer.x is not None
-        point, gap = answer.x, self._gap(answer).size
-        refinement = refinement_at(program, answer.x, answer.y, gap)
+        first = self._gap(answer)
+        point, gap = answer.x, first.size
+        refinement = refinement_at(program, answer.x, answer.y, first)
         if refinement is None:
             return answer
         for _ in range(_MOST_REFINEMENTS):

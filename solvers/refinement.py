@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..canon.program import Program
+from ..proofs.check.answers.answer import Gap
 from ..proofs.check.answers.systems import Systems
 from ..terms.table import Array
 from .attempt import Form
@@ -23,7 +24,7 @@ class Refinement(NamedTuple):
     form: Callable[[Array], Form]  # the program restated about a point
 
 
-def refinement_at(program: Program, x: Array, y: Array, gap: float) -> Refinement | None:
+def refinement_at(program: Program, x: Array, y: Array, gap: Gap) -> Refinement | None:
     """For a value that the test cannot tell from zero, or one that is nearly all offset."""
     value, cones = abs(program.objective(x)), program.cones
     is_minute = np.abs(program.c) @ np.abs(x) + value < _MINUTE * np.abs(program.c).max(initial=0)
@@ -37,7 +38,9 @@ def refinement_at(program: Program, x: Array, y: Array, gap: float) -> Refinemen
     if np.abs(y) @ np.abs(slack) > _HUGE * abs(y @ slack):  # some curved cone binds
         changes.append(np.abs(y) @ np.abs(slack))
     change = min((size for size in changes if 0 < _HUGE * size < value), default=value)
-    if change < value or value > _CLEAR * gap:
+    if change < value or value > _CLEAR * gap.size:
+        if gap.variation > _CLEAR * gap.size:
+            change = min(change, gap.variation)
         return Refinement(
             lambda _: change, lambda point: partial(Scaled, centre=point, loosens=True)
         )

@@ -26,7 +26,7 @@ def test_no_plain_status_is_false_and_nearly_all_are_right():
     assert len(found["right"]) >= REQUIRED_SHARE * count, found["inaccurate"] + found["error"]
 
 
-@pytest.mark.parametrize("seed", [105118, 108996, 109122, 109886, 113878, 116580, 117764])
+@pytest.mark.parametrize("seed", [105118, 108996, 109122, 109886, 113878, 116580, 117764, 304473])
 def test_an_offset_buys_no_poorer_point(seed):
     assert solve_and_judge(planted(seed)) == ("right", "optimal")
 

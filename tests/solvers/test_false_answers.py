@@ -1,6 +1,7 @@
 """Ordinary models in awkward numbers, each with an answer that is known in closed form."""
 
 import math
+from contextlib import suppress
 
 import cvxegg as cx
 import numpy as np
@@ -131,3 +132,14 @@ def test_a_far_point_does_not_meet_a_cone_by_rounding_alone(is_constant):
     x, y = cx.Variable(), cx.Variable()
     rows = [cx.norm(cx.hstack([x, 1 if is_constant else y])) <= x, y == 1]
     assert_claims_nothing_false(cx.Problem(cx.Minimize(0), rows), "infeasible")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("steep", [lambda x: (x / 1e-9) ** 60, lambda x: cx.exp(2000 * x)])
+def test_a_value_that_overflows_does_not_make_a_model_infeasible(steep):
+    problem = cx.Problem(
+        cx.Minimize(steep(cx.Variable(bounds=[0.5, None])) + cx.Variable(nonneg=True))
+    )
+    with suppress(cx.SolverError):
+        problem.solve()
+    assert problem.status != "infeasible"

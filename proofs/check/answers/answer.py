@@ -26,6 +26,7 @@ class Gap(NamedTuple):
 
     size: float
     allowed: float
+    variation: float = np.inf  # of the objective near the point, if it was needed
 
 
 def fault_in(program: Program, answer: Answer, is_by_cuts: bool = False) -> str | None:
@@ -131,8 +132,10 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
     size = float(unused + unseen + forgone + UNIT_ROUNDOFF * coupled)
     # An offset adds to the value and to its rounding, but not to the objective's variation.
     allowed = _NOISE * (value + np.abs(gradient) @ np.abs(x) + coupled) + 2 * unseen
+    varies = np.inf
     if not is_for_verdict or size > allowed:
-        allowed += TOLERANCE * variation(systems, x, slack, gradient, prices, size)
+        varies = variation(systems, x, slack, gradient, prices, size)
+        allowed += TOLERANCE * varies
     allowed = float(np.fmin(allowed, TOLERANCE * value))
     if is_for_verdict and size <= allowed:
         return Gap(size, allowed)
@@ -152,7 +155,7 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
     most = _WIDEST_NOISE * max(value, 1.0) + min(unseen, _RESOLUTION * max(value, 1.0))
     # What cancels in `x @ P @ x` is lost to the value, and is excused only as a value of 0 is.
     at_zero = min(_WIDEST_GAP_AT_ZERO, at_zero + _NOISE * coupled)
-    return Gap(size, allowed + min(worth(_NOISE, resolved, play), most) + at_zero)
+    return Gap(size, allowed + min(worth(_NOISE, resolved, play), most) + at_zero, varies)
 
 
 def _play(systems: Systems, x: Array, sizes: Array) -> Array:

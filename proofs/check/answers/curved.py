@@ -15,6 +15,10 @@ from ....canon.program import Cones
 from ....rules.declaring.cones import from_triangle, triangle
 from ....terms.table import Array
 
+# A side that must be positive is raised at least to this. Had it underflowed to zero, a multiplier
+# would rule out every point whose value merely overflows.
+_LEAST = float(np.finfo(float).tiny)
+
 
 class Run(NamedTuple):
     """Consecutive cones of one kind and length."""
@@ -100,8 +104,9 @@ def _two_sided(block: Array, alpha: Array | float) -> Array:
     reach = length_of(block[:, 2:])
     options = np.stack([np.column_stack([p, q, block[:, 2:]])] * 4)
     options[0, :, 2:] *= np.fmin(p**alpha * q ** (1 - alpha) / reach, 1.0)[:, None]
-    options[1, :, 0] = np.fmax(p, (reach / q ** (1 - alpha)) ** (1 / alpha))
-    options[2, :, 1] = np.fmax(q, (reach / p**alpha) ** (1 / (1 - alpha)))
+    least = np.where(reach > 0, _LEAST, 0.0)
+    options[1, :, 0] = np.fmax(np.fmax(p, least), (reach / q ** (1 - alpha)) ** (1 / alpha))
+    options[2, :, 1] = np.fmax(np.fmax(q, least), (reach / p**alpha) ** (1 / (1 - alpha)))
     options[3, :, :2] = np.maximum(options[3, :, :2], reach[:, None])
     return options
 
@@ -110,7 +115,7 @@ def _exponential(block: Array) -> Array:
     """Three ways to `y * exp(x / y) <= z`: raise z, lower x, or go to the face where y is 0."""
     x, (y, z) = block[:, 0], np.maximum(block[:, 1:], 0.0).T
     options = np.stack([np.column_stack([x, y, z])] * 3)
-    options[0, :, 2] = np.maximum(z, y * np.exp(x / y))
+    options[0, :, 2] = np.maximum(np.maximum(z, y * np.exp(x / y)), np.where(y > 0, _LEAST, 0.0))
     options[1, :, 0] = np.minimum(x, y * (np.log(z) - np.log(y)))
     options[2, :, 0], options[2, :, 1] = np.minimum(x, 0.0), 0.0
     return options

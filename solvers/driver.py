@@ -220,14 +220,12 @@ class _Run:
     def _refined(self, answer: Answer) -> Answer:
         """An answer that passes may still lack digits that a restated program would give."""
         program = self._program
-        if answer.status != "optimal" or program.oracles or program.cone_class in ("lp", "qp"):
+        if answer.status != "optimal" or program.oracles or program.cone_class == "lp":
             return answer
         assert answer.x is not None
         first = self._gap(answer)
         point, gap = answer.x, first.size
         refinement = refinement_at(program, answer.x, answer.y, first)
-        if refinement is None:
-            return answer
         for _ in range(_MOST_REFINEMENTS):
             if gap <= TOLERANCE * refinement.scale(answer.x):
                 break

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..canon.program import Program
-from ..proofs.check.answers.answer import Gap
+from ..proofs.check.answers.answer import TOLERANCE, Gap
 from ..proofs.check.answers.systems import Systems
 from ..terms.table import Array
 from .attempt import Form
@@ -24,8 +24,10 @@ class Refinement(NamedTuple):
     form: Callable[[Array], Form]  # the program restated about a point
 
 
-def refinement_at(program: Program, x: Array, y: Array, gap: Gap) -> Refinement | None:
+def refinement_at(program: Program, x: Array, y: Array, gap: Gap) -> Refinement:
     """For a value that the test cannot tell from zero, or one that is nearly all offset."""
+    if program.cone_class == "qp":
+        return _centred(gap.due / TOLERANCE)
     value, cones = abs(program.objective(x)), program.cones
     is_minute = np.abs(program.c) @ np.abs(x) + value < _MINUTE * np.abs(program.c).max(initial=0)
     if is_minute and (cones.exp or cones.pow or 3 in cones.soc):
@@ -38,13 +40,12 @@ def refinement_at(program: Program, x: Array, y: Array, gap: Gap) -> Refinement 
     if np.abs(y) @ np.abs(slack) > _HUGE * abs(y @ slack):  # some curved cone binds
         changes.append(np.abs(y) @ np.abs(slack))
     change = min((size for size in changes if 0 < _HUGE * size < value), default=value)
-    if change < value or value > _CLEAR * gap.size:
-        if gap.variation > _CLEAR * gap.size:
-            change = min(change, gap.variation)
-        return Refinement(
-            lambda _: change, lambda point: partial(Scaled, centre=point, loosens=True)
-        )
-    return None
+    has_digits = change < value or value > _CLEAR * gap.size
+    return _centred(min(change if has_digits else np.inf, gap.due / TOLERANCE))
+
+
+def _centred(scale: float) -> Refinement:
+    return Refinement(lambda _: scale, lambda point: partial(Scaled, centre=point, loosens=True))
 
 
 def _change_across_cones(program: Program, slack: Array) -> float:

@@ -26,9 +26,16 @@ def test_no_plain_status_is_false_and_nearly_all_are_right():
     assert len(found["right"]) >= REQUIRED_SHARE * count, found["inaccurate"] + found["error"]
 
 
-@pytest.mark.parametrize("seed", [105118, 108996, 109122, 109886, 113878, 116580, 117764, 304473])
+@pytest.mark.parametrize(
+    "seed", [105118, 108996, 109122, 109886, 113878, 116580, 117764, 304473, 308854, 311654]
+)
 def test_an_offset_buys_no_poorer_point(seed):
     assert solve_and_judge(planted(seed)) == ("right", "optimal")
+
+
+@pytest.mark.parametrize("seed", [309887, 316697])
+def test_a_far_point_does_not_make_an_infeasible_model_unbounded(seed):
+    assert solve_and_judge(planted(seed))[0] in ("right", "inaccurate")
 
 
 def optimal_cases(restatements):

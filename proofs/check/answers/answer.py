@@ -1,5 +1,6 @@
 """The test behind a plain status: does the evidence in an answer bear it out?"""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Gap(NamedTuple):
 
     size: float
     allowed: float
-    variation: float = np.inf  # of the objective near the point, if it was needed
+    due: float = np.inf  # what the objective's variation and rounding allow, if that was needed
 
 
 def fault_in(program: Program, answer: Answer, is_by_cuts: bool = False) -> str | None:
@@ -47,6 +48,8 @@ def fault_in(program: Program, answer: Answer, is_by_cuts: bool = False) -> str 
         if answer.status == "infeasible":
             return fault_in_certificate(systems, answer.y)
         fault = fault_in_point(systems, answer.x)
+        if answer.status == "unbounded" or (program.P is None and not program.c.any()):
+            fault = fault or _fault_in_free_point(systems, answer.x)
         if answer.status == "unbounded":
             return fault or fault_in_ray(systems, answer.ray)
         return fault if whole else fault or fault_in_multipliers(systems, answer.x, answer.y)
@@ -68,11 +71,26 @@ def fault_in_point(systems: Systems, x: Array) -> str | None:
     return system.fault(continuous, "row", "column") or _fault_in_distance(systems, x)
 
 
+def _fault_in_free_point(systems: Systems, x: Array) -> str | None:
+    """No objective holds such a point near, so it must gain no tolerance by being far out."""
+    if not systems.matrices.curved:
+        return None
+    is_far = _far_rows(systems, systems.matrices.primal.sizes @ np.abs(x))
+    if any(run.kind == "psd" and run.of(is_far).any() for run in systems.matrices.curved):
+        return "the point is so large that rounding could hide a negative eigenvalue"
+    system, continuous = systems.of_point(x)
+    return replace(system, largest_entry=1.0).fault(continuous, "row", "column")
+
+
+def _far_rows(systems: Systems, terms: Array) -> Array:
+    return terms > _FAR * systems.farthest * systems.matrices.row_sizes
+
+
 def _fault_in_distance(systems: Systems, x: Array) -> str | None:
     """Far enough out, rounding would let a point meet rows that contradict each other."""
     rows, constants = systems.matrices.primal, systems.turned(systems.b)
     terms = rows.sizes @ np.abs(x)
-    is_far = terms > _FAR * systems.farthest * systems.matrices.row_sizes
+    is_far = _far_rows(systems, terms)
     if not is_far.any():
         return None
     noise = rows.rounding * terms
@@ -132,10 +150,9 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
     size = float(unused + unseen + forgone + UNIT_ROUNDOFF * coupled)
     # An offset adds to the value and to its rounding, but not to the objective's variation.
     allowed = _NOISE * (value + np.abs(gradient) @ np.abs(x) + coupled) + 2 * unseen
-    varies = np.inf
     if not is_for_verdict or size > allowed:
-        varies = variation(systems, x, slack, gradient, prices, size)
-        allowed += TOLERANCE * varies
+        allowed += TOLERANCE * variation(systems, x, slack, gradient, prices, size)
+    due = float(allowed)
     allowed = float(np.fmin(allowed, TOLERANCE * value))
     if is_for_verdict and size <= allowed:
         return Gap(size, allowed)
@@ -155,7 +172,7 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
     most = _WIDEST_NOISE * max(value, 1.0) + min(unseen, _RESOLUTION * max(value, 1.0))
     # What cancels in `x @ P @ x` is lost to the value, and is excused only as a value of 0 is.
     at_zero = min(_WIDEST_GAP_AT_ZERO, at_zero + _NOISE * coupled)
-    return Gap(size, allowed + min(worth(_NOISE, resolved, play), most) + at_zero, varies)
+    return Gap(size, allowed + min(worth(_NOISE, resolved, play), most) + at_zero, due)
 
 
 def _play(systems: Systems, x: Array, sizes: Array) -> Array:

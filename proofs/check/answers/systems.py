@@ -63,6 +63,7 @@ class System:
     row_tolerance: float = 0.0
     cone_tolerance: float = 0.0
     cones_of_v: tuple[Run, ...] = ()  # an entry in one of these is as large as the cone lets it be
+    largest_entry: float = np.inf  # a larger one gets no more of the cone tolerance
 
     def at(self, v: Array) -> tuple[Array, Array]:
         """The rows' values, and how far each may be from one that holds."""
@@ -74,7 +75,8 @@ class System:
         if self.row_tolerance:
             allowed[:linear] += self.row_tolerance * terms[:linear]
         if self.cone_tolerance and linear < values.size:
-            allowed[linear:] += self.cone_tolerance * np.abs(values[linear:])
+            entries = np.minimum(np.abs(values[linear:]), self.largest_entry)
+            allowed[linear:] += self.cone_tolerance * entries
         for run in self.curved:
             if run.kind == "psd":  # eigenvalues are computed no better than this
                 run.of(allowed)[:] += run.side * ROUNDING * np.abs(run.of(values))

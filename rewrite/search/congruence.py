@@ -35,6 +35,7 @@ class Congruence:
         self._edges: dict[Term, tuple[Term, Proof | None]] = {}  # None: by congruence
         self._origins: dict[Term, Proof] = {}
         self._proofs: dict[tuple[Term, ...], Step] = {}
+        self._rebuilt_from: dict[tuple[Term, Term], Term] = {}  # by a class and a term outside it
 
     def __contains__(self, term: Term) -> bool:
         return term in self._leader
@@ -95,8 +96,18 @@ class Congruence:
             path.append(self._edges[path[-1]][0])
         return path
 
+    def note_rebuilt(self, term: Term, member: Term) -> None:
+        """`term` is `member` with other forms of its arguments, but cannot join its class: it is,
+        or holds, an opaque term that has a class of its own."""
+        self._rebuilt_from[self.find(member), term] = member
+
     def rewrites(self, before: Term, after: Term) -> Step:
         """The proof that one term of a class may be replaced by another."""
+        if (member := self._rebuilt_from.get((self.find(before), after))) is not None:
+            last = self._by_congruence(member, after)
+            if before is member:
+                return last
+            return Step("chain", "rewrites", (before, after), (self.rewrites(before, member), last))
         if (before, after) not in self._proofs:
             up, down = self._to_root(before), self._to_root(after)
             while len(up) > 1 and len(down) > 1 and up[-2] is down[-2]:

@@ -158,5 +158,6 @@ class Extraction:
             if proof:
                 self._lemmas.setdefault(args[at], {}).setdefault(fact, proof())
         term = make(node.op, args, node.attr)
-        self._saturation.add_equal(term, node)
+        if not self._saturation.add_equal(term, node):
+            self._saturation.classes.note_rebuilt(term, node)
         return term

@@ -40,3 +40,11 @@ def test_copies_of_a_cone_share_its_multiplier():
     copies = [X >> M, X >> M]
     Problem(Minimize(cx.trace(X)), copies).solve()
     assert sum(copy.dual_value for copy in copies) == pytest.approx(np.eye(2), abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_part_may_be_rewritten_to_an_affine_term_that_is_already_there(certified):
+    u = cx.Variable(2) / 1e200
+    problem = Problem(Minimize(cx.sum(cx.exp(cx.log(u) + cx.log(u)) / u) - 1 * cx.sum(u)))
+    certified(problem)
+    assert problem.value == pytest.approx(0, abs=1e-9)

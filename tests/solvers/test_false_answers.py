@@ -143,3 +143,10 @@ def test_a_value_that_overflows_does_not_make_a_model_infeasible(steep):
     with suppress(cx.SolverError):
         problem.solve()
     assert problem.status != "infeasible"
+
+
+def test_a_minute_argument_is_not_taken_for_the_edge_of_its_domain():
+    x = cx.Variable(bounds=[0.25, 0.5])
+    problem = cx.Problem(cx.Maximize((cx.log(1e-300 * x) + 700) ** 3))
+    problem.solve()
+    assert_is_right(problem, (np.log(5e-301) + 700) ** 3)

@@ -26,7 +26,8 @@ def _into_domain(
     ):
         if sign in edges and term in call.args:
             at = call.args.index(term)
-            arguments[at] = np.maximum(dense(arguments[at]), edges[sign])
+            given = dense(arguments[at])
+            arguments[at] = np.where(given <= 0, edges[sign], given)
     return arguments
 
 

@@ -60,9 +60,13 @@ def test_a_condition_that_holds_only_in_doubles_proves_nothing(is_asserted, tmp_
     constraints = [weight * cx.abs(x) <= y, *([weight >= 0] if is_asserted else [])]
     problem = cx.Problem(cx.Minimize(y), constraints)
     assert Fraction(1 / 3) < Fraction(1, 3)
-    report = checked(problem, tmp_path, prove=True)
-    assert report.bounds == (-math.inf, math.inf)
-    assert "only up to rounding" in report.reasons[0]
+    if is_asserted:
+        report = checked(problem, tmp_path, prove=True)
+        assert report.bounds == (-math.inf, math.inf)
+        assert "only up to rounding" in report.reasons[0]
+    else:
+        with pytest.raises(cx.DCPError, match="holds only by rounding"):
+            problem.solve()
     third.value = 0.5
     assert checked(problem, tmp_path, prove=True).evidence == "proved"
 

@@ -45,3 +45,12 @@ def recheck(tmp_path):
         return cx.check(path, *problem, **options)
 
     return write_and_check
+
+
+@pytest.fixture
+def checked(tmp_path):
+    def save_and_check(problem):
+        problem.certificate().save(tmp_path / "c.json")
+        return cx.check(tmp_path / "c.json", problem)
+
+    return save_and_check

@@ -35,15 +35,6 @@ def form(matrix, **options):
     return cx.Problem(cx.Minimize(cx.quad_form(x, matrix, **options)), [x >= 1, x <= 2])
 
 
-@pytest.fixture
-def checked(tmp_path):
-    def save_and_check(problem):
-        problem.certificate().save(tmp_path / "c.json")
-        return cx.check(tmp_path / "c.json", problem)
-
-    return save_and_check
-
-
 @pytest.mark.parametrize(
     "build",
     [

@@ -9,15 +9,6 @@ import pytest
 from cvxegg.proofs.check.exact.comparison import as_rounded_in
 
 
-@pytest.fixture
-def checked(tmp_path):
-    def check(problem):
-        problem.certificate().save(tmp_path / "certificate.json")
-        return cx.check(tmp_path / "certificate.json", problem)
-
-    return check
-
-
 @pytest.mark.parametrize("shift", [1e7, -1e8, 1e9])
 def test_a_large_offset_costs_the_value_no_digits(checked, shift):
     x, costs = cx.Variable(3), np.array([0.1, 1.1, 1.4])

@@ -136,10 +136,8 @@ def _gap(systems: Systems, x: Array, z: Array, dual: System, is_for_verdict: boo
     matrices, constants = systems.matrices, np.abs(constant)
     resolved = sizes_of_terms(matrices.curved, terms + constants * matrices.is_curved)
     play = _play(systems, x, resolved)
-    gradient, (reduced, allowed_costs) = (
-        dual.constant[: x.size],
-        (part[: x.size] for part in dual.at(z)),
-    )
+    gradient = dual.constant[: x.size]
+    reduced, allowed_costs = (part[: x.size] for part in dual.at(z))
     to_bound = np.abs(x - np.where(reduced > 0, systems.lower, systems.upper))
     # A reduced cost within its tolerance is followed as far as the rows give its variable play.
     is_small = np.abs(reduced) <= allowed_costs

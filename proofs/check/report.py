@@ -95,7 +95,7 @@ class Report(Generic[Checked]):
         lines += ["problem:", *self._problem(), *self.answer_lines(), *self.evidence_lines()]
         lines += [
             "trusted:",
-            "  this checker, NumPy and SciPy; not the search, the assembler or the file",
+            "  this checker, NumPy, SciPy and python-flint; not the search, the assembler or the file",
             "  the library's declarations (cvxegg rules --audit gives the evidence for each)",
             "  double precision for arithmetic on data; open sets are taken as their closures",
             "relative tolerances, which no file can change:",

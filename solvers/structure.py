@@ -1,6 +1,6 @@
 """What the pattern of a program's matrices says about the cost of solving it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,18 +10,16 @@ from ..canon.program import Program
 from ..rules.declaring.cones import from_triangle
 from ..terms.table import Array
 from .scaling.bordered import Bordered
+from .scaling.fill import cg_beats_factor, widest_front
 
 _LARGE_SIDE = 20  # of a semidefinite block, beyond which dense algebra takes the time
-_MOST_LEVELS = 16  # a graph that has not spread by then is like a chain or a grid
 _FIXED_WORK = 1e6  # what handing over costs, in the units of an iteration of SCS
 _SMALL = 5000  # nonzeros: fixed costs outweigh any choice of method
 _SPARSE_COUNT = 50  # nonzeros for each row and column
 _CHEAP_FACTOR = 1e8  # operations
 _FILL = 5e3  # operations in the factor for each nonzero, where random sparsity begins to tell
-_DOMINANCE = 1.99  # a row's sum over its diagonal: the scaled condition is then at most 200
 _BORDER_WORK = 1e6  # nonzeros times the width of a border, from which dense algebra pays
 _BORDER_DENSITY, _BORDER_SHARE = 0.02, 0.25  # the least, and the most of the KKT matrix's lines
-_CROWDED, _CROWDED_COUNT = 3, 30  # times the mean, and entries: such a row is eliminated last
 
 
 class Structure:
@@ -65,10 +63,8 @@ class Structure:
 
     @property
     def suits_cg(self) -> bool:
-        """With only bounds and a dominant diagonal, conjugate gradients beat a filled factor."""
-        if self._P is None or self.rows or not self.fills_in:
-            return False
-        return bool(np.all(abs(self._P).sum(axis=1) <= _DOMINANCE * self._P.diagonal()))
+        """Whether the program is so well conditioned that conjugate gradients beat a factor."""
+        return self._P is not None and self.fills_in and cg_beats_factor(self._P, self._A)
 
     @property
     def is_bordered(self) -> bool:
@@ -111,7 +107,7 @@ class Structure:
             if side <= _LARGE_SIDE or used.all():
                 yield side
             else:
-                yield _widest_front(partial(np.matmul, from_triangle(used, side)), side)
+                yield widest_front(partial(np.matmul, from_triangle(used, side)), side)
 
     @cached_property
     def _front(self) -> int:
@@ -125,21 +121,4 @@ class Structure:
 
         counts = np.append(np.bincount(A.indices, minlength=width), np.diff(A.indptr))
         counts[:width] += 0 if P is None else np.diff(P.indptr)
-        return _widest_front(neighbours, counts.size, counts)
-
-
-def _widest_front(
-    neighbours: Callable[[Array], Array], size: int, counts: Array | None = None
-) -> int:
-    """Each level of a breadth-first search cuts the graph in two, and so becomes a dense block."""
-    counts = neighbours(np.ones(size)) if counts is None else counts
-    is_seen = counts > max(_CROWDED * counts.mean(), _CROWDED_COUNT)
-    crowded, widest = int(is_seen.sum()), 1
-    level = np.arange(size) == np.argmax(counts * ~is_seen)
-    for _ in range(_MOST_LEVELS):
-        is_seen |= level
-        level = (neighbours(level.astype(float)) > 0) & ~is_seen
-        if not level.any():
-            break
-        widest = max(widest, int(level.sum()))
-    return crowded + widest
+        return widest_front(neighbours, counts.size, counts)

@@ -11,6 +11,7 @@ import scs
 
 from ...canon.program import Answer, Program
 from ...terms.errors import SolverError
+from ...terms.table import Array
 from ..running.interrupts import pass_on_ctrl_c
 from ..running.settings import Settings
 
@@ -29,12 +30,38 @@ def tightened(options: dict[str, Any]) -> dict[str, Any] | None:
     return options | dict.fromkeys(loose, _ENOUGH) if loose else None
 
 
-def _solver(program: Program, options: dict[str, Any]) -> Any:
-    rows, cones = program.without_bounds, program.without_bounds.cones
-    data = {"A": sp.csc_matrix(rows.A), "b": rows.b, "c": rows.c}
+class _Layout:
+    """The rows as SCS gets them. For conjugate gradients, equalities become a box of no width.
+
+    SCS weighs the rows of its zero cone a thousandfold, which spoils the condition of its system.
+    """
+
+    def __init__(self, rows: Program, options: dict[str, Any]) -> None:
+        zero, linear = rows.cones.zero, rows.cones.zero + rows.cones.nonneg
+        self.has_box = zero > 0 and options.get("linear_solver") == "cpu_indirect"
+        if self.has_box:
+            added = rows.b.size  # the box's first row, whose slack is 1
+            self._order = np.r_[zero:linear, added, :zero, linear:added]
+
+    def matrix(self, A: sp.csr_array) -> sp.csc_matrix:
+        if self.has_box:
+            A = sp.vstack([A, sp.csr_array((1, A.shape[1]))], format="csr")[self._order]
+        return sp.csc_matrix(A)
+
+    def slacks(self, values: Array) -> Array:
+        return np.append(values, 1.0)[self._order] if self.has_box else values
+
+    def multipliers(self, y: Array) -> Array:
+        """Of the program's rows, from SCS's."""
+        return y[np.argsort(self._order)[:-1]] if self.has_box else y
+
+
+def _solver(rows: Program, layout: _Layout, options: dict[str, Any]) -> Any:
+    cones = rows.cones
+    data = {"A": layout.matrix(rows.A), "b": layout.slacks(rows.b), "c": rows.c}
     if rows.P is not None:
         data["P"] = sp.csc_matrix(sp.triu(rows.P))
-    cone = {
+    cone: dict[str, Any] = {
         "z": cones.zero,
         "l": cones.nonneg,
         "q": list(cones.soc),
@@ -42,6 +69,8 @@ def _solver(program: Program, options: dict[str, Any]) -> Any:
         "ep": cones.exp,
         "p": list(cones.pow),
     }
+    if layout.has_box:
+        cone |= {"z": 0, "bl": np.zeros(cones.zero), "bu": np.zeros(cones.zero)}
     return scs.SCS(data, cone, **options)
 
 
@@ -97,13 +126,14 @@ def solve(program: Program, settings: Settings) -> Answer:
     if settings.patience:
         options["max_iters"] = 25 * max(settings.patience // (25 * _LOOKS), 1)  # it tests every 25
     solver, kept_options, last = program.memo.pop("SCS", (None, None, None))
+    layout = _Layout(rows, options)
     start, previous = time.perf_counter(), settings.previous
     if settings.warm_start and kept_options == options:
-        solver.update(b=rows.b, c=rows.c)
+        solver.update(b=layout.slacks(rows.b), c=rows.c)
         result = solver.solve(warm_start=True)
     else:
         try:
-            solver = _solver(program, options)
+            solver = _solver(rows, layout, options)
         except (TypeError, ValueError, OverflowError) as error:
             if not _takes(options):
                 raise SolverError(
@@ -111,10 +141,10 @@ def solve(program: Program, settings: Settings) -> Answer:
                 ) from None
             return Answer("failed", "SCS", notes=[f"SCS could not start: {error}"])
         x = previous.x if settings.warm_start and previous else None
-        if settings.warm_start and last:
+        if settings.warm_start and last and _Layout(rows, kept_options).has_box == layout.has_box:
             result = solver.solve(warm_start=True, x=last["x"], y=last["y"], s=last["s"])
         elif x is not None and x.shape == rows.c.shape:
-            result = solver.solve(warm_start=True, x=x, s=rows.b - rows.A @ x)
+            result = solver.solve(warm_start=True, x=x, s=layout.slacks(rows.b - rows.A @ x))
         else:
             result = solver.solve(warm_start=False)
     if settings.patience:
@@ -133,7 +163,7 @@ def solve(program: Program, settings: Settings) -> Answer:
     if answer.status == "unbounded":
         answer.ray = result["x"]
     elif answer.status == "infeasible" or np.isfinite(result["x"]).all():
-        answer.y = program.without_duals_of_bounds(result["y"])
+        answer.y = program.without_duals_of_bounds(layout.multipliers(result["y"]))
         answer.x = None if answer.status == "infeasible" else result["x"]
         if settings.patience and answer.status == "limit":
             answer.y = None  # so that no time goes into polishing it

@@ -8,6 +8,7 @@ import qdldl
 import scipy.sparse as sp
 
 from ...terms.table import Array
+from .fill import joined_front
 
 _REGULARISATION = 1e-11
 _MOST_REFINEMENTS = 12
@@ -17,6 +18,12 @@ _CROWDED, _CROWDED_COUNT = 3, 100  # such a row has this many times the mean, an
 _BORDER_SHARE = 0.05  # the density from which crowded rows are handled as a dense block
 _FEW_ENTRIES = 5000  # sorting them takes less time than SciPy's checks
 _TINY_SIZE = 300  # factoring again for each right side then costs less than importing scipy.linalg
+_CHEAP_FRONT = 1500  # with no larger dense block, a factor costs about what importing MINRES does
+_STEP_WORK = 8  # a step of MINRES takes as long as this much of a front cubed, for each entry
+_VECTOR_PASSES = 10  # in such a step
+_FEWEST_STEPS, _MOST_STEPS = 200, 20_000  # a factor that costs fewer is not worth avoiding
+_REDUCTION = 1e-10  # asked of one run of MINRES
+_BACKWARD_ERROR = 4 * np.finfo(float).eps  # what a refined factor leaves
 
 
 class Entries(NamedTuple):
@@ -70,6 +77,7 @@ def solve_saddle_point(
     """`u` and `w` with `H u + G' w = top` and `G u - softness * w = bottom`, for entries near 1.
 
     The rows of `G` may be dependent, so a regularised matrix is factored and the result refined.
+    Where that factor would fill in, MINRES is tried first.
     """
     width, wanted = H.shape[0], np.concatenate([top, bottom])
     side, below = wanted.size, G.row + width
@@ -88,6 +96,9 @@ def solve_saddle_point(
         matrix = whole
         if whole.data.size > _FEW_ENTRIES:
             matrix = sp.coo_array((whole.data, (whole.row, whole.col)), whole.shape)
+            found = _without_factor(matrix.tocsr(), wanted) if side > _CHEAP_FRONT else None
+            if found is not None:
+                return found[:width], found[width:]
         solve = _sparse_solver(whole, shift)
     solution, residual = np.zeros(side), wanted
     for _ in range(_MOST_REFINEMENTS):
@@ -100,6 +111,34 @@ def solve_saddle_point(
         if has_stalled or not left.any():
             break
     return solution[:width], solution[width:]
+
+
+def _without_factor(matrix: sp.csr_array, wanted: Array) -> Array | None:
+    """A solution as accurate as a factor's, if MINRES finds it in less time than that would take."""
+    sizes = abs(matrix)
+    front = joined_front(sizes, least=_CHEAP_FRONT)
+    step_work = _STEP_WORK * (matrix.nnz + _VECTOR_PASSES * wanted.size)
+    steps_left = min(front**3 // step_work, _MOST_STEPS)
+    if front == _CHEAP_FRONT or steps_left < _FEWEST_STEPS:
+        return None
+    from scipy.sparse.linalg import minres
+
+    def count_step(_: Array) -> None:
+        nonlocal steps_left
+        steps_left -= 1
+
+    solution, before = np.zeros(wanted.size), np.inf
+    while True:
+        residual = wanted - matrix @ solution
+        miss = np.abs(residual).max()
+        if miss <= _BACKWARD_ERROR * (sizes @ np.abs(solution) + np.abs(wanted)).max():
+            return solution
+        if steps_left <= 0 or not miss < before / 2:
+            return None
+        step, _ = minres(
+            matrix, residual / miss, rtol=_REDUCTION, maxiter=steps_left, callback=count_step
+        )
+        solution, before = solution + miss * step, miss
 
 
 def _dense(matrix: Entries) -> Array:

@@ -13,9 +13,11 @@ from .backends.table import BACK_ENDS
 from .polishing.polish import polished
 from .running.settings import Settings
 from .scaling.dualising import Dualised
+from .scaling.pruning import Pruned
 from .scaling.restating import Restated, Units
 
-Form = Callable[[Program], Restated | Dualised] | None  # how the program is put to the solver
+# How the program is put to the solver.
+Form = Callable[[Program], Restated | Dualised | Pruned] | None
 
 
 class Attempt(NamedTuple):

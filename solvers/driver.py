@@ -12,7 +12,7 @@ from ..proofs.check.answers.answer import TOLERANCE, Gap, duality_gap, fault_in,
 from ..proofs.check.answers.cuts import fault_with_oracles
 from ..proofs.check.answers.systems import UNIT_ROUNDOFF, Systems
 from ..terms.errors import SolverError
-from .attempt import Attempt, attempt
+from .attempt import Attempt, Form, attempt
 from .backends.table import BACK_ENDS
 from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
@@ -21,8 +21,14 @@ from .refinement import refinement_at
 from .running.deadline import Deadline
 from .running.settings import Settings
 from .scaling.dualising import Dualised
+from .scaling.pruning import Pruned
 
 Check = Callable[[Answer], str | None]
+_FORM_NAMES: dict[Form, str] = {
+    None: "",
+    Dualised: " on the dual",
+    Pruned: " on the pruned program",
+}
 _MOST_REFINEMENTS = 6
 _ROUGH = 1e3  # a point that no solver vouches for is given only within this many times the gap
 
@@ -85,8 +91,7 @@ class _Run:
             if fault is None:
                 self._program.memo["answered by"] = step.solver
                 return self._refined(answer)
-            restated = " on the dual" if step.form is Dualised else " on the rescaled program"
-            where = restated if step.form else ""
+            where = _FORM_NAMES.get(step.form, " on the rescaled program")
             self._notes += [*answer.notes, f"{step.solver}{where} fell short: {fault}"]
             if self._deadline.has_passed() or (claimed == "limit" and self._ends(step)):
                 return replace(answer, status="user_limit", y=None)

@@ -18,6 +18,7 @@ from .scaling.balancing import Balanced
 from .scaling.centring import distant_centre
 from .scaling.dualising import Dualised
 from .scaling.equilibration import Scaled, is_badly_scaled
+from .scaling.pruning import Pruned
 from .structure import Structure
 
 _MOST_PATIENCE = 5000  # iterations of SCS before an interior-point method takes over
@@ -55,6 +56,7 @@ _SIMPLEX_AFTER_SCHUR = Step("HIGHS", basis_from="SCHUR")
 _SIMPLEX_ON_DUAL = Step("HIGHS", Dualised)
 _SIMPLEX_AS_GIVEN = Step("HIGHS", options={"presolve": "off"})
 _INTERIOR = Step("HIGHS", starts_inside=True)
+_CLARABEL_PRUNED = Step("CLARABEL", Pruned)
 _ROUGH_SCS = Step("SCS", options={"eps_abs": 1e-5, "eps_rel": 1e-5})  # polishing gives the rest
 _ROUGH_SCS_BY_CG = Step("SCS", options=_ROUGH_SCS.options | {"linear_solver": "cpu_indirect"})
 
@@ -77,7 +79,10 @@ _ROUTES = {
         Route(lambda s: True,             (_PIQP, _CLARABEL)),
     ),
     "cones": (
-        Route(lambda s: True,             (_SCS, _CLARABEL)),
+        Route(lambda s: s.is_small,       (_SCS, _CLARABEL)),
+        Route(lambda s: s.factor_is_dear, (_SCS, _CLARABEL)),
+        Route(lambda s: s.can_be_pruned,  (_CLARABEL_PRUNED, _CLARABEL)),
+        Route(lambda s: True,             (_CLARABEL,)),
     ),
 }
 # fmt: on

@@ -11,6 +11,7 @@ from ..rules.declaring.cones import from_triangle
 from ..terms.table import Array
 from .scaling.bordered import Bordered
 from .scaling.fill import cg_beats_factor, widest_front
+from .scaling.pruning import fixing_rows, negligible_entries
 
 _LARGE_SIDE = 20  # of a semidefinite block, beyond which dense algebra takes the time
 _FIXED_WORK = 1e6  # what handing over costs, in the units of an iteration of SCS
@@ -20,6 +21,7 @@ _CHEAP_FACTOR = 1e8  # operations
 _FILL = 5e3  # operations in the factor for each nonzero, where random sparsity begins to tell
 _BORDER_WORK = 1e6  # nonzeros times the width of a border, from which dense algebra pays
 _BORDER_DENSITY, _BORDER_SHARE = 0.02, 0.25  # the least, and the most of the KKT matrix's lines
+_PRUNED_SHARE = 0.1  # of the variables or the nonzeros: with fewer, pruning does not pay
 
 
 class Structure:
@@ -87,6 +89,17 @@ class Structure:
         if max(self._cones.psd, default=0) > _LARGE_SIDE:
             return True
         return not self.is_small and self._front**3 > _CHEAP_FACTOR
+
+    @property
+    def factor_is_dear(self) -> bool:
+        """If it is not, an interior-point solve ends before SCS would have its digits."""
+        return bool(self._cones.psd) or self.has_dense_algebra
+
+    @property
+    def can_be_pruned(self) -> bool:
+        if fixing_rows(self._program).size > _PRUNED_SHARE * self._A.shape[1]:
+            return True
+        return bool(negligible_entries(self._program).sum() > _PRUNED_SHARE * self.nonzeros)
 
     @property
     def break_even(self) -> int:

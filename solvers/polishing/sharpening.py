@@ -104,7 +104,8 @@ def _step_within(system: System, z: Array, sizes: Array, misses: Array, spare: A
         rooms.append(share[near] / steepest[near])
         height += near.size
     row, column, data = map(np.concatenate, zip(*parts, strict=True))
-    G, wanted = Entries(row, column, data, (height, z.size)), np.zeros(height)
+    kept = ~(np.abs(data) < UNIT_ROUNDOFF)  # the largest in each row is 1
+    G, wanted = Entries(row[kept], column[kept], data[kept], (height, z.size)), np.zeros(height)
     wanted[: rows.size] = misses[rows] / norms[rows]
     softness, level = np.concatenate(rooms) ** 2, np.zeros(z.size)
     return freedom * solve_saddle_point(Entries.identity(z.size), G, softness, level, wanted)[0]

@@ -11,6 +11,7 @@ from cvxegg.solvers.running.settings import Settings
 from cvxegg.solvers.scaling.dualising import Dualised
 from cvxegg.solvers.scaling.equilibration import is_badly_scaled
 from cvxegg.solvers.scaling.kkt import solve_saddle_point
+from cvxegg.solvers.scaling.pruning import Pruned, negligible_entries
 from scipy.sparse.csgraph import connected_components
 
 
@@ -148,6 +149,67 @@ def test_scs_hands_over_early_and_is_skipped_in_a_re_solve():
     seen.value = seen.value + 1
     assert problem.value == pytest.approx(problem.solve())
     assert not any("SCS" in note for note in problem.solver_stats.notes)
+
+
+def test_cones_go_to_clarabel_unless_their_factor_fills_in():
+    rng, x = np.random.default_rng(9), cx.Variable(2000)
+    band = sp.diags_array([1.0, -2.0, 1.5], offsets=[0, 1, 2], shape=(2000, 2000))
+    scattered = sp.random_array((2000, 2000), density=0.003, rng=rng)
+    for matrix, solver in ((band, "CLARABEL"), (scattered, "SCS")):
+        problem = cx.Problem(cx.Minimize(cx.norm(matrix @ x - 1)), [x >= 0])
+        assert first_step(problem)[:2] == (solver, None)
+
+
+def pinned_chain(count=2001):
+    """Points in the plane, every other one pinned. The shortest path runs straight between those."""
+    pins = cx.Parameter((count // 2 + 1, 2))
+    pins.value = np.random.default_rng(10).normal(size=pins.shape)
+    points = cx.Variable((count, 2))
+    length = cx.sum(cx.norm(points[1:] - points[:-1], 2, axis=1))
+    return points, pins, length, -2 * points[::2] == -2 * pins
+
+
+def test_fixed_variables_are_pruned_and_priced():
+    points, pins, length, pinned = pinned_chain()
+    problem = cx.Problem(cx.Minimize(length + 3), [pinned])
+    assert first_step(problem).form is Pruned
+    for _ in range(2):
+        legs = np.diff(pins.value, axis=0)
+        lengths = np.linalg.norm(legs, axis=1, keepdims=True)
+        slopes = -np.diff(np.pad(legs / lengths, ((1, 1), (0, 0))), axis=0)
+        assert problem.solve() == pytest.approx(lengths.sum() + 3, rel=1e-8)
+        assert problem.status == "optimal" and not problem.solver_stats.notes
+        assert np.array_equal(points.value[::2], pins.value)
+        assert pinned.dual_value == pytest.approx(slopes / 2, abs=1e-4)
+        pins.value = pins.value[::-1] + 1
+
+
+def test_a_pruned_program_keeps_its_squares_rays_and_contradictions():
+    points, pins, length, pinned = pinned_chain()
+    spare, pull = cx.Variable(), cx.sum_squares(points[1:] - points[:-1])
+    legs = np.linalg.norm(np.diff(pins.value, axis=0), axis=1)
+    for objective, extra, status, value in (
+        (length + pull, [], "optimal", legs.sum() + legs @ legs / 2),
+        (length - spare, [spare >= points[2, 0]], "unbounded", -np.inf),
+        (length, [cx.norm(points[2] - points[4]) <= legs[1] / 2], "infeasible", np.inf),
+        (length, [points[2, 0] == pins.value[1, 0] + 1], "infeasible", np.inf),
+    ):
+        problem = cx.Problem(cx.Minimize(objective), [pinned, *extra])
+        assert first_step(problem).form is Pruned
+        assert problem.solve() == pytest.approx(value)
+        assert problem.status == status
+
+
+def test_the_tails_of_a_kernel_are_pruned_but_not_a_variable_in_small_units():
+    kernel = np.exp(-((np.arange(-20, 170)[:, None] - np.arange(150)) ** 2) / 2)
+    x, seen = cx.Variable(150, nonneg=True), np.random.default_rng(11).uniform(0, 9, 190)
+    problem = cx.Problem(cx.Minimize(cx.norm(kernel @ x - seen)))
+    assert first_step(problem).form is Pruned
+    assert problem.solve() == pytest.approx(scipy.optimize.nnls(kernel, seen)[1], rel=1e-8)
+    assert problem.status == "optimal" and not problem.solver_stats.notes
+    y = cx.Variable(2)
+    lopsided = cx.Problem(cx.Minimize(cx.norm(np.array([[1, 1e-20], [2, 3e-20], [1, 0]]) @ y - 1)))
+    assert not negligible_entries(lopsided.compile()).any()
 
 
 def test_tiny_rows_within_a_norm_are_no_reason_to_rescale():

@@ -85,6 +85,8 @@ def moved_in(run: Run, block: Array, scale: Array) -> Array:
     """Members of the cones near the rows of `block`, where entry moves are measured in `scale`."""
     if run.kind == "psd":
         return _semidefinite(block, scale, run.side)
+    if len(block) > run.length:  # NumPy is slow to reduce along short rows that are contiguous
+        block, scale = np.asfortranarray(block), np.asfortranarray(scale)
     options = _exponential(block) if run.kind == "exp" else _two_sided(block, run.alpha)
     moves = np.abs(options - block)
     costs = np.where(moves == 0, 0.0, moves / np.maximum(scale, 1e-300)).max(axis=2)
@@ -98,11 +100,19 @@ def length_of(vectors: Array) -> Array:
     return largest * np.linalg.norm(vectors / np.where(largest, largest, 1.0)[:, None], axis=1)
 
 
+def _copies(block: Array, count: int) -> Array:
+    """Each laid out in memory as `block` is."""
+    if block.flags.f_contiguous:
+        return np.stack([block.T] * count, dtype=float).transpose(0, 2, 1)
+    return np.stack([block] * count, dtype=float)
+
+
 def _two_sided(block: Array, alpha: Array | float) -> Array:
     """Four ways to `p**alpha * q**(1 - alpha) >= norm(w)`: shrink w, or raise p, q or both."""
     p, q = np.maximum(block[:, :2], 0.0).T
     reach = length_of(block[:, 2:])
-    options = np.stack([np.column_stack([p, q, block[:, 2:]])] * 4)
+    options = _copies(block, 4)
+    options[:, :, 0], options[:, :, 1] = p, q
     options[0, :, 2:] *= np.fmin(p**alpha * q ** (1 - alpha) / reach, 1.0)[:, None]
     least = np.where(reach > 0, _LEAST, 0.0)
     options[1, :, 0] = np.fmax(np.fmax(p, least), (reach / q ** (1 - alpha)) ** (1 / alpha))
@@ -114,7 +124,8 @@ def _two_sided(block: Array, alpha: Array | float) -> Array:
 def _exponential(block: Array) -> Array:
     """Three ways to `y * exp(x / y) <= z`: raise z, lower x, or go to the face where y is 0."""
     x, (y, z) = block[:, 0], np.maximum(block[:, 1:], 0.0).T
-    options = np.stack([np.column_stack([x, y, z])] * 3)
+    options = _copies(block, 3)
+    options[:, :, 1], options[:, :, 2] = y, z
     options[0, :, 2] = np.maximum(np.maximum(z, y * np.exp(x / y)), np.where(y > 0, _LEAST, 0.0))
     options[1, :, 0] = np.minimum(x, y * (np.log(z) - np.log(y)))
     options[2, :, 0], options[2, :, 1] = np.minimum(x, 0.0), 0.0

@@ -136,8 +136,10 @@ class _Matrices:
         for run in self.curved:
             if run.kind == "pow":
                 run.of(scale)[:, 0], run.of(scale)[:, 1] = run.alpha, 1 - run.alpha
-        there = mixing(height, self._soc, TURN) @ mixing(height, self._exp, ((1, -1), (-1, 0)))
-        back = mixing(height, self._soc, TURN_BACK) @ mixing(height, self._exp, ((0, -1), (-1, -1)))
+        there, back = mixing(height, self._soc, TURN), mixing(height, self._soc, TURN_BACK)
+        if self._exp.size:
+            there = there @ mixing(height, self._exp, ((1, -1), (-1, 0)))
+            back = back @ mixing(height, self._exp, ((0, -1), (-1, -1)))
         there.data /= scale[there.indices]
         back.data *= scale[back.indices]
         return there, back

@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..solvers.running.interrupts import stoppable
 from ..solvers.running.progress import progress as progress_bar
 from ..terms.errors import ModelError
 from ..terms.expressions.leaves import Parameter, Variable
@@ -101,9 +102,7 @@ def sweep(
     try:
         with progress_bar("sweep", len(given), bool(progress), progress is False) as bar:
             if executor is None:
-                for at, point in enumerate(given):
-                    solved[at] = job.solve(point)
-                    bar.update()
+                _solve_in_turn(job, given, solved, bar)
             else:
                 _distribute(job, given, executor, solved, bar)
     except KeyboardInterrupt:
@@ -119,6 +118,17 @@ def sweep(
         variables = dict(zip(variable_names, values, strict=False))
         results.append(SweepResult(named, status, value, variables, error))
     return results
+
+
+def _solve_in_turn(job: _Job, points: list[Point], solved: dict[int, _Solved], bar: Any) -> None:
+    """What a signal handler raises is no failure of a point, so it ends the sweep."""
+    with stoppable(defers=False) as handler_raised:
+        for at, point in enumerate(points):
+            outcome = job.solve(point)
+            if handler_raised():
+                return
+            solved[at] = outcome
+            bar.update()
 
 
 def _distribute(

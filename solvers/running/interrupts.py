@@ -12,10 +12,11 @@ _SIGNALS: tuple[int, ...] = tuple(signal.valid_signals())
 
 
 @contextmanager
-def stoppable() -> Iterator[Callable[[], bool]]:
+def stoppable(defers: bool = True) -> Iterator[Callable[[], bool]]:
     """Gives a test for the solver's callback to poll. What a handler raised is raised at the end.
 
     Python runs handlers inside the callback, where the solver would swallow their exceptions.
+    Unless it `defers` them they are also raised at once, for Python code that may catch them.
     """
     raised: list[BaseException] = []
     handlers: dict[int, Any] = {}
@@ -25,9 +26,9 @@ def stoppable() -> Iterator[Callable[[], bool]]:
         try:
             handlers[number](number, frame)
         except BaseException as error:
-            if not is_solving:
-                raise
             raised.append(error)
+            if not (is_solving and defers):
+                raise
 
     try:
         for number in _SIGNALS if _in_main_thread() else ():

@@ -82,6 +82,27 @@ def test_an_exception_from_a_signal_handler_ends_the_solve(solver, error, is_qua
 
 
 @posix
+def test_an_exception_from_a_signal_handler_ends_a_serial_sweep(monkeypatch):
+    x, floor, calls = cx.Variable(), cx.Parameter(name="floor"), []
+
+    def handler(number, frame):
+        raise TimeoutError
+
+    def ring(*arguments):
+        calls.append(arguments)
+        signal.raise_signal(signal.SIGUSR1)
+
+    monkeypatch.setattr(driver, "_by_solvers", ring)
+    before = signal.signal(signal.SIGUSR1, handler)
+    try:
+        with pytest.raises(TimeoutError):
+            cx.sweep(cx.Problem(cx.Minimize(x), [x >= floor]), {"floor": [1, 2, 3]})
+        assert len(calls) == 1 and signal.getsignal(signal.SIGUSR1) is handler
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+
+
+@posix
 def test_a_handler_that_returns_stops_nothing_and_may_replace_itself():
     before = signal.signal(signal.SIGUSR1, lambda number, _: signal.signal(number, signal.SIG_IGN))
     try:

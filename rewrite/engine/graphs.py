@@ -170,6 +170,8 @@ def extracted_graph(
     call: Term, graphs: tuple[Graph, ...], in_objective: bool, library: Library
 ) -> Graph:
     """If nothing can be extracted, the first graph: expanding that shows what is wrong."""
+    if len(graphs) == 1 and library.transcripts is None:
+        return graphs[0]
     with borrowed(GraphRules, library) as rules:
         option = rules.choice(rules.template(call, graphs, in_objective))
     return option.graph if option else graphs[0]

@@ -46,11 +46,25 @@ class Templates:
         if op not in self._admitted:
             self._library.admit(op)
             self._admitted.add(op)
-        fitting = tuple(c for c in self._library.clauses(op) if _may_fire(c, arguments))
+        fitting = self._needed([c for c in self._library.clauses(op) if _may_fire(c, arguments)])
         if (fitting, given) not in self._by_clauses:
             self._by_clauses[fitting, given] = self._run(key, fitting)
         self.known[key] = template = self._by_clauses[fitting, given]
         return template
+
+    def _needed(self, fitting: list[Clause]) -> tuple[Clause, ...]:
+        """Without those whose facts follow anyway from the call's being constant or affine.
+
+        Neither ever rests on a condition on parameters, so no cheaper reason is lost.
+        """
+        shown = {c.fact for c in fitting if c.fact in _FIRST and _ready(c, set())}
+        if not shown:
+            return tuple(fitting)
+        implied: set[str] = set()
+        for clause in self._library.clauses(None):
+            if _ready(clause, shown | implied):
+                implied.add(clause.fact)
+        return tuple(clause for clause in fitting if clause.fact not in implied)
 
     def _run(self, key: Key, fitting: tuple[Clause, ...]) -> Template:
         """Loading a rule costs more than running it, so each waits for arguments that it fits."""
@@ -58,31 +72,49 @@ class Templates:
         self._load(op, fitting)
         node = egraph.new_node()
         if fitting:
-            egraph.add_node(node, op, 0, [self._class_with(facts) for facts in arguments])
-        egraph.add_member(node)
+            needs = {need for clause in fitting for need in _needs(clause)}
+            classes = [
+                self._class_with(frozenset(fact for fact, at in needs if at == position), facts)
+                for position, facts in enumerate(arguments)
+            ]
+            egraph.add_node(node, op, 0, classes)
         for fact in given:
             egraph.add_fact(fact, node)
-        rulesets = (op, None) if fitting else (None,)
-        seen = {clause for clause, _ in egraph.run(egraph.saturate(*rulesets))}
+        rulesets: list[Operator | None] = [op] if fitting else []
+        reachable = {*given, *(clause.fact for clause in fitting)}
+        if any(_ready(clause, reachable) for clause in self._library.clauses(None)):
+            egraph.add_member(node)
+            rulesets.append(None)
+        log = egraph.run(egraph.saturate(*rulesets)) if rulesets else []
+        seen = {clause for clause, nodes in log if nodes == [node]}
         own = sorted(fitting, key=lambda clause: clause.fact not in _FIRST)
         fired = [clause for clause in (*self._library.clauses(None), *own) if clause in seen]
         facts = given.union(clause.fact for clause in fired)
         self._classes.setdefault(facts, node)
         return Template(facts, fired, _reasons(fired, given))
 
-    def _class_with(self, facts: Facts) -> int:
-        if facts not in self._classes:
-            self._classes[facts] = self._egraph.new_node()
-            for fact in facts:
-                self._egraph.add_fact(fact, self._classes[facts])
-        return self._classes[facts]
+    def _class_with(self, needed: Facts, true: Facts) -> int:
+        """A class with all the facts that are needed of an argument, and none that it lacks."""
+        for facts, number in self._classes.items():
+            if needed <= facts <= true:
+                return number
+        self._classes[needed] = number = self._egraph.new_node()
+        for fact in sorted(needed):
+            self._egraph.add_fact(fact, number)
+        return number
+
+
+def _needs(clause: Clause) -> list[tuple[str, int]]:
+    return [*clause.premises, *((NONEMPTY, at) for at in clause.nonempty)]
 
 
 def _may_fire(clause: Clause, arguments: tuple[Facts, ...]) -> bool:
+    for fact, at in clause.premises:
+        if at != ITSELF and fact not in arguments[at]:
+            return False
     if clause.fact == graph_fact(clause.name):
         return False  # graphs are rewrite rules of their own, in graphs.py
-    needs = [*clause.premises, *((NONEMPTY, at) for at in clause.nonempty)]
-    return all(at == ITSELF or fact in arguments[at] for fact, at in needs)
+    return all(NONEMPTY in arguments[at] for at in clause.nonempty)
 
 
 def _reasons(fired: list[Clause], given: Facts) -> dict[str, Clause]:

@@ -35,9 +35,8 @@ class Held:
             self.least = self.greatest = 0.0
         else:
             entries = self.array.data if is_csr else self.array
-            if entries.size < math.prod(array.shape):
-                entries = np.append(entries, 0.0)
-            self.least, self.greatest = float(entries.min()), float(entries.max())
+            zero = {"initial": 0.0} if entries.size < math.prod(array.shape) else {}
+            self.least, self.greatest = float(entries.min(**zero)), float(entries.max(**zero))
         if self.least != self.least:
             raise ModelError("the data holds NaN; fill or drop the missing entries first")
 

@@ -17,8 +17,10 @@ from ..term import PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
 from .cancellation import cancels, fragile_constants, loses_digits
 from .dense_rows import DenseRows
 from .evaluate import Values, evaluate
+from .sparse_rows import SparseRows
 
 _LARGE_PIECE, _BAND, _MOST_BANDS = 20_000, 250_000, 16
+_Deferred = DenseRows | SparseRows
 
 
 class Layout:
@@ -129,7 +131,7 @@ class LinearForm:
         return sp.vstack(parts, format="csr") if bands > 1 else parts[0]
 
     def _band(self, sign: float, first: int, last: int, defers: bool = True) -> sp.csr_array:
-        deferred: list[DenseRows] = []
+        deferred: list[_Deferred] = []
         pieces, scaled = self._pieces(sign, first, last, deferred if defers else None)
         count = _count(pieces) if scaled else 0
         part = _to_csr(pieces, (last - first, self.layout.width))
@@ -152,11 +154,11 @@ class LinearForm:
         return total
 
     def _pieces(
-        self, sign: float, first: int, last: int, deferred: list[DenseRows] | None = None
+        self, sign: float, first: int, last: int, deferred: list[_Deferred] | None = None
     ) -> tuple[list[_Entries], list[_Entries]]:
         """All, and those below a product. The others' weights are counts, which add exactly.
 
-        One large dense product may go into `deferred` instead.
+        One large product may go into `deferred` instead.
         """
         arriving: dict[Term, list[_Entries]] = {term: [] for term in self._varying}
         top = 0
@@ -181,7 +183,7 @@ class LinearForm:
                 entries, has_cancelled = _merged(pieces, term.size)
                 is_scaled = any(are_scaled[term])
                 self.entries_cancel |= has_cancelled and is_scaled
-                if deferred == [] and (rows := self._dense_rows(term, entries)):
+                if deferred == [] and (rows := self._whole_rows(term, entries)):
                     deferred.append(rows)
                     continue
                 for position, arg in enumerate(term.args):
@@ -199,17 +201,19 @@ class LinearForm:
                             are_scaled[arg].append(is_scaled or term.op.name in PRODUCTS)
         return found, scaled
 
-    def _dense_rows(self, term: Term, entries: _Entries) -> DenseRows | None:
-        """For a dense matrix times a vector variable, if no row takes two of its entries."""
+    def _whole_rows(self, term: Term, entries: _Entries) -> _Deferred | None:
+        """For a large matrix times a vector variable, if no row takes two of its entries."""
         if term.op is not ops.MATMUL:
             return None
         left, right = term.args
         if not (left.ndim == 2 and right.ndim == 1 and right.op is VARIABLE and left.fixed):
             return None
         matrix = self._values[left]
-        if entries.rows.size * right.size <= _LARGE_PIECE or _is_mostly_zero(matrix):
+        if entries.rows.size * right.size <= _LARGE_PIECE or np.bincount(entries.rows).max() > 1:
             return None
-        if np.bincount(entries.rows).max() > 1:
+        if sp.issparse(matrix) and matrix.nnz > _LARGE_PIECE:
+            return SparseRows(*entries, matrix.tocsr(), self.layout.place(right))
+        if _is_mostly_zero(matrix):
             return None
         return DenseRows(*entries, matrix, self.layout.place(right))
 
@@ -260,14 +264,7 @@ def _to_csr(pieces: list[_Entries], shape: tuple[int, int]) -> sp.csr_array:
     while pieces:
         rows, at, weights = piece = pieces.pop()
         if rows.size > max(_LARGE_PIECE, shape[0]) and np.all(rows[1:] >= rows[:-1]):
-            starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype)).astype(
-                np.int32
-            )
-            parts.append(
-                _canonical(
-                    sp.csr_array((weights, at.astype(np.int32, copy=False), starts), shape=shape)
-                )
-            )
+            parts.append(_from_ordered(rows, at, weights, shape))
         else:
             scattered.append(piece)
         del rows, at, weights, piece
@@ -280,6 +277,22 @@ def _to_csr(pieces: list[_Entries], shape: tuple[int, int]) -> sp.csr_array:
         parts.sort(key=lambda part: -part.nnz)
         parts.append(parts.pop() + parts.pop())
     return parts[0]
+
+
+def _from_ordered(rows: Array, at: Array, weights: Array, shape: tuple[int, int]) -> sp.csr_array:
+    starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype)).astype(np.int32)
+    matrix = sp.csr_array((weights, at.astype(np.int32, copy=False), starts), shape=shape)
+    if matrix.has_canonical_format:
+        return matrix
+    top, bottom, width = int(rows[0]), int(rows[-1]) + 1, shape[1]
+    if (bottom - top) * width > rows.size:
+        return _canonical(matrix)
+    # With more entries than places, adding them up in a dense block is cheaper than sorting them.
+    spanned = (matrix.data, matrix.indices, starts[top : bottom + 1])
+    block = sp.csr_array(spanned, shape=(bottom - top, width)).toarray()
+    columns = np.tile(np.arange(width, dtype=np.int32), bottom - top)
+    starts = (np.arange(shape[0] + 1, dtype=np.int32).clip(top, bottom) - top) * width
+    return sp.csr_array((block.ravel(), columns, starts), shape=shape)
 
 
 def _from_scattered(rows: Array, at: Array, weights: Array, shape: tuple[int, int]) -> sp.csr_array:
@@ -323,8 +336,12 @@ def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> 
         weights = -weights
     elif op in (ops.MUL, ops.DIV):
         factor = dense(values[term.args[1 - position]])
-        factor = np.broadcast_to(factor, term.shape).ravel()[at] if factor.ndim else factor
-        weights = weights * factor if op is ops.MUL else weights / factor
+        scale = np.multiply if op is ops.MUL else np.divide
+        if factor.ndim:
+            picked = np.broadcast_to(factor, term.shape).ravel()[at].astype(float, copy=False)
+            weights = scale(weights, picked, out=picked)
+        else:
+            weights = scale(weights, factor)
     if arg.size != term.size:
         trailing = term.shape[term.ndim - arg.ndim :] == arg.shape
         at = at % arg.size if trailing else np.broadcast_to(_positions(arg), term.shape).ravel()[at]

@@ -1,4 +1,4 @@
-"""A large dense product is written straight into the matrix, among whatever else its rows hold."""
+"""A large product is written straight into the matrix, among whatever else its rows hold."""
 
 import cvxegg as cx
 import numpy as np
@@ -13,28 +13,44 @@ WEIGHTS = RNG.normal(size=HEIGHT) * (RNG.random(HEIGHT) < 0.9)
 ORDER = RNG.permutation(HEIGHT)
 
 TERMS = {
-    "alone": lambda u, x, v: [A @ x],
-    "between": lambda u, x, v: [u, 2 * u + WEIGHTS * (A @ x) - v, x],
-    "twice": lambda u, x, v: [v - A @ x, u[:3], v + A @ x],
-    "shuffled": lambda u, x, v: [(A @ x)[ORDER[:280]] + u[:280]],
-    "overlapping": lambda u, x, v: [A @ x + x[0] + v],
-    "two products": lambda u, x, v: [A @ x + u, B @ x - v],
-    "two in a row": lambda u, x, v: [A @ x + B @ x],
-    "neighbours": lambda u, x, v: [(A @ x)[1:] - (A @ x)[:-1]],
+    "alone": lambda A, B, u, x, v: [A @ x],
+    "between": lambda A, B, u, x, v: [u, 2 * u + WEIGHTS * (A @ x) - v, x],
+    "twice": lambda A, B, u, x, v: [v - A @ x, u[:3], v + A @ x],
+    "shuffled": lambda A, B, u, x, v: [(A @ x)[ORDER[:280]] + u[:280]],
+    "overlapping": lambda A, B, u, x, v: [A @ x + x[0] + v],
+    "two products": lambda A, B, u, x, v: [A @ x + u, B @ x - v],
+    "two in a row": lambda A, B, u, x, v: [A @ x + B @ x],
+    "neighbours": lambda A, B, u, x, v: [(A @ x)[1:] - (A @ x)[:-1]],
 }
 
 
+@pytest.mark.parametrize("kind", [np.array, sp.csr_array])
 @pytest.mark.parametrize("name", TERMS)
-def test_the_matrix_agrees_with_numpy(name):
+def test_the_matrix_agrees_with_numpy(name, kind):
     variables = [cx.Variable(size) for size in (HEIGHT, WIDTH, HEIGHT)]
-    roots = [term.term for term in TERMS[name](*variables)]
+    roots = [term.term for term in TERMS[name](kind(A), kind(B), *variables)]
     matrix = LinearForm(roots, Layout(variable.term for variable in variables)).matrix()
     units = np.eye(2 * HEIGHT + WIDTH)
-    columns = [TERMS[name](*np.split(unit, [HEIGHT, HEIGHT + WIDTH])) for unit in units]
+    columns = [TERMS[name](A, B, *np.split(unit, [HEIGHT, HEIGHT + WIDTH])) for unit in units]
     expected = np.array([np.concatenate(column) for column in columns]).T
     np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14, atol=1e-15)
     assert matrix.nnz == np.count_nonzero(expected)
     assert sp.csr_array((matrix.data, matrix.indices, matrix.indptr)).has_canonical_format
+
+
+@pytest.mark.parametrize("cancels", [False, True])
+def test_rows_with_more_entries_than_columns(cancels):
+    weights = np.random.default_rng(1).normal(size=(30, 40, 40))
+    weights[7, 2, 5] = -weights[7, 5, 2] if cancels else 0.0
+    X = cx.Variable((40, 40), symmetric=True)
+    roots = [X[0].term, cx.sum(cx.multiply(weights, X), axis=(1, 2)).term, X[1].term]
+    form = LinearForm(roots, Layout([X.term]))
+    matrix = form.matrix()
+    rows, columns = np.tril_indices(40)
+    expected = weights[:, rows, columns] + (rows != columns) * weights[:, columns, rows]
+    np.testing.assert_array_equal(matrix[40:70].toarray(), expected)
+    assert matrix.nnz == np.count_nonzero(expected) + 80
+    assert form.entries_cancel == cancels
 
 
 @pytest.mark.parametrize("kind", [sp.csr_array, sp.csc_array, sp.coo_array, sp.csc_matrix])

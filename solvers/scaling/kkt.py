@@ -22,6 +22,7 @@ _CHEAP_FRONT = 1500  # with no larger dense block, a factor costs about what imp
 _STEP_WORK = 8  # a step of MINRES takes as long as this much of a front cubed, for each entry
 _VECTOR_PASSES = 10  # in such a step
 _FEWEST_STEPS, _MOST_STEPS = 200, 20_000  # a factor that costs fewer is not worth avoiding
+_BALANCING_PASSES = 10
 _REDUCTION = 1e-10  # asked of one run of MINRES
 _BACKWARD_ERROR = 4 * np.finfo(float).eps  # what a refined factor leaves
 
@@ -127,6 +128,9 @@ def _without_factor(matrix: sp.csr_array, wanted: Array) -> Array | None:
         nonlocal steps_left
         steps_left -= 1
 
+    factors = _balancing_factors(matrix)
+    balanced = scaled(matrix, factors, factors)
+    allowed = steps_left // 2  # for each run: it takes two to reach the last digits
     solution, before = np.zeros(wanted.size), np.inf
     while True:
         residual = wanted - matrix @ solution
@@ -135,10 +139,22 @@ def _without_factor(matrix: sp.csr_array, wanted: Array) -> Array | None:
             return solution
         if steps_left <= 0 or not miss < before / 2:
             return None
-        step, _ = minres(
-            matrix, residual / miss, rtol=_REDUCTION, maxiter=steps_left, callback=count_step
+        right = factors * residual / miss
+        step, ran_out = minres(
+            balanced, right, rtol=_REDUCTION, maxiter=allowed, callback=count_step
         )
-        solution, before = solution + miss * step, miss
+        if ran_out:
+            return None
+        solution, before = solution + miss * factors * step, miss
+
+
+def _balancing_factors(matrix: sp.csr_array) -> Array:
+    """For the rows and columns of a symmetric matrix alike, to give each a length near 1."""
+    squares, weights = matrix.power(2), np.ones(matrix.shape[0])
+    for _ in range(_BALANCING_PASSES):
+        lengths = np.sqrt(weights * (squares @ weights))
+        weights /= np.where(lengths > 0, lengths, 1.0)
+    return np.sqrt(weights)
 
 
 def _dense(matrix: Entries) -> Array:

@@ -40,7 +40,10 @@ def joined_front(sizes: sp.csr_array, least: int = 1) -> int:
         kept = is_left[row] & is_left[column] & (row < column)
         labels = components(level.size, row[kept], column[kept])
         front = max(front, int(np.bincount(labels[level]).max()))
-    return front
+    if front == least:
+        return front
+    # A few crowded rows may be all that joins a level, and they can be eliminated last.
+    return max(least, min(front, widest_front(sizes.dot, counts.size, counts)))
 
 
 def _levels(

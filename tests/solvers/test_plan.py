@@ -10,6 +10,7 @@ from cvxegg.solvers.plan import steps
 from cvxegg.solvers.running.settings import Settings
 from cvxegg.solvers.scaling.dualising import Dualised
 from cvxegg.solvers.scaling.equilibration import is_badly_scaled
+from cvxegg.solvers.scaling.fill import joined_front
 from cvxegg.solvers.scaling.kkt import solve_saddle_point
 from cvxegg.solvers.scaling.pruning import Pruned, negligible_entries
 from scipy.sparse.csgraph import connected_components
@@ -125,6 +126,11 @@ def test_dependent_columns_do_not_stall_the_schur_complement():
     dual = scipy.optimize.linprog(b, A_eq=A.T, b_eq=np.zeros(15), bounds=(-1, 1))
     assert repeated.solve("SCHUR") == pytest.approx(-dual.fun)
     assert repeated.status == "optimal" and not repeated.solver_stats.notes
+
+
+def test_a_few_crowded_rows_make_no_large_front():
+    rows = sp.random_array((60, 4000), density=0.1, rng=np.random.default_rng(12))
+    assert joined_front(sp.block_array([[None, rows.T], [rows, None]], format="csr")) < 100
 
 
 def test_components_agree_with_scipys():

@@ -14,6 +14,7 @@ from ...terms.errors import SolverError
 from ...terms.table import Array
 from ..running.interrupts import pass_on_ctrl_c
 from ..running.settings import Settings
+from ..running.silence import silenced
 
 # At its own default of 1e-4, SCS calls answers solved that are wrong in the third digit.
 _DEFAULTS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-9}
@@ -115,6 +116,13 @@ def _while_promising(
 
 
 def solve(program: Program, settings: Settings) -> Answer:
+    if settings.options.get("verbose", settings.verbose):
+        return _solve(program, settings)
+    with silenced("scs"):  # it prints warnings of its own whatever `verbose` is
+        return _solve(program, settings)
+
+
+def _solve(program: Program, settings: Settings) -> Answer:
     rows, options = (
         program.without_bounds,
         {**_DEFAULTS, "verbose": settings.verbose, **settings.options},

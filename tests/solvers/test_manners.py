@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from cvxegg.solvers import driver
 from cvxegg.solvers.running.interrupts import stoppable
+from cvxegg.solvers.running.silence import silenced
 
 SOLVERS = ("HIGHS", "SCS", "CLARABEL", "PIQP")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
@@ -239,3 +240,17 @@ def test_extra_solves_obey_the_named_solver_and_the_time_limit(model, monkeypatc
         assert len(problem.diagnose().constraints) == 2
     assert len(calls) > 1
     assert all(solver == "SCS" and 0 < limit <= 100 for solver, limit in calls)
+
+
+@pytest.mark.parametrize("verbose", [False, True])
+def test_scs_prints_its_complaints_only_when_verbose(verbose, capsys, tmp_path):
+    stream, nowhere = sys.stdout, str(tmp_path / "missing" / "data")
+    small().solve("SCS", verbose=verbose, write_data_filename=nowhere)
+    assert ("could not open" in capsys.readouterr().out) == verbose
+    assert sys.stdout is stream
+
+
+def test_silencing_a_solver_lets_other_output_through(capsys):
+    with silenced("scs"):
+        print("mine", flush=True)
+    assert capsys.readouterr().out == "mine\n"

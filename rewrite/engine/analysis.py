@@ -12,7 +12,7 @@ from ...terms.expressions.constraint import holds
 from ...terms.symbol import declared_signs
 from ...terms.term import DATA, Term, walk
 from .engines import borrowed
-from .templates import Facts, Template, Templates
+from .templates import Facts, Key, Template, Templates
 
 Lemmas = Mapping[Term, Mapping[str, Step]]
 Assumable = Callable[[Term], Mapping[str, float]]  # the signs that may be assumed, at what cost
@@ -64,27 +64,41 @@ class Analysis:
         return self._templates[term].facts
 
     def analyse(self, roots: Iterable[Term]) -> None:
+        """A run of egglog has a fixed cost, so all new templates within reach share one."""
         found = self._templates
+        pending = [term for term in walk(roots, stop=found.__contains__) if term not in found]
         with borrowed(Templates, self.library) as templates:
-            for term in walk(roots, stop=found.__contains__):
-                if term in found:
-                    continue
-                given, prices = self._givens(term)
-                stated = frozenset(given) if given else _NOTHING
-                below = [found[arg].facts for arg in term.args]
-                if term.op.kind in ("reduction", "whole"):
-                    below = [
-                        facts | {NONEMPTY} if arg.size else facts
-                        for facts, arg in zip(below, term.args, strict=True)
-                    ]
-                key = (term.op, tuple(below), stated)
-                found[term] = template = templates.known.get(key) or templates.saturate(key)
-                self._given[term] = given
-                self._reasons[term] = template.reasons
-                if term.parametric:
-                    self._assume_least(
-                        term, template, {fact: prices.get(fact, 0.0) for fact in given}
-                    )
+            while pending:
+                asked, waiting = [], []
+                for term in pending:
+                    if not all(map(found.__contains__, term.args)):
+                        waiting.append(term)
+                        continue
+                    self._given[term], prices = self._givens(term)
+                    key = self._key(term)
+                    if key in templates.known:
+                        self._record(term, templates.known[key], prices)
+                    else:
+                        asked.append((term, key, prices))
+                templates.saturate(dict.fromkeys(key for _, key, _ in asked))
+                for term, key, prices in asked:
+                    self._record(term, templates.known[key], prices)
+                pending = waiting
+
+    def _key(self, term: Term) -> Key:
+        below, given = [self._templates[arg].facts for arg in term.args], self._given[term]
+        if term.op.kind in ("reduction", "whole"):
+            below = [
+                facts | {NONEMPTY} if arg.size else facts
+                for facts, arg in zip(below, term.args, strict=True)
+            ]
+        return term.op, tuple(below), frozenset(given) if given else _NOTHING
+
+    def _record(self, term: Term, template: Template, prices: Mapping[str, float]) -> None:
+        self._templates[term], self._reasons[term] = template, template.reasons
+        if term.parametric:
+            costs = {fact: prices.get(fact, 0.0) for fact in self._given[term]}
+            self._assume_least(term, template, costs)
 
     def _givens(self, term: Term) -> tuple[dict[str, Step], Mapping[str, float]]:
         given = {sign: Step("declared", sign, (term,)) for sign in declared_signs(term)}

@@ -4,8 +4,9 @@ A template has no names, shapes or data in it, so all like statements share thei
 model and between models.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...rules.library import Library
 from ...rules.ruleset import ITSELF, NONEMPTY, Clause, graph_fact
@@ -24,15 +25,21 @@ class Template:
     reasons: dict[str, Clause]  # one for each fact that was not given, with no circle among them
 
 
+class _Case(NamedTuple):
+    fitting: tuple[Clause, ...]
+    given: Facts
+
+
 class Templates:
     def __init__(self, library: Library) -> None:
         self._library, self._egraph = library, EGraph(library.transcripts)
         self._admitted: set[Operator] = set()
         self._loaded: set[Clause] = set()
         self._classes: dict[Facts, int] = {}
-        self._by_clauses: dict[tuple[tuple[Clause, ...], Facts], Template] = {}
+        self._by_case: dict[_Case, Template] = {}
         self.known: dict[Key, Template] = {}
-        self._load(None, library.clauses(None))
+        self._implications = library.clauses(None)
+        self._load(None, self._implications)
 
     def _load(self, op: Operator | None, clauses: Iterable[Clause]) -> None:
         for clause in clauses:
@@ -40,17 +47,31 @@ class Templates:
                 self._egraph.add_clause(clause, op)
                 self._loaded.add(clause)
 
-    def saturate(self, key: Key) -> Template:
-        """Arguments that fit the same clauses lead to the same facts, and share one run."""
+    def saturate(self, keys: Iterable[Key]) -> None:
+        """Make these known, in one run. Arguments that fit the same clauses share a node."""
+        cases: dict[Key, _Case] = {}
+        nodes: dict[_Case, int] = {}
+        for key in keys:
+            cases[key] = case = self._case_of(key)
+            if case not in self._by_case and case not in nodes:
+                nodes[case] = self._add(key, case.fitting)
+        if nodes:
+            log = {(clause, node) for clause, (node,) in self._egraph.run(*self._schedule(nodes))}
+            for case, node in nodes.items():
+                own = sorted(case.fitting, key=lambda clause: clause.fact not in _FIRST)
+                fired = [c for c in (*self._implications, *own) if (c, node) in log]
+                facts = case.given.union(clause.fact for clause in fired)
+                self._classes.setdefault(facts, node)
+                self._by_case[case] = Template(facts, fired, _reasons(fired, case.given))
+        self.known |= {key: self._by_case[case] for key, case in cases.items()}
+
+    def _case_of(self, key: Key) -> _Case:
         op, arguments, given = key
         if op not in self._admitted:
             self._library.admit(op)
             self._admitted.add(op)
-        fitting = self._needed([c for c in self._library.clauses(op) if _may_fire(c, arguments)])
-        if (fitting, given) not in self._by_clauses:
-            self._by_clauses[fitting, given] = self._run(key, fitting)
-        self.known[key] = template = self._by_clauses[fitting, given]
-        return template
+        fitting = [clause for clause in self._library.clauses(op) if _may_fire(clause, arguments)]
+        return _Case(self._needed(fitting), given)
 
     def _needed(self, fitting: list[Clause]) -> tuple[Clause, ...]:
         """Without those whose facts follow anyway from the call's being constant or affine.
@@ -61,12 +82,12 @@ class Templates:
         if not shown:
             return tuple(fitting)
         implied: set[str] = set()
-        for clause in self._library.clauses(None):
+        for clause in self._implications:
             if _ready(clause, shown | implied):
                 implied.add(clause.fact)
         return tuple(clause for clause in fitting if clause.fact not in implied)
 
-    def _run(self, key: Key, fitting: tuple[Clause, ...]) -> Template:
+    def _add(self, key: Key, fitting: tuple[Clause, ...]) -> int:
         """Loading a rule costs more than running it, so each waits for arguments that it fits."""
         (op, arguments, given), egraph = key, self._egraph
         self._load(op, fitting)
@@ -80,18 +101,24 @@ class Templates:
             egraph.add_node(node, op, 0, classes)
         for fact in given:
             egraph.add_fact(fact, node)
-        rulesets: list[Operator | None] = [op] if fitting else []
-        reachable = {*given, *(clause.fact for clause in fitting)}
-        if any(_ready(clause, reachable) for clause in self._library.clauses(None)):
+        if self._implies_more(_Case(fitting, given)):
             egraph.add_member(node)
-            rulesets.append(None)
-        log = egraph.run(egraph.saturate(*rulesets)) if rulesets else []
-        seen = {clause for clause, nodes in log if nodes == [node]}
-        own = sorted(fitting, key=lambda clause: clause.fact not in _FIRST)
-        fired = [clause for clause in (*self._library.clauses(None), *own) if clause in seen]
-        facts = given.union(clause.fact for clause in fired)
-        self._classes.setdefault(facts, node)
-        return Template(facts, fired, _reasons(fired, given))
+        return node
+
+    def _implies_more(self, case: _Case) -> bool:
+        reachable = case.given.union(clause.fact for clause in case.fitting)
+        return any(_ready(clause, reachable) for clause in self._implications)
+
+    def _schedule(self, cases: Collection[_Case]) -> list[str]:
+        """Clauses that read only the arguments need one pass; the others run to a fixed point."""
+        clauses = [clause for case in cases for clause in case.fitting]
+        repeated = [clause.op for clause in clauses if not _ready(clause, set())]
+        if any(map(self._implies_more, cases)):
+            repeated.append(None)
+        schedule = [self._egraph.once(*dict.fromkeys(clause.op for clause in clauses))]
+        if repeated:
+            schedule.append(self._egraph.saturate(*dict.fromkeys(repeated)))
+        return schedule
 
     def _class_with(self, needed: Facts, true: Facts) -> int:
         """A class with all the facts that are needed of an argument, and none that it lacks."""
@@ -126,5 +153,5 @@ def _reasons(fired: list[Clause], given: Facts) -> dict[str, Clause]:
     return reasons
 
 
-def _ready(clause: Clause, shown: set[str]) -> bool:
+def _ready(clause: Clause, shown: Collection[str]) -> bool:
     return all(fact in shown for fact, at in clause.premises if at == ITSELF)

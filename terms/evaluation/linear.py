@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from .. import operators as ops
 from ..table import Array, dense
-from ..term import PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
+from ..term import DATA, PRODUCTS, VARIABLE, VARIABLES, Term, as_rows, walk
 from .cancellation import cancels, fragile_constants, loses_digits
 from .dense_rows import DenseRows
 from .evaluate import Values, evaluate
@@ -68,8 +68,15 @@ def is_unknown(term: Term) -> bool:
     return not (term.fixed or term.op.linear)
 
 
+def _is_finite_data(term: Term) -> bool:
+    return term.op is DATA and -np.inf < term.attr.least <= term.attr.greatest < np.inf
+
+
 class _Entries(NamedTuple):
-    """Row `rows[k]` of the result holds `weights[k]` times entry `at[k]` of some term."""
+    """Row `rows[k]` of the result holds `weights[k]` times entry `at[k]` of some term.
+
+    Many equal weights are one number, broadcast: fresh memory costs more than the arithmetic.
+    """
 
     rows: Array
     at: Array
@@ -89,10 +96,16 @@ class LinearForm:
         self.unknowns = [term for term in self._varying if is_unknown(term)]
         self.height = sum(root.size for root in roots)
         origin = {unknown: np.broadcast_to(0.0, unknown.shape) for unknown in self.unknowns}
+        factors: Values = {}
         for term in self._varying:  # large arrays of zeros need not be picked from and added up
-            if term.size > _LARGE_PIECE and term.op.linear and origin.keys() >= set(term.args):
+            if term.size <= _LARGE_PIECE or term in origin:
+                continue
+            others = [arg for arg in term.args if arg not in origin]
+            scales_zeros = term.op is ops.MUL and all(map(_is_finite_data, others))
+            if scales_zeros or (term.op.linear and not others):
                 origin[term] = np.broadcast_to(0.0, term.shape)
-        self._given = {**(given or {}), **origin}
+                factors |= {factor: factor.attr.array for factor in others}
+        self._given = {**factors, **(given or {}), **origin}
         self._steady: Values | None = None
         self._read_constants(self._given)
         self._fragile: list[Term] | None = None
@@ -107,8 +120,10 @@ class LinearForm:
 
     def _read_constants(self, known: Values) -> None:
         self._values = evaluate(self.roots, known)
-        parts = [np.ravel(dense(self._values[root])) for root in self.roots]
-        self.offset = np.concatenate(parts) if parts else np.zeros(0)
+        self.offset, top = np.empty(self.height), 0
+        for root in self.roots:
+            self.offset[top : top + root.size].reshape(root.shape)[...] = dense(self._values[root])
+            top += root.size
 
     def constants_cancel(self) -> bool:
         """Whether the offset, or a constant factor, may have lost digits."""
@@ -165,7 +180,7 @@ class LinearForm:
         for root in self.roots:
             at = np.arange(max(first - top, 0), min(last - top, root.size), dtype=np.int32)
             if at.size and not root.fixed:
-                arriving[root].append(_Entries(at + (top - first), at, np.full(at.size, sign)))
+                arriving[root].append(_Entries(at + (top - first), at, _equal(sign, at.size)))
             top += root.size
         for unknown in self.unknowns:
             for member in unknown.attr if unknown.op is VARIABLES else [unknown]:
@@ -218,6 +233,14 @@ class LinearForm:
         return DenseRows(*entries, matrix, self.layout.place(right))
 
 
+def _equal(weight: float, count: int) -> Array:
+    return np.broadcast_to(weight, count) if count > _LARGE_PIECE else np.full(count, weight)
+
+
+def _are_equal(weights: Array) -> bool:
+    return weights.size > 0 and (not weights.strides[0] or bool((weights == weights[0]).all()))
+
+
 def _is_mostly_zero(matrix: Array) -> bool:
     return sp.issparse(matrix) or 4 * np.count_nonzero(matrix[::7] != 0) < matrix[::7].size
 
@@ -245,7 +268,9 @@ def _merged(pieces: list[_Entries], size: int) -> tuple[_Entries, bool]:
     )
     if all(first[1] < second[0] for first, second in pairwise(spans)):
         return entries, False
-    if np.bincount(entries.rows - entries.rows.min()).max() == 1:
+    is_reached = np.zeros(max(last for _, last in spans) + 1, dtype=bool)
+    is_reached[entries.rows] = True
+    if np.count_nonzero(is_reached) == entries.rows.size:
         return entries, False
     # A term that one row reaches by two paths would otherwise double its entries at each level.
     return _added_up(entries, size)
@@ -327,13 +352,19 @@ def _pass_down(term: Term, position: int, entries: _Entries, values: Values) -> 
     if op is ops.JOIN:
         split = term.args[0].size
         mine = np.flatnonzero(at >= split if position else at < split)
-        return _Entries(rows[mine], at[mine] - split if position else at[mine], weights[mine])
+        at = at[mine]
+        at -= split * position
+        weights = _equal(weights[0], at.size) if _are_equal(weights) else weights[mine]
+        return _Entries(rows[mine], at, weights)
     if op is ops.SUM:
         summed = as_rows(_positions(arg), term.attr)
         count = summed.shape[1]
-        return _Entries(rows.repeat(count), summed[at].ravel(), weights.repeat(count))
+        if not (at.size == term.size and np.array_equal(at, np.arange(at.size))):
+            summed = summed[at]
+        weights = _equal(weights[0], summed.size) if _are_equal(weights) else weights.repeat(count)
+        return _Entries(rows.repeat(count), summed.ravel(), weights)
     if op is ops.NEG or (op is ops.SUB and position):
-        weights = -weights
+        weights = _equal(-weights[0], at.size) if _are_equal(weights) else -weights
     elif op in (ops.MUL, ops.DIV):
         factor = dense(values[term.args[1 - position]])
         scale = np.multiply if op is ops.MUL else np.divide

@@ -59,3 +59,26 @@ def test_sparse_data_is_captured_in_any_format(kind):
     constant = cx.Constant(given)
     given.data[:] = 0
     np.testing.assert_array_equal(sp.csr_array(constant.value).toarray(), A)
+
+
+@pytest.mark.parametrize("weights", [-2.0, np.arange(160.0) - 9], ids=["equal", "unequal"])
+def test_large_sums_and_stacks_agree_with_numpy(weights):
+    rng = np.random.default_rng(2)
+    scales, point = rng.normal(size=(2, 160, 160))
+    X = cx.Variable((160, 160))
+
+    def terms(lib, X):
+        both = lib.vstack([-X, lib.multiply(scales, X) + 3])
+        return [lib.multiply(weights, lib.sum(both, axis=0)), lib.sum(X, axis=1)[::-1], -both, -X]
+
+    form = LinearForm([term.term for term in terms(cx, X)], Layout([X.term]))
+    expected = np.concatenate([np.ravel(value) for value in terms(np, point)])
+    np.testing.assert_allclose(form.matrix() @ point.ravel() + form.offset, expected, atol=1e-9)
+
+
+def test_a_large_infinite_factor_is_refused():
+    scales = np.ones((160, 160))
+    scales[3, 4] = np.inf
+    problem = cx.Problem(cx.Minimize(0), [cx.multiply(scales, cx.Variable((160, 160))) <= 1])
+    with pytest.raises(cx.ModelError, match="infinite"):
+        problem.compile()

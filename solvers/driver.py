@@ -57,6 +57,11 @@ def _by_solvers(
     program: Program, solver: str | None, settings: Settings, further_check: Check
 ) -> Answer:
     first = choose(program, solver)
+    if program.integer.any() and first == "HIGHS" and program.cone_class != "lp":
+        from . import integer_cones
+
+        named = first if solver else None
+        return integer_cones.solve(program, named, settings, further_check, _by_interior_point)
     if first == "HIGHS" and program.integer.any():
         from . import integers
 
@@ -66,6 +71,12 @@ def _by_solvers(
 
 
 def _subsolver(program: Program, settings: Settings) -> Answer:
+    return solve(program, None, settings)
+
+
+def _by_interior_point(program: Program, settings: Settings) -> Answer:
+    """For the many small subproblems of a search, on which SCS would only lose time."""
+    program.memo["answered by"] = "CLARABEL"
     return solve(program, None, settings)
 
 

@@ -102,7 +102,7 @@ def choose(program: Program, solver: str | None) -> str:
 def _default(program: Program) -> str:
     if program.oracles:
         return "BARRIER" if BACK_ENDS["BARRIER"].takes(program) else "CUTTING_PLANE"
-    return "HIGHS" if program.cone_class == "lp" else "SCS"
+    return "HIGHS" if program.cone_class == "lp" or program.integer.any() else "SCS"
 
 
 def _refusal(program: Program, name: str) -> str:
@@ -111,11 +111,6 @@ def _refusal(program: Program, name: str) -> str:
         for other in BACK_ENDS.values()
         if other.takes(program) and other.takes_oracles == bool(program.oracles)
     ]
-    if not able:
-        return (
-            f"this model has integer variables and needs {_CONE_NAMES[program.cone_class]}; "
-            "integer variables are supported only in models that reduce to linear programs"
-        )
     takes_cones = program.cone_class in BACK_ENDS[name].classes
     obstacle = "integer variables" if takes_cones else _CONE_NAMES[program.cone_class]
     return f"{name} cannot handle {obstacle}; use {' or '.join(able)}"

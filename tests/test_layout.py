@@ -23,8 +23,8 @@ ROOMS = """
     proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs
     rewrite/engine rewrite/refutation rewrite/search rewrite rewrite/refusal
-    solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers solvers
-    solvers/proving
+    solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers
+    solvers/integer_cones solvers solvers/proving
     api/formulas
     api/modelling api/pipeline api/files api/problems api/language api/stored api/bridge
     api/declaring api/research/models api/research api

@@ -70,7 +70,7 @@ def _lacks_barriers(program: Program) -> str | None:
 BACK_ENDS = {
     back_end.name: back_end
     for back_end in (
-        BackEnd("HIGHS", ".highs", QUADRATIC, LINEAR, library="highspy", limit_is_final=True),
+        BackEnd("HIGHS", ".highs", QUADRATIC, CONIC, library="highspy", limit_is_final=True),
         BackEnd("SCS", ".scs", CONIC, library="scs", bounds_as_rows=True),
         BackEnd("CLARABEL", ".clarabel", CONIC, library="clarabel", bounds_as_rows=True),
         BackEnd("PIQP", ".piqp", QUADRATIC, library="piqp"),

@@ -189,10 +189,10 @@ def test_what_scaling_cannot_mend_is_right_or_says_so(size):
         )
 
 
-def test_integers_with_a_curved_cone_are_explained():
+def test_a_solver_that_takes_no_integers_names_one_that_does():
     x = cx.Variable(4, integer=True)
-    with pytest.raises(cx.SolverError, match=r"integer variables.*second-order"):
-        cx.Problem(cx.Minimize(cx.norm(A @ x - b))).solve()
+    with pytest.raises(cx.SolverError, match="SCS cannot handle integer variables; use HIGHS"):
+        cx.Problem(cx.Minimize(cx.norm(A @ x - b))).solve(solver="SCS")
 
 
 @pytest.mark.parametrize("kind", ["lp", "socp", "milp"])

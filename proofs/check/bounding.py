@@ -30,6 +30,7 @@ from .matrix_claims import unproved_forms, unproved_signs
 from .premises import unproved_premises
 from .proved.bounds import Bounds, Box
 from .proved.combined import PARTS, program_bounds
+from .proved.conic_leaves import is_part_of_leaf
 from .written_bounds import as_written
 
 # Parts with this prefix prove a second point feasible, at which the open conditions hold.
@@ -50,7 +51,7 @@ class Bounding:
     def bounds(self, proof: Proof) -> Bounds:
         """On the least value of the objective as written, or of its negative if it is maximised."""
         for name in proof:
-            if name.removeprefix(INSIDE) not in PARTS:
+            if name.removeprefix(INSIDE) not in PARTS and not is_part_of_leaf(name):
                 raise CertificateError(f"proof: it has the unknown part {name[:80]!r}")
         if isinstance(self.exact, tuple):
             return Bounds(reasons=self.exact)

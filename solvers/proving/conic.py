@@ -42,10 +42,9 @@ def prove_conic(exact: ExactProgram, answer: Answer) -> Proof:
     enclosed = EnclosedProgram(exact)
     try:
         with np.errstate(all="ignore"):
-            slacks = enclosed.slacks
-            program = replace(exact.middle, A=-slacks.matrix, b=slacks.constant.middle)
+            program = with_finite_rows(enclosed)
             if answer.status.startswith("infeasible") and answer.y is not None:
-                return _infeasibility(enclosed, program, answer.y)
+                return prove_infeasible(enclosed, program, answer.y)
             if answer.x is None:
                 return {}
             if answer.ray is not None:
@@ -56,8 +55,45 @@ def prove_conic(exact: ExactProgram, answer: Answer) -> Proof:
         return {}
 
 
+def with_finite_rows(enclosed: EnclosedProgram) -> Program:
+    slacks = enclosed.slacks
+    return replace(enclosed.exact.middle, A=-slacks.matrix, b=slacks.constant.middle)
+
+
 def _without_objective(program: Program) -> Program:
     return replace(program, c=np.zeros(program.c.size), offset=0.0, P=None)
+
+
+def _gradient(program: Program, x: Array) -> Array:
+    return program.c if program.P is None else program.c + program.P @ x
+
+
+def _near_answer(program: Program, x: Array, y: Array | None) -> tuple[Rows, Margins, Array]:
+    """The rows, with the margins and the multipliers that suit this answer."""
+    rows, gradient = Rows(program), _gradient(program, x)
+    multipliers = np.zeros(rows.sources.size)
+    if y is not None:
+        multipliers = rows.multipliers(y, gradient + program.A.T @ y)
+    columns = _sizes_of_columns(program, x)
+    terms = float(np.abs(gradient) @ columns + np.abs(program.c) @ columns)
+    slack = rows.program.b - rows.program.A @ x
+    scale = min(max(1.0, abs(program.objective(x))), terms or 1.0)
+    return rows, Margins(rows, columns, slack, multipliers, scale), multipliers
+
+
+def prove_at_least(
+    enclosed: EnclosedProgram, program: Program, x: Array, y: Array, enough: float
+) -> Proof:
+    """Multipliers near `y` that prove the bound `enough`, or else the best that are found."""
+    rows, margins, multipliers = _near_answer(program, x, y)
+    side = dual_side(enclosed, rows, margins, multipliers, x, DUAL)
+    for form in (partial(Balanced, point=x), usual_form(rows.program)):
+        if -side.best < enough:
+            _tighten([side], form)
+    steps = _loosely(side)
+    while -side.best < enough and next(steps, False):
+        pass
+    return side.proof
 
 
 def _optimality(enclosed: EnclosedProgram, program: Program, x: Array, y: Array | None) -> Proof:
@@ -65,14 +101,8 @@ def _optimality(enclosed: EnclosedProgram, program: Program, x: Array, y: Array 
         x, y = np.where(program.integer, np.round(x), x), None
         lower, upper = (np.where(program.integer, x, end) for end in (program.lower, program.upper))
         program = replace(program, lower=lower, upper=upper)
-    rows, gradient = Rows(program), program.c if program.P is None else program.c + program.P @ x
-    multipliers = np.zeros(rows.sources.size)
-    if y is not None:
-        multipliers = rows.multipliers(y, gradient + program.A.T @ y)
-    value, columns = enclosed.exact.middle.objective(x), _sizes_of_columns(program, x)
-    terms = float(np.abs(gradient) @ columns + np.abs(program.c) @ columns)
-    slack = rows.program.b - rows.program.A @ x
-    margins = Margins(rows, columns, slack, multipliers, min(max(1.0, abs(value)), terms or 1.0))
+    rows, margins, multipliers = _near_answer(program, x, y)
+    value, gradient = enclosed.exact.middle.objective(x), _gradient(program, x)
     sides = [primal_side(enclosed, rows, margins, x, POINT)]
     if y is not None and tangent_loss(enclosed.exact, x, x) < math.inf:
         sides.append(dual_side(enclosed, rows, margins, multipliers, x, DUAL))
@@ -91,7 +121,7 @@ def _optimality(enclosed: EnclosedProgram, program: Program, x: Array, y: Array 
     if len(sides) == 2 and not gradient.any():
         sides[1].offer(np.zeros(sides[1].start.size))
     tighten(partial(Balanced, point=x))
-    tighten(_usual_form(rows.program))
+    tighten(usual_form(rows.program))
     for side in sides:
         steps = _loosely(side)
         while not is_done(side) and next(steps, False):
@@ -100,7 +130,7 @@ def _optimality(enclosed: EnclosedProgram, program: Program, x: Array, y: Array 
     return {name: part for side in sides for name, part in side.proof.items()}
 
 
-def _infeasibility(enclosed: EnclosedProgram, program: Program, y: Array) -> Proof:
+def prove_infeasible(enclosed: EnclosedProgram, program: Program, y: Array) -> Proof:
     rows = Rows(_without_objective(program))
     y = rows.multipliers(y, program.A.T @ y)
     y = y / (np.abs(y).max(initial=0.0) or 1.0)
@@ -135,7 +165,7 @@ def _sizes_of_columns(program: Program, x: Array) -> Array:
     return Balanced(program, x).units.columns if x.size else x
 
 
-def _usual_form(program: Program) -> Form:
+def usual_form(program: Program) -> Form:
     return Scaled if program.c.size and is_badly_scaled(program) else None
 
 
@@ -181,9 +211,9 @@ def _loosely(side: Side) -> Iterator[bool]:
     """Ever more costly tries, with margins that may shrink. It pauses after each."""
     is_flat = np.zeros(side.rows.sources.size, bool)
     rounds: list[tuple[float, Callable[[Program], Form]]] = [
-        (_WIDE_SHARE, _usual_form),
+        (_WIDE_SHARE, usual_form),
         (_WIDE_SHARE, lambda wider: partial(Balanced, point=_padded(side.start, wider))),
-        (_SHARE, _usual_form),
+        (_SHARE, usual_form),
     ]
     for share, form in rounds:
         found = _with_room(side, share, is_flat, form)

@@ -11,6 +11,7 @@ from ...proofs.check.proved.combined import program_bounds
 from ...proofs.format.proof import Proof
 from ...terms.table import Array
 from .conic import prove_conic
+from .conic_tree import conic_tree
 from .linear import prove_linear
 from .tree import DEFAULT_NODE_LIMIT, prove_tree
 
@@ -19,6 +20,8 @@ _OFF_ZERO = 2.0**-10  # of the radius
 
 def gather(exact: ExactProgram, answer: Answer, node_limit: int | None = None) -> Proof:
     program = exact.middle
+    if program.integer.any() and program.cone_class != "lp":
+        return _for_cones_with_integers(exact, answer, node_limit)
     if program.cone_class not in ("lp", "qp"):
         return prove_conic(exact, answer)
     if program.integer.any():
@@ -28,6 +31,17 @@ def gather(exact: ExactProgram, answer: Answer, node_limit: int | None = None) -
     if program_bounds(exact, proof).is_tight:
         return proof
     return proof | prove_conic(exact, answer)
+
+
+def _for_cones_with_integers(exact: ExactProgram, answer: Answer, node_limit: int | None) -> Proof:
+    proof = prove_linear(exact, answer) if exact.middle.cone_class == "qp" else {}
+    found = program_bounds(exact, proof)
+    if not found.is_tight and (found.point is None or answer.ray is not None):
+        proof |= prove_conic(exact, answer)
+        found = program_bounds(exact, proof)
+    if found.is_tight or answer.ray is not None or exact.middle.cone_class == "smooth":
+        return proof
+    return proof | conic_tree(exact, answer, node_limit)
 
 
 def gather_near(

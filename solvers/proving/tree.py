@@ -25,7 +25,7 @@ def prove_tree(exact: ExactProgram, answer: Answer, node_limit: int = DEFAULT_NO
 
 def branching_tree(exact: ExactProgram, answer: Answer, node_limit: int) -> Proof:
     """The parts for the lower bound, from at most `node_limit` nodes."""
-    if answer.status == "unbounded" or exact.middle.cone_class != "lp":
+    if answer.status == "unbounded":
         return {}
     incumbent = math.inf if answer.x is None else exact.middle.objective(answer.x)
     search = Search(exact, incumbent)

@@ -23,7 +23,7 @@ from ..exact.program import ExactProgram, Row
 from .balls import Ball, Unproved, above, affine, below, dot, doubles, joined
 from .bounds import Bounds, Box
 from .cones import require_in_cones
-from .convexity import NOT_CONVEX, tangent_loss
+from .convexity import NOT_CONVEX, least_curvatures, loss_by
 from .equations import AffineMap, RationalMap, located
 
 POINT, DUAL, FARKAS, RAY = "conic_point", "conic_dual", "conic_farkas", "conic_ray"
@@ -84,7 +84,8 @@ class Minorant:
 
 
 class EnclosedProgram:
-    """Each `by_` method proves one claim, or raises `Unproved`."""
+    """Each `by_` method proves one claim, or raises `Unproved`. Those that take multipliers
+    speak of the points from `lower` to `upper`, which a branching tree narrows."""
 
     def __init__(self, exact: ExactProgram) -> None:
         self.exact, self._program, self._radii = exact, exact.middle, exact.radii
@@ -132,7 +133,7 @@ class EnclosedProgram:
         vector, slopes = located(self.stationarity, proof, DUAL)
         y, w = vector[: self._height], vector[self._height :]
         require_in_cones(y, self._program.cones, self.exact.exponents, is_dual=True)
-        loss = tangent_loss(self.exact, w.low, w.high)
+        loss = loss_by(self._least_curvatures, self.exact, w.low, w.high)
         if loss == math.inf:
             raise Unproved(NOT_CONVEX)
         parts = [self._offset, dot(self.slacks.constant, y), self._curvature(w)]
@@ -223,6 +224,10 @@ class EnclosedProgram:
         P, radii = self._program.P, self._radii.P
         empty = sp.csr_array((0 if P is None and radii is None else self._width, self._width))
         return empty if P is None else P, empty if radii is None else radii
+
+    @cached_property
+    def _least_curvatures(self) -> Array:
+        return least_curvatures(self.exact)
 
     @property
     def _c(self) -> Ball:

@@ -15,6 +15,7 @@ from ...format.proof import Proof
 from ..exact.program import ExactProgram, rational
 from .balls import Unproved
 from .bounds import Bounds
+from .conic_leaves import ConicLeaves, parts_of_leaf
 from .leaves import LinearLeaves
 from .linear import rounded_down
 
@@ -22,6 +23,7 @@ PARTS = (
     "tree_cutoff",  # one number: the tree covers only the points whose objective is at most this
     "tree_columns",  # for each node, in preorder with the lower branch first: a column, or LEAF
     "tree_splits",  # for each node that branches
+    # The rest are for a linear program. Any other has the parts that conic_leaves.py names.
     "tree_rays",  # for each leaf: 1 if its multipliers are a Farkas ray, and 0 if they are duals
     "tree_counts",  # for each leaf, how many of the entries below are its own
     "tree_rows",
@@ -41,7 +43,7 @@ def tree_bounds(exact: ExactProgram, proof: Proof) -> Bounds:
 def _lower_bound(exact: ExactProgram, proof: Proof) -> float:
     program = exact.middle
     _require(any(name in proof for name in PARTS), "the certificate holds no branching tree")
-    _require(program.cone_class == "lp", "a branching tree is checked only for a linear program")
+    _require(program.cone_class != "smooth", "no tree is checked for a function given only as code")
     cutoff = _vector(proof, "tree_cutoff")
     _require(cutoff.size == 1 and cutoff[0] > -math.inf, "the tree's cutoff is not a number")
     columns = _whole(proof, "tree_columns", LEAF, program.c.size - 1)
@@ -51,16 +53,33 @@ def _lower_bound(exact: ExactProgram, proof: Proof) -> float:
     _require(splits.size == branched.size, "the tree does not have one split for each branch")
     _require(columns.size == 2 * branched.size + 1, "the tree does not cover every integer point")
 
-    weakest = float(cutoff[0])
-    leaves = LinearLeaves(exact, weakest)
+    at_leaves = _linear_bounds if program.cone_class == "lp" else _conic_bounds
+    bounds = at_leaves(exact, proof, columns, splits)
+    return _next_attainable(exact, min(float(cutoff[0]), *bounds))
+
+
+def _linear_bounds(
+    exact: ExactProgram, proof: Proof, columns: Array, splits: Array
+) -> Iterator[float]:
+    leaves = LinearLeaves(exact, float(_vector(proof, "tree_cutoff")[0]))
     boxes = leaf_boxes(columns, splits, leaves.lower, leaves.upper)
-    evidence = _leaf_evidence(proof, branched.size + 1, program.b.size)
+    evidence = _leaf_evidence(proof, splits.size + 1, exact.middle.b.size)
     for number, (box, (y, is_ray)) in enumerate(zip(boxes, evidence, strict=True), start=1):
         bound = leaves.bound(*box, y, is_ray)
         failure = "do not show that it is infeasible" if is_ray else "give no bound"
         _require(bound > -math.inf, f"the multipliers at leaf {number} of the tree {failure}")
-        weakest = min(weakest, bound)
-    return _next_attainable(exact, weakest)
+        yield bound
+
+
+def _conic_bounds(
+    exact: ExactProgram, proof: Proof, columns: Array, splits: Array
+) -> Iterator[float]:
+    leaves = ConicLeaves(exact)
+    for number, box in enumerate(leaf_boxes(columns, splits, leaves.lower, leaves.upper), start=1):
+        try:
+            yield leaves.bound(*box, parts_of_leaf(proof, number))
+        except Unproved as reason:
+            raise Unproved(f"leaf {number} of the tree has no bound: {reason}") from None
 
 
 def leaf_boxes(
@@ -108,7 +127,7 @@ def _leaf_evidence(proof: Proof, leaves: int, height: int) -> Iterator[tuple[Arr
 def objective_step(exact: ExactProgram) -> fmpq | None:
     """A number of which the objective, less its constant, is a multiple at every integer point."""
     program = exact.middle
-    if program.c[~program.integer].any() or exact.rational is None:
+    if program.P is not None or program.c[~program.integer].any() or exact.rational is None:
         return None
     step = fmpq(0)
     for cost, is_integer in zip(exact.rational.c, program.integer, strict=True):

@@ -53,6 +53,7 @@ class Polyhedron:
         cuts = sp.vstack([sp.csr_array((0, self._count)), *self._cuts], format="csr")
         linear, free = self._widened(whole.A[: self._linear]), np.full(extra, np.inf)
         A = sp.vstack([self._definitions, linear, -(cuts @ self._entries)], format="csr")
+        A.sum_duplicates()
         b = np.concatenate([self._defined, whole.b[: self._linear], cuts @ self._constant])
         zero = whole.cones.zero + self._defined.size
         c = np.concatenate([whole.c, np.zeros(extra)])

@@ -42,6 +42,7 @@ def implied_box(program: Program, box: Box, cutoff: float = np.inf) -> Box | Non
     equalities = program.cones.zero
     A = sp.vstack([program.A, -program.A[:equalities], sp.csr_array(program.c[None])], format="csr")
     b = np.concatenate([program.b, -program.b[:equalities], [cutoff]])
+    A.sum_duplicates()  # or `abs` would put the entries in order later, in place
     A.eliminate_zeros()
     row, column, a, rises = row_of_entries(A), A.indices, A.data, A.data > 0
     box = _whole(box, program.integer)

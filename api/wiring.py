@@ -24,6 +24,7 @@ def connect() -> None:
             owner=owner_of,
             facts=_facts,
             formulas=_formulas,
+            complex_terms=_complex_terms,
             numpy_function=_numpy_function,
             numpy_ufunc=_numpy_ufunc,
             abs=piecewise.abs,
@@ -54,7 +55,20 @@ def _built_in(name: str) -> Operator | None:
 def _facts(term: Term) -> Collection[str]:
     from .rewrite.engine.analysis import facts_as_written
 
-    return facts_as_written(term)
+    if not term.holds_complex:
+        return facts_as_written(term)
+    real, *imag = map(facts_as_written, _complex_terms().real_terms(term))
+    if not imag:
+        return real
+    if "affine" in real and "affine" in imag[0]:
+        return {"affine", "convex", "concave", *(["constant"] if term.fixed else [])}
+    return ()
+
+
+def _complex_terms() -> Any:
+    from .proofs.changes.splitting import queries
+
+    return queries
 
 
 def _formulas() -> Any:

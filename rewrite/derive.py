@@ -10,6 +10,7 @@ import numpy as np
 
 from ..proofs.changes.chain import UNCHANGED, Chain
 from ..proofs.changes.change import Change
+from ..proofs.changes.complex_parts import ComplexParts
 from ..proofs.changes.kinds import KINDS
 from ..proofs.format.model import Model, Reading
 from ..rules.conditions import is_assertion
@@ -35,7 +36,7 @@ _LARGEST_UNGATHERED = 400  # nodes
 class Derivation:
     """Why a model is convex: the steps that precede graph expansion."""
 
-    written: Reading
+    written: Reading  # of a complex model, in real and imaginary parts
     reading: Reading  # of the model that the preparation leads to
     preparation: tuple[Step, ...]  # how the model as written leads to the reading
     accounts: tuple[Step, ...]  # one for each statement of the reading, then for each domain kept
@@ -55,7 +56,7 @@ class Derivation:
 
     @property
     def is_for_current_values(self) -> bool:
-        return self.preparation[0].claim == "fixes"
+        return any(step.claim == "fixes" for step in self.preparation)
 
     def preceded_by(self, changes: Sequence[Change], written: Reading) -> "Derivation":
         """The derivation of the problem that these changes start from."""
@@ -81,8 +82,7 @@ class Refusal(Exception):
     def written(self) -> Reading:
         if not self.changes:
             return self.reading
-        model = self.changes.links[0].before
-        return Reading(model, model.like_constraints())
+        return _as_written(self.changes.links[0])
 
     @property
     def members(self) -> list[int]:
@@ -91,11 +91,27 @@ class Refusal(Exception):
         return list(self.reading.groups[at]) if at >= 0 else []
 
 
-def derive_for_values(written: Reading, library: Library, limits: Limits) -> Derivation:
-    """For a model that is convex only thanks to the values that its parameters have now."""
-    derivation = derive(written.model.with_values(), library, limits)
+def _as_written(first: Change) -> Reading:
+    model = first.after if isinstance(first, ComplexParts) else first.before
+    return Reading(model, model.like_constraints())
+
+
+def derive_for_values(
+    written: Reading, library: Library, limits: Limits, required: Chain = UNCHANGED
+) -> Derivation:
+    """For a model that is convex only thanks to the values that its parameters have now.
+
+    Of the changes that it `required`, the split of complex terms comes before those are put in.
+    """
+    split = [change for change in required if isinstance(change, ComplexParts)]
+    try:
+        derivation = derive(written.model.with_values(), library, limits)
+    except Refusal as refusal:
+        refusal.changes = Chain((*split, *refusal.changes))
+        raise
     fixing = Step("parameter-values", "fixes", ())
-    return replace(derivation, written=written, preparation=(fixing, *derivation.preparation))
+    fixed = replace(derivation, preparation=(fixing, *derivation.preparation))
+    return fixed.preceded_by(split, written)
 
 
 def derive_for_graph(statements: list[Term], library: Library) -> Derivation:
@@ -128,7 +144,7 @@ def derive(
         raise
     if not required:
         return found
-    return found.preceded_by(required, Reading(model, model.like_constraints()))
+    return found.preceded_by(required, _as_written(required[0]))
 
 
 def _require_rule(rule: str, library: Library) -> None:

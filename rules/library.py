@@ -29,6 +29,7 @@ _CORE = (
     VARIABLES,
     PARAMETERS,
     *ops.ARITHMETIC,
+    *ops.ON_COMPLEX,
     *ops.OBJECTIVE_TERMS,
     *ops.COMPARISONS,
     ops.MINIMIZE,
@@ -39,6 +40,7 @@ _CORE = (
 _PROBLEM_RULES = (
     "T3",
     "T9",
+    "complex-parts",
     "log-variables",
 )  # these speak of a whole problem, so they have no clause
 

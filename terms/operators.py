@@ -9,7 +9,7 @@ import numpy as np
 
 from .errors import ModelError
 from .table import Array, Held, Shape, hold
-from .term import DATA, Operator, Term, apply, as_rows, data
+from .term import COMPLEX, DATA, Operator, Term, apply, as_rows, data, only_by_parts
 
 
 def _matmul_shape(left: Shape, right: Shape) -> Shape:
@@ -109,6 +109,11 @@ HAS_POWER = Operator(
 # The domain of an atom that declares none in closed form. Only the atom's own graph can enforce it.
 HAS_VALUE = Operator("has_value", 1, "entrywise", np.isfinite, sort="constraint")
 
+REAL, IMAG, CONJ = (
+    Operator(name, 1, "entrywise", only_by_parts) for name in ("real", "imag", "conj")
+)
+ON_COMPLEX = (COMPLEX, REAL, IMAG, CONJ)
+
 LAYOUTS = (TAKE, RESHAPE, BROADCAST, JOIN)
 ARITHMETIC = (ADD, SUB, NEG, MUL, DIV, POW, MATMUL, SUM, *LAYOUTS)
 ZERO, ONE = data(0.0), data(1.0)
@@ -148,7 +153,23 @@ def broadcast(term: Term, shape: Shape) -> Term:
 def transpose(term: Term, axes: Sequence[int] | None = None) -> Term:
     if term.op is DATA and axes is None:
         return data(term.attr.array.T)  # which keeps a sparse matrix sparse
+    if is_complex_data(term) and axes is None:
+        return apply(COMPLEX, tuple(map(transpose, term.args)))
     return term if term.ndim < 2 else take(term, positions(term.shape).transpose(axes))
+
+
+def is_complex_data(term: Term) -> bool:
+    if term.op is not COMPLEX:
+        return False
+    return all(part.op is DATA and part.shape == term.shape for part in term.args)
+
+
+def conjugate(term: Term) -> Term:
+    if is_complex_data(term):
+        return apply(COMPLEX, (term.args[0], data(-term.args[1].attr.array)))
+    if term.op is CONJ:
+        return term.args[0]
+    return apply(CONJ, (term,)) if term.complex_valued else term
 
 
 def rows_of(term: Term, axes: tuple[int, ...]) -> Term:

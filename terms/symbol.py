@@ -28,6 +28,7 @@ class Symbol:
     structure: str | None = None  # one of STRUCTURES; each implies symmetry
     value: Array | None = None
     serial: int = field(default_factory=itertools.count(1).__next__)
+    whole: Any = field(default=None, repr=False)  # the ComplexSymbol that this is a part of
 
     def __post_init__(self) -> None:
         if self.structure and (len(self.shape) != 2 or self.shape[0] != self.shape[1]):

@@ -18,6 +18,10 @@ Shape = tuple[int, ...]
 _SMALL = 256
 
 
+class ComplexData(ModelError):
+    """Data is complex, where it was read as real."""
+
+
 class Held:
     """An array in the table, with its least and greatest entries. Equal arrays share one."""
 
@@ -129,9 +133,27 @@ def as_real(value: Any) -> Array:
         raise ModelError(f"this {kind} is not a number or an array of numbers: {error}") from None
 
 
+def is_complex(value: Any) -> bool:
+    """Whether a user's data is of a complex type. Bad data is left for `as_real` to report."""
+    try:
+        dtype = getattr(value, "dtype", None)
+        return bool((dtype if isinstance(dtype, np.dtype) else np.asarray(value).dtype).kind == "c")
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def as_parts(value: Any) -> tuple[Array, Array]:
+    """The real and imaginary parts of a user's data, each as `as_real` gives it."""
+    if not is_complex(value):
+        value = as_real(value)
+    elif not sp.issparse(value) and not np.ma.is_masked(value):
+        value = np.asarray(value)
+    return as_real(value.real), as_real(value.imag)
+
+
 def _require_real(dtype: np.dtype[Any]) -> None:
     if dtype.kind == "c":
-        raise ModelError("complex data is not supported; split it into real and imaginary parts")
+        raise ComplexData("real numbers are needed here, but the data is complex")
     if dtype.kind not in "biufO":
         raise ModelError(f"data must be numbers, not {'text' if dtype.kind in 'US' else dtype}")
 

@@ -15,7 +15,7 @@ from . import services
 from .errors import ModelError
 from .exactness import TESTS, is_exact_sum_of_products
 from .interning import Interned
-from .table import Array, Held, Shape, as_real, dense, hold, hold_scalar
+from .table import Array, ComplexData, Held, Shape, as_parts, as_real, dense, hold, hold_scalar
 
 _LARGEST_STACKED_DATA = 20_000
 
@@ -66,6 +66,14 @@ PARAMETER = Operator("parameter", 0, "leaf")
 # Many symbols of one shape as one array, so that a loop over them is still one leaf.
 VARIABLES = Operator("variables", 0, "leaf")
 PARAMETERS = Operator("parameters", 0, "leaf")
+
+
+def only_by_parts(*values: Array) -> Array:
+    raise ModelError("complex numbers are not supported here; use real variables and data")
+
+
+# Every complex term is built from this, of two real terms. Leaves are always real.
+COMPLEX = Operator("complex", 2, "entrywise", only_by_parts)
 PRODUCTS = ("mul", "matmul", "div")
 
 
@@ -92,8 +100,10 @@ class Term(sympy.Expr):
         "__weakref__",
         "args",
         "attr",
+        "complex_valued",
         "fixed",
         "form",
+        "holds_complex",
         "linear",
         "op",
         "parametric",
@@ -109,6 +119,8 @@ class Term(sympy.Expr):
     fixed: bool  # it holds no variable
     linear: bool  # it is built from variables by linear operators alone
     parametric: bool  # it holds a parameter
+    complex_valued: bool
+    holds_complex: bool  # then it means nothing to the rules until it is split into parts
     rounded: Array | None  # the value of a call on data, once `rounded_value` has found it
     form: int  # equal for terms that differ only in their leaves
 
@@ -156,7 +168,8 @@ class Term(sympy.Expr):
         return PRECEDENCE["Atom" if self.is_symbol else "Add"]
 
     def _eval_is_real(self) -> bool | None:
-        return True if self.op.sort == "number" and not is_known(self) else None
+        is_real = self.op.sort == "number" and not self.complex_valued
+        return True if is_real and not is_known(self) else None
 
     def class_key(self) -> tuple[int, int, str]:
         return 2, 1, str(self)  # just after SymPy's symbols
@@ -218,6 +231,7 @@ def _keep(key: Any, op: Operator, args: tuple[Term, ...], attr: Any, shape: Shap
     term = object.__new__(Term)
     term._assumptions = Term.default_assumptions
     term._mhash = term.rounded = None
+    term.complex_valued = term.holds_complex = False
     term._args = term.args = args
     term.op, term.attr, term.shape, term.size = op, attr, shape, math.prod(shape)
     if op.kind == "leaf":
@@ -239,7 +253,9 @@ def _leaf_form(leaf: Term) -> int:
 def _summarise(term: Term) -> None:
     op, args = term.op, term.args
     varying, linear, parametric, form = 0, True, False, [op, term.shape]
+    holds_complex = op is COMPLEX
     for arg in args:
+        holds_complex = holds_complex or arg.holds_complex
         varying += not arg.fixed
         linear = linear and arg.linear
         parametric = parametric or arg.parametric
@@ -256,6 +272,10 @@ def _summarise(term: Term) -> None:
     if op.parameters:
         form += args[-op.parameters :]
     term.form = id(term) if op.kind == "whole" and op.name != "matmul" else hash(tuple(form))
+    if holds_complex:
+        term.holds_complex, term.complex_valued, term.linear = True, op is COMPLEX, False
+        if any(arg.complex_valued for arg in args):
+            term.complex_valued = services.current.complex_terms().is_complex_valued(op, args)
 
 
 def leaf(op: Operator, attr: Any, shape: Shape) -> Term:
@@ -268,7 +288,11 @@ def data(value: Any) -> Term:
     """A constant term that captures a number or a dense or sparse array."""
     if type(value) is float:
         return leaf(DATA, hold_scalar(value), ())
-    array = as_real(value)
+    try:
+        array = as_real(value)
+    except ComplexData:
+        real, imag = map(data, as_parts(value))
+        return real if literal(imag) == 0 else make(COMPLEX, (real, imag))
     is_new = getattr(value, "format", None) in ("csc", "coo") and array.ndim == 2
     return leaf(DATA, hold(array, is_ours=is_new), array.shape)
 
@@ -286,6 +310,8 @@ def apply(op: Operator, args: tuple[Term, ...], attr: Any = None) -> Term:
     """The term `op(*args)`, or its value when the arguments are data and nothing is rounded."""
     term = make(op, args, attr)
     if not term.fixed or not is_known(term) or not all(map(is_known, args)):
+        return term
+    if term.holds_complex:
         return term
     value, given = rounded_value(term), [rounded_value(arg) for arg in args]
     entries = _entries(value)
@@ -340,6 +366,8 @@ def rounded_value(constant: Term) -> Array:
     def found(term: Term) -> Array:
         return term.attr.array if term.op is DATA else term.rounded
 
+    if constant.holds_complex:
+        return services.current.complex_terms().value(constant, lambda t: dense(rounded_value(t)))
     if found(constant) is None:
         with np.errstate(all="ignore"):
             for term in walk([constant], stop=lambda t: t.rounded is not None):

@@ -19,7 +19,8 @@ ROOMS = """
     rules/declaring rules/ranges rules/matrices rules/atoms rules/rewrites rules/algebra
     rules/identities rules
     canon
-    proofs/format proofs/changes proofs/audit/sampling proofs/audit/proving proofs/audit
+    proofs/format proofs/changes/splitting proofs/changes
+    proofs/audit/sampling proofs/audit/proving proofs/audit
     proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs
     rewrite/engine rewrite/refutation rewrite/search rewrite rewrite/refusal

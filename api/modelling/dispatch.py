@@ -214,7 +214,7 @@ _FUNCTIONS: dict[Function, Function] = {
     ),
     np.dot: _dot,
     np.inner: _inner,
-    np.vdot: lambda a, b: _flat(a) @ _flat(b),
+    np.vdot: lambda a, b: _flat(a).conj() @ _flat(b),
     np.outer: lambda a, b: cx.outer(_flat(a), _flat(b)),
     np.kron: lambda a, b: cx.kron(a, b),
     np.convolve: lambda a, v: cx.convolve(a, v),
@@ -223,8 +223,8 @@ _FUNCTIONS: dict[Function, Function] = {
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
     np.size: lambda a, axis=None: a.size if axis is None else a.shape[axis],
-    np.iscomplexobj: lambda x: False,
-    np.isrealobj: lambda x: True,
+    np.iscomplexobj: lambda x: x.is_complex(),
+    np.isrealobj: lambda x: x.is_real(),
 }
 _METHODS = {
     ("add", "reduce"): "sum", ("add", "accumulate"): "cumsum", ("multiply", "reduce"): "prod",

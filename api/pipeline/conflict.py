@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from ..rules.rewrites.step import in_order
 from ..solvers.further import FurtherSolves
+from ..terms.evaluation.evaluate import value_of
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import owners
 from ..terms.expressions.leaves import Variable
@@ -44,11 +45,12 @@ def runaway(solution: Solution) -> Diagnosis:
     variables = owners([v for v in direction if moving[v].any()], VARIABLE)
     lines = ["unbounded: the objective improves without end as these variables run away"]
     for variable in variables:
-        entries = np.argwhere(moving[variable.term])
+        runs = np.abs(value_of(variable.term, direction)) > 1e-6 * largest
+        entries = np.argwhere(runs)
         named = [f"{variable}{entry.tolist()}" for entry in entries[:5]]
         if len(entries) > 5:
             named.append("...")
-        lines.append(str(variable) if moving[variable.term].all() else ", ".join(named))
+        lines.append(str(variable) if runs.all() else ", ".join(named))
     return Diagnosis((), tuple(variables), tuple(lines))
 
 

@@ -75,7 +75,8 @@ class Prover:
             if broken := _broken(written, written.preconditions):
                 return Verdict("invalid", broken)
             try:
-                return self._with_sets(derive_for_values(written, self.library, self.limits))
+                found = derive_for_values(written, self.library, self.limits, refusal.changes)
+                return self._with_sets(found)
             except Refusal as for_values:
                 refusal = for_values
         return refusal

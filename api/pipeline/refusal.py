@@ -11,7 +11,7 @@ from ..rewrite.refusal.mending import mending_bounds
 from ..rewrite.refutation.counterexample import Triple, counterexample
 from ..rewrite.search.effort import Limits
 from ..rules.library import Library
-from ..terms.evaluation.evaluate import Values
+from ..terms.evaluation.evaluate import Values, value_of
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import owners
 from ..terms.operators import MATMUL
@@ -105,7 +105,7 @@ def _in_users_terms(triple: Triple) -> Counterexample:
         f"{wrong} at\n    {listed(triple.middle)}"
     )
     first, second, middle = (
-        dict(zip(owners(list(point), VARIABLE), point.values(), strict=True))
+        {owner: value_of(owner.term, point) for owner in owners(list(point), VARIABLE)}
         for point in (triple.first, triple.second, triple.middle)
     )
     return Counterexample(first, second, middle, triple.t, text)

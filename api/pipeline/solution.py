@@ -83,7 +83,8 @@ class Solution:
             rows = np.concatenate([np.arange(0), *map(self._assembly.rows_of, own)])
             found.update(zip(group, np.split(rows, len(group)), strict=True))
         written = {}
-        for position in range(len(self.derivation.written.model.constraints)):
+        first = next((c.before for c in self.derivation.changes), self.derivation.written.model)
+        for position in range(len(first.constraints)):
             parts = [
                 found[at] for at in self.derivation.changes.successors(position) if at in found
             ]

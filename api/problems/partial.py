@@ -36,6 +36,8 @@ def partial_function(
     """
     if problem.objective is None or not all(isinstance(a, Variable) for a in arguments):
         raise ModelError("partial minimisation takes a problem with an objective, and variables")
+    if any(argument.is_complex() for argument in arguments):
+        raise ModelError("the variables that partial minimisation holds fixed must be real")
     written, held = problem._prover.proved().written, [argument.term for argument in arguments]
     library, statements = problem._prover.library, written.statements
     _require_jointly_convex(problem, written)

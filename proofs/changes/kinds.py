@@ -6,6 +6,7 @@ from .change import Change
 
 # The files of this folder that define a `CHANGE`, in the order in which those are tried.
 _FILES = [
+    "complex_parts",
     "logarithms",
 ]
 _CHANGES = (import_module(f".{name}", __package__).CHANGE for name in _FILES)

@@ -17,6 +17,7 @@ from ...terms.table import Array
 from ...terms.term import DATA, VARIABLE, Term, symbols, walk
 from ..changes.chain import Chain
 from ..changes.change import CLAIM
+from ..changes.complex_parts import ComplexParts
 from ..changes.kinds import KINDS
 from ..format.model import Model, Reading
 from .inference import Judgement, blaming, check_step, require
@@ -98,7 +99,24 @@ class Replay:
         self.changes = Chain((*self.changes, change))
         return change.after
 
+    def _in_real_parts(self, model: Model) -> Model:
+        """No rule says anything of a complex term, so no step may hold one."""
+        for step in self._steps:
+            self._current, held = step, (*step.terms, *step.introduces)
+            require(not any(term.holds_complex for term in held), "it holds a complex term")
+        self._current = self._steps[-1]
+        change = ComplexParts.made_to(model)
+        if change is None:
+            return model
+        step = self._next("the change to real and imaginary parts")
+        require((step.rule, step.claim) == (change.rule, CLAIM), f"{change.rule} is due")
+        require(not (step.terms or step.premises or step.introduces), "it is malformed")
+        require(self._library.allows(step.rule), f"the library lacks {step.rule}")
+        self.changes = Chain((change,))
+        return change.after
+
     def _read(self, model: Model) -> Reading:
+        self.model, model = model, self._in_real_parts(model)
         self.written = Reading(model, model.like_constraints())
         self.is_for_values = self._ahead("fixes")
         if self.is_for_values:

@@ -10,6 +10,7 @@ from ...rules.conditions import is_assertion, preconditions
 from ...rules.declaring.atom import Atom
 from ...rules.ranges.analysis import Ranges
 from ...rules.ranges.domains import domains_in
+from ...terms.errors import ModelError
 from ...terms.evaluation.evaluate import evaluate
 from ...terms.gather import gather_sums, like_groups, stack
 from ...terms.operators import MINIMIZE
@@ -24,6 +25,10 @@ class Model:
     @property
     def roots(self) -> list[Term]:
         return [*([] if self.objective is None else [self.objective]), *self.constraints]
+
+    @property
+    def holds_complex(self) -> bool:
+        return any(root.holds_complex for root in self.roots)
 
     @property
     def rule(self) -> str:
@@ -59,6 +64,8 @@ class Reading:
     """A model with each group of like constraints stacked into one statement."""
 
     def __init__(self, model: Model, groups: Sequence[Sequence[int]], sums: bool = True) -> None:
+        if model.holds_complex:
+            raise ModelError("complex numbers are not supported here; use real variables and data")
         self.model, self.groups = model, groups
         members = [[model.constraints[at] for at in group] for group in groups]
         stacked = [group[0] if len(group) == 1 else stack(group) for group in members]

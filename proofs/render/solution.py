@@ -91,7 +91,7 @@ class _Solution:
         self._program, self._answer, self._replay, self._library = program, answer, replay, library
         accounts, columns = tuple(replay.accounts), replay.expansion.variables
         self._back = Translation(replay.written, accounts, replay.changes, columns, library, ())
-        self._constraints = replay.written.model.constraints
+        self._constraints = replay.model.constraints
 
     def blocks(self) -> list[Block]:
         answer = self._answer
@@ -127,7 +127,8 @@ class _Solution:
 
     def _residuals(self, point: Values, multipliers: dict[int, str]) -> list[Block]:
         proper = {at: c for at, c in enumerate(self._constraints) if not is_assertion(c)}
-        misses = dict(zip(proper, _violations([*proper.values()], point), strict=True))
+        real = [self._replay.written.model.constraints[at] for at in proper]
+        misses = dict(zip(proper, _violations(real, point), strict=True))
         rows: list[tuple[Words, ...]] = [
             ((f"Constraint {at}",), (proper[at],), (miss.text,), (multipliers.get(at, ""),))
             for at, miss in misses.items()

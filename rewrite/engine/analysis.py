@@ -7,6 +7,7 @@ from ...rules.ranges.analysis import Ranges
 from ...rules.rewrites.step import Step
 from ...rules.ruleset import ITSELF, NONEMPTY, Clause
 from ...terms import operators as ops
+from ...terms.errors import ModelError
 from ...terms.evaluation.evaluate import NoValue
 from ...terms.expressions.constraint import holds
 from ...terms.symbol import declared_signs
@@ -67,6 +68,8 @@ class Analysis:
         """A run of egglog has a fixed cost, so all new templates within reach share one."""
         found = self._templates
         pending = [term for term in walk(roots, stop=found.__contains__) if term not in found]
+        if any(term.holds_complex for term in pending):  # a whole problem is split before this
+            raise ModelError("an atom's or a set's own model must be real, but it is complex")
         with borrowed(Templates, self.library) as templates:
             while pending:
                 asked, waiting = [], []

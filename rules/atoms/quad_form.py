@@ -8,10 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
+from ...terms.complex_symbol import whole_of
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint, written_at
 from ...terms.expressions.expression import Expression, expression
 from ...terms.expressions.leaves import Variable
+from ...terms.operations.hints import real
 from ...terms.operations.matrices import side_of
 from ...terms.table import Array, Shape
 from ...terms.term import (
@@ -178,6 +180,8 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     if P.size == 1:
         P = Expression(ops.reshape(P.term, (1, 1)))
     _shape(x.shape, P.shape)
+    if x.is_complex() or P.is_complex():
+        return _hermitian_form(x, Expression(P.term), assume_PSD)
     if P.is_constant() and not x.is_constant():
         if not is_known(P.term):
             if getattr(P.term.attr, "structure", None) == "NSD":
@@ -192,6 +196,18 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
         if assume_PSD:
             return assumed_quad_form(x, P)
     return x @ (Expression(P.term) @ x)
+
+
+def _hermitian_form(x: Expression, P: Expression, assume_PSD: bool) -> Expression:
+    """The real part of `conj(x) @ P @ x`, which depends only on the Hermitian part of `P`."""
+    if P.is_constant() and not x.is_constant():
+        if assume_PSD:
+            return assumed_quad_form(x, P)
+        if not is_known(P.term):
+            if getattr(whole_of(P.term) or P.term.attr, "structure", None) == "NSD":
+                return -convex_quad_form(x, -P)
+            return convex_quad_form(x, P)
+    return real(x.conj() @ (P @ x))
 
 
 def psd_wrap(arg: Any) -> Expression:
@@ -213,6 +229,8 @@ class _Wrapped(Expression):
         return self._beside(other, Expression.__rmatmul__(self, other))
 
     def _beside(self, other: Any, product: Expression) -> Expression:
+        if product.is_complex():  # then `x @ P @ x` is not the form, which has a conjugate
+            return product
         if not isinstance(other, Expression) or other.ndim != 1 or other.is_constant():
             return product
         half = _HalfForm(product.term)

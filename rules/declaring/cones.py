@@ -97,8 +97,9 @@ def triangle(side: int) -> tuple[Array, Array, Array]:
 
 def from_triangle(entries: Array, side: int) -> Array:
     rows, columns, weights = triangle(side)
-    matrices = np.zeros((*entries.shape[:-1], side, side))
-    matrices[..., rows, columns] = matrices[..., columns, rows] = entries / weights
+    lower = entries / weights
+    matrices = np.zeros((*entries.shape[:-1], side, side), dtype=lower.dtype)
+    matrices[..., rows, columns], matrices[..., columns, rows] = lower, lower.conj()
     return matrices
 
 
@@ -120,7 +121,7 @@ def _soc_block(t: Term, x: Term) -> Block:
 
 def _soc_dual(statement: Term, dual: Array) -> list[Array]:
     rows = dual.reshape(*statement.shape, -1)
-    return [np.atleast_1d(rows[..., 0]), rows[..., 1:].reshape(-1, rows.shape[-1] - 1).T]
+    return [np.atleast_1d(rows[..., 0].real), rows[..., 1:].reshape(-1, rows.shape[-1] - 1).T]
 
 
 def _psd_shape(matrix: Shape) -> Shape:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from .. import services
 from ..errors import ModelError
 from ..operators import ADD, DIV, NEG, OBJECTIVE_FORM, SUB
 from ..printing.text import show
@@ -60,6 +61,8 @@ def value_of(term: Term, given: Mapping[Term, Array] | None = None) -> Array:
         return dense(term.attr.array)
     if term.op is PARAMETER and not given:
         return dense(_leaf_value(term, {}))
+    if term.holds_complex:
+        return services.current.complex_terms().value(term, lambda part: value_of(part, given))
     return dense(evaluate([term], given)[term])
 
 

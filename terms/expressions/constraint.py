@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import operators as ops
+from .. import services
 from ..errors import ModelError
 from ..evaluation.cancellation import fragile_constants, loses_digits
 from ..evaluation.evaluate import evaluate, value_of
@@ -59,7 +60,10 @@ class Constraint:
     def violation(self) -> Array:
         """How far the variables' current values are from meeting the constraint."""
         if self.term.op in DISTANCES:
-            return DISTANCES[self.term.op](self.term)
+            cone = self.term
+            if cone.holds_complex:
+                (cone,) = services.current.complex_terms().real_terms(cone)
+            return DISTANCES[cone.op](cone)
         excess = value_of(ops.excess(self.term))
         if self.term.op is ops.NE:
             return np.asarray(excess == 0, dtype=float)[()]

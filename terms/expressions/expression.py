@@ -106,7 +106,7 @@ def _make_pandas_defer() -> None:
 
 
 class Expression:
-    """A real scalar or array that depends on variables, parameters and data."""
+    """A scalar or array that depends on variables, parameters and data."""
 
     __slots__ = ("__weakref__", "term")
     # These make NumPy, SciPy and pandas leave mixed arithmetic to us.
@@ -158,6 +158,27 @@ class Expression:
     @property
     def T(self) -> Expression:
         return Expression(ops.transpose(self.term))
+
+    @property
+    def H(self) -> Expression:
+        """The conjugate transpose."""
+        return Expression(ops.transpose(ops.conjugate(self.term)))
+
+    def conj(self) -> Expression:
+        return Expression(ops.conjugate(self.term))
+
+    def is_complex(self) -> bool:
+        return self.term.complex_valued
+
+    def is_real(self) -> bool:
+        return not self.term.complex_valued
+
+    def is_imag(self) -> bool:
+        return self.is_complex() and services.current.complex_terms().is_imaginary(self.term)
+
+    def is_hermitian(self) -> bool:
+        """Whether it is affine, and Hermitian by its declarations and data."""
+        return bool(services.current.complex_terms().is_hermitian(self.term))
 
     @property
     def curvature(self) -> str:
@@ -339,7 +360,8 @@ class _BadIndex(ModelError, IndexError):
 
 def owners(terms: list[Term], op: Operator) -> list[Any]:
     """The Variable or Parameter objects that appear in some terms."""
-    return [services.current.owner(term) for term in symbols(terms) if term.op is op]
+    found = (services.current.owner(term) for term in symbols(terms) if term.op is op)
+    return list({id(owner): owner for owner in found}.values())  # complex ones have two symbols
 
 
 def term_of(value: Any) -> Term:

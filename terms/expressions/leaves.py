@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..complex_symbol import whole_of
 from ..errors import ModelError
 from ..symbol import Symbol, declare, without_zero
-from ..table import Array, Shape, as_real, dense, hold
+from ..table import Array, ComplexData, Shape, as_real, dense, hold
 from ..term import PARAMETER, VARIABLE, Operator, Term, data
+from .complex_leaves import assign, complex_symbol
 from .expression import Expression
 
 _TOLERANCE, _ROUNDING = 1e-8, 1e-10
@@ -53,13 +55,12 @@ class _Leaf(Expression):
         NSD: bool = False,
         diag: bool = False,
         complex: bool = False,
+        imag: bool = False,
         hermitian: bool = False,
         sparsity: Any = None,
     ) -> None:
         if sparsity is not None:
             raise ModelError("sparsity is not supported; give the other entries bounds of 0 and 0")
-        if complex or hermitian:
-            raise ModelError("complex values are not supported; model their two parts as reals")
         if name is not None and not isinstance(name, str):
             raise ModelError(
                 f"a name must be text, not {name!r}; a shape is one tuple, as in (2, 3)"
@@ -94,25 +95,36 @@ class _Leaf(Expression):
             binary | whole,
             structure or ("symmetric" if symmetric else None),
         )
-        super().__init__(declare(self._op, symbol))
+        if complex or imag or hermitian:
+            super().__init__(complex_symbol(self._op, symbol, imag, hermitian).term())
+        else:
+            super().__init__(declare(self._op, symbol))
         _OWNERS[id(self.term)] = self
         if value is not None:
             self.value = value
 
     @property
     def value(self) -> Array | None:
+        if self.term.complex_valued:
+            return super().value
         value = self.term.attr.value
         return value if value is None or value.ndim else value[()]
 
     @value.setter
     def value(self, value: Any) -> None:
-        self.term.attr.value = None if value is None else self._checked(value)
+        if self.term.complex_valued and (whole := whole_of(self.term)):
+            assign(whole, value)
+        else:
+            self.term.attr.value = None if value is None else self._checked(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return owner_of, (self.term,)
 
     def _checked(self, value: Any) -> Array:
-        array = as_real(value)
+        try:
+            array = as_real(value)
+        except ComplexData:
+            raise ModelError(f"the value of {self} must be real; or declare it complex") from None
         if array.shape != self.shape:
             if array.ndim + self.ndim > 2 or self.size != 1 or array.size != 1:
                 raise ModelError(f"{self} has shape {self.shape}, but the value has {array.shape}")
@@ -219,9 +231,11 @@ def _entries(chosen: Any, shape: Shape) -> Array:
 
 
 def owner_of(term: Term) -> _Leaf:
+    if whole := whole_of(term):
+        term = whole.term()
     owner = _OWNERS.get(id(term))
     if owner is None:
-        owner = object.__new__(Variable if term.op is VARIABLE else Parameter)
+        owner = object.__new__(Parameter if term.fixed else Variable)
         owner.term = term
         _OWNERS[id(term)] = owner
     return owner

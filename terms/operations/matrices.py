@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..exactness import LARGEST_EXACT
 from ..expressions.expression import Expression, expression
 from ..table import Array, Shape, dense
-from ..term import DATA, as_data
+from ..term import DATA, apply, as_data
 from . import arrays
 from .axes import shaped, whole_number
 
@@ -73,6 +73,8 @@ def trace(expr: Any) -> Expression:
     if expr.term.op is ops.MATMUL and all(arg.ndim == 2 for arg in expr.term.args):
         left, right = map(Expression, expr.term.args)
         return arrays.sum(arrays.multiply(left.T, right))
+    if expr.is_complex() and expr.is_hermitian():
+        expr = Expression(apply(ops.REAL, (expr.term,)))
     return arrays.sum(diag(expr)) if expr.ndim == 2 else arrays.sum(expr[..., at, at], axis=-1)
 
 

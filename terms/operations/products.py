@@ -16,12 +16,13 @@ from .matrices import as_vector
 
 
 def vdot(x: Any, y: Any) -> Expression:
-    """The inner product of two arrays, or nested lists of arrays, with equally many entries."""
+    """The inner product of two arrays, or nested lists of arrays, with equally many entries.
+    The first is conjugated."""
     if not (hasattr(x, "shape") and x.shape == getattr(y, "shape", None)):
         x, y = deep_flatten(x), deep_flatten(y)
         if x.size != y.size and 1 not in (x.size, y.size):
             raise ModelError(f"vdot: one side has {x.size} entries and the other {y.size}")
-    return arrays.sum(arrays.multiply(x, y))
+    return arrays.sum(arrays.multiply(expression(x).conj(), y))
 
 
 scalar_product = vdot

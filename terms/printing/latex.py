@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from ..table import dense
-from ..term import DATA, PARAMETERS, VARIABLES, Term
-from .text import INFIX, for_display, named_index, show_array, symbol_name
+from ..term import DATA, PARAMETERS, VARIABLES, Term, is_known
+from .text import INFIX, for_display, named_index, show_array, show_complex, symbol_name
 
 _ATOMIC, _POWER, _PRODUCT = 6, INFIX["pow"][1], INFIX["mul"][1]
 _DEEPEST = 12
@@ -105,6 +105,8 @@ class Typesetter:
             return self.token("name", self._names[term]), _ATOMIC
         if term.op.kind == "leaf":
             return self._leaf(term), _ATOMIC
+        if whole := show_complex(term, self._names):
+            return self._complex(term, whole)
         if not args:
             return self.token("word", name), _ATOMIC
         if depth <= 0 or self._left < 0:
@@ -162,6 +164,18 @@ class Typesetter:
             pieces.insert(0, self.token("sign", _SIGNS["-"]))
         return self._row(*pieces), _ATOMIC if len(pieces) == 1 else _PRODUCT
 
+    def _complex(self, term: Term, text: str) -> tuple[str, int]:
+        if not is_known(term):
+            return self.token("name", text), _ATOMIC
+        if term.shape:
+            return self._array(term), _ATOMIC
+        real, imag = map(float, term.args)
+        pieces = [self._number(abs(imag) if real else imag)[0], self.token("word", "i")]
+        if not real:
+            return self._row(*pieces), _PRODUCT
+        sign = self.token("sign", "+" if imag > 0 else _SIGNS["-"])
+        return self._row(self._number(real)[0], sign, *pieces), INFIX["add"][1]
+
     def _leaf(self, term: Term) -> str:
         if term.op in (VARIABLES, PARAMETERS):
             shown = [self._leaf(member) for member in term.attr[:3]]
@@ -173,5 +187,8 @@ class Typesetter:
         if show_array(term).startswith("["):
             entries = [self._number(entry)[0] for entry in dense(term.attr.array)]
             return self._form("list", self._commas(entries))
+        return self._array(term)
+
+    def _array(self, term: Term) -> str:
         sides = self.token("sign", "\u00d7").join(self.token("number", str(n)) for n in term.shape)
         return self._form("below", self.token("word", "data"), self._row(sides))

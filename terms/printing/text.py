@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..complex_symbol import whole_of
+from ..operators import is_complex_data
 from ..table import Array, Shape, dense
 from ..term import (
     DATA,
@@ -68,6 +70,8 @@ def numbered_names(roots: list[Term]) -> dict[Term, str]:
 def for_display(term: Term, names: Mapping[Term, str]) -> Term:
     """A constant is shown by its value, unless part of it has a name or the value may have
     overflowed or underflowed."""
+    if term.holds_complex:
+        return term
     if not term.args or not is_known(term) or (names and any(t in names for t in walk([term]))):
         return term
     sizes = abs(rounded_value(term))
@@ -84,6 +88,22 @@ def show_array(term: Term) -> str:
     if term.ndim == 1 and term.size <= 4:
         return f"[{', '.join(map(show_number, dense(term.attr.array)))}]"
     return f"<{'x'.join(map(str, term.shape))} array>"
+
+
+def show_complex(term: Term, names: Mapping[Term, str]) -> str | None:
+    """Complex data, or a complex symbol, as a whole; None for any other term."""
+    if not term.complex_valued:
+        return None
+    if not is_complex_data(term):
+        whole = whole_of(term)
+        return whole.name if whole else None
+    if any(part in names for part in term.args):
+        return None
+    if term.ndim > 1 or term.size > 4:
+        return f"<{'x'.join(map(str, term.shape))} complex array>"
+    entries = np.ravel(term.args[0].attr.array), np.ravel(term.args[1].attr.array)
+    shown = [f"({a:.6g}{b:+.6g}j)" if a else f"{b:.6g}j" for a, b in zip(*entries, strict=True)]
+    return f"[{', '.join(shown)}]" if term.shape else shown[0]
 
 
 def show_index(chosen: Array, source: Shape) -> str:
@@ -132,6 +152,8 @@ class _Printer:
         if term.op.kind == "leaf":
             text = self._leaf(term)
             return text, _UNARY if text.startswith("-") else _ATOMIC
+        if whole := show_complex(term, self.names):
+            return whole, _UNARY if whole.startswith("-") else _ATOMIC
         if not args:
             return name, _ATOMIC
         if depth == 0 or self.budget <= 0:

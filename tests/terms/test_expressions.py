@@ -90,7 +90,7 @@ x, M = cx.Variable(3), cx.Variable((3, 3))
         (lambda: x + np.array([1, np.nan, 2]), "NaN"),
         (lambda: sp.csr_array([[np.nan, 0, 0]]) @ x, "NaN"),
         (lambda: x * float("nan"), "NaN"),
-        (lambda: x + 1j, "complex"),
+        (lambda: x + 1j <= 0, "complex"),
         (lambda: x + "a", "text"),
         (lambda: x + None, "None"),
         (lambda: 0 <= x <= 1, "chained"),

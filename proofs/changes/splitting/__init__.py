@@ -1,0 +1,1 @@
+"""Complex terms as pairs of real terms. Only a model that holds one loads this."""

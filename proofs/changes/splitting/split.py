@@ -1,0 +1,123 @@
+"""Which calls take complex arguments, and the real terms that they stand for."""
+
+from collections.abc import Iterable
+
+from ....rules.atoms import piecewise
+from ....rules.atoms.norms import euclidean
+from ....rules.atoms.quadratic import square, sum_squares
+from ....rules.atoms.running import running_sum
+from ....terms import operators as ops
+from ....terms.errors import ModelError
+from ....terms.printing.text import show
+from ....terms.term import COMPLEX, Operator, Term, apply, make, walk
+from .calls import REAL_FORMS, of_both_parts
+from .forms import are_conjugates, hermitian_form, squared_modulus
+from .parts import Parts, conjugate, mapped, minus, negated, plus, product, quotient, unless_zero
+
+_LINEAR = (ops.SUM, ops.TAKE, ops.RESHAPE, ops.BROADCAST, running_sum)
+_ARITHMETIC = (ops.ADD, ops.SUB, ops.NEG, ops.MUL, ops.DIV, ops.MATMUL, ops.JOIN, ops.CONJ)
+
+
+def is_complex_valued(op: Operator, args: tuple[Term, ...]) -> bool:
+    """Of a call with a complex argument. Raises if the operator does not take one there."""
+    if op in _LINEAR or op in _ARITHMETIC:
+        return True
+    if op in (ops.REAL, ops.IMAG):
+        return False
+    allowed = REAL_FORMS[op].complex_arguments if op in REAL_FORMS else ()
+    for position, argument in enumerate(args):
+        if argument.complex_valued and position not in allowed:
+            if op.sort == "objective":
+                cause = "an objective must be real"
+            elif op in ops.COMPARISONS:
+                cause = "only == compares complex numbers"
+            else:
+                cause = f"{op.name} needs a real argument"
+            raise ModelError(
+                f"{cause}, but {show(argument, 80)} is complex; take its real(), imag() or abs()"
+            )
+    return False
+
+
+class Split:
+    """The parts of some terms, and of all their subterms."""
+
+    def __init__(self, roots: Iterable[Term]) -> None:
+        self._parts: dict[Term, Parts] = {}
+        for term in walk(roots, stop=lambda t: not t.holds_complex):
+            self._parts[term] = self._of_call(term) if term.holds_complex else _as_real(term)
+
+    def parts(self, term: Term) -> Parts:
+        return self._parts[term] if term.holds_complex else _as_real(term)
+
+    def real(self, term: Term) -> Term:
+        """The real part of a number, or the real form of a statement."""
+        return self.parts(term).filled()[0] if term.holds_complex else term
+
+    def every_part(self) -> list[Term]:
+        return [p for z in self._parts.values() for p in (z.real, z.imag) if p is not None]
+
+    def _of_call(self, call: Term) -> Parts:
+        op, shape, args = call.op, call.shape, [self.parts(arg) for arg in call.args]
+        if op is COMPLEX:
+            real, imag = (None if z.real is None else ops.broadcast(z.real, shape) for z in args)
+            return Parts(real, imag, shape)
+        if op in (ops.REAL, ops.IMAG):
+            return Parts(args[0].real if op is ops.REAL else args[0].imag, None, shape)
+        if op is ops.CONJ:
+            return conjugate(args[0])
+        if not any(arg.complex_valued for arg in call.args):
+            return _as_real(self._of_real_arguments(call))
+        if op in REAL_FORMS:
+            return _as_real(REAL_FORMS[op].build(call, *args))
+        if op in _LINEAR:
+            return Parts(_summed(call, args[0].real), mapped(call, args[0].imag), shape)
+        if op is ops.NEG:
+            return Parts(negated(args[0].real), negated(args[0].imag), shape)
+        return self._of_two(call, *args)
+
+    def _of_two(self, call: Term, a: Parts, b: Parts) -> Parts:
+        op, shape = call.op, call.shape
+        if op in (ops.ADD, ops.SUB):
+            combine = plus if op is ops.ADD else minus
+            return Parts(combine(a.real, b.real, shape), combine(a.imag, b.imag, shape), shape)
+        if op is ops.JOIN:
+            real, imag = (apply(op, pair) for pair in zip(a.filled(), b.filled(), strict=True))
+            return Parts(unless_zero(real), unless_zero(imag), shape)
+        if op is ops.DIV:
+            return quotient(a, b, shape)
+        if op is ops.MATMUL:
+            return hermitian_form(call, self.parts, product(op, a, b, shape))
+        if a.shape == b.shape and are_conjugates(a, b):
+            return _as_real(squared_modulus(a))
+        return product(op, a, b, shape)
+
+    def _of_real_arguments(self, call: Term) -> Term:
+        """Squares of moduli need no cone for each modulus."""
+        op, first = call.op, call.args[0]
+        if first.op is piecewise.abs and first.args[0].complex_valued:
+            if op is square:
+                return squared_modulus(self.parts(first.args[0]))
+            if op in (sum_squares, euclidean):
+                return of_both_parts(call, self.parts(first.args[0]))
+        args = tuple(map(self.real, call.args))
+        if op is ops.SUM and args[0].op is sum_squares:
+            return _merged(call, args[0])
+        return (apply if op.sort == "number" else make)(op, args, call.attr)
+
+
+def _as_real(term: Term) -> Parts:
+    return Parts(unless_zero(term), None, term.shape)
+
+
+def _summed(call: Term, part: Term | None) -> Term | None:
+    if call.op is ops.SUM and part is not None and part.op is sum_squares:
+        return _merged(call, part)
+    return mapped(call, part)
+
+
+def _merged(total: Term, squares: Term) -> Term:
+    """A sum of sums of squares, as one."""
+    kept = [axis for axis in range(squares.args[0].ndim) if axis not in squares.attr]
+    axes = sorted([*squares.attr, *(kept[axis] for axis in total.attr)])
+    return apply(sum_squares, squares.args, tuple(axes))

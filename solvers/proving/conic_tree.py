@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...canon.program import Answer
+from ...canon.program import Answer, Program
 from ...proofs.check.exact.program import ExactProgram
 from ...proofs.check.proved.balls import Unproved
 from ...proofs.check.proved.bounds import WIDEST
@@ -21,7 +21,8 @@ from ...terms.table import Array
 from ..running.progress import progress
 from .relaxations import Relaxation, Relaxations
 
-DEFAULT_NODE_LIMIT = 5_000
+_MOST_NODES = 5_000
+_MOST_ENTRIES = 5_000_000  # in the parts of all leaves, so that the reader takes the file
 _GAP = WIDEST / 20  # at which a node is closed
 _LOSS = 0.4 * WIDEST  # that the proof of a leaf's bound may cost
 _SECOND_CHANCES = 30  # leaves that branch because their own multipliers fall short
@@ -46,9 +47,14 @@ def conic_tree(exact: ExactProgram, answer: Answer, node_limit: int | None) -> P
     incumbent = math.inf if answer.x is None else exact.middle.objective(answer.x)
     with np.errstate(all="ignore"), suppress(Unproved):
         search = _Search(exact, incumbent)
-        search.grow(node_limit or DEFAULT_NODE_LIMIT)
+        search.grow(node_limit or _default_node_limit(exact.middle))
         return search.proof()
     return {}
+
+
+def _default_node_limit(program: Program) -> int:
+    entries_a_leaf = 2 * program.b.size + 3 * program.c.size
+    return min(_MOST_NODES, 1 + 2 * (_MOST_ENTRIES // entries_a_leaf))
 
 
 class _Search:

@@ -6,7 +6,7 @@ from ...rules.ranges.domains import domain_of, weak_sign
 from ...rules.rewrites.identity import Fact
 from ...rules.rewrites.opaque import is_opaque
 from ...rules.rewrites.step import Step
-from ...terms.term import Term, walk
+from ...terms.term import Term, symbols, walk
 from ..engine.analysis import Analysis, current_sign
 from ..engine.engines import borrowed
 from ..engine.workspace import Workspace
@@ -67,7 +67,11 @@ class Search:
     ) -> Step | str | None:
         statement, limits = saturation.root, self._limits
         gap = weak_sign(statement) if is_domain else None
-        insists = self._needs_lp or exceeds_limit(statement, self._library)
+        # Integers go with any cone. A wide search costs seconds, so a disciplined statement gets
+        # one only where it is likely to pay: in one variable, for which it may be a mere bound.
+        is_in_one = sum(not symbol.fixed for symbol in symbols([statement])) == 1
+        seeks_lp = self._needs_lp and (is_in_one or not cheapen)
+        insists = seeks_lp or exceeds_limit(statement, self._library)
         for widening in range(1 if cheapen and not insists else limits.widenings + 1):
             before = len(saturation.classes.nodes)
             finished = self._simplify(saturation, widening > 0, gap, cheapen or insists)
@@ -77,7 +81,7 @@ class Search:
             extraction = Extraction(saturation, limits.cost)
             if extraction.cost is not None:
                 last = widening == limits.widenings or saturation.frontier.full
-                if self._falls_short(extraction.cost.worst_cone) and not last:
+                if self._falls_short(extraction.cost.worst_cone, seeks_lp) and not last:
                     saturation.frontier.spares_curved = False
                     continue
                 if (
@@ -98,9 +102,9 @@ class Search:
                 return None
         return "widenings" if finished else "rounds"
 
-    def _falls_short(self, worst: int) -> bool:
+    def _falls_short(self, worst: int, seeks_lp: bool) -> bool:
         """Whether a form's cones call for a wider search: for integers, or for `cone=`."""
-        return worst > 0 if self._needs_lp else bool(self._library.cone) and worst == NO_GRAPH
+        return worst > 0 if seeks_lp else bool(self._library.cone) and worst == NO_GRAPH
 
     def _gives_way(self, statement: Term) -> bool:
         kinds = self._effort.gives_way_to

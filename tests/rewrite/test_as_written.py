@@ -181,6 +181,7 @@ def test_integers_widen_the_search_for_an_lp(certified, limit):
     problem = cx.Problem(cx.Maximize(n), [limit(n)])
     certified(problem)
     assert problem.value == 5
+    assert problem.compile().cone_class == "lp"
 
 
 G = np.array([[0, 0.3, 0.1], [0.2, 0, 0.4], [0.1, 0.25, 0]])

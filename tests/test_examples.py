@@ -1,5 +1,6 @@
 """Each example runs, finds the optimum that an independent method does, and certifies it."""
 
+import itertools
 import runpy
 import sys
 from pathlib import Path
@@ -49,6 +50,19 @@ def test_portfolio_matches_cvxpy_along_the_frontier(run):
         expected = least(cp.norm(np.linalg.cholesky(e.S).T @ w), [earns, cp.sum(w) == 1])
         assert risk == pytest.approx(expected, rel=1e-5)
     assert e.earns.dual_value == pytest.approx(earns.dual_value, rel=1e-3)
+
+
+def test_few_assets_matches_cvxpy_on_every_choice_of_assets(run):
+    e = run("few_assets")
+    w, held = cp.Variable(e.assets), cp.Parameter(e.assets)
+    limits = [e.mu @ w >= e.target, cp.sum(w) == 1, w <= held, w >= e.least_share * held]
+    problem = cp.Problem(cp.Minimize(cp.norm(np.linalg.cholesky(e.S).T @ w)), limits)
+    best = np.inf
+    for count, risk in zip(e.counts, e.risks, strict=True):
+        for chosen in itertools.combinations(range(e.assets), count):
+            held.value = np.isin(range(e.assets), chosen).astype(float)
+            best = min(best, problem.solve(solver="CLARABEL"))
+        assert risk == pytest.approx(best, rel=1e-5)
 
 
 def test_control_matches_cvxpy(run):

@@ -1,0 +1,1 @@
+"""Random mixed-integer cone models, and their comparison with enumeration."""

@@ -68,13 +68,14 @@ def _gradient(program: Program, x: Array) -> Array:
     return program.c if program.P is None else program.c + program.P @ x
 
 
-def _near_answer(program: Program, x: Array, y: Array | None) -> tuple[Rows, Margins, Array]:
+def _near_answer(
+    program: Program, x: Array, y: Array | None, columns: Array
+) -> tuple[Rows, Margins, Array]:
     """The rows, with the margins and the multipliers that suit this answer."""
     rows, gradient = Rows(program), _gradient(program, x)
     multipliers = np.zeros(rows.sources.size)
     if y is not None:
         multipliers = rows.multipliers(y, gradient + program.A.T @ y)
-    columns = _sizes_of_columns(program, x)
     terms = float(np.abs(gradient) @ columns + np.abs(program.c) @ columns)
     slack = rows.program.b - rows.program.A @ x
     scale = min(max(1.0, abs(program.objective(x))), terms or 1.0)
@@ -85,9 +86,11 @@ def prove_at_least(
     enclosed: EnclosedProgram, program: Program, x: Array, y: Array, enough: float
 ) -> Proof:
     """Multipliers near `y` that prove the bound `enough`, or else the best that are found."""
-    rows, margins, multipliers = _near_answer(program, x, y)
+    # What a leaf switches off has no size at `x`, and would get margins that dwarf the rest.
+    columns = np.maximum(np.abs(x), Scaled(program).units.columns)
+    rows, margins, multipliers = _near_answer(program, x, y, columns)
     side = dual_side(enclosed, rows, margins, multipliers, x, DUAL)
-    for form in (partial(Balanced, point=x), usual_form(rows.program)):
+    for form in (usual_form(rows.program), partial(Balanced, point=x)):
         if -side.best < enough:
             _tighten([side], form)
     steps = _loosely(side)
@@ -101,7 +104,7 @@ def _optimality(enclosed: EnclosedProgram, program: Program, x: Array, y: Array 
         x, y = np.where(program.integer, np.round(x), x), None
         lower, upper = (np.where(program.integer, x, end) for end in (program.lower, program.upper))
         program = replace(program, lower=lower, upper=upper)
-    rows, margins, multipliers = _near_answer(program, x, y)
+    rows, margins, multipliers = _near_answer(program, x, y, _sizes_of_columns(program, x))
     value, gradient = enclosed.exact.middle.objective(x), _gradient(program, x)
     sides = [primal_side(enclosed, rows, margins, x, POINT)]
     if y is not None and tangent_loss(enclosed.exact, x, x) < math.inf:

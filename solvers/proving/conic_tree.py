@@ -122,14 +122,18 @@ class _Search:
             node.bound, node.parts = self._relaxations.proved(node.relaxation, enough)
 
     def _evidence(self, leaf: _Node) -> Proof:
-        """Its own, or else that of the nearest node above it that has any."""
-        node: _Node | None = leaf
-        while node is not None:
+        """What holds for a node holds for those below it, so that may stand in for its own."""
+        path = [leaf]
+        while (parent := path[-1].parent) is not None:
+            path.append(parent)
+        for node in path:
+            if node.bound >= self._enough:
+                return node.parts
+        for node in path:
             self._prove(node)
             if node.bound > -math.inf:
                 self._enough = min(self._enough, node.bound)  # the weakest leaf decides
                 return node.parts
-            node = node.parent
         raise Unproved("a leaf has no bound")
 
     def proof(self) -> Proof:

@@ -82,7 +82,8 @@ def of_rationals(values: list[fmpq]) -> Ball:
 
 
 def affine(matrix: sp.csr_array, radii: sp.csr_array, vector: Ball, constant: Ball) -> Ball:
-    """`matrix @ vector + constant`. A row that is exactly zero in doubles is given as such."""
+    """`matrix @ vector + constant`. A row that is exactly zero in doubles is given as such, and so
+    is one that copies an entry, since two such rows may put a vector on a cone's boundary."""
     sizes, terms = abs(matrix), np.diff(matrix.indptr) + np.diff(radii.indptr) + 2
     middle = matrix @ vector.middle + constant.middle
     inherited = sizes @ vector.radius + radii @ vector.size + constant.radius
@@ -90,6 +91,8 @@ def affine(matrix: sp.csr_array, radii: sp.csr_array, vector: Ball, constant: Ba
     has_radii = _touches(radii, vector.size) | _touches(sizes, vector.radius)
     varies = has_radii | _touches(sizes, vector.middle)
     radius: Array = np.where(varies, raised(inherited + rounding, 2 * terms), constant.radius)
+    is_copy = (sizes @ (vector.middle != 0).astype(float) == 1) & _has_only_ones(sizes)
+    radius[is_copy & ~has_radii & (constant.size == 0)] = 0.0
     is_open = varies & ~has_radii & (constant.radius == 0) & (np.abs(middle) <= radius)
     for row in np.flatnonzero(is_open & np.isfinite(radius)):
         at = slice(matrix.indptr[row], matrix.indptr[row + 1])
@@ -101,6 +104,11 @@ def affine(matrix: sp.csr_array, radii: sp.csr_array, vector: Ball, constant: Ba
 
 def _touches(sizes: sp.csr_array, vector: Array) -> Array:
     return sizes @ (vector != 0).astype(float) > 0
+
+
+def _has_only_ones(sizes: sp.csr_array) -> Array:
+    others = np.concatenate([[0], np.cumsum(sizes.data != 1)])
+    return others[sizes.indptr[1:]] == others[sizes.indptr[:-1]]
 
 
 def dot(one: Ball, other: Ball) -> Ball:

@@ -26,4 +26,6 @@ def program_bounds(exact: ExactProgram, proof: Proof) -> Bounds:
     if math.isfinite(best.upper - lower):
         return Bounds(lower, best.upper, best.point, ("the bounds are too far apart",))
     reasons = dict.fromkeys(reason for bounds in found for reason in bounds.reasons)
+    if best.upper == math.inf and not reasons:  # a tree stands alone
+        return Bounds(lower, reasons=("no upper bound: the certificate holds no feasible point",))
     return Bounds(lower, best.upper, best.point, tuple(reasons))

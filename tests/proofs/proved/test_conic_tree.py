@@ -1,14 +1,17 @@
 """Branching trees on cone programs, against closed forms and enumeration."""
 
 import itertools
+import json
 import math
 from dataclasses import replace
 
+import cvxegg as cx
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from cvxegg.canon.program import Answer, Cones, Program
 from cvxegg.proofs.check.exact.program import of_doubles
+from cvxegg.proofs.check.proved.balls import affine, doubles
 from cvxegg.proofs.check.proved.combined import program_bounds
 from cvxegg.proofs.check.proved.conic_leaves import is_part_of_leaf
 from cvxegg.proofs.check.proved.tree import tree_bounds
@@ -157,3 +160,42 @@ def test_only_dual_parts_belong_to_a_leaf():
     assert not any(
         map(is_part_of_leaf, ["leaf1_conic_point", "leaf0_conic_dual", "leaf_conic_dual"])
     )
+
+
+def test_only_a_row_that_copies_an_entry_is_free_of_rounding():
+    rows = sp.csr_array([[-1.0, 0, 1], [1, 1, 0], [0.3, 0, 0], [0.7, 0.3, 0], [1, 0, 0]])
+    constant = doubles(np.array([0, 0, 0, 0, 0.7]))
+    image = affine(rows, sp.csr_array(rows.shape), doubles(np.array([0.1, 0.2, 0])), constant)
+    assert (image.radius == 0).tolist() == [True, False, False, False, False]
+
+
+@pytest.fixture(scope="module")
+def two_plants(tmp_path_factory):
+    """One stays off, on its cone's boundary. An irrational cost rules out exact arithmetic."""
+    made, on = cx.Variable(2, nonneg=True), cx.Variable(2, boolean=True)
+    squares = sum(cx.quad_over_lin(made[i], on[i]) for i in range(2))
+    cost = cx.sqrt(cx.Constant(2)) * squares + np.array([3, 4]) @ on
+    problem = cx.Problem(cx.Minimize(cost), [made <= 6 * on, cx.sum(made) == 1])
+    problem.solve()
+    path = tmp_path_factory.mktemp("plants") / "certificate.json"
+    problem.certificate(prove=True).save(path)
+    return path
+
+
+def test_a_plant_that_is_switched_off_is_proved(two_plants):
+    lower, upper = cx.check(two_plants, strict=True).bounds
+    assert lower <= 3 + math.sqrt(2) <= upper
+
+
+def test_a_file_with_a_part_that_no_leaf_can_have_is_rejected(two_plants, tmp_path):
+    document = json.loads(two_plants.read_text())
+    document["proof"]["leaf1_cuts"] = document["proof"]["tree_cutoff"]
+    (tmp_path / "forged.json").write_text(json.dumps(document))
+    with pytest.raises(cx.CertificateError, match="unknown part"):
+        cx.check(tmp_path / "forged.json")
+
+
+def test_a_tree_with_no_point_says_so():
+    program, x = exponential()
+    proof = {name: part for name, part in proof_of(program, x).items() if "point" not in name}
+    assert "no feasible point" in program_bounds(of_doubles(program), proof).reasons[0]

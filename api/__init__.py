@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from .rules.packs import pack
     from .stored.checking import check
 
-HIGHS, SCS, CLARABEL, PIQP = "HIGHS", "SCS", "CLARABEL", "PIQP"
+HIGHS, SCS, CLARABEL, PIQP, SCIP = "HIGHS", "SCS", "CLARABEL", "PIQP", "SCIP"
 BARRIER, CUTTING_PLANE = "BARRIER", "CUTTING_PLANE"
 OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT = "optimal", "infeasible", "unbounded", "user_limit"
 OPTIMAL_INACCURATE = "optimal_inaccurate"
@@ -66,7 +66,7 @@ __all__ = [
     "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
     "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError", "error", "installed_solvers",
-    "HIGHS", "SCS", "CLARABEL", "PIQP", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
+    "HIGHS", "SCS", "CLARABEL", "PIQP", "SCIP", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
     "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
 ]  # fmt: skip
 __all__ += _functions

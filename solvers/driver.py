@@ -57,7 +57,8 @@ def _by_solvers(
     program: Program, solver: str | None, settings: Settings, further_check: Check
 ) -> Answer:
     first = choose(program, solver)
-    if program.integer.any() and first == "HIGHS" and program.cone_class != "lp":
+    is_curved = first == "HIGHS" and program.cone_class != "lp"
+    if program.integer.any() and (is_curved or first in ("BRANCH_AND_BOUND", "SCIP")):
         from . import integer_cones
 
         named = first if solver else None

@@ -109,7 +109,9 @@ def _refusal(program: Program, name: str) -> str:
     able = [
         other.name
         for other in BACK_ENDS.values()
-        if other.takes(program) and other.takes_oracles == bool(program.oracles)
+        if other.takes(program)
+        and other.takes_oracles == bool(program.oracles)
+        and other.is_installed
     ]
     takes_cones = program.cone_class in BACK_ENDS[name].classes
     obstacle = "integer variables" if takes_cones else _CONE_NAMES[program.cone_class]

@@ -73,12 +73,21 @@ def solve(program: Program, settings: Settings) -> Answer:
     return answer
 
 
-def solve_integers(program: Program, settings: Settings) -> tuple[Answer, float]:
-    """HiGHS's unchecked answer to a program with integers, and its bound on the objective."""
+def solve_integers(
+    program: Program, settings: Settings, earlier: list[Array] | None = None
+) -> tuple[Answer, float]:
+    """HiGHS's unchecked answer to a program with integers, and its bound on the objective.
+
+    The points that it found on the way are added to `earlier`.
+    """
     highs = loaded(program, settings)
     if highs is None:
         return Answer("failed", "HIGHS"), -np.inf
+    if earlier is not None:
+        highs.setOptionValue("mip_improving_solution_save", True)
     status, info = _run(highs, settings), highs.getInfo()
+    if earlier is not None:
+        earlier += [np.array(each.col_value) for each in highs.getSavedMipSolutions()[:-1]]
     iterations = max(info.simplex_iteration_count, 0)
     answer = Answer("failed", "HIGHS", iterations=iterations, seconds=highs.getRunTime())
     if status == _STATUS.kInfeasible:

@@ -2,6 +2,7 @@
 
 A back end is a module with a function `solve(program, settings) -> Answer`, and a line in
 `BACK_ENDS`. The module is imported on first use, and its answers are tested by the driver.
+Those that take integers are run by the searches in `integers/` and `integer_cones/` instead.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from ...terms.errors import SolverError
@@ -49,15 +51,23 @@ class BackEnd:
         classes = self.with_integers if program.integer.any() else self.classes
         return program.cone_class in classes and self.objection(program) is None
 
-    def load(self) -> Callable[[Program, Settings], Answer]:
+    def imported(self) -> ModuleType:
         try:
-            module = import_module(self.module, __package__)
+            return import_module(self.module, __package__)
         except ModuleNotFoundError as error:
             if error.name != self.library:
                 raise
             raise SolverError(f"{self.name} needs the package {self.library}") from None
-        solve: Callable[[Program, Settings], Answer] = module.solve
+
+    def load(self) -> Callable[[Program, Settings], Answer]:
+        solve: Callable[[Program, Settings], Answer] = self.imported().solve
         return solve
+
+
+def _lacks_integers(program: Program) -> str | None:
+    if program.integer.any():
+        return None
+    return "this solver is only for models with integer variables; leave out `solver`"
 
 
 def _lacks_barriers(program: Program) -> str | None:
@@ -75,6 +85,8 @@ BACK_ENDS = {
         BackEnd("CLARABEL", ".clarabel", CONIC, library="clarabel", bounds_as_rows=True),
         BackEnd("PIQP", ".piqp", QUADRATIC, library="piqp"),
         BackEnd("SCHUR", ".schur", QUADRATIC, bounds_as_rows=True),
+        BackEnd("BRANCH_AND_BOUND", ".clarabel", (), CONIC, objection=_lacks_integers),
+        BackEnd("SCIP", ".scip", (), (*QUADRATIC, "socp"), "pyscipopt", objection=_lacks_integers),
         BackEnd("BARRIER", ".barrier", ANY, objection=_lacks_barriers),
         BackEnd("CUTTING_PLANE", ".cutting_plane", ANY, ANY, limit_is_final=True),
     )

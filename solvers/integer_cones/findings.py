@@ -30,9 +30,16 @@ def linear_part(program: Program) -> Program:
 
 class Findings:
     def __init__(
-        self, program: Program, settings: Settings, subsolver: Subsolver, bar: Any = None
+        self,
+        program: Program,
+        settings: Settings,
+        subsolver: Subsolver,
+        accepted_gaps: dict[str, float],
+        bar: Any = None,
     ) -> None:
-        self.program, self.settings, self._subsolver = program, settings, subsolver
+        self.program, self.settings, self.subsolver = program, settings, subsolver
+        self._accepted_gaps = accepted_gaps
+        self.lessons: list[tuple[Array, Answer]] = []  # subproblems not yet cut by, and where
         self.deadline, self._bar = Deadline(settings.time_limit), bar
         self.best: Array | None = None
         self.value, self.bound = np.inf, -np.inf
@@ -49,7 +56,7 @@ class Findings:
         """Nothing with a bound above this needs to be searched."""
         if self.best is None:
             return np.inf
-        return self.value - max(self.margin, accepted_gap(self.settings.options, self.value))
+        return self.value - max(self.margin, accepted_gap(self._accepted_gaps, self.value))
 
     @property
     def is_over(self) -> bool:
@@ -89,6 +96,7 @@ class Findings:
             answer, bound, allowed = self._solved(Box(whole, whole), self.settings.time_limit)
             self._offer(answer, allowed)
             self._completed[key] = answer, bound
+            self.lessons.append((point[: whole.size] if answer.x is None else answer.x, answer))
         return self._completed[key]
 
     def counted(self, answer: Answer) -> Answer:
@@ -111,7 +119,7 @@ class Findings:
         ):
             return Answer("optimal", "", x=part.point), part.program.offset, 0.0
         try:
-            answer = self.counted(self._subsolver(part.program, Settings(time_limit)))
+            answer = self.counted(self.subsolver(part.program, Settings(time_limit)))
         except SolverError as error:
             return Answer("failed", "", notes=[str(error)]), -np.inf, 0.0
         bound, allowed = np.inf if answer.status == "infeasible" else -np.inf, 0.0

@@ -1,82 +1,85 @@
-"""Outer approximation: HiGHS proposes integers for a polyhedron, and their subproblem cuts it.
+"""Outer approximation: HiGHS proposes integers for a polyhedron, and their subproblems cut it."""
 
-As for a linear program, HiGHS's bound counts only where the restated program is tame, and no tested
-point disproves it. Otherwise, or if no cut makes progress, the method gives up.
-"""
-
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...canon.program import Answer
 from ...terms.table import Array
 from ..backends import highs
-from ..integers.bounds import Box, implied_box
+from ..integers.bounds import Box
 from ..integers.options import for_highs
-from ..integers.restated import TAME, Restated
 from .findings import Findings
+from .master import MOST_NODES_IF_ENDLESS, TIGHTEST, Master, Result
 from .polyhedron import Polyhedron
 
 _MOST_ROUNDS = 200
-_LOOSEST, _TIGHTEST = 1e-7, 1e-9  # HiGHS's tolerance on rows and integers
-_LEAK = 1e-4  # of a unit: what the tolerance may let through a big M
+_LOOSEST = 1e-7
+_MOST_POINTS = 4  # of one round
+_ITERATIONS_TO_START = 300  # what a round costs besides the simplex method
+_LIMITS = {
+    "time_limit",
+    "mip_max_nodes",
+    "mip_max_leaves",
+    "mip_max_stall_nodes",
+    "mip_max_improving_sols",
+    "objective_target",
+}
+# Each round would pay for these again, and they seek points of the polyhedron, not of the cones.
+_WITHOUT_HEURISTICS: dict[str, Any] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 2,
+}
 
 
-def outer_approximation(found: Findings, relaxed: Answer) -> Iterator[None]:
-    """Yields after each round. `relaxed` is the answer with no integrality."""
-    polyhedron, width = Polyhedron(found.program), found.program.c.size
-    if relaxed.x is not None:
-        polyhedron.support(relaxed.x, relaxed.y)
-    loosest = _LOOSEST
-    for _ in range(_MOST_ROUNDS):
-        master = polyhedron.program()
-        # The best point stays feasible, so that it can disprove a false bound.
-        ceiling = found.value + max(found.margin, _LEAK * abs(found.value))
-        box = implied_box(master, Box(master.lower, master.upper), ceiling - master.offset)
-        if box is None:
-            if found.best is None:
-                found.raise_bound(np.inf)
-            return
-        form = Restated(master, box, np.zeros(master.c.size), loosened=True)
-        if not form.is_tame:
-            return
-        tolerance = float(np.clip(_LEAK / form.spread, _TIGHTEST, loosest))
-        status, points, claimed = _run(found, form, tolerance, ceiling)
-        if status == "infeasible" and found.best is None:
-            found.raise_bound(np.inf)
-        if status not in ("optimal", "limit"):
-            return
-        if points and np.abs(points[0]).max() > TAME / _LEAK * _TIGHTEST / tolerance:
-            return  # so far from the origin, the tolerance is below the rounding
-        is_new = False
-        for point in map(form.restored, points):
-            if not found.has_completed(point):
-                is_new, (answer, _) = True, found.complete(point)
-                x = point[:width] if answer.x is None else answer.x
-                polyhedron.support(x, answer.y, has_objective=answer.x is not None)
-        blur = tolerance * form.cost_unit if form.program.c.any() else 0.0
-        if claimed > found.value + found.margin + blur:
-            return
-        found.raise_bound(claimed - blur)
-        found.is_stopped |= status == "limit"
-        yield
-        cuts = polyhedron.separate(form.restored(points[0])) if points else 0
-        if not is_new and not cuts and tolerance == _TIGHTEST:
-            return
-        if not is_new:
-            loosest = _TIGHTEST
+class OuterApproximation:
+    def __init__(self, found: Findings, box: Box) -> None:
+        self._found, self._box = found, box
+        self._loosest, self._rounds = _LOOSEST, 0
+        self.can_go_on = True  # False once HiGHS is not to be trusted, or no cut makes progress
+        self.iterations = 0
 
+    @cached_property
+    def _polyhedron(self) -> Polyhedron:
+        return Polyhedron(self._found.program, self._box)
 
-def _run(
-    found: Findings, form: Restated, tolerance: float, ceiling: float
-) -> tuple[str, list[Array], float]:
-    """HiGHS's status, its points from the best down, and its bound in the original's units."""
-    program, options = for_highs(found.settings.options, form, tolerance)
-    if ceiling < np.inf:
-        options["objective_bound"] = (ceiling - form.constant) / form.cost_unit + program.offset
-    settings = replace(found.settings, options=options, time_limit=found.deadline.time_left())
-    answer, bound = highs.solve_integers(program, settings)
-    found.counted(answer)
-    points = [] if answer.x is None else [answer.x]
-    return answer.status, points, form.constant + form.cost_unit * (bound - program.offset)
+    def run_round(self, most_nodes: int | None = None) -> None:
+        self._rounds += 1
+        self.can_go_on = self._makes_progress(most_nodes) and self._rounds < _MOST_ROUNDS
+
+    def _makes_progress(self, most_nodes: int | None) -> bool:
+        found, polyhedron = self._found, self._polyhedron
+        polyhedron.learn(found.lessons)
+        master = Master(found, polyhedron, self._loosest)
+        if master.is_empty:
+            master.take(Result("infeasible", [], np.inf))
+        if master.is_empty or not master.form.is_tame:
+            return False
+        result = self._by_highs(master, most_nodes)
+        is_trusted = master.take(result)
+        if result.status == "limit" and most_nodes is None:
+            found.is_stopped |= bool(_LIMITS & found.settings.options.keys())
+            return False
+        cuts = sum(polyhedron.separate(master.form.restored(x)) for x in result.points[:1])
+        if master.found_new_integers or result.status == "limit":
+            return is_trusted
+        self._loosest = TIGHTEST
+        return is_trusted and (cuts > 0 or master.tolerance > TIGHTEST)
+
+    def _by_highs(self, master: Master, most_nodes: int | None) -> Result:
+        found = self._found
+        program, given = for_highs(found.settings.options, master.form, master.tolerance)
+        options = _WITHOUT_HEURISTICS | given | {"objective_bound": master.ceiling + program.offset}
+        if most_nodes or master.is_endless:
+            options.setdefault("mip_max_nodes", most_nodes or MOST_NODES_IF_ENDLESS)
+        settings = replace(found.settings, options=options, time_limit=found.deadline.time_left())
+        earlier: list[Array] = []
+        answer, bound = highs.solve_integers(program, settings, earlier)
+        self.iterations += found.counted(answer).iterations + _ITERATIONS_TO_START
+        points = [] if answer.x is None else [answer.x, *earlier[::-1]][:_MOST_POINTS]
+        return Result(answer.status, points, bound - program.offset)

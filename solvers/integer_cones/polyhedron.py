@@ -7,20 +7,25 @@ entries for each square. A few cuts on each of those do the work of exponentiall
 import numpy as np
 import scipy.sparse as sp
 
-from ...canon.program import Cones, Program
+from ...canon.program import Answer, Cones, Program
 from ...proofs.check.answers.curved import Run, curved_runs
 from ...terms.table import Array
+from ..integers.bounds import Box
 from .cuts import Cuts, Exponentials, Family, Matrices, Means, as_matrix
 from .squares import square_root
 
 _LONGEST_ENTRY = 3  # a longer one gets a column of its own, so that its cuts are short
+_SEEDS = 6  # tangents
+_SEEDED_REACH = 10  # times the largest root at the first point
 
 
 class Polyhedron:
     """Its first columns are the program's. The cones are on `entries`, which are affine in them:
     the program's curved rows, those rows turned, the objective's roots, 1, and the new columns."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, box: Box) -> None:
+        self._box, self._is_seeded = box, False
+        self._of_three: list[tuple[Means, Array]] = []  # the families with `p * q >= w**2`
         self._program, self._linear = program, program.cones.zero + program.cones.nonneg
         self._width = program.c.size
         self._rows = [-program.A[self._linear :]]
@@ -70,8 +75,35 @@ class Polyhedron:
             np.concatenate([whole.integer, free == 0]),
         )
 
-    def support(self, x: Array, y: Array | None, has_objective: bool = True) -> int:
-        """Add the cuts of a subproblem's multipliers, or of its infeasibility certificate."""
+    def squares(self) -> tuple[sp.csr_array, Array]:
+        """The rows and constants of `p`, `q` and `w` in each cone `p * q >= w**2`."""
+        places = np.concatenate([np.arange(0), *(each.ravel() for _, each in self._of_three)])
+        return self._entries[places], self._constant[places]
+
+    def learn(self, lessons: list[tuple[Array, Answer]]) -> None:
+        """Add the cuts of subproblems' multipliers or certificates, and empty the list."""
+        for x, answer in lessons:
+            if not self._is_seeded:
+                self._seed(x)
+            self._support(x, answer.y, has_objective=answer.x is not None)
+        lessons.clear()
+
+    def _seed(self, x: Array) -> None:
+        """Tangents across the range of each square, unless a big M has set that range."""
+        self._is_seeded, rows = True, self._of_own_columns
+        entries, (lower, upper) = rows @ x + self._own_constant, self._box
+        rises, falls = rows.maximum(0), rows.minimum(0)
+        least = self._own_constant + rises @ lower + falls @ upper
+        most = self._own_constant + rises @ upper + falls @ lower
+        for family, places in self._of_three:
+            q, w = most[places[:, 1]], places[:, 2]
+            is_near = np.maximum(-least[w], most[w]) <= _SEEDED_REACH * np.abs(entries[w]).max()
+            for share in np.linspace(0, 1, _SEEDS):
+                slopes = ((1 - share) * least[w] + share * most[w]) / q
+                is_wanted = is_near & (np.abs(slopes * q) > (most - least)[w] / _SEEDS**2)
+                self._add([family.at(2 * np.log(np.abs(slopes)), np.sign(slopes), is_wanted)])
+
+    def _support(self, x: Array, y: Array | None, has_objective: bool) -> None:
         entries = self._of_own_columns @ x + self._own_constant
         multipliers = np.zeros(self._count)
         if y is not None:
@@ -85,7 +117,7 @@ class Polyhedron:
         if has_objective:
             multipliers[self._squares[:, 0]] = 0.5
             multipliers[self._squares[:, 2]] = -entries[self._squares[:, 2]]
-        return self._add([family.supporting(entries, multipliers) for family in self._families])
+        self._add([family.supporting(entries, multipliers) for family in self._families])
 
     def separate(self, point: Array) -> int:
         """Add cuts that a point of `program()` violates."""
@@ -109,6 +141,12 @@ class Polyhedron:
         rows = sp.eye_array(count, self._width, k=self._width - count, format="csr")
         return self._new_entries(rows, np.zeros(count))
 
+    def _new_squares(self, places: Array) -> Means:
+        family = Means(places, np.full(len(places), 0.5))
+        self._families.append(family)
+        self._of_three.append((family, places))
+        return family
+
     def _of_objective(self) -> Array:
         if self._program.P is None:
             return np.zeros((0, 3), dtype=int)
@@ -118,7 +156,7 @@ class Polyhedron:
         one = self._new_entries(sp.csr_array((1, self._width)), np.ones(1))
         places = np.column_stack([self._new_columns(count), one.repeat(count), roots])
         if count:
-            self._families.append(Means(places, np.full(count, 0.5)))
+            self._new_squares(places)
         return places
 
     def _split_into_squares(self, run: Run, places: Array) -> None:
@@ -148,8 +186,7 @@ class Polyhedron:
                 self._sums.append((np.column_stack([p[cones], parts]), weights))
             owner = cones.repeat(w.shape[1])
             squares = np.column_stack([parts.ravel(), q[owner], w.ravel(), owner])
-            family = Means(squares[:, :3], np.full(w.size, 0.5))
-            self._families.append(family)
+            family = self._new_squares(squares[:, :3])
             self._split.append((run, is_rotated, is_swapped, squares))
             if skipped == 1:
                 self._norms.append((family, squares))

@@ -1,43 +1,42 @@
 """Run the methods for integers with cones, and say what they have shown."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from ...canon.program import Answer, Program
 from ...proofs.check.answers.answer import fault_in
-from ..backends import highs
+from ...terms.table import Array
 from ..integers.bounds import Box, implied_box
 from ..integers.digits import fault_of_lost_digits
-from ..integers.options import IGNORED
 from ..integers.search import GAP
 from ..running.progress import progress
 from ..running.settings import Settings, Subsolver
+from . import methods
 from .findings import Findings, linear_part
-from .outer import outer_approximation
-from .tree import branch_and_bound
-
-_MOST_NODES_IF_ENDLESS = 500
+from .options import checked
+from .rays import whole_ray
 
 
 def solve(
     program: Program,
-    solver: str | None,
+    method: str | None,
     settings: Settings,
     further_check: Callable[[Answer], str | None],
     subsolver: Subsolver,
 ) -> Answer:
-    """As `driver.solve`. `solver` is in capitals, or None for the default."""
-    highs.check_options(settings)
-    with np.errstate(all="ignore"), progress("integers") as bar:
-        found = Findings(program, settings, subsolver, bar)
-        answer = _searched(found)
-    answer = replace(answer, solver="HIGHS", iterations=found.iterations, seconds=found.seconds)
-    answer.notes[:0] = [
-        f"the option {name} was ignored" for name in IGNORED if name in settings.options
-    ]
+    """As `driver.solve`. `method` is a solver's name in capitals, or None for the default."""
+    settings, gaps, notes = checked(method, settings)
+    if method is None and settings.options.keys() - gaps.keys():
+        method = "HIGHS"  # for which the options are meant
+    with np.errstate(all="ignore"), progress("integers", always=settings.verbose) as bar:
+        found = Findings(program, settings, subsolver, gaps, bar)
+        answer = _searched(found, method)
+    answer = replace(answer, solver=answer.solver or method or "HIGHS", notes=notes + answer.notes)
+    if method not in (None, answer.solver):
+        answer.notes.append(f"{method} gave no bound that could be trusted to close the gap")
+    answer.iterations, answer.seconds = found.iterations, found.seconds
     if answer.status in ("optimal", "infeasible", "unbounded"):
         fault = fault_in(program, answer)
         if answer.x is not None:
@@ -48,7 +47,7 @@ def solve(
     return answer
 
 
-def _searched(found: Findings) -> Answer:
+def _searched(found: Findings, method: str | None) -> Answer:
     program = found.program
     declared = Box(program.lower, program.upper)
     relaxed, bound = found.within(declared)
@@ -58,18 +57,33 @@ def _searched(found: Findings) -> Answer:
     box = implied_box(linear_part(program), declared)
     if box is None:
         return Answer("infeasible", "")
+    if relaxed.ray is not None and (answer := _along_a_ray(found, method, relaxed.ray)):
+        return answer
     found.raise_bound(bound)
-    _follow(found, outer_approximation(found, relaxed))
-    is_endless = np.isinf(box.width[program.integer]).any()
-    _follow(
-        found, islice(branch_and_bound(found, box), _MOST_NODES_IF_ENDLESS if is_endless else None)
-    )
-    return _conclusion(found)
+    if relaxed.x is not None:
+        found.lessons.append((relaxed.x, relaxed))
+    name = methods.search(found, box, method)
+    return replace(_conclusion(found), solver=name)
 
 
-def _follow(found: Findings, steps: Iterator[None]) -> None:
-    while not found.is_over and next(steps, True) is None:
-        pass
+def _along_a_ray(found: Findings, method: str | None, ray: Array) -> Answer | None:
+    """None if there are points, but no whole ray was found."""
+
+    def any_point(program: Program) -> Answer:
+        level = replace(program, c=np.zeros_like(program.c), P=None, offset=0.0)
+        settings = replace(found.settings, time_limit=found.deadline.time_left())
+        inner = Findings(level, settings, found.subsolver, {})
+        answer = _searched(inner, method)
+        return found.counted(replace(answer, iterations=inner.iterations, seconds=inner.seconds))
+
+    start = any_point(found.program)
+    if start.x is None:
+        return start
+    whole = whole_ray(found.program, ray, any_point)
+    if whole is not None:
+        return Answer("unbounded", start.solver, x=start.x, ray=whole)
+    found.complete(start.x)
+    return None
 
 
 def _conclusion(found: Findings) -> Answer:

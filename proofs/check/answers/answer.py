@@ -20,6 +20,7 @@ _NOISE = 16 * UNIT_ROUNDOFF  # of the terms of the rows, in the gap
 _WIDEST_NOISE = 1e-5  # of the value, or of 1: rounding excuses no more than this
 # A point this many times as far out as any constant must resolve this share of each of them.
 _FAR, _RESOLUTION = 1e6, 1e-3
+LONGEST_STEP = 1000  # of an integer along a ray: longer ones can pass for an irrational slope
 
 
 class Gap(NamedTuple):
@@ -212,6 +213,10 @@ def _loosening(constants: Array, is_residue: Array) -> Array:
 
 def fault_in_ray(systems: Systems, ray: Array) -> str | None:
     costs = systems.program.c
+    steps = ray[systems.program.integer]
+    # With rational data a polyhedron has a whole ray near any other, but a curved cone need not.
+    if systems.matrices.curved and ((steps != np.round(steps)) | (abs(steps) > LONGEST_STEP)).any():
+        return f"the ray does not move each integer by a whole step of at most {LONGEST_STEP}"
     fault = systems.of_ray().fault(ray, "along the ray, row", "the ray's column")
     if fault or -(costs @ ray) > _DESCENT * (np.abs(costs) @ np.abs(ray)):
         return fault

@@ -1,0 +1,69 @@
+"""Which method searches, and for how long.
+
+The default is the same for every class of cone. Branch and bound is the fastest where a few
+thousand nodes do, as in choosing a few of many. Where the linear rows make the problem hard, its
+bound creeps, and outer approximation gets turns, with the cutting planes of HiGHS. Work is counted
+in nodes and not in seconds, so that results repeat. docs/performance.md has the measurements.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from ..integers.bounds import Box
+from .findings import Findings
+from .outer import OuterApproximation
+from .polyhedron import Polyhedron
+from .tree import Tree
+
+TREE = "BRANCH_AND_BOUND"
+_FIRST_TURN = 128  # nodes; each later turn doubles the tree
+_MOST_DOUBLINGS = 5  # if the tree seems to need more, outer approximation gets a turn
+_ITERATIONS_A_NODE = 15  # of the simplex method, in the time of one of our nodes
+_LEADERS_SHARE = 8  # times the tree's work, while outer approximation has the better bound
+_HIGHS_NODES_A_NODE = 4
+
+
+def search(found: Findings, box: Box, method: str | None) -> str:
+    """Gives the name of the method that ended the search. The tree finishes what others leave."""
+    tree = Tree(found, box)
+    if method is None:
+        return _in_turns(found, tree, OuterApproximation(found, box))
+    if method == "SCIP":
+        from .by_scip import by_scip
+
+        _follow(found, by_scip(found, Polyhedron(found.program, box)))
+    elif method == "HIGHS":
+        outer = OuterApproximation(found, box)
+        while outer.can_go_on and not found.is_over:
+            outer.run_round()
+    if found.is_over:
+        return method
+    _follow(found, tree.steps())
+    return TREE
+
+
+def _in_turns(found: Findings, tree: Tree, outer: OuterApproximation) -> str:
+    steps = tree.steps()
+    _follow(found, islice(steps, _FIRST_TURN))
+    while not found.is_over:
+        nodes, before = tree.nodes, tree.bound
+        _follow(found, islice(steps, nodes))
+        has_ended = tree.nodes == nodes
+        is_promising = found.value - tree.bound <= _MOST_DOUBLINGS * (tree.bound - before)
+        while outer.can_go_on and not found.is_over:
+            leads = found.bound > tree.bound
+            share = _LEADERS_SHARE if leads else 0 if is_promising else 1
+            if not has_ended and outer.iterations >= share * _ITERATIONS_A_NODE * tree.nodes:
+                break
+            is_limited = not (leads or has_ended)
+            outer.run_round(_HIGHS_NODES_A_NODE * tree.nodes if is_limited else None)
+            if found.is_over:
+                return "HIGHS"
+        if has_ended:
+            break
+    return TREE
+
+
+def _follow(found: Findings, steps: Iterator[int]) -> None:
+    while not found.is_over and next(steps, None) is not None:
+        pass

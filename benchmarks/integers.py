@@ -8,9 +8,8 @@ import time
 import warnings
 from functools import partial
 
-import numpy as np
-
 import cvxegg
+import numpy as np
 
 TIME_LIMIT = 30.0
 

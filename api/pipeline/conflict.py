@@ -92,7 +92,8 @@ def _still_infeasible(
         standing[rows[at]] = False  # a row of zeros lies in every cone
     A = sp.csr_array(sp.diags_array(standing.astype(float)) @ program.A)
     relaxed = replace(program, A=A, b=np.where(standing, program.b, 0.0), c=0 * program.c, P=None)
-    found = further.solve(relaxed, None if relaxed.cone_class == "lp" else "CLARABEL")
+    is_conic = relaxed.cone_class != "lp" and not relaxed.integer.any()
+    found = further.solve(relaxed, "CLARABEL" if is_conic else None)
     return found is not None and found.status == "infeasible"
 
 

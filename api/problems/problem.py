@@ -204,6 +204,7 @@ class Problem:
 
         With no `solver`, the structure decides: mostly HIGHS for LPs and MILPs, PIQP for QPs and
         SCS for cones, and CLARABEL takes over from one that falls short.
+        Integers with cones go to BRANCH_AND_BOUND and HIGHS in turns, or to SCIP if it is named.
         Simple implementations go to BARRIER or CUTTING_PLANE.
         `cone` keeps the program to "lp", "qp" or "socp", or to second-order cones and one of
         "pow", "exp" and "sdp"; a ModelError names a call that needs more.

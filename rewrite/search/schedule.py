@@ -68,8 +68,8 @@ class Search:
         statement, limits = saturation.root, self._limits
         gap = weak_sign(statement) if is_domain else None
         # Integers go with any cone. A wide search costs seconds, so a disciplined statement gets
-        # one only where it is likely to pay: in one variable, for which it may be a mere bound.
-        is_in_one = sum(not symbol.fixed for symbol in symbols([statement])) == 1
+        # one only where it is likely to pay: with one unknown to an entry, which it may just bound.
+        is_in_one = [s.size for s in symbols([statement]) if not s.fixed] == [statement.size]
         seeks_lp = self._needs_lp and (is_in_one or not cheapen)
         insists = seeks_lp or exceeds_limit(statement, self._library)
         for widening in range(1 if cheapen and not insists else limits.widenings + 1):

@@ -25,7 +25,7 @@ _DEFAULTS = {"nlp/disable": True}
 _LONGEST_TIME = 1e20
 
 
-class _Poll(pyscipopt.Eventhdlr):  # type: ignore[misc]
+class _Poll(pyscipopt.Eventhdlr):
     """Lets Python run its signal handlers, and stops the search if one raised."""
 
     def __init__(self, stopped: Callable[[], bool]) -> None:

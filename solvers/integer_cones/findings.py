@@ -42,7 +42,8 @@ class Findings:
         self.lessons: list[tuple[Array, Answer]] = []  # subproblems not yet cut by, and where
         self.deadline, self._bar = Deadline(settings.time_limit), bar
         self.best: Array | None = None
-        self.value, self.bound = np.inf, -np.inf
+        self.has_objective = program.P is not None or bool(program.c.any())
+        self.value, self.bound = np.inf, -np.inf if self.has_objective else program.offset
         self.margin = 0.0  # the gap that a plain "optimal" may have
         self.is_best_proved = False  # to be the best point with its integers
         self.doubtful: Answer | None = None  # a point that did not pass

@@ -61,6 +61,8 @@ class QuickRelaxations:
         answer = self._run("CLARABEL", node, _CLARABEL)
         if answer.status == "infeasible":
             return None if fault_in(node, answer) else Relaxed(np.inf)
+        if answer.status == "optimal" and not self._found.has_objective:
+            return Relaxed(base.offset, answer.x)
         return self._by_duality(answer, box)
 
     def _run(self, name: str, node: Program, options: dict[str, float]) -> Answer:

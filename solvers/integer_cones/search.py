@@ -13,6 +13,7 @@ from ..integers.digits import fault_of_lost_digits
 from ..integers.search import GAP
 from ..running.progress import progress
 from ..running.settings import Settings, Subsolver
+from ..scaling.single_rows import SingleRows
 from . import methods
 from .findings import Findings, linear_part
 from .options import checked
@@ -52,18 +53,27 @@ def _searched(found: Findings, method: str | None) -> Answer:
     declared = Box(program.lower, program.upper)
     relaxed, bound = found.within(declared)
     if relaxed.status == "infeasible":
-        answer = Answer("infeasible", "", y=relaxed.y)
-        return replace(answer, y=None) if fault_in(program, answer) else answer
+        return Answer("infeasible", "", y=_certificate(program, relaxed.y))
     box = implied_box(linear_part(program), declared)
     if box is None:
         return Answer("infeasible", "")
-    if relaxed.ray is not None and (answer := _along_a_ray(found, method, relaxed.ray)):
-        return answer
+    if relaxed.ray is not None and (settled := _along_a_ray(found, method, relaxed.ray)):
+        return settled
     found.raise_bound(bound)
     if relaxed.x is not None:
         found.lessons.append((relaxed.x, relaxed))
     name = methods.search(found, box, method)
     return replace(_conclusion(found), solver=name)
+
+
+def _certificate(program: Program, y: Array | None) -> Array | None:
+    """The relaxation's test takes a row in one integer for a bound. Here it needs a multiplier."""
+    if y is None:
+        return None
+    singles, slopes, y = SingleRows.of(program), program.A.T @ y, y.copy()
+    prices = np.maximum(slopes, 0.0) * program.integer, np.maximum(-slopes, 0.0) * program.integer
+    y[singles.rows] += singles.multipliers(program, singles.bounds(program), prices)
+    return None if fault_in(program, Answer("infeasible", "", y=y)) else y
 
 
 def _along_a_ray(found: Findings, method: str | None, ray: Array) -> Answer | None:

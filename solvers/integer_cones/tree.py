@@ -130,6 +130,7 @@ class Tree:
             return [node._replace(age=next(self._ages), split=None)]
         distances = np.array([fractions, 1 - fractions])
         is_fraction = is_free & (distances.min(axis=0) > _WHOLE)
+        ranges: list[tuple[float, float, _Split | None]]
         if is_fraction.any():
             column = int(np.argmax(np.where(is_fraction, self._scores(distances), -1.0)))
             at = np.floor(point[column])

@@ -99,7 +99,7 @@ STANDARD = [
     *((f"socp_{n}",) for n in (0, 1, 2, 4)), ("socp_3", 0), ("socp_3", 1), ("socp_bounds_attr",),
     ("sdp_1", "min"), ("sdp_1", "max"), ("sdp_2",), ("sdp_batched",), ("sdp_pcp_1",),
     ("expcone_1",), ("expcone_socp_1",), ("pcp_1",), ("pcp_2",), ("pcp_3",),
-    *((f"mi_lp_{n}",) for n in range(8)),
+    *((f"mi_lp_{n}",) for n in range(8)), ("mi_socp_1",), ("mi_socp_2",), ("mi_pcp_0",),
 ]  # fmt: skip
 
 
@@ -122,12 +122,6 @@ def test_a_standard_problem_passes_the_checks_of_cvxpy(case):
     if not helper.prob.is_mixed_integer():
         helper.check_complementarity(4)
         helper.check_dual_domains(4)
-
-
-@pytest.mark.parametrize("name", ["mi_socp_1", "mi_socp_2", "mi_pcp_0"])
-def test_integers_with_cones_are_refused(name):
-    with pytest.raises((cx.ModelError, cx.SolverError), match=r"[Ii]nteger"):
-        solve(getattr(helpers, name)().prob)
 
 
 RECOVER = [case for case in as_written.CASES if case[1] == "recover"]

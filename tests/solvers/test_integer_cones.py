@@ -5,10 +5,9 @@ import signal
 import sys
 import warnings
 
+import cvxegg as cx
 import numpy as np
 import pytest
-
-import cvxegg as cx
 from cvxegg.canon.program import Answer
 from cvxegg.proofs.check.answers.answer import fault_in
 from cvxegg.solvers import driver

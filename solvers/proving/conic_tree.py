@@ -61,7 +61,7 @@ class _Search:
     def __init__(self, exact: ExactProgram, incumbent: float) -> None:
         self._relaxations = Relaxations(exact)
         self._integers = np.flatnonzero(exact.middle.integer)
-        self._root = _Node(None, self._relaxations.of_root())
+        self._root = _Node(None, self._relaxations.root)
         self._target = self._enough = math.inf  # for a relaxation's value, and for its proof
         if incumbent < math.inf:
             size, step = max(1.0, abs(incumbent)), float(objective_step(exact) or 0)

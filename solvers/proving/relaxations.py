@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -42,9 +43,7 @@ class Relaxations:
         self._program = with_finite_rows(
             self._leaves.within(self._leaves.lower, self._leaves.upper)
         )
-
-    def of_root(self) -> Relaxation:
-        return self.solved(self._leaves.lower, self._leaves.upper)
+        self.root = self.solved(self._leaves.lower, self._leaves.upper)
 
     def _within(self, lower: Array, upper: Array) -> Program:
         """A continuous column keeps its own bounds, since those that rows imply may be huge."""
@@ -89,10 +88,30 @@ class Relaxations:
         program, enclosed = self._within(lower, upper), self._leaves.within(lower, upper)
         if x is None:
             yield {FARKAS: y}
+            yield {FARKAS: y * (np.arange(y.size) < program.cones.zero + program.cones.nonneg)}
             yield prove_infeasible(enclosed, program, y)
+            yield from self._along(y, program, enough)
         else:
             yield {DUAL: y if program.P is None else np.concatenate([y, x])}
             yield prove_at_least(enclosed, program, x, y, enough)
+
+    def _along(self, ray: Array, program: Program, enough: float) -> Iterator[Proof]:
+        """A ray may lie on its cone's boundary, where no ball fits. The root's multipliers have
+        room, and adding the ray to them raises their bound as far as is needed."""
+        if enough == math.inf or self.root.x is None:
+            return
+        bound, parts = self._proved_at_root
+        if not isinstance(start := parts.get(DUAL), np.ndarray):
+            return
+        slopes = program.A.T @ ray
+        ends = np.where(slopes > 0, program.lower, program.upper)
+        rise = slopes @ np.where(np.isfinite(ends), ends, 0.0) - program.b @ ray
+        step = 2 * max(enough - bound, 0.0) / rise
+        yield parts | {DUAL: start + step * np.pad(ray, (0, start.size - ray.size))}
+
+    @cached_property
+    def _proved_at_root(self) -> tuple[float, Proof]:
+        return self.proved(self.root, self.root.value - max(1.0, abs(self.root.value)))
 
 
 def _with_values_put_in(program: Program, is_fixed: Array) -> Program:

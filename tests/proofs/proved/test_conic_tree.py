@@ -199,3 +199,10 @@ def test_a_tree_with_no_point_says_so():
     program, x = exponential()
     proof = {name: part for name, part in proof_of(program, x).items() if "point" not in name}
     assert "no feasible point" in program_bounds(of_doubles(program), proof).reasons[0]
+
+
+def test_a_leaf_that_is_infeasible_only_in_the_limit_gets_a_bound():
+    """With `on = 0` and `x >= 1`, points come ever nearer to `t * on >= x**2`, so no ray exists."""
+    rows, cones = [[0, -1, -1], [0, -1, 1], [-2, 0, 0]], Cones(soc=(3,))
+    program = program_of([0, 1, 9], rows, [0] * 3, cones, [1, -INF, 0], [INF, INF, 1], [0, 0, 1])
+    assert 10 - 1e-4 <= lower_by(program, proof_of(program, np.ones(3))) <= 10

@@ -5,12 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ...rules.declaring.cones import SECOND_ORDER, SEMIDEFINITE, from_triangle, triangle
-from ...rules.ranges.domains import domains_in
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import Values
 from ...terms.table import Array
-from ...terms.term import Term, is_known, make, symbols
+from ...terms.term import Term
 from ..format.model import Model, Reading
 from .change import CLAIM, Change, Words
 
@@ -45,16 +44,7 @@ class ComplexParts(Change):
 
         before, split = self.before, Split(self.before.roots)
         objective = None if before.objective is None else split.real(before.objective)
-        stated = Model(objective, tuple(map(split.real, before.constraints)))
-        # A part that `real` or `imag` leaves out still has its domain, and its variables.
-        kept = {condition for _, condition in domains_in(stated.roots)}
-        domains = dict.fromkeys(condition for _, condition in domains_in(split.every_part()))
-        added = [c for c in domains if c not in kept and not all(map(is_known, c.args))]
-        present = set(symbols([*stated.roots, *added]))
-        for symbol in symbols(before.roots):
-            if not symbol.fixed and symbol not in present:
-                added.append(make(ops.EQ, (ops.take(symbol, np.arange(0)), ops.ZERO)))
-        return Model(objective, (*stated.constraints, *added))
+        return Model(objective, (*map(split.real, before.constraints), *split.left_out()))
 
     def values(self, point: Values) -> Values:
         return {}

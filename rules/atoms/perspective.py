@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...terms import operators as ops
+from ...terms import services
 from ...terms.errors import ModelError
 from ...terms.evaluation.linear import is_unknown
 from ...terms.expressions.constraint import Constraint
@@ -38,6 +39,10 @@ def perspective(f: Any, s: Any, f_recession: Any = None) -> Expression:
     At `s = 0` it is the limit, so `f_recession` is not needed.
     """
     body, scale = term_of(f), term_of(s)
+    if body.complex_valued or scale.complex_valued:
+        raise ModelError("perspective needs a real function and scale, not complex ones")
+    if body.holds_complex:
+        body = services.current.complex_terms().simply_real(body)
     if scale.size != 1:
         raise ModelError(f"perspective takes a scalar s, not one of shape {scale.shape}")
     scale = ops.reshape(scale, ())

@@ -13,13 +13,26 @@ from ....terms.term import Term, walk
 from .parts import embedded
 from .split import Split, is_complex_valued
 
-__all__ = ["is_complex_valued", "is_hermitian", "is_imaginary", "real_terms", "value"]
+__all__ = [
+    "is_complex_valued",
+    "is_hermitian",
+    "is_imaginary",
+    "real_terms",
+    "simply_real",
+    "value",
+]
 
 
 def real_terms(term: Term) -> tuple[Term, ...]:
     """Both parts of a complex term, or the one real form of any other."""
     split = Split([term])
     return split.parts(term).filled() if term.complex_valued else (split.real(term),)
+
+
+def simply_real(term: Term) -> Term:
+    """Its real form, if that has the same domain and variables; or else the term itself."""
+    split = Split([term])
+    return term if term.complex_valued or split.left_out() else split.real(term)
 
 
 def value(term: Term, of_real: Callable[[Term], Array]) -> Array:

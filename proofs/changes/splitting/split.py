@@ -1,15 +1,16 @@
 """Which calls take complex arguments, and the real terms that they stand for."""
 
-from collections.abc import Iterable
+import numpy as np
 
 from ....rules.atoms import piecewise
 from ....rules.atoms.norms import euclidean
 from ....rules.atoms.quadratic import square, sum_squares
 from ....rules.atoms.running import running_sum
+from ....rules.ranges.domains import domains_in
 from ....terms import operators as ops
 from ....terms.errors import ModelError
 from ....terms.printing.text import show
-from ....terms.term import COMPLEX, Operator, Term, apply, make, walk
+from ....terms.term import COMPLEX, Operator, Term, apply, is_known, make, symbols, walk
 from .calls import REAL_FORMS, of_both_parts
 from .forms import are_conjugates, hermitian_form, squared_modulus
 from .parts import Parts, conjugate, mapped, minus, negated, plus, product, quotient, unless_zero
@@ -42,7 +43,8 @@ def is_complex_valued(op: Operator, args: tuple[Term, ...]) -> bool:
 class Split:
     """The parts of some terms, and of all their subterms."""
 
-    def __init__(self, roots: Iterable[Term]) -> None:
+    def __init__(self, roots: list[Term]) -> None:
+        self._roots = roots
         self._parts: dict[Term, Parts] = {}
         for term in walk(roots, stop=lambda t: not t.holds_complex):
             self._parts[term] = self._of_call(term) if term.holds_complex else _as_real(term)
@@ -54,8 +56,19 @@ class Split:
         """The real part of a number, or the real form of a statement."""
         return self.parts(term).filled()[0] if term.holds_complex else term
 
-    def every_part(self) -> list[Term]:
-        return [p for z in self._parts.values() for p in (z.real, z.imag) if p is not None]
+    def left_out(self) -> list[Term]:
+        """Constraints that keep the domains and the variables of the parts that the real forms
+        of the roots drop, as `real(x + 1j * log(y))` drops `log(y)`."""
+        forms = [self.real(root) for root in self._roots]
+        parts = [p for z in self._parts.values() for p in (z.real, z.imag) if p is not None]
+        kept = {condition for _, condition in domains_in(forms)}
+        domains = dict.fromkeys(condition for _, condition in domains_in(parts))
+        added = [c for c in domains if c not in kept and not all(map(is_known, c.args))]
+        present = set(symbols([*forms, *added]))
+        for symbol in symbols(self._roots):
+            if not symbol.fixed and symbol not in present:
+                added.append(make(ops.EQ, (ops.take(symbol, np.arange(0)), ops.ZERO)))
+        return added
 
     def _of_call(self, call: Term) -> Parts:
         op, shape, args = call.op, call.shape, [self.parts(arg) for arg in call.args]

@@ -39,6 +39,8 @@ def _summary(array: Array) -> str:
     array = np.asarray(array)
     if array.size <= FEW_ENTRIES:
         return entries_of(array)
+    if np.iscomplexobj(array):
+        return f"{array.size:,} complex entries, of modulus up to {measured(np.abs(array).max())}"
     return f"{array.size:,} entries, from {measured(array.min())} to {measured(array.max())}"
 
 

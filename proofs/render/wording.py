@@ -31,7 +31,7 @@ def exactly(number: float) -> str:
     return repr(float(number) + 0.0).removesuffix(".0")
 
 
-def measured(number: float) -> str:
+def measured(number: float | complex) -> str:
     return f"{number + 0.0:.8g}"
 
 
@@ -40,7 +40,7 @@ def shape_of(shape: Shape) -> str:
 
 
 def entries_of(array: Array, exact: bool = False) -> str:
-    array = np.asarray(dense(array), dtype=float)
+    array = np.asarray(dense(array), dtype=complex if np.iscomplexobj(array) else float)
     if array.ndim:
         return f"[{', '.join(entries_of(row, exact) for row in array)}]"
     return exactly(array[()]) if exact else measured(array[()])

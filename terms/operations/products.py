@@ -16,8 +16,7 @@ from .matrices import as_vector
 
 
 def vdot(x: Any, y: Any) -> Expression:
-    """The inner product of two arrays, or nested lists of arrays, with equally many entries.
-    The first is conjugated."""
+    """The sum of `conj(x) * y`, for arrays or nested lists of them with equally many entries."""
     if not (hasattr(x, "shape") and x.shape == getattr(y, "shape", None)):
         x, y = deep_flatten(x), deep_flatten(y)
         if x.size != y.size and 1 not in (x.size, y.size):

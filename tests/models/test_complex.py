@@ -179,9 +179,21 @@ def test_near_misses_are_refused_with_complex_counterexamples(cost):
     assert values[2] > (1 - found.t) * values[0] + found.t * values[1]
 
 
-def nearest_with_fixed_entry(m):
+def test_hermitian_duals_meet_the_optimality_conditions():
+    X = cx.Variable((3, 3), hermitian=True)
+    constraints = [X >> 0, X[0, 1] == 1 - 2j, cx.trace(X) <= 6]
+    checked(cx.Problem(cx.Minimize(cx.sum_squares(X - C)), constraints))
+    D, entry, budget = (constraint.dual_value for constraint in constraints)
+    gradient = 2 * (X.value - C) - D + budget * np.eye(3)
+    gradient[[0, 1], [1, 0]] += np.array([entry, entry.conjugate()]) / 2
+    np.testing.assert_allclose(gradient, 0, atol=1e-5)
+    np.testing.assert_allclose(D @ X.value, 0, atol=1e-5)
+    assert np.linalg.eigvalsh(D)[0] > -1e-6 and abs(D[0, 1].imag) > 1
+
+
+def least_eigenvalue(m):
     X = m.Variable((3, 3), hermitian=True)
-    return m.sum_squares(X - C), [X >> 0, X[0, 1] == 1 - 2j, m.real(m.trace(X)) <= 6]
+    return m.real(m.trace(C @ X)), [X >> 0, m.trace(X) == 1]
 
 
 def sparse_fit(m):
@@ -195,11 +207,10 @@ def semidefinite_variable(m):
     return m.sum_squares(X - C), [m.imag(X[0, 2]) == 0.5]
 
 
-@pytest.mark.parametrize("model", [nearest_with_fixed_entry, sparse_fit, semidefinite_variable])
+@pytest.mark.parametrize("model", [least_eigenvalue, sparse_fit, semidefinite_variable])
 def test_points_and_duals_are_cvxpys(model):
     ours, theirs = (m.Problem(m.Minimize(f), c) for m in (cx, cp) for f, c in [model(m)])
-    tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
-    assert checked(ours) == pytest.approx(theirs.solve("CLARABEL", **tight), rel=1e-6)
+    assert checked(ours) == pytest.approx(theirs.solve("CLARABEL"), rel=1e-6)
     for mine, other in zip(ours.variables(), theirs.variables(), strict=True):
         np.testing.assert_allclose(mine.value, other.value, atol=1e-3)
     for mine, other in zip(ours.constraints, theirs.constraints, strict=True):
@@ -213,6 +224,13 @@ def test_the_dual_of_a_second_order_cone_is_the_cost():
     checked(cx.Problem(cx.Minimize(cx.real(cx.vdot(a, z))), [ball]))
     assert ball.dual_value[0] == pytest.approx(np.linalg.norm(a))
     np.testing.assert_allclose(ball.dual_value[1].ravel(), a, atol=1e-6)
+
+
+def test_a_rendering_shows_a_complex_dual():
+    z = cx.Variable(complex=True)
+    problem = cx.Problem(cx.Minimize(cx.real((3 - 4j) * z)), [z == 1])
+    problem.solve()
+    assert "-3-4j" in problem.certificate().explain()
 
 
 def test_a_part_that_is_left_out_keeps_its_variables_and_its_domain():

@@ -15,7 +15,7 @@ from ..terms.expressions.expression import Expression
 Builder = Callable[..., Expression]
 
 _SAME_NAME = (
-    "abs", "conj", "conv", "convolve", "dotsort", "entr", "exp", "huber", "kl_div", "kron",
+    "abs", "conj", "conv", "convolve", "dotsort", "entr", "exp", "huber", "imag", "kl_div", "kron",
     "lambda_max", "log", "log1p", "logistic", "maximum", "minimum", "multiply", "normNuc", "psd_wrap",
     "real", "rel_entr", "sigma_max", "upper_tri", "xexp",
 )  # fmt: skip
@@ -73,11 +73,11 @@ def _quad_over_lin(node: Any, x: Expression, y: Expression) -> Expression:
 
 
 def _on_symmetric_part(function: Builder) -> Builder:
-    """CVXPY reads the symmetric part of the matrix, where we would require symmetry."""
+    """CVXPY reads the symmetric or Hermitian part, where we would require the matrix to be so."""
 
     def build(node: Any, matrix: Expression) -> Expression:
-        declared = not node.args[0].args and node.args[0].is_symmetric()
-        return function(matrix if declared else (matrix + matrix.T) / 2)
+        declared = not node.args[0].args and node.args[0].is_hermitian()
+        return function(matrix if declared else (matrix + matrix.H) / 2)
 
     return build
 
@@ -109,7 +109,6 @@ BUILDERS: dict[str, Any] = {
     "diag_vec": lambda node, x: functions.diag(x, node.k),
     "diag_mat": lambda node, x: functions.diag(x, node.k),
     "Trace": _plain(functions.trace),
-    "imag": lambda node, x: 0 * x,
     "cumsum": lambda node, x: functions.cumsum(x, node.axis),
     "cummax": lambda node, x: functions.cummax(x, node.axis),
     "sum_largest": lambda node, x: functions.sum_largest(x, node.k, **_along(node)),

@@ -17,6 +17,7 @@ from .atoms import BUILDERS, operands_of
 
 _SIGNS = ("nonneg", "nonpos", "pos", "neg")
 _STRUCTURES = ("symmetric", "PSD", "NSD", "diag")
+_FIELDS = ("complex", "imag", "hermitian")
 _LEAVES = {"Variable": Variable, "Parameter": Parameter, "CallbackParam": Parameter}
 _REASONS = {
     **REASONS,
@@ -76,6 +77,8 @@ class Translation:
             if np.broadcast_shapes(*(part.shape for part in bare)) == node.shape:
                 operands = bare
         built = BUILDERS[name](node, *(self._done[id(part)][1] for part in operands))
+        if built.is_complex() and node.is_real() and (1j * built).is_imag():
+            built = functions.real(built)  # as a product of imaginary terms is
         if built.shape == node.shape:
             return built
         if np.squeeze(np.empty(built.shape, bool)).shape != tuple(n for n in node.shape if n != 1):
@@ -83,11 +86,8 @@ class Translation:
         return functions.reshape(built, node.shape, "C")
 
     def _leaf(self, node: Any, name: str) -> Expression:
-        if node.is_complex():
-            what = "constant" if name == "Constant" else f"{name.lower()} {node.name()}"
-            _refuse(f"complex {what}", "model the real and imaginary parts as reals")
         if name == "Constant":
-            return Constant(node.value.real)
+            return Constant(node.value)
         if node.id not in self._leaves:  # a copy of a leaf is the same leaf
             ours = self._leaves[node.id] = _LEAVES[name](node.shape, node.name(), **_declared(node))
             if name == "Variable":
@@ -98,13 +98,17 @@ class Translation:
         return self._leaves[node.id]
 
     def _undeclared(self, node: Any, x: Expression) -> list[Constraint]:
-        """What our attributes cannot say: bounds with parameters, and the structure of a stack."""
+        """What our attributes cannot say: bounds with parameters, complex sparsity, and stacks."""
         lower, upper = node.bounds or (None, None)
         found = [self.expression(lower) <= x] if _is_expression(lower) else []
         found += [x <= self.expression(upper)] if _is_expression(upper) else []
+        if node.is_complex() and node.sparse_idx is not None and not _pattern(node).all():
+            found.append(x[~_pattern(node)] == 0)
         structure = next((name for name in _STRUCTURES if node.attributes[name]), None)
         if structure == "diag" and x.ndim > 2:
             _refuse(f"variable {x}", "diag=True needs one matrix, not a stack")
+        if x.ndim > 2 and node.is_complex() and (structure or node.attributes["hermitian"]):
+            _refuse(f"variable {x}", "a complex stack takes no structure; use one matrix for each")
         if structure and x.ndim > 2:
             rows, columns = np.triu_indices(x.shape[-1], 1)
             found.append(x[..., rows, columns] == x[..., columns, rows])
@@ -139,20 +143,27 @@ def _declared(leaf: Any) -> dict[str, Any]:
     """The attributes of a variable or parameter, as our keywords."""
     flags = _SIGNS + _STRUCTURES if leaf.ndim == 2 else _SIGNS
     declared: dict[str, Any] = {name: bool(leaf.attributes[name]) for name in flags}
+    declared |= {name: bool(leaf.attributes[name]) for name in _FIELDS}
     for name in ("integer", "boolean"):
         chosen = leaf.attributes[name]  # True, or one index array for each axis
         if chosen and chosen is not True and len(chosen) != max(leaf.ndim, 1):
             _refuse(leaf.name(), f"{name} takes True, or one index array for each axis")
         declared[name] = chosen if chosen and leaf.ndim else bool(chosen)
+    if leaf.is_complex():
+        return declared
     bounds = [
         absent if bound is None or _is_expression(bound) else dense(bound)
         for bound, absent in zip(leaf.bounds or (None, None), (-np.inf, np.inf), strict=True)
     ]
     if leaf.sparse_idx is not None:
-        free = np.zeros(leaf.shape, dtype=bool)
-        free[tuple(leaf.sparse_idx)] = True
-        bounds = [np.where(free, bound, 0.0) for bound in bounds]
+        bounds = [np.where(_pattern(leaf), bound, 0.0) for bound in bounds]
     return {**declared, "bounds": bounds}
+
+
+def _pattern(leaf: Any) -> Array:
+    free = np.zeros(leaf.shape, dtype=bool)
+    free[tuple(leaf.sparse_idx)] = True
+    return free
 
 
 def _power_cone(node: Any, x: Any, y: Any, z: Any, alpha: Expression) -> Constraint:
@@ -200,6 +211,8 @@ def write_dual(node: Any, copies: list[Constraint]) -> None:
     parts: list[Array] = [np.sum(share, axis=0) for share in shares]
     if type(node).__name__ == "SOC":
         node.save_dual_value(np.column_stack([parts[0], parts[1].T]))
+        radius = node.dual_variables[0]
+        radius.save_value(radius.value.real)
     elif type(node).__name__ == "PowConeND":
         node.save_dual_value(np.vstack([parts[0], parts[1][-1], parts[2][0]]))
     else:

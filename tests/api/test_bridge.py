@@ -271,8 +271,6 @@ class exp(cp.exp):
 @pytest.mark.parametrize(
     ("constraint", "named"),
     [
-        (cp.abs(cp.Variable(complex=True, name="z")) <= 1, "complex variable z"),
-        (cp.abs(1j * s) <= 1, "complex constant"),
         (cp.von_neumann_entr(S) >= 0, "von_neumann_entr.*quantum"),
         (cp.ceil(s) <= 1, "ceil.*DQCP"),
         (cp.suppfunc(x, [x <= 1])(y) <= 1, "SuppFuncAtom.*dual"),

@@ -128,3 +128,14 @@ def test_deblurring_matches_cvxpy_and_nears_the_original(run):
     cost = cp.sum_squares(e.K @ X @ e.K.T - e.observed) + e.weight * cp.tv(X)
     assert e.problem.value == pytest.approx(least(cost, [X >= 0, X <= 1]), rel=1e-6)
     assert np.linalg.norm(e.X.value - e.truth) < np.linalg.norm(e.observed - e.truth)
+
+
+def test_beamformer_matches_cvxpy(run):
+    e = run("beamformer")
+    w = cp.Variable(e.antennas, complex=True)
+    undistorted = e.steering(e.target) @ cp.conj(w) == 1
+    quiet = cp.abs(e.steering(e.aside) @ cp.conj(w)) <= 10 ** (e.sidelobe_db / 20)
+    power = cp.sum_squares(np.linalg.cholesky(e.R).conj().T @ w)
+    assert e.problem.value == pytest.approx(least(power, [undistorted, quiet]), rel=1e-5)
+    assert e.w.value == pytest.approx(w.value, abs=1e-4)
+    assert e.undistorted.dual_value == pytest.approx(undistorted.dual_value, rel=1e-3)

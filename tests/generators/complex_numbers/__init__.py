@@ -1,0 +1,1 @@
+"""Random models with complex numbers."""

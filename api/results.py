@@ -4,6 +4,7 @@ import json
 import math
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -21,11 +22,15 @@ def as_json(problem: Problem) -> str:
         {
             "status": problem.status,
             "value": value if value is not None and math.isfinite(value) else None,
-            "variables": {
-                name: None if v is None else np.asarray(v).tolist() for name, v in values.items()
-            },
+            "variables": {name: _plain(entries) for name, entries in values.items()},
         }
     )
+
+
+def _plain(entries: Any) -> Any:
+    if np.iscomplexobj(entries):
+        return {"real": _plain(entries.real), "imag": _plain(entries.imag)}
+    return None if entries is None else np.asarray(entries).tolist()
 
 
 def as_table(problem: Problem) -> str:
@@ -42,7 +47,7 @@ def as_table(problem: Problem) -> str:
             entries = np.asarray(variable.value)
             for index in islice(np.ndindex(entries.shape), _MOST_ENTRIES):
                 place = f"[{','.join(str(at + 1) for at in index)}]" if index else ""
-                rows.append((name + place, f"{entries[index]: .6g}"))
+                rows.append((name + place, f"{entries[index]: .6g}".replace("j", "i")))
             if entries.size > _MOST_ENTRIES:
                 rows.append((name, f"has {entries.size} entries; --json gives them all"))
     width = max(len(name) for name, _ in rows) + 2

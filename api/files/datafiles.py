@@ -17,12 +17,18 @@ from .tables import NUMBER, PLAIN_SIGNS, parse_table
 from .text import read_text
 
 SIZE_LIMIT = 100_000_000  # bytes, also after unpacking
+Data = NDArray[np.float64 | np.complex128] | sparse.csr_array
+_ITEM = re.compile(r"[^\s,\[\]]+")
+_ENTRY = re.compile(
+    rf"(?:{NUMBER.pattern})[ij]?|(?:{NUMBER.pattern})(?=[+-])(?:{NUMBER.pattern})[ij]"
+)
+_PARTS = ("real", "imag")
 
 
-def read_data(name: str, given: str) -> NDArray[np.float64] | sparse.csr_array:
+def read_data(name: str, given: str) -> Data:
     """`given` is a number, an inline list or a path. Tables come back two-dimensional."""
     try:
-        return _real(_read(name, given))
+        return _numbers(_read(name, given))
     except ModelError as error:
         raise ModelError(f"data {name}={given[:200]}: {error}") from None
 
@@ -45,15 +51,30 @@ def _read(name: str, given: str) -> Any:
 
 
 def _inline(name: str, text: str) -> Any:
-    if not all(NUMBER.fullmatch(item) for item in re.findall(r"[^\s,\[\]]+", text)) or not text:
+    if not all(map(_ENTRY.fullmatch, _ITEM.findall(text))) or not text:
         raise ModelError(
-            "expected a finite number, a list such as 1,2,3 or [[1,2],[3,4]], "
+            "expected a finite number such as 2.5 or 1+2i, a list such as 1,2,3 or [[1,2],[3,4]], "
             "or a .csv, .tsv, .txt, .json, .npy, .npz or .mtx file"
         )
     if re.search(r",0\d", text):
         raise ModelError("commas separate entries; remove thousands separators and decimal commas")
-    text = NUMBER.sub(lambda number: repr(float(number[0])).replace("inf", "Infinity"), text)
-    return _from_json(name, f"[{text}]" if "," in text and text[0] != "[" else text)
+    text = f"[{text}]" if "," in text and text[0] != "[" else text
+
+    def part(which: str) -> Any:
+        def spelt(item: re.Match[str]) -> str:
+            return json.dumps(getattr(complex(item[0].replace("i", "j")), which))
+
+        return _from_json(name, _ITEM.sub(spelt, text))
+
+    return _joined(*map(part, _PARTS)) if re.search("[ij]", text) else part("real")
+
+
+def _joined(real: Any, imag: Any) -> Any:
+    if real.shape != imag.shape:
+        raise ModelError(f"the real part has shape {real.shape}, and the imaginary {imag.shape}")
+    joined = real.astype(complex)
+    joined.imag = imag
+    return joined
 
 
 def _from_json(name: str, text: str) -> Any:
@@ -63,10 +84,16 @@ def _from_json(name: str, text: str) -> Any:
         raise ModelError(f"line {error.lineno} is malformed: {error.msg}") from None
     except RecursionError:
         raise ModelError("the lists are nested too deeply") from None
-    if isinstance(value, dict):
-        if name not in value:
-            raise ModelError(f"there is no key {name!r} among {list(value)[:10]}")
+    if isinstance(value, dict) and name in value:
         value = value[name]
+    elif isinstance(value, dict) and value.keys() != set(_PARTS):
+        raise ModelError(f"there is no key {name!r} among {list(value)[:10]}")
+    if isinstance(value, dict) and value.keys() == set(_PARTS):
+        return _joined(*(_from_lists(value[part]) for part in _PARTS))
+    return _from_lists(value)
+
+
+def _from_lists(value: Any) -> Any:
     entries = np.array(value, dtype=object)
     if entries.ndim > 2:
         raise ModelError("the lists are nested too deeply; a matrix is a list of rows")
@@ -105,12 +132,10 @@ def _matrix_market(path: Path) -> Any:
     text = read_text(path, SIZE_LIMIT).translate(PLAIN_SIGNS).strip() + "\n"
     rows, columns, count, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(text.encode()))
     _check_size(8 * max(rows, columns, count))
-    if field == "complex":
-        raise ModelError("the entries are complex; give real numbers")
     # SciPy stops at the first character that it does not expect, so it would read 1,5 as 1.
     lines = [(n, s.split()) for n, s in enumerate(text.split("\n"), 1) if not s.startswith("%")]
-    width = 1 if layout == "array" else 2 if field == "pattern" else 3
-    value = NUMBER if field == "real" else re.compile(r"[+-]?\d+")
+    width = (0 if layout == "array" else 2) + {"pattern": 0, "complex": 2}.get(field, 1)
+    value = NUMBER if field in ("real", "complex") else re.compile(r"[+-]?\d+")
     entries = [(n, cells) for n, cells in lines if cells][1:]
     for number, cells in entries:
         if len(cells) != width or not all(map(value.fullmatch, cells)):
@@ -133,9 +158,10 @@ def _check_size(size: int) -> None:
         raise ModelError(f"the data are over the limit of {SIZE_LIMIT:,} bytes")
 
 
-def _real(array: Any) -> NDArray[np.float64] | sparse.csr_array:
-    if array.dtype.kind not in "biuf":
-        raise ModelError(f"the entries are of type {array.dtype}; give real numbers")
+def _numbers(array: Any) -> Data:
+    if array.dtype.kind not in "biufc":
+        raise ModelError(f"the entries are of type {array.dtype}; give numbers")
+    dtype = complex if array.dtype.kind == "c" else float
     if 0 in array.shape:
         raise ModelError("there are no numbers")
     if array.ndim > 2:
@@ -144,10 +170,10 @@ def _real(array: Any) -> NDArray[np.float64] | sparse.csr_array:
         _check_size(8 * max(array.shape))
         if not np.isfinite(array.data).all():
             raise ModelError("an entry is NaN or infinite; give finite numbers")
-        return sparse.csr_array(array, dtype=float)
+        return sparse.csr_array(array, dtype=dtype)
     if len(faults := np.argwhere(~np.isfinite(array))):
         raise ModelError(f"{_place(tuple(faults[0]))} is NaN or infinite; give finite numbers")
-    return np.asarray(array, dtype=float)
+    return np.asarray(array, dtype=dtype)
 
 
 def _place(index: tuple[int, ...]) -> str:

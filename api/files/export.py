@@ -15,9 +15,11 @@ from ..pipeline.compiled import Compiled
 from ..pipeline.solution import Solution
 from ..proofs.format.writer import write_atomically
 from ..rules.rewrites.step import whole_statement_rewrites
+from ..terms.complex_symbol import whole_of
 from ..terms.errors import ModelError
 from ..terms.operators import MAXIMIZE
 from ..terms.printing.text import show
+from ..terms.term import Term
 from .cbf import as_cbf
 
 _COMMENT_MARKS = {".mps": "*", ".lp": "\\", ".cbf": "#"}
@@ -51,6 +53,8 @@ def write_program(compiled: Compiled, path: Path) -> None:
     if ending != ".cbf":
         _warn_of_extremes(finite, path)
     notes = [change.file_note for change in compiled.derivation.changes]
+    if any(_is_embedding(variable) for variable in compiled.derivation.written.variables):
+        notes.append("With NAME_embedding in blocks W, NAME is W11 + W22 + i (W21 - W12).")
     if has_objective and any(whole_statement_rewrites(compiled.derivation.accounts[0])):
         notes.append("The objective was transformed: the optimal points agree, the values may not.")
         warnings.warn(
@@ -107,10 +111,23 @@ def _column_names(compiled: Compiled) -> list[str]:
     wanted: dict[int, str] = {}
     for variable, stem in stems.items():
         safe = _safe(stem)
-        for index, column in np.ndenumerate(numbers[variable]):
+        for index, column in zip(_indices(variable), numbers[variable].flat, strict=True):
             wanted.setdefault(int(column), "_".join([safe, *map(str, index)]))
     names = dict(zip(wanted, _distinct(wanted.values()), strict=True))
     return [names[column] for column in range(width)]
+
+
+def _is_embedding(variable: Term) -> bool:
+    whole = whole_of(variable)
+    return whole is not None and "embedding" in whole.parts
+
+
+def _indices(variable: Term) -> Iterable[tuple[int, ...]]:
+    """The imaginary part of a Hermitian matrix is a vector, but is named by places in the matrix."""
+    whole = whole_of(variable)
+    if whole and whole.parts.get("upper") is variable.attr:
+        return zip(*np.triu_indices(whole.shape[0], 1), strict=True)
+    return np.ndindex(variable.shape)
 
 
 def _row_names(compiled: Compiled, program: Program) -> list[str]:

@@ -21,13 +21,18 @@ from ..terms.operations import arrays
 from ..terms.term import is_known
 from .orientation import is_row, oriented, plain
 from .syntax import Node, Source, bare, kind, run_of, suggestion
-from .vocabulary import CONSTANTS, NUMERICAL, Function
+from .vocabulary import CONSTANTS, FIELDS, NUMERICAL, Function
 
 LARGEST_ARRAY = 20_000_000  # entries
 COMPARISONS = {
     "<=": operator.le, "\u2264": operator.le, ">=": operator.ge, "\u2265": operator.ge, "<": operator.lt,
     ">": operator.gt, "=": operator.eq, "==": operator.eq, "!=": operator.ne, "\u2260": operator.ne,
 }  # fmt: skip
+
+
+def _hermitian_semidefinite(X: Expression) -> list[Constraint]:
+    """Sets hold only real points, but a file has no other way to write a matrix inequality."""
+    return [X >> 0] if X.is_hermitian() else [X >> 0, X == X.H]
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,7 @@ class Interpreter:
         if (
             not isinstance(found, float | np.floating | np.ndarray)
             or np.ndim(found)
+            or np.iscomplexobj(found)
             or found % 1 != 0
         ):
             raise self.source.error(node, "a whole number is needed here")
@@ -95,7 +101,10 @@ class Interpreter:
             ).value(region)
             if not isinstance(found, Set):
                 raise self.source.error(region, "a set is needed here")
-            return [found.contains(self.value(element))]
+            point = self.value(element)
+            if found.term.op is standard_sets.psd_cone and np.iscomplexobj(point):
+                return _hermitian_semidefinite(expression(point))
+            return [found.contains(point)]
         member, parts = expression(self.array(element)), listed.children
         if run := run_of(listed):
             return [member >= run[0], member <= run[-1], standard_sets.integers().contains(member)]
@@ -142,6 +151,8 @@ class Interpreter:
     def _name(self, token: Node) -> Any:
         if token in self.values or token in CONSTANTS:
             return self.values[token] if token in self.values else np.float64(CONSTANTS[token])
+        if token in FIELDS and token not in self.functions:
+            raise ModelError(f"{token} serves only in a declaration: variable z[n] in {token};")
         if token in self.functions or token in NUMERICAL:
             raise ModelError(f"{token} needs its arguments in parentheses")
         raise ModelError(
@@ -206,6 +217,7 @@ class Interpreter:
 
     def _product(self, node: Node) -> Any:
         pending, result, op, divided = node.children[::-1], None, None, False
+        before = None
         while pending:
             part, negated = pending.pop(), False
             if kind(part) == "TIMES":
@@ -221,7 +233,9 @@ class Interpreter:
                 and name not in CONSTANTS
                 and pending
             )
-            if (
+            if op is None and self._is_imaginary_unit(before, part):
+                value = np.complex128(1j)
+            elif (
                 called
                 and kind(pending[-1]) == "factor"
                 and kind(pending[-1].children[0]) == "group"
@@ -235,8 +249,16 @@ class Interpreter:
             with self.source.blaming(part):
                 value = oriented(-self._as_array(value), is_row(value)) if negated else value
                 result = value if result is None else self._times(op, result, value)
-            divided, op = op in ("/", "./"), None
+            divided, op, before = op in ("/", "./"), None, part
         return result
+
+    def _is_imaginary_unit(self, before: Node | None, part: Node) -> bool:
+        """As in `2i` and `1j`, where the file has no other meaning for the letter."""
+        letter = bare(part)
+        if before is None or kind(bare(before)) != "NUMBER" or kind(letter) != "NAME":
+            return False
+        is_free = letter not in self.values and letter not in self.functions
+        return letter in ("i", "j") and is_free and bare(before).end_pos == letter.start_pos
 
     def _refuse_round_index(self, name: Node, value: Any, after: Node) -> None:
         """`x(2)` would be twice x."""
@@ -307,6 +329,8 @@ class Interpreter:
         stand_ins = [
             Variable(np.shape(a)) if at == 0 or np.ndim(a) else a for at, a in enumerate(args)
         ]
+        if any(map(np.iscomplexobj, args)):
+            raise ModelError("an implementation calculates with real numbers only")
         given = {
             s.term: np.asarray(a, dtype=float)
             for s, a in zip(stand_ins, args, strict=True)
@@ -324,7 +348,8 @@ class Interpreter:
                 if kind(suffix) == "power":
                     array = self._raised(array, *suffix.children)
                 elif kind(suffix) == "TRANSPOSE":
-                    array, as_row = array.T, not as_row
+                    conjugates = suffix == "'" and np.iscomplexobj(array)
+                    array, as_row = (array.conj() if conjugates else array).T, not as_row
                 else:
                     array, as_row = array[self._positions(suffix, array.shape)], True
                 value = oriented(array, as_row)

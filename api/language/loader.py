@@ -12,7 +12,7 @@ from ..pipeline.stand_ins import listed
 from ..problems.problem import Problem
 from ..terms.errors import ModelError
 from ..terms.expressions.leaves import Parameter
-from ..terms.table import Array, as_real, dense
+from ..terms.table import Array, as_parts, as_real, dense, is_complex
 from .declarations import Declarations
 from .symbols import Declared, declared
 from .syntax import Item, LanguageError, Node, bare, kind, parse_file, suggestion
@@ -64,8 +64,9 @@ class _Loader:
     def _problem(self) -> Problem:
         for name, symbol in self._declared["parameters"].items():
             with symbol.source.blaming(symbol.name):
-                shape, given = symbol.shape(self._interpreter(symbol)), self._data.get(name)
-                self._values[name] = Parameter(shape, name, given)
+                interpreter, given = self._interpreter(symbol), self._data.get(name)
+                attributes = symbol.attributes(interpreter) or {"complex": is_complex(given)}
+                self._values[name] = Parameter(symbol.shape(interpreter), name, given, **attributes)
         for name, symbol in self._declared["variables"].items():
             self._values[name] = symbol.variable(self._interpreter(symbol))
         constraints = [
@@ -118,7 +119,7 @@ class _Loader:
                 )
             try:
                 self._data[name] = _with_rank(
-                    as_real(self._data[name]),
+                    (_as_numbers if name in parameters else as_real)(self._data[name]),
                     len(parameters[name].dimensions) if name in parameters else 0,
                 )
             except ModelError as error:
@@ -155,6 +156,14 @@ def _largest_index(item: Item) -> int:
         bare(part) for index in item.node.find_data("index") for part in index.children
     ]
     return max((int(min(float(n), 1e6)) for n in numbers if kind(n) == "NUMBER"), default=0)
+
+
+def _as_numbers(given: Any) -> Array:
+    """Complex only if some entry is."""
+    if not is_complex(given):
+        return as_real(given)
+    real, imag = as_parts(given)
+    return real + 1j * imag if abs(imag).sum() else real
 
 
 def _with_rank(array: Array, rank: int) -> Array:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Container
 from dataclasses import dataclass
+from typing import Any
 
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.leaves import Variable
 from .interpreter import LARGEST_ARRAY, Interpreter
 from .syntax import Node, Source, bare, kind, run_of
+from .vocabulary import FIELDS
 
 _MOST_DIMENSIONS = 8
 
@@ -24,6 +26,13 @@ class Declared:
         """Whether it is declared `in integers`, or in a range of them."""
         region = bare(self.relation.children[1]) if kind(self.relation) == "member" else None
         return region is not None and (region == "integers" or self._is_range(region))
+
+    def attributes(self, interpreter: Interpreter) -> dict[str, Any]:
+        """From `in complex` and the like, unless the file has its own meaning for the word."""
+        region = bare(self.relation.children[1]) if kind(self.relation) == "member" else None
+        if region is None or kind(region) != "NAME" or region in interpreter.sets:
+            return {}
+        return {FIELDS[region]: True} if region in FIELDS else {}
 
     @staticmethod
     def _is_range(region: Node) -> bool:
@@ -44,10 +53,12 @@ class Declared:
         return shape
 
     def variable(self, interpreter: Interpreter) -> Variable:
-        return Variable(self.shape(interpreter), str(self.name), integer=self.is_whole)
+        shape, attributes = self.shape(interpreter), self.attributes(interpreter)
+        with self.source.blaming(self.name):
+            return Variable(shape, str(self.name), integer=self.is_whole, **attributes)
 
     def bounds(self, interpreter: Interpreter) -> list[Constraint]:
-        if kind(self.relation) not in ("chain", "member"):
+        if kind(self.relation) not in ("chain", "member") or self.attributes(interpreter):
             return []
         found, symbol = interpreter.constraints(self.relation), interpreter.values[self.name]
         if isinstance(symbol, Variable) and self.is_whole and found[-1].term.args[0] is symbol.term:

@@ -26,7 +26,7 @@ _CVXPY = (
     "abs exp log log1p sqrt square pos neg inv_pos power huber logistic entr rel_entr kl_div xexp sum "
     "mean sum_squares sum_largest sum_smallest log_sum_exp geo_mean harmonic_mean prod quad_form "
     "quad_over_lin norm norm1 norm2 norm_inf norm_largest pnorm maximum minimum trace diag diff cumsum "
-    "lambda_max lambda_min log_det sigma_max matrix_frac tv"
+    "lambda_max lambda_min log_det sigma_max matrix_frac tv real imag conj"
 )
 FUNCTIONS: dict[str, Function] = {name: getattr(functions, name) for name in _CVXPY.split()} | {
     "max": _of_one_or_many(functions.max, maximum),
@@ -42,6 +42,8 @@ NUMERICAL: dict[str, Function] = {
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
     "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "sign": np.sign,
 }  # fmt: skip
+# What may follow `in` in a declaration, and the attribute that each gives.
+FIELDS = {"complex": "complex", "imaginary": "imag", "hermitian": "hermitian"}
 CONSTANTS = {"Inf": np.inf, "pi": np.pi}
 SETS: dict[str, Callable[..., Set]] = {
     name: getattr(standard_sets, name) for name in standard_sets.__all__ if name != "finite"
@@ -51,6 +53,6 @@ SETS: dict[str, Callable[..., Set]] = {
 # The functions and sets that treat each entry of their arguments by itself.
 _ENTRYWISE = (
     "abs exp log log1p sqrt square sq pos neg inv_pos power huber logistic entr rel_entr kl_div xexp "
-    "maximum minimum box exponential_cone hypo_entropy"
+    "real imag conj maximum minimum box exponential_cone hypo_entropy"
 )
 ENTRYWISE = frozenset(_ENTRYWISE.split())

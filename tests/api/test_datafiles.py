@@ -87,6 +87,19 @@ def test_inline_and_json(tmp_path):
     assert read(tmp_path, f'{{"A": {MATRIX}}}', "json").tolist() == MATRIX
 
 
+def test_complex_values(tmp_path):
+    assert read_data("A", "1e+2-2.5e-1i") == 100 - 0.25j
+    assert read_data("A", "[[1, -2j], [3+4i, 0]]").tolist() == [[1, -2j], [3 + 4j, 0]]
+    parts = '{"real": [1, 2], "imag": [3, 0]}'
+    for text in (parts, f'{{"A": {parts}}}'):
+        assert read(tmp_path, text, "json").tolist() == [1 + 3j, 2]
+    with pytest.raises(ModelError, match="real part has shape"):
+        read(tmp_path, '{"real": [1, 2], "imag": 3}', "json")
+    for given in ("i", "1+i", "1+2", "2i+1", "1 + 2i", "1e999i"):
+        with pytest.raises(ModelError, match="data A="):
+            read_data("A", given)
+
+
 @pytest.mark.parametrize("given", ["", "nan", "1e999", "1,,2", "1,000", "[[1],[2,3]]", "no.npy"])
 def test_bad_values_are_refused(given):
     with pytest.raises(ModelError, match="data A="):
@@ -100,12 +113,13 @@ def test_bad_values_are_refused(given):
 ])  # fmt: skip
 def test_array_files(tmp_path, monkeypatch, file, save):
     path = tmp_path / file
-    for entry, cause in ((1j, "complex"), (np.nan, "NaN|plain real number")):
+    for entry in (np.nan, complex(1, np.inf)):
         save(path, np.array([[entry, 1]]))
-        with pytest.raises(ModelError, match=cause):
+        with pytest.raises(ModelError, match=r"NaN|plain \w+ number"):
             read_data("A", str(path))
-    save(path, np.array(MATRIX))
-    assert sparse.csr_array(read_data("A", str(path))).toarray().tolist() == MATRIX
+    for matrix in ([[1j, 2], [3, 4 - 1j]], [[1, 2 + 1j], [2 - 1j, 4]], MATRIX):
+        save(path, np.array(matrix))
+        assert sparse.csr_array(read_data("A", str(path))).toarray().tolist() == matrix
     path.write_bytes(path.read_bytes()[:-12])
     with pytest.raises(ModelError, match=r"complete|entry"):
         read_data("A", str(path))

@@ -6,6 +6,7 @@ The engine, the audit and NumPy's dispatch table are imported when they are firs
 from collections.abc import Collection
 from typing import Any
 
+from .modelling import logic
 from .rules.atoms import piecewise, powers, running, statistics
 from .rules.declaring.cones import succeeds
 from .rules.library import Item, Library, builtin_atoms, default_rules
@@ -30,6 +31,10 @@ def connect() -> None:
             abs=piecewise.abs,
             power=powers.raise_to,
             succeeds=succeeds,
+            negation=logic.Not,
+            conjunction=logic.And,
+            disjunction=logic.Or,
+            parity=logic.Xor,
             sum=arrays.sum,
             mean=axes.mean,
             max=piecewise.max,

@@ -2,17 +2,17 @@
 
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ..proofs.changes.chain import UNCHANGED, Chain
 from ..proofs.changes.change import Change
 from ..proofs.changes.complex_parts import ComplexParts
 from ..proofs.changes.kinds import KINDS
 from ..proofs.format.model import Model, Reading
+from ..rules.atoms.switched import power_perspective, square_perspective
 from ..rules.conditions import is_assertion
 from ..rules.library import Library
 from ..rules.ranges.domains import domains_to_keep, weak_sign
@@ -76,7 +76,8 @@ class Refusal(Exception):
     position: int  # among the reading's statements
     domain: Term | None  # set if it is one of that statement's domains that failed
     failure: NotFound
-    changes: Chain = UNCHANGED  # the required ones, which led to the reading
+    changes: Chain = UNCHANGED  # those that led to the reading
+    after_change: "Refusal | None" = None  # what is left once a change has done its part
 
     @property
     def written(self) -> Reading:
@@ -140,7 +141,7 @@ def derive(
     try:
         found = _derive_or_change(changed, optional, library, Effort(limits, observe=observe))
     except Refusal as refusal:
-        refusal.changes = Chain(tuple(required))
+        refusal.changes = Chain((*required, *refusal.changes))
         raise
     if not required:
         return found
@@ -158,13 +159,17 @@ def _derive_or_change(
     """A search that gave way to a change is run in full if no change helps."""
     effort.gives_way_to = kinds
     try:
-        return _derive(model, library, effort)
+        return _derive_preferring(model, kinds, library, effort)
     except Refusal as refusal:
         was_brief, effort.gives_way_to = effort.was_brief, ()
         found = _after_a_change(refusal, kinds, library, effort)
+        blamed = refusal.after_change
         if found is None and not was_brief:
-            raise
-    return found or _derive(model, library, effort)
+            raise (blamed or refusal) from None
+    try:
+        return found or _derive(model, library, effort)
+    except Refusal as refusal:
+        raise (blamed or refusal) from None
 
 
 def _after_a_change(
@@ -173,16 +178,43 @@ def _after_a_change(
     """Where a changed problem is refused in turn, the later kinds are tried on it."""
     reading = refusal.reading
     found: Derivation | None
+    blamed = None
     for at, kind in enumerate(kinds):
         for step in kind.candidates(reading, reading.statements[refusal.position]):
             change = kind(step, reading.model)
             try:
-                found = _derive(change.after, library, effort)
+                found = _derive_preferring(change.after, kinds[at + 1 :], library, effort)
             except Refusal as further:
+                if kind.is_blamed:
+                    blamed = replace(further, changes=Chain((change,)))
                 found = _after_a_change(further, kinds[at + 1 :], library, effort)
             if found is not None:
                 return found.preceded_by([change], reading)
+    refusal.after_change = blamed
     return None
+
+
+def _derive_preferring(
+    model: Model, kinds: Sequence[type[Change]], library: Library, effort: Effort
+) -> Derivation:
+    """With the changes that make a model with integers faster to solve, if it is then accepted."""
+    reading = Reading(model, model.like_constraints())
+    for at, kind in enumerate(kinds if reading.has_integers else ()):
+        if step := kind.preferred(reading, library.cone):
+            change, spare = kind(step, model), replace(effort, gives_way_to=())
+            if _has_valid_objective(change.after, library):
+                with suppress(Refusal):
+                    found = _derive_preferring(change.after, kinds[at + 1 :], library, spare)
+                    return found.preceded_by([change], reading)
+    return _derive(model, library, effort, reading)
+
+
+def _has_valid_objective(model: Model, library: Library) -> bool:
+    if model.objective is None or model.objective.linear:
+        return True
+    reading = Reading(model, model.like_constraints())
+    objective, analysis = reading.statements[0], Analysis(library, reading.ranges, either_sign)
+    return "valid" in analysis.facts(objective) and not exceeds_limit(objective, library)
 
 
 def assumed_in(accounts: Sequence[Step]) -> list[Term]:
@@ -190,12 +222,15 @@ def assumed_in(accounts: Sequence[Step]) -> list[Term]:
     return [ops.as_comparison(step.claim, step.terms[0]) for step in conditions]
 
 
-def _derive(model: Model, library: Library, effort: Effort) -> Derivation:
+def _derive(
+    model: Model, library: Library, effort: Effort, first: Reading | None = None
+) -> Derivation:
     """Like statements are tried together, and taken apart only if they fail together."""
-    groups, sums, splits = model.like_constraints(), True, 0
+    groups = [*map(list, first.groups)] if first else model.like_constraints()
+    sums, splits = True, 0
     found: dict[Term, Step] = {}
     while True:
-        reading = Reading(model, groups, sums)
+        reading, first = first or Reading(model, groups, sums), None
         try:
             return _Deriver(reading, library, effort, found).derivation()
         except Refusal as refusal:
@@ -218,7 +253,7 @@ class _Deriver:
     ) -> None:
         self._reading, self._library, self._effort, self._found = reading, library, effort, found
         self._analysis = Analysis(library, reading.ranges, either_sign)
-        self._has_integers = any(np.any(variable.attr.integer) for variable in reading.variables)
+        self._has_integers = reading.has_integers
 
     @cached_property
     def _search(self) -> "Search":
@@ -295,6 +330,8 @@ class _Deriver:
     def _may_be_cheaper(self, statement: Term) -> bool:
         """A guess, which spares most disciplined models the e-graph and its rules."""
         calls = [t for t in walk([statement], stop=lambda t: t.linear) if not t.linear]
+        if any(call.op in (square_perspective, power_perspective) for call in calls):
+            return False  # these cones were chosen
         curved = [call for call in calls if cone_rank(call, self._library, False)]
         if (
             not curved

@@ -42,6 +42,8 @@ _PROBLEM_RULES = (
     "T9",
     "complex-parts",
     "log-variables",
+    "boolean-products",
+    "switched-costs",
 )  # these speak of a whole problem, so they have no clause
 
 # The cone classes that a program may hold, for each value of `cone=`.

@@ -28,6 +28,10 @@ class Services:
     abs: Function
     power: Function
     succeeds: Function  # A >> B
+    negation: Function  # ~a
+    conjunction: Function  # a & b
+    disjunction: Function  # a | b
+    parity: Function  # a ^ b
     sum: Function
     mean: Function
     max: Function

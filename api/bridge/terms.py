@@ -197,6 +197,7 @@ _CONSTRAINTS: dict[str, Callable[..., Constraint]] = {
     "PowCone3D": _power_cone,
     "PowCone3DApprox": _power_cone,
     "PowConeND": _power_chain,
+    "FiniteSet": lambda node, x, values: functions.FiniteSet(x, values),
 }
 
 

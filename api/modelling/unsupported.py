@@ -34,7 +34,6 @@ REASONS = {
     "diff_pos": _GEOMETRIC,
     "PowConeND": "write abs(z) <= geo_mean(W, alpha), which is exact",
     "suppfunc": "it needs the dual of a set's description; write that dual as constraints",
-    "FiniteSet": "a finite set is not convex; write x == values @ z, sum(z) == 1 with z boolean",
 }
 
 

@@ -117,4 +117,12 @@ def _bounds_relied_on(
     steps = in_order(accounts)
     bounded = set(symbols(step.terms[0] for step in steps if step.rule.startswith("range")))
     affine = [at for at, constraint in enumerate(constraints) if bounded and constraint.term.linear]
-    return [at for at in affine if bounded.issuperset(symbols([constraints[at].term]))]
+    relied_on = {at for at in affine if bounded.issuperset(symbols([constraints[at].term]))}
+    for change in (change for change in derivation.changes if change.relies_on_bounds):
+        from ..rules.algebra.booleans import affine_consequences
+
+        factors = set(symbols(change.step.terms))
+        for at, constraint in enumerate(constraints):
+            if not factors.isdisjoint(symbols(affine_consequences([constraint.term]))):
+                relied_on.add(at)
+    return sorted(relied_on)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..proofs.changes.products import missing_bounds
 from ..rewrite.derive import Refusal
 from ..rewrite.engine.analysis import Analysis, either_sign
 from ..rewrite.refusal.diagnosis import Diagnosis
@@ -46,7 +47,9 @@ def refused(
     lines.append(str(found) if found else _why_the_search_ended(refusal.failure.limit, limits))
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
     mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
-    if mend:
+    if lacking := missing_bounds(refusal.written):
+        lines += lacking
+    elif mend:
         lines.append(mend)
     lines += _nearly_semidefinite(offence.term)
     unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]

@@ -15,6 +15,7 @@ from ..pipeline.prover import Prover, values_of
 from ..pipeline.solution import Solution, SolverStats
 from ..pipeline.solving import check_open_set, solve_closure
 from ..pipeline.verdict import Verdict
+from ..proofs.changes.switched import SwitchedCosts
 from ..proofs.format.model import Model
 from ..rewrite.derive import Derivation
 from ..rewrite.expand import conclusion
@@ -270,7 +271,14 @@ class Problem:
         """Write the compiled program, with the variables' names, as .mps, .lp or .cbf."""
         from ..files.export import write_program
 
-        write_program(self._compile(cone), Path(path))
+        compiled = self._compile(cone)
+        if any(change.rule == SwitchedCosts.rule for change in compiled.derivation.changes):
+            # Its cones would keep a quadratic program out of the formats that have none.
+            prover = self._prover_for(cone)
+            plain = prover.library.without(SwitchedCosts.rule)
+            prover = Prover(self._model, self._constraints, plain, prover.limits)
+            compiled = Compiled(prover.derivation())
+        write_program(compiled, Path(path))
 
     def __repr__(self) -> str:
         return as_text(self._objective, self._constraints)

@@ -26,6 +26,9 @@ class Change(ABC):
     rule: ClassVar[str]
     # Whether each call survives with only its arguments changed, and so keeps its own domain.
     keeps_calls: ClassVar[bool] = False
+    # Whether the new constraints rest on the bounds of the variables in the step's terms.
+    relies_on_bounds: ClassVar[bool] = False
+    is_blamed: ClassVar[bool] = False  # whether a refusal speaks of the new problem, not the old
     file_note: ClassVar[str]  # tells the reader of an exported file what the new columns are
 
     def __init__(self, step: Step, before: Model) -> None:
@@ -37,6 +40,11 @@ class Change(ABC):
     @classmethod
     def required(cls, model: Model) -> Step | None:
         """The step to take before deriving, if the model means nothing to the rules without it."""
+        return None
+
+    @classmethod
+    def preferred(cls, reading: Reading, cone: str | None) -> Step | None:
+        """For a model with integers: a step to try first, as its problem is faster to solve."""
         return None
 
     @classmethod

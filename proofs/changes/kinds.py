@@ -7,7 +7,9 @@ from .change import Change
 # The files of this folder that define a `CHANGE`, in the order in which those are tried.
 _FILES = [
     "complex_parts",
+    "products",
     "logarithms",
+    "switched",
 ]
 _CHANGES = (import_module(f".{name}", __package__).CHANGE for name in _FILES)
 KINDS: dict[str, type[Change]] = {kind.rule: kind for kind in _CHANGES}

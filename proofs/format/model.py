@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ...rules.atoms.powers import resolved
 from ...rules.conditions import is_assertion, preconditions
 from ...rules.declaring.atom import Atom
@@ -59,6 +61,11 @@ class Model:
         groups = like_groups([self.constraints[at] for at in proper])
         return [[proper[member] for member in group] for group in groups]
 
+    def stacked_constraints(self) -> list[Term]:
+        """The constraints proper, with each group of like ones as one."""
+        groups = ([self.constraints[at] for at in group] for group in self.like_constraints())
+        return [group[0] if len(group) == 1 else stack(group) for group in groups]
+
 
 class Reading:
     """A model with each group of like constraints stacked into one statement."""
@@ -77,6 +84,10 @@ class Reading:
         found = symbols([*self.statements, *self.assertions])
         self.variables = [symbol for symbol in found if not symbol.fixed]
         self.parameters = [symbol for symbol in found if symbol.fixed]
+
+    @cached_property
+    def has_integers(self) -> bool:
+        return any(np.any(variable.attr.integer) for variable in self.variables)
 
     @cached_property
     def ranges(self) -> Ranges:

@@ -250,6 +250,11 @@ class Expression:
     reshape = _method(lambda given: given.reshape)
     flatten = _method(lambda given: given.vec)
 
+    __invert__ = _method(lambda given: given.negation)
+    __and__ = __rand__ = _method(lambda given: given.conjunction)
+    __or__ = __ror__ = _method(lambda given: given.disjunction)
+    __xor__ = __rxor__ = _method(lambda given: given.parity)
+
     def __abs__(self) -> Any:
         return services.current.abs(self)
 
@@ -335,6 +340,7 @@ _OPERATORS = {
         (np.left_shift, "lshift", "rlshift"), (np.equal, "eq", "eq"), (np.not_equal, "ne", "ne"),
         (np.less_equal, "le", "ge"), (np.greater_equal, "ge", "le"),
         (np.less, "lt", "gt"), (np.greater, "gt", "lt"),
+        (np.bitwise_and, "and", "rand"), (np.bitwise_or, "or", "ror"), (np.bitwise_xor, "xor", "rxor"),
     )
 }  # fmt: skip
 _NOT_AN_ARRAY = {

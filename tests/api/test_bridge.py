@@ -274,7 +274,6 @@ class exp(cp.exp):
         (cp.von_neumann_entr(S) >= 0, "von_neumann_entr.*quantum"),
         (cp.ceil(s) <= 1, "ceil.*DQCP"),
         (cp.suppfunc(x, [x <= 1])(y) <= 1, "SuppFuncAtom.*dual"),
-        (cp.FiniteSet(s, [1, 2]), "FiniteSet"),
         (cp.transforms.indicator([s <= 1]) <= 1, "indicator"),
         (cp.perspective(cp.exp(cp.Variable(bounds=[1, 2])), s) <= 1, "perspective.*bounds"),
         (exp(s) <= 1, "exp.*not one of CVXPY's"),

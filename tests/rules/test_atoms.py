@@ -46,6 +46,10 @@ FORMULAS = {
     "log_add_exp": lambda x, y: special.logsumexp([x, y]),
     "exp_perspective": lambda x, y: y * np.exp(x / y) if y > 0 else 0 if y == 0 >= x else UNDEFINED,
     "power_over_lin": lambda x, y, p: y * abs(x / y) ** p if y > 0 else UNDEFINED,
+    "square_perspective": lambda x, y: x * x / y if y > 0 else 0 if x == y == 0 else UNDEFINED,
+    "power_perspective": lambda x, y, p: (
+        y * abs(x / y) ** p if y > 0 else 0 if x == y == 0 else UNDEFINED
+    ),
     "square_over_lin": lambda x, y: x * x / y if y > 0 else UNDEFINED,
     "root_product": lambda x, y: (x * y) ** 0.5 if min(x, y) >= 0 else UNDEFINED,
     "parallel": lambda x, y: UNDEFINED if min(x, y) < 0 else x * y and x * y / (x + y),

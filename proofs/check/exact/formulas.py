@@ -165,6 +165,10 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "concave_power": _half_line_power,
     "negative_power": _half_line_power,
     "power_over_lin": lambda x, y, p: y * _power(_over(abs(x), y), meant(p)),
+    "square_perspective": lambda x, y: ZERO if y == 0 and x == 0 else _over(x * x, y),
+    "power_perspective": lambda x, y, p: (
+        ZERO if y == 0 and x == 0 else y * _power(_over(abs(x), y), meant(p))
+    ),
     "weighted_mean": lambda x, y, w: _if_nonneg(
         (x, y), _power(x, meant(w)) * _power(y, 1 - meant(w))
     ),

@@ -7,6 +7,7 @@ from .importing import without_collecting as _without_collecting
 
 with _without_collecting():
     from . import sets
+    from .modelling import logic
     from .modelling.functions import *  # noqa: F403
     from .modelling.functions import __all__ as _functions
     from .modelling.objectives import Maximize, Minimize
@@ -63,7 +64,7 @@ _ENGINE = {
 __all__ = [
     "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
     "Problem", "Limits", "load", "check", "sweep", "from_cvxpy", "register_cvxpy", "default_rules", "sets",
-    "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
+    "logic", "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
     "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError", "error", "installed_solvers",
     "HIGHS", "SCS", "CLARABEL", "PIQP", "SCIP", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..modelling import functions
+from ..modelling import functions, logic
 from ..terms.errors import ModelError
 from ..terms.expressions.expression import Expression
 
@@ -127,7 +127,7 @@ BUILDERS: dict[str, Any] = {
     "perspective": _perspective,
 }
 BUILDERS.update({name: _plain(getattr(functions, name)) for name in _SAME_NAME})
-BUILDERS.update({n: _plain(getattr(functions.logic, n)) for n in ("And", "Or", "Not", "Xor")})
+BUILDERS.update({n: _plain(getattr(logic, n)) for n in ("And", "Or", "Not", "Xor")})
 BUILDERS.update({name: _reduction(getattr(functions, name.lower())) for name in _REDUCTIONS})
 BUILDERS.update({f"{name}_wrap": _plain(operator.pos) for name in _WRAPS})  # never assumed
 

@@ -84,7 +84,6 @@ from ..terms.operations.matrices import (
     vec_to_upper_tri,
 )
 from ..terms.operations.products import conv, convolve, kron, outer, scalar_product, vdot
-from . import logic
 from .finite_set import FiniteSet
 from .unsupported import REASONS, refusal
 
@@ -101,7 +100,7 @@ __all__ = [
     "huber", "inv_pos", "quad_over_lin", "sqrt", "square", "sum_squares",
     "cummax", "cvar", "dotsort", "ptp", "std", "sum_smallest", "var",
     "PSD", "SOC", "ExpCone", "NonNeg", "NonPos", "PowCone3D", "Zero",
-    "FiniteSet", "logic",
+    "FiniteSet",
     "broadcast_to", "concatenate", "hstack", "matmul", "multiply", "reshape", "stack", "sum",
     "transpose", "vec", "vstack",
     "cumsum", "deep_flatten", "diff", "mean", "moveaxis", "permute_dims", "promote", "squeeze",

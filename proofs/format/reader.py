@@ -46,6 +46,7 @@ MOST_AXES = 32
 MOST_SET_PARTS = 10_000
 # All terms together may have this many entries, and this many more for each byte of the files.
 FREE_ENTRIES, ENTRIES_A_BYTE = 20_000_000, 10
+_MOST_ROWS_A_VARIABLE = 4
 _OPTIONAL_FIELDS = "solution proof data_file assumes"
 
 # The atoms and sets that a text in the modelling language declares.
@@ -368,6 +369,8 @@ class _Reader:
                     )
                 )
             constraints -= sum(map(len, steps[-1].groups))
+            if steps[-1].claim == "substitutes":  # a change may add rows for its new variables
+                constraints += _MOST_ROWS_A_VARIABLE * len(steps[-1].introduces)
         _expect(steps, "there are none")
         used = {premise for step in steps for premise in step.premises}
         for number, step in enumerate(steps[:-1]):

@@ -104,7 +104,7 @@ def test_a_large_bound_does_not_fool_the_answer_test():
 
 
 def test_a_conflict_includes_the_bounds_that_a_product_used():
-    b, x = cx.Variable(boolean=True), cx.Variable(nonneg=True)
+    b, x = cx.Variable(boolean=True), cx.Variable(nonneg=True, name="x")
     problem = cx.Problem(cx.Minimize(x), [x <= 2, b * x >= 3])
     problem.solve()
     assert problem.status == "infeasible" and "x <= 2" in str(problem.diagnose())
@@ -196,11 +196,8 @@ def test_a_switched_cost_keeps_its_optimum(name, tmp_path):
     totals = [k * formula(5 / k) + (4 - k) * (name == "exp") + idle[:k].sum() for k in (2, 3, 4)]
     assert problem.solve() == pytest.approx(min(totals), rel=1e-4)
     assert problem.status == "optimal" and rules_of(problem) == ["switched-costs"]
-    report = checked(problem, tmp_path, prove=name == "square", **LIMIT.get(name, {}))
-    assert report.bounds[0] <= min(totals) <= report.bounds[1]
-
-
-LIMIT = {"square": {"node_limit": 3}}
+    report = checked(problem, tmp_path, prove=True, node_limit=3)
+    assert report.status == "valid" and report.bounds[0] <= min(totals) <= report.bounds[1]
 
 
 def test_switches_are_found_entry_by_entry_and_only_where_they_force_zero():

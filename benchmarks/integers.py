@@ -11,8 +11,6 @@ from functools import partial
 import cvxegg
 import numpy as np
 
-TIME_LIMIT = 30.0
-
 
 def few_assets(cp, seed, assets, most, root=False):
     rng = np.random.RandomState(seed)
@@ -76,15 +74,15 @@ MODELS = {
 }
 
 
-def timed(build, method):
+def timed(build, method, time_limit):
     """Processor seconds, the status and the value."""
     if method == "cvxpy":
         import cvxpy as library
 
-        options = {"solver": "SCIP", "scip_params": {"limits/time": TIME_LIMIT}}
+        options = {"solver": "SCIP", "scip_params": {"limits/time": time_limit}}
     else:
         library = cvxegg
-        options = {"solver": None if method == "default" else method, "time_limit": TIME_LIMIT}
+        options = {"solver": None if method == "default" else method, "time_limit": time_limit}
     start = time.process_time()
     problem = build(library)
     with warnings.catch_warnings(action="ignore"):
@@ -96,13 +94,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("methods", nargs="*", default=["default", "cvxpy"])
     parser.add_argument("-k", default="", help="only the models with this in their names")
+    parser.add_argument("--time-limit", type=float, default=60.0, help="seconds, for each solve")
     arguments = parser.parse_args()
     chosen = {name: build for name, build in MODELS.items() if arguments.k in name}
     for method in arguments.methods:
-        timed(partial(few_assets, seed=0, assets=4, most=2), method)  # imports are not timed
+        timed(partial(few_assets, seed=0, assets=4, most=2), method, 10.0)  # imports are not timed
         logarithms = []
         for name, build in chosen.items():
-            seconds, status, value = timed(build, method)
+            seconds, status, value = timed(build, method, arguments.time_limit)
             logarithms.append(np.log(seconds))
             print(f"{method:17}{name:32}{seconds:7.2f} s  {status} {value}", flush=True)
         print(f"{method:17}{'geometric mean':32}{np.exp(np.mean(logarithms)):7.2f} s")

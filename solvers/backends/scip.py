@@ -21,7 +21,7 @@ _STATUS = {
     "inforunbd": "unbounded",
 }
 # Every point is completed by our own solvers, so SCIP needs no nonlinear one.
-_DEFAULTS = {"nlp/disable": True}
+_DEFAULTS = {"nlp/disable": True, "constraints/nonlinear/tightenlpfeastol": False}
 _LONGEST_TIME = 1e20
 
 

@@ -1,6 +1,5 @@
 """SCIP searches the restated polyhedron, together with its cones of three entries."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,40 +8,40 @@ import scipy.sparse as sp
 from ..backends import scip
 from ..integers.rows import power_of_two
 from .findings import Findings
-from .master import MOST_NODES_IF_ENDLESS, TIGHTEST, Master, Result
+from .master import MOST_NODES_IF_ENDLESS, Master, Result
 from .polyhedron import Polyhedron
 
-_LOOSEST = 1e-7
+# SCIP may tighten this a thousandfold, and its LP solver prints a warning below 1e-10.
+_TOLERANCE = 1e-7
+# SCIP multiplies entries out, so its bound needs numbers closer together than a linear program's.
+_TAME = 1e4
 
 
-def by_scip(found: Findings, polyhedron: Polyhedron) -> Iterator[int]:
-    """A second run, at a tighter tolerance, follows if the first leaves a gap."""
-    has_limits = any(name.startswith("limits/") for name in found.settings.options)
-    for loosest in (_LOOSEST, TIGHTEST):
-        polyhedron.learn(found.lessons)
-        master = Master(found, polyhedron, loosest)
-        if master.is_empty:
-            master.take(Result("infeasible", [], np.inf))
-        if master.is_empty or not master.form.is_tame:
-            return
-        form, options = master.form, dict(found.settings.options)
-        tolerance = min(float(options.get("numerics/feastol", 1.0)), master.tolerance)
-        options["numerics/feastol"] = tolerance
-        if "limits/absgap" in options:
-            options["limits/absgap"] = float(options["limits/absgap"]) / form.cost_unit
-        if master.is_endless:
-            options.setdefault("limits/nodes", MOST_NODES_IF_ENDLESS)
-        offset = form.constant / form.cost_unit if "limits/gap" in options else 0.0
-        settings = replace(found.settings, options=options, time_limit=found.deadline.time_left())
-        answer, bound = scip.solve_integers(
-            replace(form.program, offset=offset), *_squares(master, polyhedron), settings
-        )
-        points = [] if found.counted(answer).x is None else [answer.x]
-        is_trusted = master.take(Result(answer.status, points, bound - offset))
-        found.is_stopped |= answer.status == "limit" and has_limits
-        if not is_trusted or answer.status == "limit" or master.tolerance == TIGHTEST:
-            return
-        yield answer.iterations
+def by_scip(found: Findings, polyhedron: Polyhedron) -> None:
+    polyhedron.learn(found.lessons)
+    master = Master(found, polyhedron, _TOLERANCE, _TOLERANCE)
+    if master.is_empty:
+        master.take(Result("infeasible", [], np.inf))
+    if master.is_empty or not master.form.is_tame:
+        return
+    form, options = master.form, dict(found.settings.options)
+    has_limits = any(name.startswith("limits/") for name in options)
+    options["numerics/feastol"] = min(float(options.get("numerics/feastol", 1.0)), _TOLERANCE)
+    if "limits/absgap" in options:
+        options["limits/absgap"] = float(options["limits/absgap"]) / form.cost_unit
+    if master.is_endless:
+        options.setdefault("limits/nodes", MOST_NODES_IF_ENDLESS)
+    offset = form.constant / form.cost_unit if "limits/gap" in options else 0.0
+    settings = replace(found.settings, options=options, time_limit=found.deadline.time_left())
+    sides, constants = _squares(master, polyhedron)
+    program = replace(form.program, offset=offset)
+    answer, bound = scip.solve_integers(program, sides, constants, settings)
+    points = [] if found.counted(answer).x is None else [answer.x]
+    if max(form.spread, np.abs(constants).max(initial=0.0)) <= _TAME:
+        master.take(Result(answer.status, points, bound - offset))
+    else:
+        master.take(Result("limit", points, -np.inf))
+    found.is_stopped |= answer.status == "limit" and has_limits
 
 
 def _squares(master: Master, polyhedron: Polyhedron) -> tuple[sp.csr_array, np.ndarray]:

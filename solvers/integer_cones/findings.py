@@ -44,6 +44,7 @@ class Findings:
         self.best: Array | None = None
         self.has_objective = program.P is not None or bool(program.c.any())
         self.value, self.bound = np.inf, -np.inf if self.has_objective else program.offset
+        self.centre = np.zeros(program.c.size)  # the relaxation's integers, rounded, and zeros
         self.margin = 0.0  # the gap that a plain "optimal" may have
         self.is_best_proved = False  # to be the best point with its integers
         self.doubtful: Answer | None = None  # a point that did not pass

@@ -31,7 +31,9 @@ class Result(NamedTuple):
 class Master:
     """`is_empty` says that the bounds which the rows imply already contradict each other."""
 
-    def __init__(self, found: Findings, polyhedron: Polyhedron, loosest: float) -> None:
+    def __init__(
+        self, found: Findings, polyhedron: Polyhedron, loosest: float, tightest: float = TIGHTEST
+    ) -> None:
         self._found = found
         program = polyhedron.program()
         # The best point stays feasible, so that it can disprove a false bound.
@@ -42,8 +44,10 @@ class Master:
         self.is_empty = box is None
         if box is None:
             box = Box(program.lower, program.upper)
-        self.form = Restated(program, box, np.zeros(program.c.size), loosened=True)
-        self.tolerance = float(np.clip(_LEAK / self.form.spread, TIGHTEST, loosest))
+        near = np.zeros(program.c.size)
+        near[: found.centre.size] = found.centre
+        self.form = Restated(program, box, near, loosened=True)
+        self.tolerance = float(np.clip(_LEAK / self.form.spread, tightest, loosest))
         self.is_endless = bool(np.isinf(box.width[program.integer]).any())
         self.found_new_integers = False
 

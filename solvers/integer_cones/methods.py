@@ -9,6 +9,8 @@ in nodes and not in seconds, so that results repeat. docs/performance.md has the
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from ..integers.bounds import Box
 from .findings import Findings
 from .outer import OuterApproximation
@@ -31,14 +33,23 @@ def search(found: Findings, box: Box, method: str | None) -> str:
     if method == "SCIP":
         from .by_scip import by_scip
 
-        _follow(found, by_scip(found, Polyhedron(found.program, box)))
+        by_scip(found, Polyhedron(found.program, box))
     elif method == "HIGHS":
         outer = OuterApproximation(found, box)
         while outer.can_go_on and not found.is_over:
             outer.run_round()
+    steps = tree.steps()
+    if found.bound == np.inf:  # a claim that there is no point, which only a point can disprove
+        found.bound = tree.bound
+        _follow(found, islice(steps, _FIRST_TURN))
+        if found.best is None:
+            found.bound = np.inf
+        else:
+            _follow(found, steps)
+            return TREE
     if found.is_over:
         return method
-    _follow(found, tree.steps())
+    _follow(found, steps)
     return TREE
 
 

@@ -62,6 +62,7 @@ def _searched(found: Findings, method: str | None) -> Answer:
     found.raise_bound(bound)
     if relaxed.x is not None:
         found.lessons.append((relaxed.x, relaxed))
+        found.centre = np.round(relaxed.x) * program.integer
     name = methods.search(found, box, method)
     return replace(_conclusion(found), solver=name)
 

@@ -165,6 +165,20 @@ def test_a_false_bound_from_highs_is_not_believed(monkeypatch):
     assert problem.solver_stats.solver_name == TREE
 
 
+def test_a_false_claim_of_infeasibility_is_not_believed(monkeypatch):
+    monkeypatch.setattr(highs, "solve_integers", lambda *_: (Answer("infeasible", ""), -np.inf))
+    problem, best = on_the_grid("qp")
+    assert problem.solve(solver="HIGHS") == pytest.approx(best)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_integers_far_from_zero(method):
+    n, far = cx.Variable(3, integer=True), np.array([1e6, -3e6, 7e5])
+    problem = cx.Problem(cx.Minimize(cx.norm(A @ n - A @ (far + 0.4))))
+    best = np.linalg.norm((GRID - 0.4) @ A.T, axis=1).min()
+    assert problem.solve(solver=method) == pytest.approx(best, rel=1e-6)
+
+
 def test_outer_approximation_takes_over_from_a_tree_that_creeps(monkeypatch):
     monkeypatch.setattr(methods, "_FIRST_TURN", 8)
     n, x = cx.Variable(12, boolean=True), cx.Variable()

@@ -70,8 +70,9 @@ class Products(Change):
     @classmethod
     def preferred(cls, reading: Reading, cone: str | None) -> Step | None:
         """A matrix product waits for the search, which may find that it is a convex form."""
-        step = cls._step(reading.model, ())
-        if step is None or any(call.op is ops.MATMUL for call in step.terms):
+        needs_lp = cone == "lp"
+        step = cls._step(reading.model, reading.model.roots if needs_lp else ())
+        if step is None or (not needs_lp and any(call.op is ops.MATMUL for call in step.terms)):
             return None
         from ...rules.algebra.boolean_products import LOGIC
 

@@ -6,7 +6,7 @@ equal `b*t`. So a variable between the two equals it too.
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +15,7 @@ from ...terms import operators as ops
 from ...terms.evaluation.linear import Layout
 from ...terms.expressions.expression import Expression
 from ...terms.intervals import Interval
-from ...terms.table import Shape
+from ...terms.table import Array, Shape
 from ...terms.term import Term, data, literal, make, symbols, walk
 from ..atoms import piecewise
 from ..atoms.powers import abs_power, prod
@@ -25,6 +25,7 @@ from ..ranges.linear_enclosure import Enclosure
 from .booleans import Booleans, ColumnTerms, is_positive_power
 
 LOGIC = (piecewise.smaller, piecewise.larger, piecewise.min, piecewise.max, piecewise.abs)
+_MOST_PAIRS = 100_000  # in one call; beyond it, whole sums are bounded instead
 _MOST_PRODUCTS = 1_000_000  # of entries, in one call
 
 
@@ -36,6 +37,25 @@ class Choices(Protocol):
 
     def is_concave(self, factor: Term) -> bool:
         """Whether to write a product with a curved factor as a minimum, and not a maximum."""
+
+
+class _Form(NamedTuple):
+    """`(M @ b + offset) / scale`, with the entries of `M` in order of rows. All is exact."""
+
+    rows: Array
+    columns: Array
+    weights: Array
+    offset: Array
+    scale: float
+
+    def times(self, factor: Term, products: Term) -> Term:
+        """Given the product of the factor with the boolean of each entry."""
+        places, size = (self.rows, np.arange(self.rows.size)), (self.offset.size, self.rows.size)
+        adding = data(sp.csr_array((self.weights, places), size))
+        total = ops.reshape(make(ops.MATMUL, (adding, products)), self.offset.shape)
+        if self.offset.any():
+            total = make(ops.ADD, (total, make(ops.MUL, (data(self.offset), factor))))
+        return total if self.scale == 1 else make(ops.DIV, (total, data(self.scale)))
 
 
 def is_square(call: Term) -> bool:
@@ -139,6 +159,10 @@ class Linearisation:
         if self._is_switch(left) and self._is_switch(right):
             a, b = self._new(left), self._new(right)
             return a if a is b else self._both(Expression(a), Expression(b)).term
+        is_array = left.size > 1 or right.size > 1  # scalars keep one form, so a loop is gathered
+        is_quadratic = is_array and self._is_in_booleans(left) and self._is_in_booleans(right)
+        if is_quadratic and (found := self._by_pairs(left, right)) is not None:
+            return found
         orders = (left, right), (right, left)
         for switch, other in orders:
             if self._is_switch(switch):
@@ -170,28 +194,53 @@ class Linearisation:
         variables = [symbol for symbol in symbols([term]) if not symbol.fixed]
         return self._new(term).linear and all(map(self._booleans.is_boolean, variables))
 
-    def _distributed(self, combination: Term, other: Term) -> Term | None:
-        """`(M @ b + c) * t`, with one product for each entry of `M`, which must be exact."""
-        if not combination.linear or combination.parametric:
+    def _exact_form(self, term: Term, shape: Shape, layout: Layout) -> _Form | None:
+        if not term.linear or term.parametric:
             return None
-        shape = np.broadcast_shapes(combination.shape, other.shape)
         with np.errstate(all="ignore"):
-            spread, layout = ops.broadcast(combination, shape), Layout()
-            form = Enclosure([spread], layout, self._booleans.ranges.interval)
+            form = Enclosure([ops.broadcast(term, shape)], layout, self._booleans.ranges.interval)
         (rows, columns, weights, upper), offset = form.entries, form.offset
         is_exact = np.array_equal(weights, upper) and np.array_equal(offset.lower, offset.upper)
         if not (is_exact and np.isfinite(offset.lower).all() and 0 < rows.size <= _MOST_PRODUCTS):
             return None
-        entries = np.broadcast_to(ops.positions(other.shape), shape).ravel()
-        found = self._switched(ColumnTerms(layout).term(columns), other, entries[rows])
-        if found is None:
+        return _Form(rows, columns, weights, offset.lower.reshape(shape), float(form.scale[0]))
+
+    def _distributed(self, combination: Term, other: Term) -> Term | None:
+        """`(M @ b + c) * t`, with one product for each entry of `M`."""
+        shape, layout = np.broadcast_shapes(combination.shape, other.shape), Layout()
+        if (form := self._exact_form(combination, shape, layout)) is None:
             return None
-        adding = sp.csr_array((weights, (rows, np.arange(rows.size))), (form.height, rows.size))
-        total = ops.reshape(make(ops.MATMUL, (data(adding), found)), shape)
-        if offset.lower.any():
-            constant = make(ops.MUL, (data(offset.lower.reshape(shape)), self._new(other)))
-            total = make(ops.ADD, (total, constant))
-        return total if form.scale[0] == 1 else make(ops.DIV, (total, data(float(form.scale[0]))))
+        at = np.broadcast_to(ops.positions(other.shape), shape).ravel()[form.rows]
+        found = self._switched(ColumnTerms(layout).term(form.columns), other, at)
+        return None if found is None else form.times(self._new(other), found)
+
+    def _by_pairs(self, left: Term, right: Term) -> Term | None:
+        """Two arrays that are affine in booleans, with one variable for each pair that meets.
+        That relaxes more tightly than a bound on a whole sum does."""
+        shape, layout = np.broadcast_shapes(left.shape, right.shape), Layout()
+        first, second = (self._exact_form(term, shape, layout) for term in (left, right))
+        if first is None or second is None:
+            return None
+        starts = np.searchsorted(second.rows, first.rows)
+        counts = np.searchsorted(second.rows, first.rows, side="right") - starts
+        if not 0 < counts.sum() <= _MOST_PAIRS:
+            return None
+        outer = np.arange(counts.size).repeat(counts)
+        inner = np.arange(outer.size) + (starts - np.cumsum(counts) + counts)[outer]
+        met = np.sort([first.columns[outer], second.columns[inner]], axis=0)
+        pairs, place = np.unique(met, axis=1, return_inverse=True)
+        entries, is_own_square = ColumnTerms(layout).term, pairs[0] == pairs[1]
+        parts = [entries(pairs[0, is_own_square])] if is_own_square.any() else []
+        if not is_own_square.all():
+            parts.append(
+                self._both(*(Expression(entries(c)) for c in pairs[:, ~is_own_square])).term
+            )
+        position = np.argsort(np.argsort(~is_own_square, kind="stable"))
+        products = ops.take(ops.balanced(ops.JOIN, parts), position[place.ravel()])
+        # First each boolean of the left side times the right side, and then the left side's sums.
+        offset = second.offset.ravel()[first.rows]
+        each = _Form(outer, second.columns[inner], second.weights[inner], offset, second.scale)
+        return first.times(right, each.times(entries(first.columns), products))
 
     def _switched(self, switch: Term, factor: Term, at: np.ndarray | None = None) -> Term | None:
         """A boolean times a factor as written, or times the entries of it `at` some positions."""

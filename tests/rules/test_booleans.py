@@ -35,6 +35,7 @@ def reading_of(objective, constraints):
 IN_BOOLEANS = {
     "form": (lambda b: b @ P @ b, None),
     "convex form": (lambda b: cx.quad_form(b, A.T @ A) - C @ b, lambda b: b @ A.T @ A @ b - C @ b),
+    "thirds": (lambda b: ((b[:3] - b[1:] + 1) / 3) @ ((A @ b - 2) / 7), None),
     "spins": (lambda b: (2 * b - 1) @ P @ (2 * b - 1), None),
     "loop": (lambda b: sum(P[i, j] * b[i] * (1 - b[j]) for i in range(4) for j in range(4)), None),
     "scaled": (lambda b: (0.1 * (0.3 * b[0])) * (b[1] / 3) - (C @ b) * b[2], None),
@@ -73,6 +74,12 @@ def test_the_new_rows_leave_each_product_its_value_and_no_other(seed):
     for sense in (cx.Minimize, cx.Maximize):
         problem = cx.Problem(sense(cx.Expression(after.objective.args[0])), rows)
         assert problem.solve() == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_convex_form_is_made_linear_when_an_lp_is_asked_for():
+    b, Q = cx.Variable(4, boolean=True), A.T @ A
+    problem = cx.Problem(cx.Minimize(cx.quad_form(b, Q) - 3 * cx.sum(b)))
+    assert problem.solve(cone="lp") == pytest.approx(min(p @ Q @ p - 3 * p.sum() for p in POINTS))
 
 
 def test_products_stand_in_equalities_and_are_proved(tmp_path):

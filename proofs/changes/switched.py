@@ -28,6 +28,7 @@ from .change import CLAIM, Change, Words
 if TYPE_CHECKING:
     from ...rules.algebra.booleans import Switch
 
+_LARGEST_UNIT = 1e12
 _POWERS = (ops.POW, abs_power, convex_power)
 
 
@@ -94,7 +95,8 @@ def _perspectives(model: Model) -> dict[Term, Term]:
     booleans = Booleans(model.stacked_constraints())
     costs = [cost for cost in costs if _has_perspective(cost, booleans.ranges)]
     switches = Switches(booleans).of([cost.args[0] for cost in costs]) if costs else []
-    return {c: _perspective(c, s) for c, s in zip(costs, switches, strict=True) if s}
+    pairs = zip(costs, switches, strict=True)
+    return {cost: _perspective(cost, switch, booleans.ranges) for cost, switch in pairs if switch}
 
 
 def _has_perspective(cost: Term, ranges: Ranges) -> bool:
@@ -110,7 +112,7 @@ def _has_perspective(cost: Term, ranges: Ranges) -> bool:
     return cost.op in (square, sum_squares, exp, entr)
 
 
-def _perspective(cost: Term, switch: "Switch") -> Term:
+def _perspective(cost: Term, switch: "Switch", ranges: Ranges) -> Term:
     x, on = cost.args[0], switch.term
     if cost.op is exp:
         return make(ops.ADD, (make(exp_perspective, (x, on)), make(ops.SUB, (ops.ONE, on))))
@@ -118,13 +120,23 @@ def _perspective(cost: Term, switch: "Switch") -> Term:
         return make(ops.NEG, (make(rel_entr, (x, on)),))
     if cost.op in _POWERS and (p := literal(cost.args[1])) != 2:
         return make(power_perspective, (x, on, data(p)))
-    squares = make(square_perspective, (x, on))
+    if cost.op is sum_squares and not cost.shape and not switch.is_switched.all():
+        own, others = np.flatnonzero(switch.is_switched), np.flatnonzero(~switch.is_switched)
+        squares = _squares(ops.take(x, own), ops.take(on, own), ranges)
+        return make(ops.ADD, (make(sum_squares, (ops.take(x, others),), (0,)), ops.total(squares)))
+    squares = _squares(x, on, ranges)
     if cost.op is convex_quad_form:
         return make(ops.MATMUL, (data(cost.args[1].attr.array.diagonal()), squares))
-    if cost.op is not sum_squares:
-        return squares
-    if cost.shape or switch.is_switched.all():
-        return ops.total(squares, cost.attr)
-    own, others = np.flatnonzero(switch.is_switched), np.flatnonzero(~switch.is_switched)
-    squares = make(square_perspective, (ops.take(x, own), ops.take(on, own)))
-    return make(ops.ADD, (make(sum_squares, (ops.take(x, others),), (0,)), ops.total(squares)))
+    return ops.total(squares, cost.attr) if cost.op is sum_squares else squares
+
+
+def _squares(x: Term, on: Term, ranges: Ranges) -> Term:
+    """`x**2 / on`. Its cone adds `x**2` to `on`, which would be lost beside it, so `x` is measured
+    in a power of two near its bound. That rounds nothing."""
+    bounds = ranges.interval(x).spread(x.shape)
+    sizes = np.maximum(np.abs(bounds.lower), np.abs(bounds.upper))
+    unit = np.where((sizes > 1) & (sizes < _LARGEST_UNIT), 2.0 ** (np.frexp(sizes)[1] - 1), 1.0)
+    if np.all(unit == 1):
+        return make(square_perspective, (x, on))
+    scaled = make(ops.MUL, (data(1 / unit), x))
+    return make(ops.MUL, (data(unit**2), make(square_perspective, (scaled, on))))

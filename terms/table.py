@@ -121,7 +121,7 @@ def as_real(value: Any) -> Array:
     if np.ma.is_masked(value):
         raise ModelError("the data has masked entries; fill or drop them first")
     try:
-        array = np.asarray(value)
+        array = _typed(np.asarray(value))
         _require_real(array.dtype)
         if array.dtype == object and any(entry is None for entry in array.flat):
             raise ModelError("the data holds None; fill or drop the missing entries first")
@@ -137,7 +137,9 @@ def is_complex(value: Any) -> bool:
     """Whether a user's data is of a complex type. Bad data is left for `as_real` to report."""
     try:
         dtype = getattr(value, "dtype", None)
-        return bool((dtype if isinstance(dtype, np.dtype) else np.asarray(value).dtype).kind == "c")
+        if not isinstance(dtype, np.dtype) or dtype.kind == "O":
+            dtype = _typed(np.asarray(value)).dtype
+        return bool(dtype.kind == "c")
     except (TypeError, ValueError, OverflowError):
         return False
 
@@ -147,8 +149,15 @@ def as_parts(value: Any) -> tuple[Array, Array]:
     if not is_complex(value):
         value = as_real(value)
     elif not sp.issparse(value) and not np.ma.is_masked(value):
-        value = np.asarray(value)
+        value = _typed(np.asarray(value))
     return as_real(value.real), as_real(value.imag)
+
+
+def _typed(array: Array) -> Array:
+    """NumPy would cast an array of objects to floats by dropping their imaginary parts."""
+    if array.dtype == object and any(isinstance(e, complex | np.complex64) for e in array.flat):
+        return array.astype(complex)
+    return array
 
 
 def _require_real(dtype: np.dtype[Any]) -> None:

@@ -43,6 +43,7 @@ class ComplexParts(Change):
         from .splitting.split import Split
 
         before, split = self.before, Split(self.before.roots)
+        self._split, self._negligible = split, dict[Term, Array]()
         objective = None if before.objective is None else split.real(before.objective)
         return Model(objective, (*map(split.real, before.constraints), *split.left_out()))
 
@@ -63,7 +64,8 @@ class ComplexParts(Change):
         if not any(arg.complex_valued for arg in old.args):
             return entries
         if old.op is ops.EQ:
-            return np.asarray(entries[0] + 1j * entries[1])
+            real, imag = entries + (self._added_to(old) * entries)[::-1]
+            return np.asarray(real + 1j * imag)
         if old.op is SECOND_ORDER:
             real, imag = np.split(entries[..., 1:], 2, axis=-1)
             return np.concatenate([entries[..., :1], real + 1j * imag], axis=-1)
@@ -75,6 +77,14 @@ class ComplexParts(Change):
         imag = D[..., bottom, top] - D[..., top, bottom]
         rows, columns, weights = triangle(side)
         return (real + 1j * imag)[..., rows, columns] * weights
+
+    def _added_to(self, equality: Term) -> Array:
+        from .splitting.equalities import negligible_rows
+
+        if equality not in self._negligible:
+            sides = map(self._split.parts, equality.args)
+            self._negligible[equality] = negligible_rows(equality, *sides)
+        return self._negligible[equality]
 
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:

@@ -167,6 +167,8 @@ class Expression:
     def conj(self) -> Expression:
         return Expression(ops.conjugate(self.term))
 
+    conjugate = conj
+
     def is_complex(self) -> bool:
         return self.term.complex_valued
 

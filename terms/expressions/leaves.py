@@ -9,7 +9,7 @@ import numpy as np
 from ..complex_symbol import whole_of
 from ..errors import ModelError
 from ..symbol import Symbol, declare, without_zero
-from ..table import Array, ComplexData, Shape, as_real, dense, hold
+from ..table import Array, ComplexData, Shape, as_parts, as_real, dense, hold
 from ..term import PARAMETER, VARIABLE, Operator, Term, data
 from .complex_leaves import assign, complex_symbol
 from .expression import Expression
@@ -124,7 +124,10 @@ class _Leaf(Expression):
         try:
             array = as_real(value)
         except ComplexData:
-            raise ModelError(f"the value of {self} must be real; or declare it complex") from None
+            array, imag = as_parts(value)
+            if abs(imag).sum():
+                cause = f"the value of {self} must be real; or declare it complex"
+                raise ModelError(cause) from None
         if array.shape != self.shape:
             if array.ndim + self.ndim > 2 or self.size != 1 or array.size != 1:
                 raise ModelError(f"{self} has shape {self.shape}, but the value has {array.shape}")

@@ -8,6 +8,7 @@ from ....rules.atoms.quad_form import HAS_FACTOR, assumed_quad_form, convex_quad
 from ....rules.declaring.cones import SECOND_ORDER, SEMIDEFINITE
 from ....terms import operators as ops
 from ....terms.term import Operator, Term, apply, data, make
+from .equalities import real_equality
 from .parts import Parts, embedded, stacked
 
 _TWO = data(2.0)
@@ -52,10 +53,6 @@ def _of_vectors_and_matrix(call: Term, x: Parts, P: Parts) -> Term:
     return apply(call.op, (ops.concatenate(x.filled(), 0), embedded(P)))
 
 
-def _equality(call: Term, *sides: Parts) -> Term:
-    return make(ops.EQ, tuple(stacked(side.filled(), call.shape) for side in sides))
-
-
 def _second_order(call: Term, t: Parts, x: Parts) -> Term:
     return make(SECOND_ORDER, (t.filled()[0], ops.concatenate(x.filled(), -1)))
 
@@ -78,7 +75,7 @@ REAL_FORMS: dict[Operator, RealForm] = {
     convex_quad_form: RealForm(_of_vectors_and_matrix, (0, 1)),
     assumed_quad_form: RealForm(_of_vectors_and_matrix, (0, 1)),
     HAS_FACTOR: RealForm(_of_embedding),
-    ops.EQ: RealForm(_equality, (0, 1)),
+    ops.EQ: RealForm(real_equality, (0, 1)),
     SEMIDEFINITE: RealForm(_of_embedding),
     SECOND_ORDER: RealForm(_second_order, (1,)),
 }

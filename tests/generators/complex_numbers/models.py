@@ -90,8 +90,18 @@ CONVEX = {
     "lambda_sum_smallest": lambda b, cp, n: -cp.lambda_sum_smallest(b.hermitian(), n - 1),
     "log_det": lambda b, cp, n: -cp.log_det(b.near_identity()),
 }
-CONSTRAINTS = ("<=", "<=", "abs <=", "==", "Zero", ">>", "<<", "SOC", "SOC by axis")
-FEATURES = {*AFFINE_VECTORS, *AFFINE_MATRICES, *CONVEX, *CONSTRAINTS}
+CONSTRAINTS = (
+    "<=",
+    "<=",
+    "abs <=",
+    "==",
+    "Zero",
+    "real trace ==",
+    ">>",
+    "<<",
+    "SOC",
+    "SOC by axis",
+)
 
 
 class Model:
@@ -101,7 +111,7 @@ class Model:
     """
 
     def __init__(self, cp, seed, reference=None, in_units=False):
-        self.cp, self.rng, self.used, self.depth = cp, np.random.default_rng(seed), set(), 0
+        self.cp, self.rng, self.depth = cp, np.random.default_rng(seed), 0
         self.reference, self.in_units, self.levels = reference, in_units, []
         self.n = n = int(self.rng.integers(2, 4))
         self.parameter_share = self.pick((0, 0, 0.5))
@@ -132,7 +142,6 @@ class Model:
 
     def drawn(self, table):
         name = self.pick(list(table)) if self.depth < 2 + (table is CONVEX) else next(iter(table))
-        self.used.add(name)
         self.depth += 1
         built = table[name](self, self.cp, self.n)
         self.depth -= 1
@@ -209,7 +218,6 @@ class Model:
 
     def constraint(self):
         cp, kind, unit = self.cp, self.pick(CONSTRAINTS), self.new_unit()
-        self.used.add(kind)
         self.constraint_units.append(unit)
 
         def scaled(side):
@@ -222,6 +230,9 @@ class Model:
             left = self.vector()[: self.n - 1]
             right = unit * self.level(left)
             return scaled(left) == right if kind == "==" else cp.Zero(scaled(left) - right)
+        if kind == "real trace ==":  # its imaginary part is mere rounding
+            left = cp.trace(self.held(np.linalg.inv(self.definite())) @ (self.Z + self.Z.H))
+            return scaled(left) == unit * self.level(left).real
         if kind in (">>", "<<"):
             matrix, floor = scaled(self.near_identity()), unit * 1.5 * np.eye(self.n)
             return matrix >> floor if kind == ">>" else -matrix << -floor

@@ -33,7 +33,8 @@ class _Poll(pyscipopt.Eventhdlr):
 
     def eventinit(self) -> None:
         kinds = pyscipopt.SCIP_EVENTTYPE
-        self.model.catchEvent(kinds.NODEFOCUSED | kinds.LPEVENT, self)
+        often = kinds.PRESOLVEROUND | kinds.NODEFOCUSED | kinds.LPEVENT | kinds.ROWADDEDLP
+        self.model.catchEvent(often, self)
 
     def eventexec(self, _event: object) -> None:
         if self._stopped():

@@ -11,6 +11,7 @@ from itertools import islice
 
 import numpy as np
 
+from ...canon.program import Program
 from ..integers.bounds import Box
 from .findings import Findings
 from .outer import OuterApproximation
@@ -18,9 +19,11 @@ from .polyhedron import Polyhedron
 from .tree import Tree
 
 TREE = "BRANCH_AND_BOUND"
-_FIRST_TURN = 128  # nodes; each later turn doubles the tree
+_FIRST_TURN, _LEAST_TURN = 128, 8  # small nodes, and any; each later turn doubles the tree
+_SMALL = 300  # rows and columns
+_COST_OF_CONES = 3
 _MOST_DOUBLINGS = 5  # if the tree seems to need more, outer approximation gets a turn
-_ITERATIONS_A_NODE = 15  # of the simplex method, in the time of one of our nodes
+_ITERATIONS_A_NODE = 15  # of the simplex method, in the time of a small node
 _LEADERS_SHARE = 8  # times the tree's work, while outer approximation has the better bound
 _HIGHS_NODES_A_NODE = 4
 
@@ -54,25 +57,31 @@ def search(found: Findings, box: Box, method: str | None) -> str:
 
 
 def _in_turns(found: Findings, tree: Tree, outer: OuterApproximation) -> str:
-    steps = tree.steps()
-    _follow(found, islice(steps, _FIRST_TURN))
+    steps, weight = tree.steps(), _weight_of_a_node(found.program)
+    _follow(found, islice(steps, max(int(_FIRST_TURN / weight), _LEAST_TURN)))
     while not found.is_over:
         nodes, before = tree.nodes, tree.bound
         _follow(found, islice(steps, nodes))
-        has_ended = tree.nodes == nodes
+        has_ended, work = tree.nodes == nodes, int(weight * tree.nodes)
         is_promising = found.value - tree.bound <= _MOST_DOUBLINGS * (tree.bound - before)
         while outer.can_go_on and not found.is_over:
             leads = found.bound > tree.bound
             share = _LEADERS_SHARE if leads else 0 if is_promising else 1
-            if not has_ended and outer.iterations >= share * _ITERATIONS_A_NODE * tree.nodes:
+            if not has_ended and outer.iterations >= share * _ITERATIONS_A_NODE * work:
                 break
             is_limited = not (leads or has_ended)
-            outer.run_round(_HIGHS_NODES_A_NODE * tree.nodes if is_limited else None)
+            outer.run_round(_HIGHS_NODES_A_NODE * work if is_limited else None)
             if found.is_over:
                 return "HIGHS"
         if has_ended:
             break
     return TREE
+
+
+def _weight_of_a_node(program: Program) -> float:
+    """About how many times as long as a small quadratic program it takes."""
+    size = sum(program.A.shape) * (1 if program.cone_class == "qp" else _COST_OF_CONES)
+    return max(size / _SMALL, 1.0)
 
 
 def _follow(found: Findings, steps: Iterator[int]) -> None:

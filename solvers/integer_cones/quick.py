@@ -79,6 +79,11 @@ class QuickRelaxations:
         if program.P is not None:
             gradient = gradient + program.P @ x
             terms += systems.matrices.sizes_of_P @ np.abs(x)
+        # Smaller multipliers leave a cost in charge where no bound would stop its variable.
+        pulls = self._columns @ y
+        is_open = np.isinf(np.where(gradient + pulls > 0, *box))
+        excess = (np.abs(pulls / gradient) - 1)[is_open & (gradient * pulls < 0)]
+        y = y * (1 - 2 * excess[excess < _SHARP].max(initial=0.0) - 4 * EPS)
         slopes = gradient + self._columns @ y
         falls = np.where(slopes == 0, 0.0, slopes * (x - np.where(slopes > 0, *box)))
         # The test of the root has shown that no such slope leads to a distant optimum.

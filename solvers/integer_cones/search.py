@@ -17,6 +17,7 @@ from ..scaling.single_rows import SingleRows
 from . import methods
 from .findings import Findings, linear_part
 from .options import checked
+from .polyhedron import Polyhedron
 from .rays import whole_ray
 
 
@@ -54,9 +55,11 @@ def _searched(found: Findings, method: str | None) -> Answer:
     relaxed, bound = found.within(declared)
     if relaxed.status == "infeasible":
         return Answer("infeasible", "", y=_certificate(program, relaxed.y))
-    box = implied_box(linear_part(program), declared)
+    linear = Polyhedron(replace(program, P=None), declared).program()
+    box = implied_box(linear, Box(linear.lower, linear.upper))
     if box is None:
         return Answer("infeasible", "")
+    box = Box(*(end[: program.c.size] for end in box))
     if relaxed.ray is not None and (settled := _along_a_ray(found, method, relaxed.ray)):
         return settled
     found.raise_bound(bound)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...terms.table import Array
 from ..integers.bounds import Box, implied_box
+from ..integers.rows import EPS
 from .findings import Findings, linear_part
 from .quick import QuickRelaxations, Relaxed
 
@@ -48,7 +49,7 @@ class Tree:
 
     def steps(self) -> Iterator[int]:
         """Yields after each node. With an unbounded integer, it ends once the gap stays as it is."""
-        is_endless = np.isinf(self._root.width[self._integer]).any()
+        is_endless = (self._root.reach_from(np.zeros(1))[self._integer] > 1 / EPS).any()
         dive: list[_Node] = []  # the parts of the last node that was split
         next_dive, next_review, gap = 0, _FIRST_REVIEW, np.inf
         for visited in count():

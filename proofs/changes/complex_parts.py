@@ -43,7 +43,7 @@ class ComplexParts(Change):
         from .splitting.split import Split
 
         before, split = self.before, Split(self.before.roots)
-        self._split, self._negligible = split, dict[Term, Array]()
+        self._split, self._shares = split, dict[Term, Array]()
         objective = None if before.objective is None else split.real(before.objective)
         return Model(objective, (*map(split.real, before.constraints), *split.left_out()))
 
@@ -79,12 +79,12 @@ class ComplexParts(Change):
         return (real + 1j * imag)[..., rows, columns] * weights
 
     def _added_to(self, equality: Term) -> Array:
-        from .splitting.equalities import negligible_rows
+        from .splitting.equalities import shares_of_other_part
 
-        if equality not in self._negligible:
+        if equality not in self._shares:
             sides = map(self._split.parts, equality.args)
-            self._negligible[equality] = negligible_rows(equality, *sides)
-        return self._negligible[equality]
+            self._shares[equality] = shares_of_other_part(equality, *sides)
+        return self._shares[equality]
 
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:

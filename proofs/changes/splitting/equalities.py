@@ -10,7 +10,7 @@ import numpy as np
 from ....terms import operators as ops
 from ....terms.evaluation.linear import Layout, LinearForm
 from ....terms.table import Array
-from ....terms.term import Term, apply, data, make, symbols
+from ....terms.term import Term, apply, data, make
 from .parts import Parts, stacked
 
 _NEGLIGIBLE = 1e-10  # of the other part. Any choice of rows keeps the equality's exact meaning.
@@ -18,29 +18,32 @@ _NEGLIGIBLE = 1e-10  # of the other part. Any choice of rows keeps the equality'
 
 def real_equality(call: Term, left: Parts, right: Parts) -> Term:
     sides = [stacked(side.filled(), call.shape) for side in (left, right)]
-    rows = negligible_rows(call, left, right)
-    if rows.any():
+    shares = shares_of_other_part(call, left, right)
+    if shares.any():
         for at, side in enumerate((left, right)):
-            other = apply(ops.MUL, (data(rows), stacked(side.filled()[::-1], call.shape)))
+            other = apply(ops.MUL, (data(shares), stacked(side.filled()[::-1], call.shape)))
             sides[at] = apply(ops.ADD, (sides[at], other))
     return make(ops.EQ, tuple(sides))
 
 
-def negligible_rows(call: Term, left: Parts, right: Parts) -> Array:
-    """For each part and entry, whether the other part is added to it. Never both, for one entry."""
-    rows = np.zeros((2, *call.shape), dtype=bool)
+def shares_of_other_part(call: Term, left: Parts, right: Parts) -> Array:
+    """For each part and entry, the multiple of the other part that is added to it.
+
+    The two of an entry never have the product 1, so the new pair implies the old.
+    """
+    shares = np.zeros((2, *call.shape))
     if call.fixed or not call.size:
-        return rows
-    if call.parametric:  # the values are yet to come, and symmetry is what makes terms cancel
-        rows[1] = any(symbol.attr.structure for symbol in symbols([call]) if not symbol.fixed)
-        return rows
+        return shares
+    if call.parametric:  # either part may turn out negligible, so multiply by 1 + i
+        shares[0], shares[1] = -1, 1
+        return shares
     sides = tuple(stacked(side.filled(), call.shape) for side in (left, right))
     with np.errstate(all="ignore"):
         form = LinearForm([make(ops.SUB, sides)], Layout())
         matrix = form.matrix()
-    slopes, offsets = np.zeros(rows.size), np.abs(form.offset).reshape(rows.shape)
+    slopes, offsets = np.zeros(shares.size), np.abs(form.offset).reshape(shares.shape)
     filled = np.flatnonzero(np.diff(matrix.indptr))
     slopes[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[filled])
-    slopes = slopes.reshape(rows.shape)
+    slopes = slopes.reshape(shares.shape)
     is_noise = (slopes > 0) | ((offsets > 0) & (offsets < _NEGLIGIBLE * offsets.max()))
-    return is_noise & (slopes < _NEGLIGIBLE * slopes[::-1])
+    return (is_noise & (slopes < _NEGLIGIBLE * slopes[::-1])).astype(float)

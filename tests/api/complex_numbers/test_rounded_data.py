@@ -56,3 +56,13 @@ def test_an_array_of_objects_keeps_its_imaginary_part():
 
 def test_a_real_parameter_takes_a_complex_type_with_no_imaginary_part():
     assert cx.Parameter(2, value=np.array([1 + 0j, 2])).value.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_rounding_in_a_parameter_is_not_a_constraint(phase):
+    Z, P = cx.Variable((4, 4), complex=True), cx.Parameter((4, 4), value=phase * R, complex=True)
+    unit = cx.trace(P @ (Z + Z.H)) == phase
+    value = cx.Problem(cx.Minimize(cx.sum_squares(Z - C)), [unit]).solve()
+    miss = 2 * np.trace(R @ C).real - 1
+    assert value == pytest.approx((miss / np.linalg.norm(2 * R)) ** 2, rel=1e-6)
+    assert (unit.dual_value / phase).real == pytest.approx(2 * value / miss, rel=1e-4)

@@ -156,6 +156,8 @@ def compare(seed, way, path):
     if excuse := why_unsolved(reference.problem):
         fault = fault_in_point(ours, reference) if problem.status == "optimal" else None
         return f"no reference: {excuse}", fault
+    if (problem.status, reference.problem.status) == ("optimal", "infeasible"):
+        return "no reference: NumPy refutes CVXPY's infeasible", fault_in_point(ours, reference)
     if problem.status != reference.problem.status:
         return "status", f"{problem.status}, not {reference.problem.status}"
     return (

@@ -5,7 +5,7 @@ import json
 import re
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.io
@@ -17,7 +17,7 @@ from .tables import NUMBER, PLAIN_SIGNS, parse_table
 from .text import read_text
 
 SIZE_LIMIT = 100_000_000  # bytes, also after unpacking
-Data = NDArray[np.float64 | np.complex128] | sparse.csr_array
+Data: TypeAlias = NDArray[np.float64 | np.complex128] | sparse.csr_array
 _ITEM = re.compile(r"[^\s,\[\]]+")
 _ENTRY = re.compile(
     rf"(?:{NUMBER.pattern})[ij]?|(?:{NUMBER.pattern})(?=[+-])(?:{NUMBER.pattern})[ij]"

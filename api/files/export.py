@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -126,7 +127,7 @@ def _indices(variable: Term) -> Iterable[tuple[int, ...]]:
     """The imaginary part of a Hermitian matrix is a vector, but is named by places in the matrix."""
     whole = whole_of(variable)
     if whole and whole.parts.get("upper") is variable.attr:
-        return zip(*np.triu_indices(whole.shape[0], 1), strict=True)
+        return combinations(range(whole.shape[0]), 2)
     return np.ndindex(variable.shape)
 
 

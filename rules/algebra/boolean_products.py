@@ -73,6 +73,7 @@ class Linearisation:
         self.constraints: list[Term] = []
         self.unbounded: list[tuple[Term, Term, Interval]] = []  # a call, its factor, its bounds
         self._rewritten: dict[Term, Term] = {}
+        self._conjunctions: set[Term] = set()  # the new variables that can only be 0 or 1
 
     def replace(self, call: Term, squares: bool = True) -> bool:
         """Whether the call could be replaced."""
@@ -129,12 +130,14 @@ class Linearisation:
 
     def _both(self, a: Expression, b: Expression) -> Expression:
         z = self._variable(np.broadcast_shapes(a.shape, b.shape))
+        self._conjunctions.add(z.term)
         self.constraints += [c.term for c in (z >= 0, z >= a + b - 1, z <= a, z <= b)]
         return z
 
     def _all(self, rows: Expression) -> Expression:
         z, total = self._variable(rows.shape[:1]), Expression(ops.total(rows.term, (1,)))
         limits = z >= 0, z >= total - (rows.shape[1] - 1), z[:, None] <= rows
+        self._conjunctions.add(z.term)
         self.constraints += [limit.term for limit in limits]
         return z
 
@@ -177,8 +180,10 @@ class Linearisation:
         return None
 
     def _unscaled(self, scaled: Term, other: Term) -> Term | None:
-        """`(c*f) * t` as `c * (f*t)`, where `c` may be rounded or hold parameters."""
-        if scaled.op not in (ops.MUL, ops.DIV, ops.NEG):
+        """`(c*f) * t` as `c * (f*t)`, and `(c + f) * t` as `c*t + f*t`, where `c` may be rounded
+        or hold parameters."""
+        is_shifted = scaled.op in (ops.ADD, ops.SUB) and self._new(other).linear
+        if not is_shifted and scaled.op not in (ops.MUL, ops.DIV, ops.NEG):
             return None
         varying = [arg for arg in scaled.args if not arg.fixed]
         if len(varying) > 1 or (scaled.op is ops.DIV and not scaled.args[1].fixed):
@@ -188,17 +193,23 @@ class Linearisation:
         found = self._product(varying[0], other)
         if found is None:
             return None
-        return make(scaled.op, tuple(arg if arg.fixed else found for arg in scaled.args))
+        args = [arg if arg.fixed else found for arg in scaled.args]
+        if is_shifted:
+            args = [make(ops.MUL, (a, self._new(other))) if a.fixed else a for a in args]
+        return make(scaled.op, tuple(args))
 
     def _is_in_booleans(self, term: Term) -> bool:
-        variables = [symbol for symbol in symbols([term]) if not symbol.fixed]
-        return self._new(term).linear and all(map(self._booleans.is_boolean, variables))
+        new = self._new(term)
+        variables = (s for s in symbols([new]) if not s.fixed and s not in self._conjunctions)
+        return new.linear and all(map(self._booleans.is_boolean, variables))
 
     def _exact_form(self, term: Term, shape: Shape, layout: Layout) -> _Form | None:
-        if not term.linear or term.parametric:
+        if term.parametric:
             return None
         with np.errstate(all="ignore"):
-            form = Enclosure([ops.broadcast(term, shape)], layout, self._booleans.ranges.interval)
+            form = Enclosure(
+                [ops.broadcast(self._new(term), shape)], layout, self._booleans.ranges.interval
+            )
         (rows, columns, weights, upper), offset = form.entries, form.offset
         is_exact = np.array_equal(weights, upper) and np.array_equal(offset.lower, offset.upper)
         if not (is_exact and np.isfinite(offset.lower).all() and 0 < rows.size <= _MOST_PRODUCTS):
@@ -240,7 +251,7 @@ class Linearisation:
         # First each boolean of the left side times the right side, and then the left side's sums.
         offset = second.offset.ravel()[first.rows]
         each = _Form(outer, second.columns[inner], second.weights[inner], offset, second.scale)
-        return first.times(right, each.times(entries(first.columns), products))
+        return first.times(self._new(right), each.times(entries(first.columns), products))
 
     def _switched(self, switch: Term, factor: Term, at: np.ndarray | None = None) -> Term | None:
         """A boolean times a factor as written, or times the entries of it `at` some positions."""

@@ -36,6 +36,7 @@ IN_BOOLEANS = {
     "form": (lambda b: b @ P @ b, None),
     "convex form": (lambda b: cx.quad_form(b, A.T @ A) - C @ b, lambda b: b @ A.T @ A @ b - C @ b),
     "thirds": (lambda b: ((b[:3] - b[1:] + 1) / 3) @ ((A @ b - 2) / 7), None),
+    "nested": (lambda b: C[:2] @ ((2 * b[:2] * b[2:] - 1) / 3 + C[2:]) ** 2, None),
     "spins": (lambda b: (2 * b - 1) @ P @ (2 * b - 1), None),
     "loop": (lambda b: sum(P[i, j] * b[i] * (1 - b[j]) for i in range(4) for j in range(4)), None),
     "scaled": (lambda b: (0.1 * (0.3 * b[0])) * (b[1] / 3) - (C @ b) * b[2], None),

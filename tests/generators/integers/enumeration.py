@@ -29,9 +29,9 @@ def enumerated(model):
         except cp.SolverError:
             return math.nan
         if problem.status == "optimal":
-            least = min(least, problem.solution.opt_val)
+            least = min(least, problem.value)
         elif problem.status == "optimal_inaccurate":
-            doubtful = min(doubtful, problem.solution.opt_val)
+            doubtful = min(doubtful, problem.value)
     return least if least + 1e-2 <= doubtful else math.nan
 
 

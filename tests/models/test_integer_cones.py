@@ -6,10 +6,8 @@ pytest.importorskip("cvxpy")
 
 from ..generators.integers import enumeration
 
-SEEDS = [seed for seed in range(18) if seed % 6 != 5]
 
-
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(12))
 def test_the_answer_and_its_bounds_agree_with_enumeration(seed):
     _, kind, fault = enumeration.judge(seed)
     assert fault is None

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..modelling.functions import lambda_min
 from ..rules import standard_sets
 from ..rules.declaring.sets import Set
 from ..terms.errors import ModelError
@@ -32,7 +33,8 @@ COMPARISONS = {
 
 def _hermitian_semidefinite(X: Expression) -> list[Constraint]:
     """Sets hold only real points, but a file has no other way to write a matrix inequality."""
-    return [X >> 0] if X.is_hermitian() else [X >> 0, X == X.H]
+    # Unlike `X == X.H`, the domain of `lambda_min` allows for rounding in the data.
+    return [X >> 0 if X.is_hermitian() else lambda_min(X) >= 0]
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,17 @@ def test_a_hermitian_model_verifies_without_data_and_solves_with_it(written):
         cx.load(model, {"C": A[:2]})
 
 
+def test_a_matrix_inequality_requires_a_hermitian_matrix_up_to_rounding(written):
+    model = written("""
+        minimize real(trace(X)); G X G' - B in psd_cone;
+        parameters G[2,2], B[2,2]; variable X[2,2] in hermitian;
+    """)
+    G = A[:2] / 7
+    value = cx.load(model, {"G": G, "B": G @ H @ G.conj().T}).solve()
+    assert value == pytest.approx(np.trace(H).real, rel=1e-6)
+    assert cx.load(model, {"G": G, "B": A[1:]}).solve() == np.inf
+
+
 def test_a_file_keeps_its_own_meaning_of_the_words(written):
     model = written("""
         set complex( x ) convex { constraints := { x >= 1; } }

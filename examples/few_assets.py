@@ -28,6 +28,7 @@ for count in counts:
 figure = new_figure()
 left, right = figure.subplots(1, 2)
 left.plot(counts, risks, "o-")
+left.set_xticks(counts)
 left.set(xlabel="most assets held", ylabel="standard deviation", title="A synthetic market")
 below = np.zeros(len(counts))
 for asset, shares in enumerate(np.transpose(holdings)):

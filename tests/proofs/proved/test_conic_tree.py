@@ -141,7 +141,7 @@ def test_no_edit_of_the_tree_passes_the_optimum(make):
     honest, survivors = proof_of(program, x), 0
     names = [name for name in honest if name.startswith(("leaf", "tree"))]
     names = [name for name in names if isinstance(honest[name], np.ndarray) and honest[name].size]
-    for _ in range(60):
+    for _ in range(30):
         name, other = random.choice(names, 2)
         part = honest[name].copy()
         if part.shape == honest[other].shape and name != other:

@@ -46,4 +46,5 @@ def shares_of_other_part(call: Term, left: Parts, right: Parts) -> Array:
     slopes[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[filled])
     slopes = slopes.reshape(shares.shape)
     is_noise = (slopes > 0) | ((offsets > 0) & (offsets < _NEGLIGIBLE * offsets.max()))
+    is_noise |= form.entries_cancel  # a zero in doubles may be noise once it is found exactly
     return (is_noise & (slopes < _NEGLIGIBLE * slopes[::-1])).astype(float)

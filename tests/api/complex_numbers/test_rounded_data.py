@@ -66,3 +66,13 @@ def test_rounding_in_a_parameter_is_not_a_constraint(phase):
     miss = 2 * np.trace(R @ C).real - 1
     assert value == pytest.approx((miss / np.linalg.norm(2 * R)) ** 2, rel=1e-6)
     assert (unit.dual_value / phase).real == pytest.approx(2 * value / miss, rel=1e-4)
+
+
+def test_rounding_that_doubles_hide_is_not_a_constraint():
+    S = R.real
+    for unit in (3, 10, 0.7):
+        X = cx.Variable((4, 4), hermitian=True)
+        level = 100 * cx.trace(S @ (X / unit + X.H / unit)) == 1
+        value = cx.Problem(cx.Minimize(cx.sum_squares(X - C)), [level]).solve()
+        miss = np.trace(S @ C).real - unit / 200
+        assert value == pytest.approx((miss / np.linalg.norm(S)) ** 2, rel=1e-6)

@@ -107,8 +107,11 @@ def compare_optima(ours, reference):
     """The kind of outcome, and what is wrong or else None."""
     value, expected = ours.problem.value / ours.unit, reference.problem.solution.opt_val
     theirs = [parts_of(c.dual_value) for c in reference.problem.constraints]
+    their_violation = max(map(violation, reference.problem.constraints))
     if fault := fault_in_point(ours, reference):
         return "point", fault
+    if their_violation > POINT_TOLERANCE:
+        return "no reference: NumPy refutes CVXPY's point", None
     if not close(value, reference.problem.value) or not close(value, expected):
         return "value", f"{value}, not {expected}"
     duals = [

@@ -117,7 +117,8 @@ class Model:
         self.parameter_share = self.pick((0, 0, 0.5))
         self.variables, self.variable_units, self.constraint_units = [], [], []
         self.z = self.variable((n,), self.pick(VECTORS))
-        self.Z = self.variable((n, n), self.pick(MATRICES))
+        attributes = self.pick(MATRICES)
+        self.Z, self.Z_is_imaginary = self.variable((n, n), attributes), "imag" in attributes
         constraints = [self.constraint() for _ in range(self.rng.integers(1, 4))]
         cost = self.drawn(CONVEX)
         ending = self.rng.choice(["optimal", "infeasible", "unbounded"], p=[0.9, 0.05, 0.05])
@@ -231,7 +232,10 @@ class Model:
             right = unit * self.level(left)
             return scaled(left) == right if kind == "==" else cp.Zero(scaled(left) - right)
         if kind == "real trace ==":  # its imaginary part is mere rounding
-            left = cp.trace(self.held(np.linalg.inv(self.definite())) @ (self.Z + self.Z.H))
+            matrix = np.linalg.inv(self.definite())
+            if self.Z_is_imaginary:  # with a real matrix, the real part would be rounding too
+                matrix = matrix + 1j * (np.tri(self.n) - np.tri(self.n).T)
+            left = cp.trace(self.held(matrix) @ (self.Z + self.Z.H))
             return scaled(left) == unit * self.level(left).real
         if kind in (">>", "<<"):
             matrix, floor = scaled(self.near_identity()), unit * 1.5 * np.eye(self.n)

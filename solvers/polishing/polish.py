@@ -13,6 +13,7 @@ from ...proofs.check.answers.systems import COST_TOLERANCE, System, Systems
 from ...terms.table import Array
 from ..scaling.restating import Units
 from .active_set import on_active_sets
+from .bound_prices import with_prices_of_bounds
 from .repair import repaired
 from .sharpening import NEAR, largest_miss, sharpened
 
@@ -177,9 +178,10 @@ def _optimum(
         dual = systems.of_multipliers(point)
         for found in _multipliers(dual, z, *dual_units):
             for stored in _as_stored(systems, dual, found):
-                candidates.append(stored)
-                if fault_in_multipliers(systems, point, stored) is None:
-                    return (point, stored), True
+                priced = with_prices_of_bounds(systems, dual, point, stored)
+                candidates.append(priced)
+                if fault_in_multipliers(systems, point, priced) is None:
+                    return (point, priced), True
     return (x if best is None else best, candidates[min(1, len(candidates) - 1)]), False
 
 

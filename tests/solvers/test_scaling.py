@@ -97,3 +97,14 @@ def test_a_ray_that_leaves_a_cone_alone_passes(certified, seed):
     problem = Problem(Minimize(rng.normal(size=6) @ u), [cx.norm(rng.normal(size=(2, 6)) @ u) <= 1])
     certified(problem)
     assert problem.status == "unbounded"
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e2, 1e4, 1e5, 1e6])
+@pytest.mark.parametrize("cost", [1e-4, 1e-6])
+def test_a_bound_on_a_norm_keeps_its_small_multiplier(unit, cost):
+    x, y = cx.Variable(2), cx.Variable(2)
+    lengths = unit * cx.norm(cx.vstack([x, y]), 2, axis=0) <= unit * np.array([1.0, 9.0])
+    distance = cx.sum_squares(x - 1) + cx.sum_squares(y - 1)
+    cx.Problem(cx.Minimize(cost * distance), [lengths]).solve()
+    expected = [2 * (np.sqrt(2) - 1), 0.0]
+    assert lengths.dual_value * unit / cost == pytest.approx(expected, abs=1e-3)

@@ -13,17 +13,22 @@ from ..terms.operations import arrays
 from ..terms.printing.text import show
 from ..terms.table import Array, Shape, dense
 from ..terms.term import is_known
+from .once_refused import taking_any_arguments
 
 
 class FiniteSet(Constraint):
-    """Each entry of the affine `expre` is one of the numbers or parameters in `vec`.
+    """`FiniteSet(expre, vec, ineq_form=False)`: each entry of the affine `expre` is one of the
+    numbers or parameters in `vec`.
 
     It adds a boolean variable for each entry and number. `ineq_form` changes nothing.
     """
 
     __slots__ = ("_member", "_values")
 
-    def __init__(self, expre: Any, vec: Any, ineq_form: bool = False) -> None:
+    def __init__(self, *args: Any, **named: Any) -> None:
+        taking_any_arguments(self._build, "FiniteSet")(*args, **named)
+
+    def _build(self, expre: Any, vec: Any, ineq_form: bool = False) -> None:
         member = expression(expre)
         values = expression(sorted(vec) if isinstance(vec, set | frozenset) else vec).flatten("C")
         if not member.term.linear:

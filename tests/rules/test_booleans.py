@@ -173,7 +173,7 @@ def test_a_finite_set_picks_the_nearest_values():
     values.value = [0.0, 3.0, 1.0]
     assert np.allclose(member.violation(), [[0.5, 1], [1, 0.5]])
     assert pickle.loads(pickle.dumps(problem)).solve() == pytest.approx(7)
-    for args in ((cx.square(x), {1, 2}), (x, []), (x, x), (x, [np.inf])):
+    for args in ((cx.square(x), {1, 2}), (x, []), (x, x), (x, [np.inf]), (x,)):
         with pytest.raises(cx.ModelError, match="FiniteSet"):
             cx.FiniteSet(*args)
 

@@ -7,19 +7,24 @@ import numpy as np
 from ..proofs.changes.products import missing_bounds
 from ..rewrite.derive import Refusal
 from ..rewrite.engine.analysis import Analysis, either_sign
-from ..rewrite.refusal.diagnosis import Diagnosis
+from ..rewrite.refusal.advice import raised_limit
+from ..rewrite.refusal.diagnosis import Diagnosis, Offence
 from ..rewrite.refusal.mending import mending_bounds
-from ..rewrite.refutation.counterexample import Triple, counterexample
+from ..rewrite.refusal.spelling import complex_spellings, spelled_around
+from ..rewrite.refutation.confirming import Triple
+from ..rewrite.refutation.counterexample import counterexample
 from ..rewrite.search.effort import Limits
 from ..rules.library import Library
 from ..terms.evaluation.evaluate import Values, value_of
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import owners
-from ..terms.operators import MATMUL
+from ..terms.operators import MATMUL, NE
 from ..terms.printing.text import show
-from ..terms.table import dense
+from ..terms.table import Array, dense
 from ..terms.term import DATA, VARIABLE, Term, data, symbols, walk
 from .verdict import Counterexample, Verdict, label
+
+_LARGEST_SIDE = 3  # of a matrix whose entries are printed
 
 
 def refused(
@@ -30,21 +35,18 @@ def refused(
     if members:
         subject = label(members[0], constraints[members[0]])
     statement = reading.statements[refusal.position]
+    spellings = complex_spellings(refusal.changes)
     lines = [f"{subject} could not be shown convex"]
     if refusal.domain is not None:
-        lines += [f"    {show(statement)}", "It is defined only where"]
+        lines += [f"    {show(spellings.get(statement, statement))}", "It is defined only where"]
         statement = refusal.domain
     analysis = Analysis(library, reading.ranges, either_sign)
     offence = Diagnosis(analysis, refusal.failure.curvatures).offence(statement)
-    whole, part = show(statement), show(offence.term)
-    if part not in whole:
-        lines.append(f"    {whole}")
-        whole = part
-    pointer = " " * whole.index(part) + "^" * len(part)
-    lines += [f"    {whole}", f"    {pointer} {offence.reason} (rule {offence.rule})"]
+    lines += _pointing_at(offence, statement, spellings)
     triple = counterexample(refusal.written)
-    found = _in_users_terms(triple) if triple else None
-    lines.append(str(found) if found else _why_the_search_ended(refusal.failure.limit, limits))
+    found = _in_users_terms(triple, spellings) if triple else None
+    ending = _why_the_search_ended(refusal.failure.limit, limits, statement)
+    lines.append(str(found) if found else ending)
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
     mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
     if lacking := missing_bounds(refusal.written):
@@ -56,6 +58,22 @@ def refused(
     if unset and not found:
         lines.append(f"It will be tried again once there are values for {', '.join(unset)}.")
     return Verdict("invalid", "\n".join(lines), counterexample=found)
+
+
+def _pointing_at(offence: Offence, statement: Term, spellings: dict[Term, Term]) -> list[str]:
+    marked, reason = offence.term, offence.reason
+    if statement in spellings:
+        marked, statement = spelled_around(marked, statement, spellings), spellings[statement]
+        if marked is spellings.get(offence.term, offence.term):
+            for real in reversed(walk([offence.term])):
+                if real in spellings:
+                    reason = reason.replace(show(real, 60), show(spellings[real], 60))
+        else:
+            reason = f"in real and imaginary parts, {reason}"
+    whole, part = show(statement), show(marked)
+    shown = [whole] if part in whole else [whole, part]
+    pointer = " " * shown[-1].index(part) + "^" * len(part)
+    return [f"    {line}" for line in (*shown, f"{pointer} {reason} (rule {offence.rule})")]
 
 
 def _nearly_semidefinite(product: Term) -> list[str]:
@@ -75,22 +93,30 @@ def _nearly_semidefinite(product: Term) -> list[str]:
     return []
 
 
-def _why_the_search_ended(limit: str | None, limits: Limits) -> str:
+def _why_the_search_ended(limit: str | None, limits: Limits, statement: Term) -> str:
     start = "No proof was found, and no counterexample: the model may yet be convex. The search"
     if limit is None:
         return f"{start} ran out of rules that could help, so higher limits would not."
     if limit == "depth":
         return f"{start} cannot follow an expression that is nested so deeply."
-    now = getattr(limits, limit)
-    raised = f"Problem(..., limits=Limits({limit}={2 * now + 1}))"
-    return f"{start} reached its limit of {now} {limit}; raise it with {raised}."
+    reached = f"{start} reached its limit of {getattr(limits, limit)} {limit}"
+    if enough := raised_limit(limit, limits, statement):
+        return f"{reached}; raise it with Problem(..., limits=Limits({limit}={enough}))."
+    return f"{reached}, which is ample for a statement of this size. Reformulate the marked part."
 
 
-def _in_users_terms(triple: Triple) -> Counterexample:
-    concerned = [v for v in symbols([triple.statement]) if not v.fixed]
+def _entries(value: Array) -> str:
+    """A small matrix by its rows, where a model's data would be shown by its shape."""
+    if value.ndim == 2 and max(value.shape) <= _LARGEST_SIDE:
+        return f"[{', '.join(show(data(row)) for row in value)}]"
+    return show(data(value))
+
+
+def _in_users_terms(triple: Triple, spellings: dict[Term, Term]) -> Counterexample:
+    concerned = [owner.term for owner in owners([triple.statement], VARIABLE)]
 
     def listed(point: Values) -> str:
-        shown = [f"{show(v)} = {show(data(point[v]))}" for v in concerned[:4]]
+        shown = [f"{show(v)} = {_entries(value_of(v, point))}" for v in concerned[:4]]
         if len(concerned) > 4:
             shown.append("...")
         return ", ".join(shown)
@@ -98,8 +124,8 @@ def _in_users_terms(triple: Triple) -> Counterexample:
     if triple.statement.op.sort == "objective":
         wrong = f"the objective is {triple.excess:.3g} worse than the chord"
     else:
-        wrong = f"{show(triple.statement, 60)} fails"
-        if triple.excess < np.inf:
+        wrong = f"{show(spellings.get(triple.statement, triple.statement), 60)} fails"
+        if triple.statement.op is not NE and triple.excess < np.inf:
             wrong += f" by {triple.excess:.3g}"
     text = (
         f"The model is not convex as written (confirmed to {triple.digits} digits). "

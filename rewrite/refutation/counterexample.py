@@ -1,163 +1,176 @@
 """Look for two feasible points, and one between them, that show a model not to be convex."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ...proofs.format.model import Reading
-from ...rules.algebra.precise import DIGITS, NoFormula, by_formula, to_digits
+from ...rules.declaring.cones import SEMIDEFINITE
 from ...rules.ranges.analysis import supplies_bounds
 from ...rules.ranges.domains import domains_in
 from ...terms import operators as ops
-from ...terms.evaluation.batch import evaluate_batch
-from ...terms.evaluation.evaluate import Values, evaluate, magnitudes
 from ...terms.table import Array
-from ...terms.term import DATA, Term, symbols, walk
+from ...terms.term import DATA, Term, apply, make, symbols, walk
+from .confirming import Triple, confirmed
+from .gaps import is_graded, measured
+from .region import Region
 from .sampling import Polyhedron
 
 _MOST_POINTS, _FEWEST_POINTS, _WORK = 1500, 8, 3e6
-_MARGIN = 1e-7  # relative to the sizes of the terms
-_MOST_PRECISE_ENTRIES = 3000
-_BISECTIONS = 45
+_MOST_CONFIRMED = 12
+_MOST_CROSSINGS, _BISECTIONS = 20, 64
+# Where equalities touch, rounding spreads one solution into a small patch. Ends must be this far
+# apart, relative to their size, not to be the same solution.
+_DISTINCT = 1e-3
 
-
-@dataclass(frozen=True)
-class Triple:
-    """`middle` is `(1 - t) * first + t * second`, and `statement` goes wrong there by `excess`."""
-
-    first: Values
-    second: Values
-    middle: Values
-    t: float
-    statement: Term
-    excess: float
-    digits: int  # to which it was confirmed
+Chords = tuple[Array, Array, Array]  # first ends, second ends, and the share of the way between
+Candidate = tuple[Term, Array, Array, Array, float]  # with first, second, middle and t
 
 
 def is_beyond_rewriting(reading: Reading, statement: Term) -> bool:
-    """Whether a statement's feasible or sublevel sets are plainly not convex, within the bounds."""
-    return _Hunt(reading, [statement], quasi=True).find(precise=False) is not None
+    """Whether a statement's feasible or sublevel sets are plainly not convex.
+
+    That is within the bounds and matrix inequalities, and with the integers relaxed.
+    """
+    return _Hunt(reading, [statement], in_full=False).find() is not None
 
 
 def counterexample(reading: Reading) -> Triple | None:
-    """One for the whole model, in which the two ends meet every constraint."""
-    plain = all(s.op in ops.COMPARISONS or s.op.sort == "objective" for s in reading.statements)
-    special = any(
-        np.any(v.attr.integer) or v.attr.structure in ("PSD", "NSD", "diag")
-        for v in reading.variables
-    )
-    curved = [s for s in reading.statements if not s.linear]
-    return _Hunt(reading, curved, quasi=False).find(precise=True) if plain and not special else None
+    """One for the whole model. The ends meet every constraint, and all integers are whole."""
+    return _Hunt(reading, reading.statements, in_full=True).find()
 
 
 class _Hunt:
-    def __init__(self, reading: Reading, statements: list[Term], quasi: bool) -> None:
-        self._reading, self._quasi, self._random = reading, quasi, np.random.default_rng(0)
-        self._objective = next((s for s in statements if s.op.sort == "objective"), None)
-        domains = dict.fromkeys(c for _, c in domains_in(statements))
+    def __init__(self, reading: Reading, statements: list[Term], in_full: bool) -> None:
+        self._variables, self._in_full = reading.variables, in_full
+        self._random = np.random.default_rng(0)
+        objectives = [s for s in statements if s.op.sort == "objective"]
+        self._objective = next((s for s in objectives if not s.linear), None)
+        domains = [c for _, c in domains_in(statements)]
         context = [*reading.statements, *(c for _, c in domains_in(reading.statements))]
         self._affine = [s for s in dict.fromkeys(context) if supplies_bounds(s) and not s.fixed]
         # Domains come first: outside one, the constraint that it belongs to has no value.
-        curved = [s for s in (*domains, *statements) if s is not self._objective and not s.linear]
-        self._curved = [s for s in curved if s.op is not ops.NE or s not in domains]
-
-    def find(self, precise: bool) -> Triple | None:
-        roots = [*self._curved, *([] if self._objective is None else [self._objective])]
-        unset = any(p.fixed and p.attr.value is None for p in symbols([*roots, *self._affine]))
-        if unset or any(s.op not in ops.COMPARISONS or s.op is ops.NE for s in self._curved):
-            return None
-        variables = self._reading.variables
-        work = _work(roots, 0.05) + _work(self._affine, 1.0)
-        count = int(min(_MOST_POINTS, _WORK / (work + sum(v.size for v in variables) + 1)))
-        if count < _FEWEST_POINTS or not any(v.size for v in variables):
-            return None
-        self._region = Polyhedron(variables, self._affine)
-        feasible = self._feasible(self._region.sample(count, self._random))
-        with np.errstate(all="ignore"):
-            candidates = self._candidates(feasible, count) if len(feasible) > 1 else ()
-            return next(
-                filter(None, (self._confirmed(*found, precise) for found in candidates)), None
-            )
-
-    def _excesses(self, statements: list[Term], points: Array) -> list[Array]:
-        found = evaluate_batch(
-            [*map(ops.excess, statements)], self._region.unpack(points), len(points)
-        )
-        return [values.reshape(len(points), -1) for values in found]
-
-    def _holds(self, points: Array) -> Array:
-        holds = np.ones(len(points), dtype=bool)
-        for statement, excess in zip(
-            self._curved, self._excesses(self._curved, points), strict=True
-        ):
-            holds &= (np.abs(excess) <= 1e-11 if statement.op is ops.EQ else excess <= 0).all(
-                axis=1
-            )
-        return holds
-
-    def _feasible(self, points: Array) -> Array:
-        """Those that meet the other constraints too, and more on the boundary, where sets bend."""
-        equations = [s for s in self._curved if s.op is ops.EQ and s.size]
-        if not len(points) or not self._curved:
-            return points
-        if equations:
-            points = self._on_boundary(
-                points, lambda at: self._excesses(equations[:1], at)[0][:, 0] <= 0, _BISECTIONS
-            )
-            return points[self._holds(points)] if len(points) else points
-        return np.concatenate(
-            [points[self._holds(points)], self._on_boundary(points, self._holds, 6)]
-        )
-
-    def _on_boundary(self, points: Array, test: Callable[[Array], Array], steps: int) -> Array:
-        passes = test(points)
-        outer = points[~passes][:300]
-        if not passes.any() or not len(outer):
-            return points[:0]
-        inner = self._random.choice(points[passes], len(outer))
-        for _ in range(steps):
-            middle = (inner + outer) / 2
-            good = test(middle)[:, None]
-            inner, outer = np.where(good, middle, inner), np.where(good, outer, middle)
-        return inner
-
-    def _candidates(
-        self, feasible: Array, count: int
-    ) -> Iterator[tuple[Term, Array, Array, float]]:
-        first, second = (self._random.choice(feasible, count) for _ in range(2))
-        t = self._random.choice([0.5, 0.5, 0.25, 0.1], count)
-        if self._objective is not None and not self._quasi:
-            first, second, t = self._with_downward_bends(feasible, first, second, t)
-        middle = first + t[:, None] * (second - first)
-        spans = 1 + np.abs(first).max(axis=1) + np.abs(second).max(axis=1)
-        scores = [
-            (
-                s,
-                np.nan_to_num(np.abs(excess) if s.op is ops.EQ else excess).max(
-                    axis=1, initial=0.0
-                ),
-            )
-            for s, excess in zip(self._curved, self._excesses(self._curved, middle), strict=True)
+        own = [s for s in (*domains, *statements) if s.op.sort == "constraint" and s.size]
+        # A pole is no fault, since a set is solved as its closure.
+        self._suspects = [
+            s
+            for s in dict.fromkeys(own)
+            if not s.linear and is_graded(s) and (s.op is not ops.NE or s in statements)
         ]
-        if self._objective is not None:
-            a, b, m = (
-                self._excesses([self._objective], at)[0][:, 0] for at in (first, second, middle)
-            )
-            rise = (m - (np.maximum(a, b) if self._quasi else a + t * (b - a))) / (
-                1 + np.abs(a) + np.abs(b)
-            )
-            scores.append((self._objective, np.where(np.isfinite(rise), rise, 0.0)))
-        for statement, score in scores:
+        given = [*(s for s in context if s.op is SEMIDEFINITE), *_definite(self._variables)]
+        self._conditions = [
+            s
+            for s in dict.fromkeys([*own, *given])
+            if not s.fixed and (not supplies_bounds(s) or s.op in (ops.LT, ops.GT))
+        ]
+
+    def find(self) -> Triple | None:
+        statements = [*self._conditions, *([] if self._objective is None else [self._objective])]
+        unset = any(p.fixed and p.attr.value is None for p in symbols([*statements, *self._affine]))
+        if unset or any(s.op.value is None for s in statements):
+            return None
+        width = sum(v.size for v in self._variables)
+        work = _work([*map(measured, statements)], 0.05) + _work(self._affine, 1.0)
+        count = int(min(_MOST_POINTS, _WORK / (work + width + 1)))
+        if count < _FEWEST_POINTS or not width:
+            return None
+        polyhedron = Polyhedron(self._variables, self._affine, keeps_integers=self._in_full)
+        self._region = Region(polyhedron, self._conditions, self._random)
+        insists = self._in_full or any(s.op is SEMIDEFINITE for s in self._conditions)
+        with np.errstate(all="ignore"):
+            feasible = self._region.sample(count, insists)
+            if len(feasible) < 2:
+                return None
+            for statement, *points, t in islice(self._candidates(feasible, count), _MOST_CONFIRMED):
+                first, second, middle = map(polyhedron.layout.unpack, points)
+                if triple := confirmed(statement, first, second, middle, t, self._in_full):
+                    return triple
+        return None
+
+    def _candidates(self, feasible: Array, count: int) -> Iterator[Candidate]:
+        first, second, t = self._chords(feasible, count)
+        spans = 1 + np.abs(first).max(axis=1) + np.abs(second).max(axis=1)
+        apart = np.abs(first - second).max(axis=1) / spans
+        usable = apart > (_DISTINCT if self._region.equalities else 0)
+        first, second, t, spans = first[usable], second[usable], t[usable], spans[usable]
+        if not len(t):
+            return
+        middle = first + t[:, None] * (second - first)
+        for statement, score in self._scores(first, second, middle, t):
             for at in np.argsort(-score / spans)[:2]:
                 if score[at] > 0:
-                    yield statement, first[at], second[at], float(t[at])
+                    yield statement, first[at], second[at], middle[at], float(t[at])
+        for statement in self._suspects:
+            if statement.op is ops.NE:
+                yield from self._crossings(statement, first, second)
+
+    def _chords(self, feasible: Array, count: int) -> Chords:
+        first, second = (self._random.choice(feasible, count) for _ in range(2))
+        integer = self._region.polyhedron.integer
+        if integer.any():
+            # Between integers of the same parity, the midpoint is whole too.
+            _, kinds = np.unique(feasible[:, integer] % 2, axis=0, return_inverse=True)
+            order = np.argsort(kinds.ravel())
+            kinds, ordered = kinds.ravel()[order], feasible[order]
+            at = self._random.integers(len(kinds), size=count)
+            low, high = (np.searchsorted(kinds, kinds[at], side) for side in ("left", "right"))
+            return ordered[at], ordered[self._random.integers(low, high)], np.full(count, 0.5)
+        t = self._random.choice([0.5, 0.5, 0.25, 0.1], count)
+        if self._objective is not None and self._in_full and not self._region.equalities:
+            return self._with_downward_bends(feasible, first, second, t)
+        return first, second, t
+
+    def _scores(
+        self, first: Array, second: Array, middle: Array, t: Array
+    ) -> Iterator[tuple[Term, Array]]:
+        """How badly each statement fares at each middle."""
+        suspects = self._suspects
+        for statement, gap in zip(suspects, self._region.gaps(suspects, middle), strict=True):
+            if statement.op is ops.NE:
+                gap = (gap == 0).astype(float)
+            elif statement.op is ops.EQ:
+                gap = np.abs(gap)
+            yield statement, np.nan_to_num(gap).max(axis=1, initial=0.0)
+        if self._objective is not None:
+            a, b, m = (self._objective_at(at)[:, 0] for at in (first, second, middle))
+            chord = a + t * (b - a) if self._in_full else np.maximum(a, b)
+            rise = (m - chord) / (1 + np.abs(a) + np.abs(b))
+            yield self._objective, np.where(np.isfinite(rise), rise, 0.0)
+
+    def _objective_at(self, points: Array) -> Array:
+        assert self._objective is not None
+        return self._region.gaps([self._objective], points)[0]
+
+    def _crossings(self, statement: Term, first: Array, second: Array) -> Iterator[Candidate]:
+        """Where the sides of `!=` change places along a chord. Exact zeros come first."""
+        region = self._region
+        before, after = (np.sign(region.gaps([statement], end)[0]) for end in (first, second))
+        same = (first == second)[:, region.polyhedron.integer].all(axis=1, keepdims=True)
+        chords, entries = (at[:_MOST_CROSSINGS] for at in np.nonzero((before != after) & same))
+        if not len(chords):
+            return
+        first, second, sign = first[chords], second[chords], before[chords, entries]
+
+        def gap_at(points: Array) -> Array:
+            return region.gaps([statement], points)[0][np.arange(len(points)), entries]
+
+        near, far = first, second
+        for _ in range(_BISECTIONS):
+            half = (near + far) / 2
+            stays = (np.sign(gap_at(half)) == sign)[:, None]
+            near, far = np.where(stays, half, near), np.where(stays, far, half)
+        rounded = np.round(far, 14) + 0.0
+        middle = np.where((gap_at(rounded) == 0)[:, None], rounded, far)
+        steps = second - first
+        t = ((middle - first) * steps).sum(axis=1) / (steps * steps).sum(axis=1)
+        for at in np.argsort(np.abs(gap_at(middle)))[:2]:
+            yield statement, first[at], second[at], middle[at], float(t[at])
 
     def _with_downward_bends(
         self, feasible: Array, first: Array, second: Array, t: Array
-    ) -> tuple[Array, Array, Array]:
+    ) -> Chords:
         """Add chords along the objective's least curvature, which chance misses in many dimensions."""
-        assert self._objective is not None
         centre = feasible.mean(axis=0)
         _, lengths, axes = np.linalg.svd(feasible[:200] - centre, full_matrices=False)
         axes = axes[lengths > 1e-9 * lengths[0]]
@@ -165,16 +178,14 @@ class _Hunt:
             return first, second, t
         step = 1e-3 * (1 + np.abs(centre).max())
         sums = step * (axes[:, None] + axes[None]).reshape(-1, centre.size)
-        plus, minus, level = (
-            self._excesses([self._objective], centre + s)[0] for s in (sums, -sums, 0 * sums[:1])
-        )
+        plus, minus, level = (self._objective_at(centre + s) for s in (sums, -sums, 0 * sums[:1]))
         bends = (plus + minus - 2 * level).reshape(len(axes), -1)
         hessian = bends - (bends.diagonal()[:, None] + bends.diagonal()) / 4
         if not np.isfinite(hessian).all():
             return first, second, t
         reach = np.geomspace(1e-3, 10, 9)[:, None] * (np.linalg.eigh(hessian)[1][:, 0] @ axes)
         ends = centre - reach, centre + reach
-        usable = np.all([self._holds(end) & self._region.contains(end) for end in ends], axis=0)
+        usable = self._region.admits(ends[0]) & self._region.admits(ends[1])
         halves = np.full(usable.sum(), 0.5)
         return (
             np.vstack([first, ends[0][usable]]),
@@ -182,49 +193,13 @@ class _Hunt:
             np.append(t, halves),
         )
 
-    def _confirmed(
-        self, statement: Term, first: Array, second: Array, t: float, precise: bool
-    ) -> Triple | None:
-        points = [
-            self._region.layout.unpack(x) for x in (first, second, first + t * (second - first))
-        ]
-        excess = ops.excess(statement)
-        values = [evaluate([excess], point) for point in points]
-        size = max(float(np.max(magnitudes([excess], found)[excess])) for found in values)
-        (a, b, m), digits = (np.asarray(found[excess]) for found in values), 15
-        if precise and (finer := self._to_many_digits(excess, points[0], points[1], t)):
-            (a, b, m), digits = finer, DIGITS
-        if statement is self._objective:
-            wrong = m - (np.maximum(a, b) if self._quasi else a + t * (b - a))
-        else:
-            wrong = np.abs(m) if statement.op is ops.EQ else m
-            if (
-                max(np.max(np.abs(end) if statement.op is ops.EQ else end) for end in (a, b))
-                > 1e-3 * _MARGIN * size
-            ):
-                return None
-        worst = float(np.max(wrong))
-        return (
-            Triple(points[0], points[1], points[2], t, statement, worst, digits)
-            if worst > _MARGIN * size
-            else None
-        )
 
-    def _to_many_digits(
-        self, term: Term, first: Values, second: Values, t: float
-    ) -> list[Array] | None:
-        if sum(part.size + 3 for part in walk([term])) > _MOST_PRECISE_ENTRIES:
-            return None
-        used = [v for v in symbols([term]) if not v.fixed]
-        a, b = ({v: to_digits(point[v]) for v in used} for point in (first, second))
-        middle = {v: a[v] + to_digits(t) * (b[v] - a[v]) for v in used}
-        try:
-            found = [by_formula(term, point) for point in (a, b, middle)]
-            return [
-                np.array([float(x.evalf(DIGITS)) for x in v.flat]).reshape(v.shape) for v in found
-            ]
-        except (NoFormula, TypeError, ValueError):
-            return None
+def _definite(variables: list[Term]) -> Iterator[Term]:
+    for variable in variables:
+        if variable.attr.structure == "PSD":
+            yield make(SEMIDEFINITE, (variable,))
+        elif variable.attr.structure == "NSD":
+            yield make(SEMIDEFINITE, (apply(ops.NEG, (variable,)),))
 
 
 def _work(roots: list[Term], for_data: float) -> float:

@@ -331,7 +331,7 @@ def test_a_refusal_without_a_counterexample_names_the_limit():
     objective = cx.Minimize(x**2 + x * y + y**2)
     verdict = cx.Problem(objective, limits=cx.Limits(widenings=0)).verify()
     assert verdict.counterexample is None
-    assert "Limits(widenings=1)" in str(verdict)
+    assert "Limits(widenings=3)" in str(verdict)
     assert cx.Problem(objective, limits=cx.Limits(widenings=1)).is_dcp()
 
 

@@ -79,7 +79,7 @@ class Reading:
         roots = stacked if model.objective is None else [model.objective, *stacked]
         self.statements = gather_sums(roots) if sums else roots
         self.has_like_terms = self.statements != roots
-        self.memo: dict[str, Any] = {}  # kept by proofs/check/answers/point.py
+        self.memo: dict[str, Any] = {}  # what its readers have worked out
         self.assertions = [c for c in model.constraints if is_assertion(c)]
         found = symbols([*self.statements, *self.assertions])
         self.variables = [symbol for symbol in found if not symbol.fixed]

@@ -13,7 +13,7 @@ from ..refutation.counterexample import is_beyond_rewriting
 from ..search.effort import Effort, Limits, NotFound
 from ..search.schedule import Search
 
-_MOST_SUBJECTS = 3
+_MOST_SUBJECTS, _MOST_SEARCHES = 3, 3
 _LARGEST_TRIED = (60, 20_000, 500)  # nodes, entries and constraints: each trial is a whole search
 
 
@@ -43,11 +43,15 @@ def mending_bounds(
         [make(ops.GE, (t, ops.ZERO)) for t in unsigned[:n]] for n in range(2, len(unsigned) + 1)
     ]
     quick = Effort(replace(limits, nodes=min(limits.nodes, 100), widenings=1))
+    searches = 0
     for bounds in trials:
+        if quick.is_spent or searches == _MOST_SEARCHES:
+            break
         model = Model(reading.model.objective, (*reading.model.constraints, *bounds))
         extra = [[len(reading.model.constraints) + at] for at in range(len(bounds))]
         bounded = Reading(model, [*reading.groups, *extra], reading.has_like_terms)
         if not is_beyond_rewriting(bounded, statement):
+            searches += 1
             with suppress(NotFound):
                 Search(bounded, library, quick).replace(statement, refusal.domain is not None)
                 return bounds

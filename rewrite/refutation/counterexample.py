@@ -18,6 +18,7 @@ from .region import Region
 from .sampling import Polyhedron
 
 _MOST_POINTS, _FEWEST_POINTS, _WORK = 1500, 8, 3e6
+_WORK_OF_A_CALL = 8000  # of a function of whole arrays, which is computed for one point at a time
 _MOST_CONFIRMED = 12
 _MOST_CROSSINGS, _BISECTIONS = 20, 64
 # Where equalities touch, rounding spreads one solution into a small patch. Ends must be this far
@@ -33,7 +34,10 @@ def is_beyond_rewriting(reading: Reading, statement: Term) -> bool:
 
     That is within the bounds and matrix inequalities, and with the integers relaxed.
     """
-    return _Hunt(reading, [statement], in_full=False).find() is not None
+    known: dict[Term, bool] = reading.memo.setdefault("beyond rewriting", {})
+    if statement not in known:
+        known[statement] = _Hunt(reading, [statement], in_full=False).find() is not None
+    return known[statement]
 
 
 def counterexample(reading: Reading) -> Triple | None:
@@ -204,4 +208,7 @@ def _definite(variables: list[Term]) -> Iterator[Term]:
 
 def _work(roots: list[Term], for_data: float) -> float:
     """Roughly what one point costs. Projecting onto affine constraints reads their data often."""
-    return sum(t.attr.array.size * for_data if t.op is DATA else t.size + 10 for t in walk(roots))
+    terms = walk(roots)
+    entries = sum(t.attr.array.size * for_data if t.op is DATA else t.size + 10 for t in terms)
+    calls = sum(t.op.kind == "whole" and not t.linear and t.op is not ops.MATMUL for t in terms)
+    return entries + _WORK_OF_A_CALL * calls

@@ -63,7 +63,8 @@ def reading_of(cost, constraints):
 @pytest.mark.parametrize("name", NOT_CONVEX)
 def test_a_counterexample_is_true_of_the_problem_as_written(name):
     cost, constraints = NOT_CONVEX[name]
-    found, seen = cx.Problem(cx.Minimize(cost), constraints).verify().counterexample, []
+    problem = cx.Problem(cx.Minimize(cost), constraints, limits=cx.Limits(nodes=0))
+    found, seen = problem.verify().counterexample, []
     for variable, middle in found.middle.items():
         between = (1 - found.t) * found.first[variable] + found.t * found.second[variable]
         assert middle == pytest.approx(between, abs=1e-9)

@@ -12,6 +12,7 @@ from ..proofs.changes.change import Change
 from ..proofs.changes.complex_parts import ComplexParts
 from ..proofs.changes.kinds import KINDS
 from ..proofs.format.model import Model, Reading
+from ..rules.atoms.exponential import exp
 from ..rules.atoms.switched import power_perspective, square_perspective
 from ..rules.conditions import is_assertion
 from ..rules.library import Library
@@ -20,7 +21,7 @@ from ..rules.rewrites.identity import Rule
 from ..rules.rewrites.step import Step, in_order
 from ..terms import operators as ops
 from ..terms.errors import DCPError
-from ..terms.term import Term, walk
+from ..terms.term import Term, make, walk
 from .engine.analysis import Analysis, current_sign, either_sign
 from .search.carrying import has_accurate_rows
 from .search.cones import cone_rank, exceeds_limit
@@ -120,6 +121,15 @@ def derive_for_graph(statements: list[Term], library: Library) -> Derivation:
     return _derive(Model(None, tuple(statements)), library, Effort(Limits()))
 
 
+def is_valid_after(change: Change, library: Library) -> bool:
+    """Whether the problem that a change leads to is disciplined with no search."""
+    try:
+        _derive(change.after, library, Effort(Limits(), searches=False))
+    except Refusal:
+        return False
+    return True
+
+
 def derive(
     model: Model,
     library: Library,
@@ -182,6 +192,11 @@ def _after_a_change(
     for at, kind in enumerate(kinds):
         for step in kind.candidates(reading, reading.statements[refusal.position]):
             change = kind(step, reading.model)
+            if kind.is_direct:
+                with suppress(Refusal):
+                    found = _derive(change.after, library, replace(effort, searches=False))
+                    return found.preceded_by([change], reading)
+                continue
             try:
                 found = _derive_preferring(change.after, kinds[at + 1 :], library, effort)
             except Refusal as further:
@@ -299,6 +314,8 @@ class _Deriver:
             likely = Analysis(self._library, self._reading.ranges, current_sign)
             if gap[0] in likely.facts(gap[1]):
                 return Step("implied", "implied", (statement,), (likely.step(*gap),))
+        if not self._effort.searches:
+            return self._without_search(statement)
         valid = "valid" in self._analysis.facts(statement)
         exceeds = valid and exceeds_limit(statement, self._library)
         if valid and not exceeds and not self._may_be_cheaper(statement):
@@ -321,6 +338,20 @@ class _Deriver:
             if not set(assumed_in([self._found[statement]])) <= set(assumed_in([plain])):
                 return plain
         return self._found[statement]
+
+    def _without_search(self, statement: Term) -> Step:
+        """The statement as it stands, but that an objective sheds an outermost `exp`."""
+        final, rule = statement, f"{statement.op.name}-exp"
+        is_exponential = statement.op.sort == "objective" and statement.args[0].op is exp
+        if is_exponential and self._library.allows(rule):
+            final = make(statement.op, statement.args[0].args)
+        if "valid" not in self._analysis.facts(final):
+            raise NotFound
+        valid = self._analysis.step("valid", final)
+        if final is statement:
+            return valid
+        shedding = Step(rule, "rewrites", (statement, final))
+        return Step("rewritten", "replaces", (statement, final), (shedding, valid))
 
     def _plainly(self, sign: str, term: Term) -> Step | None:
         if not term.parametric and sign in self._analysis.facts(term):

@@ -42,6 +42,7 @@ _PROBLEM_RULES = (
     "T9",
     "complex-parts",
     "log-variables",
+    "log-log",
     "boolean-products",
     "switched-costs",
 )  # these speak of a whole problem, so they have no clause

@@ -16,10 +16,12 @@ ROOT = Path(__file__).parent.parent
 # A room is one folder without its sub-folders. It imports from itself and from those before it.
 ROOMS = """
     terms terms/printing terms/evaluation terms/expressions terms/operations
-    rules/declaring rules/ranges rules/matrices rules/atoms rules/rewrites rules/algebra
+    rules/declaring rules/ranges rules/matrices rules/atoms rules/atoms/positive
+    rules/rewrites rules/algebra
     rules/identities rules
     canon
-    proofs/format proofs/changes/splitting proofs/changes
+    proofs/format proofs/changes/log_space
+    proofs/changes/splitting proofs/changes
     proofs/audit/sampling proofs/audit/proving proofs/audit
     proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs

@@ -110,6 +110,11 @@ BUILDERS: dict[str, Any] = {
     "diag_mat": lambda node, x: functions.diag(x, node.k),
     "Trace": _plain(functions.trace),
     "cumsum": lambda node, x: functions.cumsum(x, node.axis),
+    "cumprod": lambda node, x: functions.cumprod(x, node.axis),
+    "gmatmul": lambda node, x, A: functions.gmatmul(A, x),
+    "one_minus_pos": _plain(functions.one_minus_pos),
+    "pf_eigenvalue": _plain(functions.pf_eigenvalue),
+    "eye_minus_inv": _plain(functions.eye_minus_inv),
     "cummax": lambda node, x: functions.cummax(x, node.axis),
     "sum_largest": lambda node, x: functions.sum_largest(x, node.k, **_along(node)),
     "lambda_sum_largest": lambda node, x: functions.lambda_sum_largest(x, node.k),
@@ -137,6 +142,8 @@ def operands_of(node: Any) -> list[Any]:
     match type(node).__name__:
         case "Power" | "PowerApprox":
             return [*node.args, node.p]
+        case "gmatmul":
+            return [*node.args, node.A]
         case "huber":
             return [*node.args, node.M]
         case "perspective":

@@ -7,28 +7,34 @@ from ..modelling.objectives import Maximize, Minimize
 from ..problems.problem import Problem
 from ..terms.errors import ModelError
 from ..terms.expressions.constraint import Constraint
-from .terms import Translation, write_dual
+from .terms import Translation, write_as_elasticity, write_dual
 
 
 class _Bridge:
     """A translated problem. It does not hold the original, which may then be collected."""
 
-    def __init__(self, theirs: Any) -> None:
+    def __init__(self, theirs: Any, has_positive_logs: bool = False) -> None:
         self.translation = translation = Translation()
         sense = Maximize if isinstance(theirs.objective, _cvxpy().Maximize) else Minimize
         objective = sense(translation.expression(theirs.objective.expr))
         constraints = [translation.constraint(node) for node in theirs.constraints]
-        self.problem = Problem(objective, constraints + translation.implied)
+        implied = translation.implied + (translation.positive_logs() if has_positive_logs else [])
+        self.problem = Problem(objective, constraints + implied)
         self.copies: dict[Any, list[Constraint]] = {}
         for node, constraint in zip(theirs.constraints, constraints, strict=True):
             self.copies.setdefault(node, []).append(constraint)
 
-    def write_back(self, theirs: Any) -> None:
+    def write_back(self, theirs: Any, is_geometric: bool) -> None:
         self.translation.write_variables()
         for node, copies in self.copies.items():
             write_dual(node, copies)
         status, value, stats = self.problem.status, self.problem.value, self.problem.solver_stats
         assert stats is not None
+        if is_geometric and value == 0:  # CVXPY's status is that of the objective's logarithm
+            status = str(status).replace("optimal", "unbounded")
+        elif is_geometric and value:
+            for node in self.copies:
+                write_as_elasticity(node, value)
         points = {node.id: ours.value for node, ours in self.translation.variables}
         duals = {node.id: node.dual_value for node in self.copies}
         cvxpy = _cvxpy()
@@ -41,6 +47,7 @@ class _Bridge:
 
 
 _BRIDGES: WeakKeyDictionary[Any, _Bridge] = WeakKeyDictionary()
+_WITH_POSITIVE_LOGS: WeakKeyDictionary[Any, _Bridge] = WeakKeyDictionary()
 
 
 def register_cvxpy() -> None:
@@ -66,8 +73,14 @@ def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | N
         _BRIDGES[problem] = _Bridge(problem)
     bridge = _BRIDGES[problem]
     bridge.translation.read_parameters()
+    is_geometric = bool(options.get("gp")) and problem.is_dgp()
+    if is_geometric and not bridge.problem.is_dcp():
+        if problem not in _WITH_POSITIVE_LOGS:
+            _WITH_POSITIVE_LOGS[problem] = _Bridge(problem, has_positive_logs=True)
+        bridge = _WITH_POSITIVE_LOGS[problem]
+        bridge.translation.read_parameters()
     bridge.problem.solve(solver, **options)
-    bridge.write_back(problem)
+    bridge.write_back(problem, is_geometric)
     return bridge.problem.value
 
 

@@ -58,6 +58,11 @@ class Translation:
         build = _CONSTRAINTS[_name_among(node, _CONSTRAINTS)]
         return _unplaced(build(node, *map(self.expression, operands_of(node))))
 
+    def positive_logs(self) -> list[Constraint]:
+        """What CVXPY implies under `gp=True`, where every term must have a logarithm."""
+        calls = (ours for node, ours in self._done.values() if type(node).__name__ == "log")
+        return [_unplaced(call > 0) for call in calls if not call.is_constant()]
+
     def read_parameters(self) -> None:
         for theirs, ours in self.parameters:
             ours.value = theirs.value if theirs.sparse_idx is None else theirs.value_sparse
@@ -219,3 +224,11 @@ def write_dual(node: Any, copies: list[Constraint]) -> None:
     else:
         for variable, part in zip(node.dual_variables, parts, strict=True):
             variable.save_value(np.reshape(part, variable.shape)[()])
+
+
+def write_as_elasticity(node: Any, objective: float) -> None:
+    """Under `gp=True`, CVXPY's multiplier is that of the logarithms of the constraint's sides, in
+    the problem whose objective is the logarithm too."""
+    if type(node).__name__ in ("Inequality", "Equality") and node.dual_value is not None:
+        (dual,) = node.dual_variables
+        dual.save_value(np.reshape(dual.value * node.args[0].value / objective, dual.shape)[()])

@@ -36,6 +36,8 @@ from ..rules.atoms.piecewise import (
     pos,
     sum_largest,
 )
+from ..rules.atoms.positive.perron import eye_minus_inv, pf_eigenvalue, resolvent
+from ..rules.atoms.positive.products import cumprod, diff_pos, gmatmul, one_minus_pos
 from ..rules.atoms.powers import geo_mean, inv_prod, power, prod
 from ..rules.atoms.quad_form import psd_wrap, quad_form
 from ..rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square, sum_squares
@@ -96,6 +98,7 @@ __all__ = [
     "perspective",
     "abs", "max", "maximum", "min", "minimum", "neg", "norm_largest", "pos", "sum_largest",
     "geo_mean", "inv_prod", "power", "prod",
+    "cumprod", "diff_pos", "eye_minus_inv", "gmatmul", "one_minus_pos", "pf_eigenvalue", "resolvent",
     "quad_form",
     "huber", "inv_pos", "quad_over_lin", "sqrt", "square", "sum_squares",
     "cummax", "cvar", "dotsort", "ptp", "std", "sum_smallest", "var",

@@ -8,7 +8,6 @@ from ..terms.errors import ModelError
 _QUANTUM = "it is a quantum entropy, which none of our cones represents exactly"
 _APPROXIMATE = "CVXPY only approximates it, and no certificate would hold for the function itself"
 _QUASI = "it is only quasiconvex or quasiconcave (DQCP)"
-_GEOMETRIC = "it serves only geometric programs (DGP); write the model in logarithms"
 
 REASONS = {
     "von_neumann_entr": _QUANTUM,
@@ -25,13 +24,6 @@ REASONS = {
     "dist_ratio": _QUASI,
     "gen_lambda_max": _QUASI,
     "condition_number": _QUASI,
-    "cumprod": _GEOMETRIC,
-    "gmatmul": _GEOMETRIC,
-    "pf_eigenvalue": _GEOMETRIC,
-    "eye_minus_inv": _GEOMETRIC,
-    "resolvent": _GEOMETRIC,
-    "one_minus_pos": _GEOMETRIC,
-    "diff_pos": _GEOMETRIC,
     "PowConeND": "write abs(z) <= geo_mean(W, alpha), which is exact",
     "suppfunc": "it needs the dual of a set's description; write that dual as constraints",
 }

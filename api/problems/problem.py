@@ -15,9 +15,10 @@ from ..pipeline.prover import Prover, values_of
 from ..pipeline.solution import Solution, SolverStats
 from ..pipeline.solving import check_open_set, solve_closure
 from ..pipeline.verdict import Verdict
+from ..proofs.changes.log_log import LogLog
 from ..proofs.changes.switched import SwitchedCosts
 from ..proofs.format.model import Model
-from ..rewrite.derive import Derivation
+from ..rewrite.derive import Derivation, is_valid_after
 from ..rewrite.expand import conclusion
 from ..rewrite.search.effort import Limits
 from ..rules.library import Library, default_rules
@@ -148,6 +149,12 @@ class Problem:
         """Whether the model has a disciplined form, as written or after rewriting. Parameters have
         no rules of their own, so `dpp` changes nothing."""
         return self._prover.accepts()
+
+    def is_dgp(self, dpp: bool = False) -> bool:
+        """Whether the variables are positive, and the rules of log-log composition show the model
+        convex in their logarithms. `solve` needs no flag for such a model."""
+        change = LogLog.of_all_variables(self._model)
+        return change is not None and is_valid_after(change, self._prover.library)
 
     def _library(self) -> Library:
         return self._prover.library.reaching(self._model.roots)

@@ -29,6 +29,7 @@ class Change(ABC):
     # Whether the new constraints rest on the bounds of the variables in the step's terms.
     relies_on_bounds: ClassVar[bool] = False
     is_blamed: ClassVar[bool] = False  # whether a refusal speaks of the new problem, not the old
+    is_direct: ClassVar[bool] = False  # whether the new problem must be valid with no search
     file_note: ClassVar[str]  # tells the reader of an exported file what the new columns are
 
     def __init__(self, step: Step, before: Model) -> None:

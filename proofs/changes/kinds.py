@@ -8,6 +8,7 @@ from .change import Change
 _FILES = [
     "complex_parts",
     "products",
+    "log_log",
     "logarithms",
     "switched",
 ]

@@ -28,6 +28,10 @@ class Logarithms(Change):
     file_note = "A column named log_NAME is the logarithm of the variable NAME."
 
     @classmethod
+    def can_take(cls, variable: Term, reading: Reading) -> bool:
+        return can_take_logarithm(variable, reading)
+
+    @classmethod
     def candidates(cls, reading: Reading, refused: Term) -> Iterator[Step]:
         """All the positive variables; or else just those in the statement that failed."""
         blamed = set(_variables_in(refused))
@@ -49,7 +53,7 @@ class Logarithms(Change):
         for variable, new in zip(step.terms, step.introduces, strict=True):
             if variable not in variables:
                 return f"{variable} is not a variable"
-            if not can_take_logarithm(variable, reading):
+            if not cls.can_take(variable, reading):
                 return f"{variable} is not shown positive"
             if not is_logarithm(new, variable):
                 return f"{new} is not its logarithm"
@@ -97,9 +101,15 @@ CHANGE = Logarithms
 
 
 def can_take_logarithm(variable: Term, reading: Reading) -> bool:
+    return has_plain_attributes(variable) and reading.ranges_in_domain.shows("positive", variable)
+
+
+def has_plain_attributes(variable: Term) -> bool:
+    """Whether its logarithm can have attributes that say the same."""
     symbol = variable.attr
-    plain = not (np.any(symbol.integer) or symbol.structure or np.any(symbol.upper <= 0))
-    return plain and reading.ranges_in_domain.shows("positive", variable)
+    if np.any(symbol.integer) or np.any(symbol.upper <= 0):
+        return False
+    return symbol.structure in (None, "symmetric")
 
 
 def logarithm_of(variable: Term) -> Term:
@@ -110,7 +120,8 @@ def logarithm_of(variable: Term) -> Term:
         lower, upper = (np.log(np.maximum(bound, 0.0)) for bound in (symbol.lower, symbol.upper))
     lower, upper = _outward(lower, -np.inf), _outward(upper, np.inf)
     name = None if symbol.name is None else f"log_{symbol.name}"
-    return leaf(VARIABLE, Symbol(symbol.shape, name, lower, upper), symbol.shape)
+    new = Symbol(symbol.shape, name, lower, upper, structure=symbol.structure)
+    return leaf(VARIABLE, new, symbol.shape)
 
 
 def _outward(logarithms: Array, side: float) -> Array:
@@ -123,7 +134,7 @@ def is_logarithm(candidate: Term, variable: Term) -> bool:
     if candidate.op is not VARIABLE or found.shape != due.shape:
         return False
     bounds = ((found.lower, due.lower), (found.upper, due.upper))
-    plain = not (np.any(found.integer) or found.structure or found.strict)
+    plain = not (np.any(found.integer) or found.strict) and found.structure == due.structure
     return plain and all(np.allclose(*pair, rtol=_ROUNDING, atol=0) for pair in bounds)
 
 

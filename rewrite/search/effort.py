@@ -43,6 +43,7 @@ class Effort:
 
     limits: Limits
     gives_way_to: Sequence[type[Change]] = ()  # these may get their turn before a long search
+    searches: bool = True  # if not, each statement must be valid as it stands
     was_brief: bool = False
     wasted: int = 0  # nodes
     observe: Observer | None = None  # is shown each finished e-graph

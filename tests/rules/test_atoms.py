@@ -36,6 +36,11 @@ def is_definite(A):
     return np.allclose(A, A.T) and all(linalg.det(A[:k, :k]) > 0 for k in range(1, len(A) + 1))
 
 
+def leontief(X):
+    converges = X.min() >= 0 and max(abs(linalg.eigvals(X))) < 1
+    return linalg.inv(np.eye(len(X)) - X) if converges else np.full(X.shape, UNDEFINED)
+
+
 def best_assignment(x, W):
     return max(np.dot(chosen, W) for chosen in itertools.permutations(x, len(W)))
 
@@ -43,6 +48,11 @@ def best_assignment(x, W):
 # An entrywise formula takes numbers, a reduction takes one vector, and the rest take it all.
 FORMULAS = {
     "running_sum": lambda x: x @ np.triu(np.ones((x.shape[-1],) * 2)),
+    "one_minus_pos": lambda x: 1 - x if x < 1 else UNDEFINED,
+    "pf_eigenvalue": lambda X: max(abs(linalg.eigvals(X))),
+    "eye_minus_inv": leontief,
+    "log_pf_eigenvalue": lambda U, P: np.log(max(abs(linalg.eigvals(P * np.exp(U))))),
+    "log_eye_minus_inv": lambda U, P: np.log(leontief(P * np.exp(U))),
     "log_add_exp": lambda x, y: special.logsumexp([x, y]),
     "exp_perspective": lambda x, y: y * np.exp(x / y) if y > 0 else 0 if y == 0 >= x else UNDEFINED,
     "power_over_lin": lambda x, y, p: y * abs(x / y) ** p if y > 0 else UNDEFINED,

@@ -1,0 +1,1 @@
+"""The logarithms of terms and statements, in the logarithms of their variables."""

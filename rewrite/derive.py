@@ -146,7 +146,7 @@ def derive(
             _require_rule(kind.rule, library)
             required.append(kind(step, changed))
             changed = required[-1].after
-        elif library.allows(kind.rule):
+        elif all(map(library.allows, (kind.rule, *kind.cites))):
             optional.append(kind)
     try:
         found = _derive_or_change(changed, optional, library, Effort(limits, observe=observe))

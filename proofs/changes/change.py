@@ -24,6 +24,7 @@ class Change(ABC):
     """
 
     rule: ClassVar[str]
+    cites: ClassVar[tuple[str, ...]] = ()  # a library without these rules lacks this one too
     # Whether each call survives with only its arguments changed, and so keeps its own domain.
     keeps_calls: ClassVar[bool] = False
     # Whether the new constraints rest on the bounds of the variables in the step's terms.

@@ -21,6 +21,7 @@ class LogLog(Logarithms):
     """
 
     rule = "log-log"
+    cites = (Logarithms.rule,)
     keeps_calls = False
     is_direct = True
 

@@ -110,7 +110,7 @@ def test_changes_compose(certified):
     constraints = [x >= 2, p * q >= 4]
     problem = cx.Problem(cx.Minimize(3 * x + p * p * q + q * q * p), constraints)
     steps = certified(problem)["steps"]
-    assert [s["rule"] for s in steps if s["claim"] == CLAIM] == ["halves", "log-variables"]
+    assert [s["rule"] for s in steps if s["claim"] == CLAIM] == ["halves", "log-log"]
     assert problem.value == pytest.approx(22)
     assert [x.value, p.value, q.value] == pytest.approx([2, 2, 2], rel=1e-3)
     # With p * q = c, the least cost is 2 * c**1.5.

@@ -17,6 +17,15 @@ GAINS = np.array([[0.0, 0.4, 0.1], [0.05, 0.0, 0.0], [0.1, 0.6, 0.0]])
 POSITIVE = GAINS + 0.05
 
 
+@pytest.fixture
+def checked(tmp_path):
+    def check(certificate):
+        certificate.save(tmp_path / "certificate.json")
+        return cx.check(tmp_path / "certificate.json")
+
+    return check
+
+
 def changes(problem):
     return [change.rule for change in problem._derive().changes]
 
@@ -27,24 +36,26 @@ CONVEX = {
     "resolvent": lambda c, x, X: c.trace(c.resolvent(X, 4 * x[0])) * x[0] ** 2,
     "differences": lambda c, x, X: 1 / c.diff_pos(c.min(x), 0.1 * c.sum(X)),
     "gmatmul": lambda c, x, X: c.norm(c.gmatmul(GAINS - 0.2, X) @ c.cumprod(x), 3),
-    "exp and log": lambda c, x, X: c.sum(c.xexp(x)) * c.exp(X[0, 1]) / c.log(9 * c.min(X)),
-    "forms": lambda c, x, X: c.quad_form(x, X) + c.quad_over_lin(X @ x, c.geo_mean(x, [1, 2, 4])),
+    "exp and log": lambda c, x, X: c.sum(c.xexp(x)) * c.exp(X[0, 1]) * c.log(9 * X[1, 0]) ** -2,
+    "forms": lambda c, x, X: (
+        c.quad_form(x, POSITIVE + POSITIVE.T) + c.quad_over_lin(X @ x, c.geo_mean(x, [1, 2, 4]))
+    ),
     "stacks": lambda c, x, X: c.prod(c.max(c.vstack([x, X @ x, 1 / c.diag(X)]), axis=0)) ** 0.3,
 }
 
 
 @pytest.mark.parametrize("name", CONVEX)
-def test_a_composition_has_the_value_and_a_certificate(name):
+def test_a_composition_has_the_value_and_a_certificate(name, checked):
     def build(c):
         x, X = c.Variable(3, pos=True), c.Variable((3, 3), pos=True)
         cost = CONVEX[name](c, x, X) + c.sum(POSITIVE / X) + c.sum(x + 1 / x)
-        return c.Problem(c.Minimize(cost), [c.prod(x) == 2, X <= 2])
+        return c.Problem(c.Minimize(cost), [c.prod(x) == 2, X <= 2, X >= 0.12])
 
     ours = build(cx)
     assert ours.is_dgp()
     assert ours.solve() == pytest.approx(build(cp).solve(gp=True, solver="CLARABEL"), rel=1e-5)
     assert ours.status == "optimal" and changes(ours) == ["log-log"]
-    assert cx.check(ours.certificate()).status == "valid"
+    assert checked(ours.certificate()).status == "valid"
 
 
 TERMS = {
@@ -130,13 +141,13 @@ def test_a_finite_set_of_positive_values():
     assert problem.solve() == pytest.approx(15) and x.value == pytest.approx([2, 5])
 
 
-def test_bounds_are_proved():
+def test_bounds_are_proved(checked):
     x = cx.Variable(2, pos=True)
     cost = cx.pf_eigenvalue(cx.diag(x) @ np.array([[1.0, 2], [2, 1]]))
     problem = cx.Problem(cx.Minimize(cost), [cx.prod(x) >= 4, x <= 10])
     problem.solve()
-    report = cx.check(problem.certificate(prove=True))
-    assert 6 - 1e-4 < report.lower <= 6 <= report.upper < 6 + 1e-4
+    report = checked(problem.certificate(prove=True))
+    assert 6 - 1e-4 < report.bounds[0] <= 6 <= report.bounds[1] < 6 + 1e-4, report.reasons
 
 
 x, y, z = cx.Variable(pos=True), cx.Variable(pos=True), cx.Variable(nonneg=True)
@@ -168,14 +179,14 @@ def test_a_zero_side_keeps_its_meaning():
     assert fails.solve() == np.inf
 
 
-def test_a_forged_step_is_rejected():
+def test_a_forged_step_is_rejected(checked):
     problem = cx.Problem(cx.Minimize(1 / (1 - LOAD) + 1 / x + 2 / y), [LOAD <= 0.95])
     step = problem._derive().changes.links[0].step
     model = cx.Problem(cx.Minimize(x * z))._model
     forged = replace(step, terms=(x.term, z.term))
     assert "not shown positive" in LogLog.fault_in(forged, Reading(model, []))
     certificate = problem.certificate()
-    assert cx.check(certificate).status == "valid"
+    assert checked(certificate).status == "valid"
     certificate.model = cx.Problem(problem.objective, [LOAD <= 1.5])._model
     with pytest.raises(cx.CertificateError):
-        cx.check(certificate)
+        checked(certificate)

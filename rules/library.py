@@ -41,6 +41,7 @@ _PROBLEM_RULES = (
     "T3",
     "T9",
     "complex-parts",
+    "matrix-forms",
     "log-variables",
     "log-log",
     "boolean-products",

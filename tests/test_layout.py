@@ -21,7 +21,7 @@ ROOMS = """
     rules/identities rules
     canon
     proofs/format proofs/changes/log_space
-    proofs/changes/splitting proofs/changes
+    proofs/changes/splitting proofs/changes/matrices proofs/changes
     proofs/audit/sampling proofs/audit/proving proofs/audit
     proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs

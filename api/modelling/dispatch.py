@@ -220,6 +220,9 @@ _FUNCTIONS: dict[Function, Function] = {
     np.convolve: lambda a, v: cx.convolve(a, v),
     np.einsum: lambda subscripts, *operands, optimize=False: cx.einsum(subscripts, *operands),
     np.linalg.norm: _norm,
+    np.linalg.inv: lambda a: cx.inv(a),
+    np.linalg.det: lambda a: cx.det(a),
+    np.linalg.solve: lambda a, b: cx.inv(a) @ b,
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
     np.size: lambda a, axis=None: a.size if axis is None else a.shape[axis],
@@ -233,8 +236,8 @@ _METHODS = {
 }  # fmt: skip
 _NEAREST = {
     "absolute": "abs", "amax": "max", "amin": "min", "block": "bmat",
-    "det": "log_det", "slogdet": "log_det", "eigvalsh": "lambda_max", "eigh": "lambda_max",
-    "svd": "sigma_max", "inv": "matrix_frac", "sort": "sum_largest", "tensordot": "einsum",
+    "slogdet": "log_det", "eigvalsh": "lambda_max", "eigh": "lambda_max",
+    "svd": "sigma_max", "sort": "sum_largest", "tensordot": "einsum",
     "dot": "matmul", "fmax": "maximum", "fmin": "minimum", "nansum": "sum", "float_power": "power",
     "vector_norm": "norm", "matrix_norm": "norm",
 }  # fmt: skip

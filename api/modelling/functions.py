@@ -11,6 +11,7 @@ from ..rules.atoms.exponential import (
     rel_entr,
     xexp,
 )
+from ..rules.atoms.inverses import det, inv
 from ..rules.atoms.matrix import (
     lambda_max,
     lambda_min,
@@ -92,7 +93,7 @@ from .unsupported import REASONS, refusal
 __all__ = [
     "entr", "exp", "kl_div", "log", "log1p", "log_sum_exp", "logistic", "rel_entr", "xexp",
     "lambda_max", "lambda_min", "lambda_sum_largest", "lambda_sum_smallest", "log_det",
-    "matrix_frac", "normNuc", "sigma_max", "tr_inv",
+    "matrix_frac", "normNuc", "sigma_max", "tr_inv", "inv", "det",
     "harmonic_mean", "norm", "norm1", "norm2", "norm_inf", "pnorm",
     "mixed_norm", "scalene", "total_variation", "tv",
     "perspective",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from ..rules.declaring.cones import SEMIDEFINITE
 from ..rules.rewrites.step import in_order
 from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import value_of
@@ -123,6 +124,10 @@ def _bounds_relied_on(
 
         factors = set(symbols(change.step.terms))
         for at, constraint in enumerate(constraints):
-            if not factors.isdisjoint(symbols(affine_consequences([constraint.term]))):
+            term = constraint.term
+            is_definiteness = term.op is SEMIDEFINITE and term.linear
+            if not factors.isdisjoint(
+                symbols([term] if is_definiteness else affine_consequences([term]))
+            ):
                 relied_on.add(at)
     return sorted(relied_on)

@@ -10,6 +10,7 @@ from ...rules.rewrites.forgiveness import noting
 from ...rules.rewrites.step import Step, in_order
 from ...terms.printing.text import show
 from ...terms.term import walk
+from ..changes.matrix_forms import MatrixForms
 from .computed.rounding import MAY_ROUND
 from .inference import Unsound, check_rewrite
 
@@ -26,6 +27,11 @@ def forgiven_in(steps: Iterable[Step]) -> list[str]:
             with noting() as notes, np.errstate(all="ignore"), suppress(Unsound):
                 check_rewrite(step, rules[step.rule])
             found += [f"in {show(step.terms[0], 80)}, {note}" for note in notes]
+        elif step.rule == MatrixForms.rule:
+            found += [
+                f"{show(matrix, 80)} is shown symmetric and semidefinite only up to rounding"
+                for matrix in MatrixForms.forgiven(step)
+            ]
     return list(dict.fromkeys(found))
 
 

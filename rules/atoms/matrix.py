@@ -18,7 +18,7 @@ from ...terms.operations import arrays
 from ...terms.operations.axes import shaped, swapaxes
 from ...terms.operations.matrices import bmat, diag, side_of, trace, vec_to_upper_tri
 from ...terms.table import Array, Shape, dense
-from ...terms.term import DATA
+from ...terms.term import DATA, Operator
 from ..declaring.atom import NONNEG, Body, atom
 from .exponential import log
 from .quadratic import sum_squares
@@ -285,5 +285,10 @@ def normNuc(A: Expression) -> Body:
     return (trace(left) + trace(right)) / 2, [bmat([[left, A], [A.T, right]]) >> 0]
 
 
-# The atoms whose graphs ask `looks_symmetric`, and of which argument.
-TAKE_SYMMETRIC = {lambda_max: 0, lambda_sum_largest: 0, log_det: 0, fraction: 1}
+# The atoms whose graphs ask `looks_symmetric`, and of which arguments.
+TAKE_SYMMETRIC: dict[Operator, tuple[int, ...]] = {
+    lambda_max: (0,),
+    lambda_sum_largest: (0,),
+    log_det: (0,),
+    fraction: (1,),
+}

@@ -21,6 +21,7 @@ _ANALYTIC = {
     "quad_over_lin", "square_over_lin", "exp", "xexp", "log", "entr", "rel_entr", "kl_div",
     "inv_pos", "negative_power", "logistic", "log_sum_exp", "log_add_exp", "weighted_log_sum_exp",
     "exp_perspective", "parallel", "prod", "running_sum", "log_det", "matrix_frac", "tr_inv",
+    "inv", "det", "weighted_frac", "schur_log_det",
 }  # fmt: skip
 # Where a curved argument touches zero these have a kink, as sqrt(x**2) has.
 _ROOTS = {

@@ -112,6 +112,19 @@ FORMULAS = {
     "log_det": lambda A: np.log(linalg.det(A)) if is_definite(A) else UNDEFINED,
     "matrix_frac": lambda X, P: np.sum(X * linalg.solve(P, X)) if is_definite(P) else UNDEFINED,
     "tr_inv": lambda X: np.trace(linalg.inv(X)) if is_definite(X) else UNDEFINED,
+    "inv": lambda A: linalg.inv(A) if linalg.det(A) else np.full(A.shape, UNDEFINED),
+    "det": linalg.det,
+    "sigma_min": lambda A: linalg.svdvals(A).min(),
+    "det_root": on_symmetric(lambda A: on_orthant(stats.gmean)(linalg.eigvalsh(A))),
+    "weighted_frac": lambda B, C, W: (
+        np.trace(W @ B.T @ linalg.solve(C, B)) if is_definite(C) else UNDEFINED
+    ),
+    "schur_lambda_max": lambda A, B, C: (
+        FORMULAS["lambda_max"](A + B.T @ linalg.solve(C, B)) if is_definite(C) else UNDEFINED
+    ),
+    "schur_log_det": lambda A, B, C: (
+        FORMULAS["log_det"](np.block([[A, B.T], [B, C]])) - FORMULAS["log_det"](C)
+    ),
     "sigma_max": lambda A: np.sqrt(linalg.eigvalsh(A @ A.T).max()),
     "normNuc": lambda A: np.trace(linalg.polar(A)[1]),
 }

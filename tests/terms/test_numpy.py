@@ -58,7 +58,7 @@ def test_a_function_has_numpys_meaning(call):
     [
         ("np.sin(v)", "sin does not take"),
         ("np.sort(v)", "cvxegg.sum_largest"),
-        ("np.linalg.det(M)", "cvxegg.log_det"),
+        ("np.linalg.slogdet(M)", "cvxegg.log_det"),
         ("np.add.reduce(v)", "cvxegg.sum"),
         ("np.multiply.outer(A[0], v)", "cvxegg.outer"),
         ("np.sum(v, where=A[0] > 1)", "cvxegg.sum"),

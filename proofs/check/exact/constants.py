@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ....rules.atoms.inverses import WITHOUT_GRAPHS
 from ....rules.atoms.powers import prod, unresolved_power
 from ....rules.declaring.atom import Atom, Graph
 from ....terms import operators as ops
@@ -39,7 +40,9 @@ def is_built_in(implementation: Graph) -> bool:
 def _is_ours(op: Operator) -> bool:
     """A user's atom may have the name of one of ours."""
     graphs = getattr(op, "graphs", [])
-    return op in (ops.POW, prod, unresolved_power) or (bool(graphs) and is_built_in(graphs[0]))
+    return op in (ops.POW, prod, unresolved_power, *WITHOUT_GRAPHS) or (
+        bool(graphs) and is_built_in(graphs[0])
+    )
 
 
 def broadcast(values: Numbers, old: Shape, new: Shape) -> Numbers:

@@ -156,6 +156,21 @@ def _fraction(X: Array, P: Array) -> Number:
     return (X * (inverse @ X)).sum()
 
 
+def _det(A: Array) -> Number:
+    return fmpq_mat(A.tolist()).det() if _is_small_and_rational(A) else NAN
+
+
+def _inverse(A: Array) -> Array:
+    if not _is_small_and_rational(A) or _det(A) == 0:
+        return np.full(A.shape, NAN)
+    return np.array(fmpq_mat(A.tolist()).inv().tolist())
+
+
+def _of_complement(function: Callable[[Array], Number], A: Array, B: Array, C: Array) -> Number:
+    """A function of `A - B.T @ inv(C) @ B`, for a definite `C`."""
+    return function(A - B.T @ _inverse(C) @ B) if _spectrum(C)[-1] > 0 else NAN
+
+
 # By the operator's name. A reduction takes one row, and a "whole" atom arrays.
 FORMULAS: dict[str, Callable[..., Any]] = {
     "pow": lambda x, p: _power(x, meant(p)),
@@ -221,6 +236,13 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "log_det": lambda A: sum(map(_log, _spectrum(A)), ZERO),
     "matrix_frac": _fraction,
     "tr_inv": lambda A: _fraction(np.where(np.eye(len(A)) == 1, ONE, ZERO), A),
+    "inv": _inverse,
+    "det": _det,
+    "det_root": lambda A: _if_nonneg(_spectrum(A), _power(_det(A), fmpq(1, len(A)))),
+    "weighted_frac": lambda B, C, W: _of_complement(lambda M: -(W * M).sum(), 0 * W, B, C),
+    "schur_lambda_max": lambda A, B, C: _of_complement(lambda M: _spectrum(-M)[0], -A, B, C),
+    "schur_log_det": lambda A, B, C: _of_complement(FORMULAS["log_det"], A, B, C),
+    "sigma_min": lambda A: _singular_values(A)[-1],
     "sigma_max": lambda A: _singular_values(A)[0],
     "normNuc": lambda A: sum(_singular_values(A), ZERO),
 }

@@ -6,7 +6,8 @@ import numpy as np
 from flint import fmpq
 
 from ....canon.expansion import Expansion, Use
-from ....rules.atoms.matrix import TAKE_SYMMETRIC, looks_symmetric
+from ....rules.atoms.inverses import TAKE_SYMMETRIC
+from ....rules.atoms.matrix import looks_symmetric
 from ....rules.atoms.quad_form import assumed_quad_form, convex_quad_form
 from ....rules.declaring.cones import POWER
 from ....terms import operators as ops
@@ -42,8 +43,8 @@ def true_factors(expansion: Expansion, columns: Columns) -> dict[Term, Balls]:
         for parameter in call.args[len(call.args) - call.op.parameters :]:
             if parameter.args and not _is_its_double(parameter, use, balls, precise):
                 raise NotEnclosed(f"{call.op.name} takes {show(parameter)}, which is rounded")
-        if call.op in TAKE_SYMMETRIC:
-            _require_symmetry(call.args[TAKE_SYMMETRIC[call.op]], columns, precise)
+        for position in TAKE_SYMMETRIC.get(call.op, ()):
+            _require_symmetry(call.args[position], columns, precise)
     require_enclosed(balls)
     return factors
 

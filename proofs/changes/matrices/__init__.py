@@ -1,0 +1,1 @@
+"""Convexity in the semidefinite order: what is known of matrices, and the forms that follow."""

@@ -1,0 +1,165 @@
+"""Determinants of semidefinite matrices, their powers and logarithms, and differences of those."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ....rules.atoms import powers
+from ....rules.atoms.exponential import log
+from ....rules.atoms.inverses import det_root, inverse, schur_log_det
+from ....rules.atoms.matrix import log_det
+from ....rules.atoms.quadratic import inv_pos, sqrt, square
+from ....terms import operators as ops
+from ....terms.expressions.expression import Expression
+from ....terms.rational import as_fraction
+from ....terms.term import Term, apply, is_known, literal
+from .algebra import (
+    Sum,
+    added,
+    chained,
+    diagonal_of,
+    identity,
+    less,
+    scaled,
+    summands,
+    total,
+)
+from .facts import Facts
+from .schur import as_complement, expanded
+
+_FIXED_POWERS = {sqrt: Fraction(1, 2), square: Fraction(2), inv_pos: Fraction(-1)}
+_POWERS = (
+    ops.POW, powers.abs_power, powers.convex_power, powers.concave_power, powers.negative_power,
+)  # fmt: skip
+MONOMIALS = (*_FIXED_POWERS, *_POWERS, ops.DIV)
+
+
+def of_determinant(call: Term, facts: Facts) -> Term | None:
+    (matrix,) = call.args
+    if (exponents := _as_determinants(matrix, facts)) is not None:
+        return _built({m: exponent * m.shape[0] for m, exponent in exponents.items()})
+    if facts.labels.is_diagonal(matrix):
+        return powers.prod(Expression(diagonal_of(matrix))).term
+    return None
+
+
+def _as_determinants(matrix: Term, facts: Facts) -> Sum | None:
+    """Semidefinite matrices and exponents, whose determinants multiply to that of `matrix`."""
+    if matrix.linear:
+        return {matrix: Fraction(1)} if facts.sign(matrix) > 0 else None
+    if matrix.op is inverse:
+        found = _as_determinants(matrix.args[0], facts)
+        return None if found is None else less({}, found)
+    # det(I + A @ inv(X) @ B) = det(X + B @ A) / det(X), by Sylvester's identity.
+    unit = identity(matrix.shape[0])
+    products = expanded(matrix)
+    others = [p for p in products if p != ((unit,), (), ())]
+    if len(products) != 2 or len(others) != 1:
+        return None
+    factors = others[0].factors
+    varying = [at for at, factor in enumerate(factors) if not factor.fixed]
+    if len(varying) != 1 or factors[varying[0]].op is not inverse:
+        return None
+    at, (X,) = varying[0], factors[varying[0]].args
+    S = others[0].scaling(chained(factors[at + 1 :] + factors[:at], X.shape[0]))
+    if not (X.linear and S.fixed and facts.sign(X) > 0 and facts.sign(S) > 0):
+        return None
+    return {apply(ops.ADD, (X, S)): Fraction(1), X: Fraction(-1)}
+
+
+def _as_monomial(term: Term) -> Sum | None:
+    """The exponent of each `det_root` in a product of their powers."""
+    op, args = term.op, term.args
+    if op is det_root or term is ops.ONE:
+        return {args[0]: Fraction(1)} if args else {}
+    if term.shape or op not in (*MONOMIALS, ops.MUL) or (first := _as_monomial(args[0])) is None:
+        return None
+    if op in (ops.MUL, ops.DIV):
+        second = _as_monomial(args[1])
+        return None if second is None else less(first, second, Fraction(1 if op is ops.DIV else -1))
+    if op in _FIXED_POWERS:
+        return less({}, first, -_FIXED_POWERS[op])
+    exponent = literal(args[1])
+    return None if exponent is None else less({}, first, -as_fraction(Fraction(exponent)))
+
+
+def _built(exponents: Sum) -> Term | None:
+    roots = {apply(det_root, (matrix,)): exponent for matrix, exponent in exponents.items()}
+    if any(as_fraction(Fraction(float(exponent))) != exponent for exponent in roots.values()):
+        return None
+    factors = [
+        root if exponent == 1 else powers.power(Expression(root), float(exponent)).term
+        for root, exponent in roots.items()
+    ]
+    return ops.balanced(ops.MUL, factors)
+
+
+def of_power(call: Term, facts: Facts) -> Term | None:
+    exponents = _as_monomial(call)
+    return _built(exponents) if exponents else None
+
+
+def of_logarithm(call: Term, facts: Facts) -> Term | None:
+    if not (exponents := _as_monomial(call.args[0])):
+        return None
+    return _logarithms({m: exponent / m.shape[0] for m, exponent in exponents.items()}, facts)
+
+
+def of_log_det(call: Term, facts: Facts) -> Term | None:
+    (matrix,) = call.args
+    if facts.labels.is_diagonal(matrix):
+        return _log_det(matrix, facts)
+    if matrix.linear or not facts.is_symmetric(matrix):
+        return None
+    if (exponents := _as_determinants(matrix, facts)) is not None:
+        return _logarithms(exponents, facts)
+    complement = as_complement(matrix, facts)
+    return None if complement is None else apply(schur_log_det, complement)
+
+
+def _log_det(matrix: Term, facts: Facts) -> Term:
+    if facts.labels.is_diagonal(matrix):
+        return ops.total(apply(log, (diagonal_of(matrix),)))
+    return apply(log_det, (matrix,))
+
+
+def _logarithms(weights: Sum, facts: Facts) -> Term:
+    found = added((scaled(_log_det(m, facts), weight) for m, weight in weights.items()), ())
+    paired = of_difference(found, facts)
+    return found if paired is None else paired
+
+
+def of_difference(call: Term, facts: Facts) -> Term | None:
+    """A sum in which `log_det(X + S) - log_det(X)` stands, for a constant semidefinite `S`."""
+    parts = summands(call)
+    calls = [t for t in parts if t.op is log_det and t.args[0].linear and not t.fixed]
+    is_changed = False
+    for large in calls:
+        for small in calls:
+            weights = parts.get(large, Fraction()), parts.get(small, Fraction())
+            if weights[0] * weights[1] >= 0 or large.args[0].shape != small.args[0].shape:
+                continue
+            if (ratio := _log_ratio(small.args[0], large.args[0], facts)) is not None:
+                shared = min(weights[0], -weights[1], key=abs)
+                used = {large: shared, small: -shared, ratio: shared}
+                parts = {t: w for t, w in parts.items() if t not in used} | less(
+                    {t: w for t, w in parts.items() if t in used}, used
+                )
+                is_changed = True
+    return total(parts, ()) if is_changed else None
+
+
+def _log_ratio(small: Term, large: Term, facts: Facts) -> Term | None:
+    """`log_det(small) - log_det(large)`, with the same domain.
+
+    Where `large - small = B.T @ inv(A) @ B`, the matrix `[[A, B], [B.T, large]]` has the
+    determinant `det(A) det(small)`, and also `det(large) det(A - B @ inv(large) @ B.T)`.
+    """
+    gap = less(summands(large), summands(small))
+    if not gap or not all(map(is_known, gap)) or facts.sign(S := total(gap, small.shape)) <= 0:
+        return None
+    if not (rows := facts.spanning_rows(S)).size:
+        return None
+    at = ops.positions(S.shape)
+    A, columns = ops.take(S, at[np.ix_(rows, rows)]), ops.take(S, at[:, rows])
+    return apply(ops.SUB, (apply(schur_log_det, (A, columns, large)), apply(log_det, (A,))))

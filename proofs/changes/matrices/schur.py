@@ -1,0 +1,101 @@
+"""A matrix that is concave in the semidefinite order, read as a Schur complement."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ....rules.atoms.inverses import inverse
+from ....rules.atoms.quadratic import sqrt
+from ....terms import operators as ops
+from ....terms.term import Term, apply
+from .algebra import (
+    Product,
+    added,
+    block_diagonal,
+    blocks,
+    chained,
+    identity,
+    product_of,
+    scaled,
+    summands,
+)
+from .facts import Facts
+
+_MOST_PRODUCTS = 1000
+
+
+class Complement(NamedTuple):
+    """`A - B.T @ inv(C) @ B`. All three are affine, and `C` is symmetric and semidefinite."""
+
+    A: Term
+    B: Term
+    C: Term
+
+    def whole(self) -> Term:
+        return blocks([[self.A, ops.transpose(self.B)], [self.B, self.C]])
+
+
+def expanded(matrix: Term) -> list[Product]:
+    """As a sum of products. Sums that are affine stay whole."""
+    product = product_of(matrix)
+    found = [product._replace(factors=())]
+    for factor in product.factors:
+        choices = [Product((factor,))]
+        if not factor.linear and (parts := summands(factor)) != {factor: 1}:
+            choices = [
+                own.times(Product((), (scaled(ops.ONE, weight),) if weight != 1 else ()))
+                for part, weight in parts.items()
+                for own in expanded(part)
+            ]
+        if len(choices) > 1 and len(found) * len(choices) > _MOST_PRODUCTS:
+            return [product]
+        found = [start.times(choice) for start in found for choice in choices]
+    return found
+
+
+def as_complement(matrix: Term, facts: Facts) -> Complement | None:
+    affine, pairs = [], []
+    for product in expanded(matrix):
+        term = product.scaling(chained(product.factors, 0))
+        if term.linear:
+            affine.append(term)
+        elif pair := _subtracted(product, facts):
+            pairs.append(pair)
+        else:
+            return None
+    if not pairs:
+        return None
+    B = ops.concatenate([B for B, _ in pairs], 0)
+    return Complement(added(affine, matrix.shape), B, block_diagonal([C for _, C in pairs]))
+
+
+def _subtracted(product: Product, facts: Facts) -> tuple[Term, Term] | None:
+    """`B` and `C`, such that the product is `-B.T @ inv(C) @ B`."""
+    middle, outer = facts.peeled(product.factors)
+    B = chained(outer, product.factors[-1].shape[1])
+    sign = facts.sign_of_scalars(product.scalars + product.divisors)
+    if len(middle) == 1 and middle[0].op is inverse and middle[0].args[0].linear:
+        own = facts.sign(middle[0].args[0])
+        C = scaled(middle[0].args[0], Fraction(own or 1))
+    elif not middle:
+        own, C = 1, identity(B.shape[0])
+    elif all(factor.fixed for factor in middle):
+        W = chained(middle, 0)
+        own = facts.sign(W)
+        W = scaled(W, Fraction(own or 1))
+        if not own or not (rows := facts.spanning_rows(W)).size:
+            return None
+        at = ops.positions(W.shape)
+        B, C = chained([ops.take(W, at[rows]), B], 0), ops.take(W, at[np.ix_(rows, rows)])
+    else:
+        return None
+    if sign * own != -1:
+        return None
+    for scalar in product.scalars:
+        size = scaled(scalar, Fraction(facts.sign_of_scalars([scalar])))
+        if size is not ops.ONE:
+            B = apply(ops.MUL, (apply(sqrt, (size,)), B))
+    for divisor in product.divisors:
+        C = apply(ops.MUL, (scaled(divisor, Fraction(facts.sign_of_scalars([divisor]))), C))
+    return (B, C) if B.linear and C.linear else None

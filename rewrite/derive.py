@@ -149,7 +149,7 @@ def derive(
         elif all(map(library.allows, (kind.rule, *kind.cites))):
             optional.append(kind)
     try:
-        found = _derive_or_change(changed, optional, library, Effort(limits, observe=observe))
+        found = _derive_or_resort(changed, optional, library, Effort(limits, observe=observe))
     except Refusal as refusal:
         refusal.changes = Chain((*required, *refusal.changes))
         raise
@@ -161,6 +161,24 @@ def derive(
 def _require_rule(rule: str, library: Library) -> None:
     if not library.allows(rule):
         raise DCPError(f"this problem needs rule {rule}, which the library lacks")
+
+
+def _derive_or_resort(
+    model: Model, kinds: Sequence[type[Change]], library: Library, effort: Effort
+) -> Derivation:
+    """A last resort gives up on cones, so it waits until all else has failed, and starts afresh."""
+    usual = [kind for kind in kinds if not kind.is_last_resort]
+    try:
+        return _derive_or_change(model, usual, library, effort)
+    except Refusal as refusal:
+        reading = Reading(model, model.like_constraints())
+        for kind in (kind for kind in kinds if kind.is_last_resort):
+            for step in kind.candidates(reading, refusal.reading.statements[refusal.position]):
+                change, afresh = kind(step, model), Effort(effort.limits, observe=effort.observe)
+                with suppress(Refusal):
+                    found = _derive_or_change(change.after, usual, library, afresh)
+                    return found.preceded_by([change], reading)
+        raise
 
 
 def _derive_or_change(

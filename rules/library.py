@@ -46,6 +46,7 @@ _PROBLEM_RULES = (
     "log-log",
     "boolean-products",
     "switched-costs",
+    "calculus",
 )  # these speak of a whole problem, so they have no clause
 
 # The cone classes that a program may hold, for each value of `cone=`.
@@ -212,6 +213,10 @@ class Library:
         return {op.name: op for op in found}
 
     def operator(self, name: str) -> Operator | None:
+        if name.endswith("}") and name not in self.operators and not name.startswith(PREFIX):
+            from .calculus.functions import function_named  # which loads exact arithmetic
+
+            return function_named(name)
         base = (
             self.operator(name[len(PREFIX) :])
             if name.startswith(PREFIX) and len(name) < 200

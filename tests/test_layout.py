@@ -18,10 +18,10 @@ ROOMS = """
     terms terms/printing terms/evaluation terms/expressions terms/operations
     rules/declaring rules/ranges rules/matrices rules/atoms rules/atoms/positive
     rules/rewrites rules/algebra
-    rules/identities rules
+    rules/identities rules/calculus rules
     canon
     proofs/format proofs/changes/log_space
-    proofs/changes/splitting proofs/changes/matrices proofs/changes
+    proofs/changes/splitting proofs/changes/calculus proofs/changes/matrices proofs/changes
     proofs/audit/sampling proofs/audit/proving proofs/audit
     proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs

@@ -31,6 +31,8 @@ class Change(ABC):
     relies_on_bounds: ClassVar[bool] = False
     is_blamed: ClassVar[bool] = False  # whether a refusal speaks of the new problem, not the old
     is_direct: ClassVar[bool] = False  # whether the new problem must be valid with no search
+    is_last_resort: ClassVar[bool] = False  # tried only once the search and the others have failed
+    proved_calls: Sequence[Term] = ()  # of atoms whose curvature the step itself proves
     file_note: ClassVar[str]  # tells the reader of an exported file what the new columns are
 
     def __init__(self, step: Step, before: Model) -> None:

@@ -12,6 +12,7 @@ _FILES = [
     "log_log",
     "logarithms",
     "switched",
+    "by_calculus",
 ]
 _CHANGES = (import_module(f".{name}", __package__).CHANGE for name in _FILES)
 KINDS: dict[str, type[Change]] = {kind.rule: kind for kind in _CHANGES}

@@ -21,6 +21,7 @@ def outside_items(model: Model, steps: list[Step], library: Library) -> list[Ite
         op
         for op in calls
         if isinstance(op, Atom | SetAtom) and built_in.operators.get(op.name) is not op
+        if not getattr(op, "is_by_calculus", False)
     ]
     names = dict.fromkeys(step.rule for step in steps if step.claim == "rewrites")
     claims = {step.claim for step in steps}

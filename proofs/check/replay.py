@@ -60,6 +60,7 @@ class Replay:
             require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
             self._taken = set(symbols(model.roots))
             self.reading = self._read(model)
+            self._require_proved_calls(model)
             self._taken.update(self.reading.variables)
             self._check_inferences([s for s in self._queue if s.claim != "disciplines"])
             self.solved = self._account_for_statements()
@@ -133,6 +134,14 @@ class Replay:
         while self._ahead(CLAIM):
             model = self._change(model)
         return self._gather(model)
+
+    def _require_proved_calls(self, model: Model) -> None:
+        """An atom that calculus made has its curvature only for the constants that were proved."""
+        proved = {(c.op, c.args[1:]) for change in self.changes for c in change.proved_calls}
+        self._current = self._steps[-1]
+        for call in walk([*model.roots, *(term for step in self._steps for term in step.terms)]):
+            if isinstance(call.op, Atom) and call.op.base.is_by_calculus:
+                require((call.op, call.args[1:]) in proved, f"no step proves {call.op.name[:80]}")
 
     def _gather(self, model: Model) -> Reading:
         step = self._next("how the constraints are grouped")

@@ -117,6 +117,7 @@ class Atom(Parameterised):
     """A function of the library. Calling it builds an expression. Make one with `atom`."""
 
     accurate = False
+    is_by_calculus = False  # then a call stands only with the constants that a step has proved
     is_built_in = False  # then its own graphs never change
     # From a whole atom's arguments, the size of which its rounding error is a share, where that
     # may be far more than the sizes of the arguments and of the value.

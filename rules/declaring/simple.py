@@ -71,7 +71,7 @@ def _on_rows(
     return calculate
 
 
-def _within(rows: Expression, oracle: Oracle) -> Constraint:
+def within(rows: Expression, oracle: Oracle) -> Constraint:
     cone = Cone(
         f"within {oracle.name}",
         1,
@@ -109,7 +109,7 @@ def _graph(atom: Atom, derivatives: Derivatives, *inputs: Any) -> Body:
     t = Variable((len(rows), 1))
     stated = atom.domain(*map(expression, inputs)) if atom.domain else []
     domain = [c for c in stated if c.term.op is not ops.HAS_VALUE]
-    return t, [_within(arrays.hstack([sign * t, rows]), oracle), *domain]
+    return t, [within(arrays.hstack([sign * t, rows]), oracle), *domain]
 
 
 def implement_simply(
@@ -254,7 +254,7 @@ def simple_set(
                     [Expression(ops.broadcast(part.term, shape)) for part in parts], False
                 )
             values = _for_each_row([p.value for p in inputs[declared.components :]], shape)
-            return [_within(rows, region(rows.shape[1], values))]
+            return [within(rows, region(rows.shape[1], values))]
 
         def is_member(*values: Array) -> Array:
             parts, rest = values[: declared.components], values[declared.components :]

@@ -1,0 +1,176 @@
+"""A formula and its derivatives, exactly, as ratios of polynomials.
+
+The polynomials' generators are `u`, the constants that are known only by bounds, and the formula's
+exponentials, logarithms and roots. The derivative of each is again such a ratio, so terms cancel and
+factors come out with no rounding.
+"""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flint import fmpq, fmpq_mpoly_ctx
+
+from ...terms.rational import as_fraction
+from .formulas import Tree
+
+Polynomial = Any  # an fmpq_mpoly
+Bounds = tuple[float, float]
+_MOST_TERMS, _HIGHEST_DEGREE = 300, 64
+
+
+class TooLarge(Exception):
+    pass
+
+
+class Ratio(NamedTuple):
+    """Wherever the formula's guards hold, `below` is not zero."""
+
+    above: Polynomial
+    below: Polynomial
+
+    def plus(self, other: "Ratio", sign: int = 1) -> "Ratio":
+        above = self.above * other.below + sign * other.above * self.below
+        return reduced(above, self.below * other.below)
+
+    def times(self, other: "Ratio") -> "Ratio":
+        return reduced(self.above * other.above, self.below * other.below)
+
+    def over(self, other: "Ratio") -> "Ratio":
+        return reduced(self.above * other.below, self.below * other.above)
+
+
+def reduced(above: Polynomial, below: Polynomial) -> Ratio:
+    if below.is_zero():
+        raise TooLarge
+    for part in (above, below):
+        if len(part) > _MOST_TERMS or part.total_degree() > _HIGHEST_DEGREE:
+            raise TooLarge
+    common = above.gcd(below)
+    return Ratio(above / common, below / common)
+
+
+class Guard(NamedTuple):
+    """What must be positive, or else just not zero, for a formula to be smooth."""
+
+    ratio: Ratio
+    is_positive: bool
+    may_end_at_zero: bool = False  # the formula has a value there, though perhaps no slope
+
+
+def _subtrees(tree: Tree) -> list[Tree]:
+    operands = () if tree[0] in ("u", "c", "number") else tree[1:]
+    return [*(part for operand in operands for part in _subtrees(operand)), tree]
+
+
+class Field:
+    """For a formula without `max`, and constants within some bounds."""
+
+    def __init__(self, tree: Tree, constants: tuple[Bounds, ...]) -> None:
+        self.tree, self.constants = tree, constants
+        parts = list(dict.fromkeys([("u",), *_subtrees(tree)]))
+        self.generators = [part for part in parts if self._is_generator(part)]
+        self._ring = fmpq_mpoly_ctx.get(("g", len(self.generators)), "lex")
+        self.one = self._ring.constant(1)
+        self.guards: list[Guard] = []  # those of inner calls come first
+        self._slopes: dict[int, Ratio] = {}
+        self._ratios: dict[Tree, Ratio] = {}
+        self._factors: dict[str, Any] = {}
+        self._derivatives: dict[str, Ratio] = {}
+        for part in parts:
+            self._ratios[part] = self._ratio(part)
+        self.value = self._ratios[tree]
+
+    def generator(self, at: int) -> Polynomial:
+        return self._ring.gen(at)
+
+    def exponent(self, tree: Tree) -> Fraction | None:
+        """The fraction that an exponent stands for, if it is known exactly."""
+        match tree:
+            case ("number", value):
+                return Fraction(value)
+            case ("sub", ("number", 0.0), ("number", value)):
+                return -Fraction(value)
+            case ("c", at) if self.constants[at][0] == self.constants[at][1]:
+                return as_fraction(Fraction(self.constants[at][0]))
+        return None
+
+    def whole_exponent(self, power: Tree) -> int | None:
+        exponent = self.exponent(power[2])
+        is_whole = exponent is not None and exponent.denominator == 1
+        if not is_whole or (power[2][0] == "c" and self.constants[power[2][1]][0] % 1):
+            return None
+        assert exponent is not None
+        if abs(exponent) > _HIGHEST_DEGREE:
+            raise TooLarge
+        return int(exponent)
+
+    def _is_generator(self, part: Tree) -> bool:
+        if part[0] == "c":
+            return self.constants[part[1]][0] != self.constants[part[1]][1]
+        if part[0] in ("pow", "root"):
+            return self.whole_exponent(part) is None
+        return part[0] in ("u", "exp", "log")
+
+    def _number(self, number: float | Fraction) -> Ratio:
+        return Ratio(self.one * fmpq(*number.as_integer_ratio()), self.one)
+
+    def _ratio(self, part: Tree) -> Ratio:
+        if part in self.generators:
+            at = self.generators.index(part)
+            itself = Ratio(self.generator(at), self.one)
+            self._slopes[at] = self._slope_of_generator(part, itself)
+            return itself
+        if part[0] in ("c", "number"):
+            return self._number(part[1] if part[0] == "number" else self.constants[part[1]][0])
+        a, b = self._ratios[part[1]], self._ratios[part[2]]
+        if part[0] in ("add", "sub"):
+            return a.plus(b, 1 if part[0] == "add" else -1)
+        if part[0] == "mul":
+            return a.times(b)
+        if part[0] == "div":
+            self.guards.append(Guard(b, False))
+            return a.over(b)
+        exponent = self.whole_exponent(part)
+        assert exponent is not None
+        if part[0] == "root" or exponent < 0:
+            self.guards.append(Guard(a, part[0] == "root", exponent > 0))
+        power = self._number(1)
+        for _ in range(abs(exponent)):
+            power = power.times(a) if exponent > 0 else power.over(a)
+        return power
+
+    def _slope_of_generator(self, part: Tree, itself: Ratio) -> Ratio:
+        if part[0] in ("u", "c"):
+            return self._number(int(part[0] == "u"))
+        inner = self._ratios[part[1]]
+        slope = self.derivative(inner)
+        if part[0] == "exp":
+            return itself.times(slope)
+        if part[0] == "log":
+            self.guards.append(Guard(inner, True))
+            return slope.over(inner)
+        exponent = self.exponent(part[2])
+        if exponent is None:  # it may stand for a fraction just outside its bounds
+            raise TooLarge
+        self.guards.append(Guard(inner, True, exponent > 0))
+        return self._number(exponent).times(itself).times(slope).over(inner)
+
+    def derivative(self, ratio: Ratio) -> Ratio:
+        if (key := str(ratio)) not in self._derivatives:
+            above, below = map(self._of_polynomial, ratio)
+            change = above.plus(ratio.times(below), -1)
+            self._derivatives[key] = change.over(Ratio(ratio.below, self.one))
+        return self._derivatives[key]
+
+    def _of_polynomial(self, polynomial: Polynomial) -> Ratio:
+        total = self._number(0)
+        for at, degree in enumerate(polynomial.degrees()):
+            if degree > 0:
+                partial = Ratio(polynomial.derivative(at), self.one)
+                total = total.plus(partial.times(self._slopes[at]))
+        return total
+
+    def factors(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
+        if (key := str(polynomial)) not in self._factors:
+            self._factors[key] = polynomial.factor()
+        return self._factors[key]

@@ -1,0 +1,200 @@
+"""The sign of a ratio on an open interval, which may be unbounded or end at a pole or a zero.
+
+Each factor is bounded by interval arithmetic, as it is or divided by one of its terms. Failing that,
+it has a sign if it has one at an end, and its derivative takes it away from zero.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from flint import arb, fmpq
+
+from . import spans
+from .field import Field, Polynomial, Ratio, TooLarge
+from .formulas import Tree
+from .spans import Span
+
+_DEEPEST = 5  # derivatives of a factor
+_MOST_FACTORS = 60  # that are examined for one sign
+_MOST_DIVISORS = 6
+
+
+class Sign(NamedTuple):
+    side: int  # 0 if it is zero throughout
+    is_strict: bool
+
+    def allows(self, side: int) -> bool:
+        return self.side in (side, 0)
+
+
+def sign_of(span: Span) -> Sign | None:
+    if span.lower >= 0:
+        return Sign(int(span.upper > 0), bool(span.lower > 0))
+    return Sign(-1, bool(span.upper < 0)) if span.upper <= 0 else None
+
+
+class Values:
+    """Spans of a field's elements where its guards hold: on an interval, or as limits at a point."""
+
+    def __init__(self, field: Field, lower: float, upper: float) -> None:
+        self._field, self._of_limits = field, lower == upper
+        self._known: dict[Tree, Span] = {("u",): Span(arb(lower), arb(upper))}
+        self._powers: dict[tuple[int, int], Span] = {}
+
+    def of_tree(self, tree: Tree) -> Span:
+        if tree not in self._known:
+            self._known[tree] = self._of_call(tree)
+        return self._known[tree]
+
+    def _of_call(self, tree: Tree) -> Span:
+        kind, field, of_limits = tree[0], self._field, self._of_limits
+        if kind in ("c", "number"):
+            return Span(*map(arb, field.constants[tree[1]] if kind == "c" else tree[1:] * 2))
+        a, b = self.of_tree(tree[1]), self.of_tree(tree[-1])
+        if kind in ("exp", "log"):
+            return spans.exp(a) if kind == "exp" else spans.log(a)
+        if kind in ("add", "sub"):
+            return spans.add(a, b if kind == "add" else spans.negated(b))
+        if kind in ("mul", "div"):
+            return spans.multiply(
+                a, b if kind == "mul" else spans.reciprocal(b, of_limits), of_limits
+            )
+        if (whole := field.whole_exponent(tree)) is not None:
+            return spans.whole_power(a, whole, of_limits)
+        exponent = field.exponent(tree[2])
+        assert exponent is not None
+        return spans.power(a, spans.around(arb(fmpq(*exponent.as_integer_ratio()))), of_limits)
+
+    def of(self, polynomial: Polynomial, divisor: tuple[int, ...] | None = None) -> Span:
+        """Divided by the monomial of these exponents, whose generators must not be zero."""
+        total = Span(spans.ZERO, spans.ZERO)
+        # With whole coefficients, a zero at a double is found exactly.
+        scale = math.lcm(*(int(coefficient.q) for coefficient in polynomial.coeffs()))
+        for exponents, coefficient in polynomial.terms():
+            term = spans.around(arb(coefficient * scale))
+            for at, exponent in enumerate(exponents):
+                if power := int(exponent - (divisor[at] if divisor else 0)):
+                    term = spans.multiply(term, self._power(at, power), self._of_limits)
+            total = spans.add(total, term)
+        return spans.multiply(total, spans.around(1 / arb(scale)), self._of_limits)
+
+    def _power(self, at: int, exponent: int) -> Span:
+        if (at, exponent) not in self._powers:
+            base = self.of_tree(self._field.generators[at])
+            self._powers[at, exponent] = spans.whole_power(base, exponent, self._of_limits)
+        return self._powers[at, exponent]
+
+    def of_ratio(self, ratio: Ratio) -> Span:
+        below = spans.reciprocal(self.of(ratio.below), self._of_limits)
+        return spans.multiply(self.of(ratio.above), below, self._of_limits)
+
+
+class Piece:
+    """An open interval. Ask about a ratio only once the guards of its generators are shown."""
+
+    def __init__(self, field: Field, lower: float, upper: float) -> None:
+        self.field, self._within = field, Values(field, lower, upper)
+        self.ends = Values(field, lower, lower), Values(field, upper, upper)
+        self._lower, self._upper, self._left = lower, upper, 0
+        self._known: dict[str, Sign] = {}
+        self._failed: dict[str, int] = {}  # at what depth
+
+    def sign(self, ratio: Ratio) -> Sign | None:
+        self._left, self._failed = _MOST_FACTORS, {}
+        for depth in (1, 2, _DEEPEST):
+            if found := self._of_ratio(ratio, depth):
+                return found
+        return None
+
+    def _of_ratio(self, ratio: Ratio, depth: int) -> Sign | None:
+        if ratio.above.is_zero():
+            return Sign(0, False)
+        side, is_strict = 1, True
+        for polynomial in ratio:
+            content, factors = self.field.factors(polynomial)
+            side *= 1 if content > 0 else -1
+            is_divisor = polynomial is ratio.below
+            for factor, count in factors:
+                is_even = count % 2 == 0
+                if is_even and is_divisor:
+                    continue
+                found = self._of_factor(factor, min(depth, 1) if is_even else depth)
+                if found is None and not is_even:
+                    return None
+                side *= 1 if found is None else found.side ** int(count)
+                is_strict &= is_divisor or (found is not None and found.is_strict)
+        return Sign(side, is_strict)
+
+    def _of_factor(self, factor: Polynomial, depth: int) -> Sign | None:
+        key = str(factor)
+        if key in self._known or self._failed.get(key, -1) >= depth or self._left <= 0:
+            return self._known.get(key)
+        self._left -= 1
+        self._failed[key], weak = depth, None
+        for found in filter(None, self._attempts(factor, depth)):
+            if found.is_strict or not found.side:
+                self._known[key] = found
+                return found
+            weak = found
+        if weak:
+            self._known[key] = weak
+        return weak
+
+    def _attempts(self, factor: Polynomial, depth: int) -> Iterator[Sign | None]:
+        monomials = factor.monoms()
+        if len(monomials) == 1:
+            yield self._of_generator(monomials[0].index(1))  # a factor has been made monic
+        yield sign_of(self._within.of(factor))
+        limits = [end.of(factor) for end in self.ends]
+        if limits[0].upper < 0 < limits[1].lower or limits[1].upper < 0 < limits[0].lower:
+            return
+        divisors: list[tuple[tuple[int, ...] | None, int]] = [(None, 1)]
+        if not all(limit.is_bounded for limit in limits) or math.isinf(self._upper - self._lower):
+            half = _MOST_DIVISORS // 2
+            for monomial in dict.fromkeys([*monomials[:half], *monomials[-half:]]):
+                if any(monomial) and (side := self._of_monomial(monomial)):
+                    divisors.append((monomial, side))
+                    yield _turned(sign_of(self._within.of(factor, monomial)), side)
+        elif not any(limit.holds_zero for limit in limits):
+            depth = min(depth, 1)  # a shorter interval will do better
+        for divisor, side in divisors if depth else ():
+            yield _turned(self._by_slope(factor, divisor, depth), side)
+
+    def _of_generator(self, at: int) -> Sign | None:
+        tree = self.field.generators[at]
+        if tree[0] in ("exp", "pow", "root"):
+            return Sign(1, True)
+        found = sign_of(self._within.of_tree(tree))
+        return Sign(found.side, True) if found and tree[0] == "u" else found
+
+    def _of_monomial(self, exponents: tuple[int, ...]) -> int:
+        """Its side, or 0 unless that is strict."""
+        side = 1
+        for at, exponent in enumerate(exponents):
+            if exponent:
+                found = self._of_generator(at)
+                side *= found.side ** int(exponent) if found and found.is_strict else 0
+        return side
+
+    def _by_slope(
+        self, factor: Polynomial, divisor: tuple[int, ...] | None, depth: int
+    ) -> Sign | None:
+        first, last = (sign_of(end.of(factor, divisor)) for end in self.ends)
+        if not (first or last):
+            return None
+        below = self.field.one
+        for at, exponent in enumerate(divisor or ()):
+            below = below * self.field.generator(at) ** exponent
+        try:
+            slope = self._of_ratio(self.field.derivative(Ratio(factor, below)), depth - 1)
+        except TooLarge:
+            return None
+        for start, inward in ((first, 1), (last, -1)):
+            if slope and start and start.side * slope.side * inward >= 0:
+                return Sign(start.side or slope.side * inward, start.is_strict or slope.is_strict)
+        return None
+
+
+def _turned(sign: Sign | None, side: int) -> Sign | None:
+    return sign and Sign(sign.side * side, sign.is_strict)

@@ -12,7 +12,7 @@ def corpus() -> dict[str, Problem]:
 
     dcp/        follows the ruleset as written.
     rewritten/  is convex, or equivalent to a convex problem, and built-in rules show it.
-    unreached/  is convex, but no built-in rule shows it.
+    unreached/  is convex, but no built-in rule gives it a form in cones.
     nonconvex/  must be refused.
     """
     from .models import as_written, textbook, unreached

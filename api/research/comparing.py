@@ -92,7 +92,10 @@ def compare(
     second: Library,
     limits: Limits | None = None,
 ) -> Comparison:
-    """Derive and compile each model under two libraries. Times are CPU time, without loading."""
+    """Derive and compile each model under two libraries. Times are CPU time, without loading.
+
+    Convexity by calculus is left out: it would accept models for which the rules find no form.
+    """
     named = _named(corpus)
     for label, library in (("first", first), ("second", second)):
         if not isinstance(library, Library):
@@ -100,7 +103,7 @@ def compare(
                 f"compare: {label} must be a library, such as default_rules().plus(rule), "
                 f"not {type(library).__name__}"
             )
-    results = {}
+    first, second, results = first.without("calculus"), second.without("calculus"), {}
     with progress("comparing", len(named)) as bar:
         for name, problem in named.items():
             results[name] = (

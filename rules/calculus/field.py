@@ -83,6 +83,12 @@ class Field:
     def generator(self, at: int) -> Polynomial:
         return self._ring.gen(at)
 
+    def as_power(self, at: int) -> tuple[Tree, Fraction]:
+        """A generator's base and exponent, so that the powers of one base can be combined."""
+        tree = self.generators[at]
+        exponent = self.exponent(tree[2]) if tree[0] in ("pow", "root") else None
+        return (tree, Fraction(1)) if exponent is None else (tree[1], exponent)
+
     def exponent(self, tree: Tree) -> Fraction | None:
         """The fraction that an exponent stands for, if it is known exactly."""
         match tree:

@@ -5,7 +5,9 @@ it has a sign if it has one at an end, and its derivative takes it away from zer
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 from flint import arb, fmpq
@@ -40,7 +42,7 @@ class Values:
     def __init__(self, field: Field, lower: float, upper: float) -> None:
         self._field, self._of_limits = field, lower == upper
         self._known: dict[Tree, Span] = {("u",): Span(arb(lower), arb(upper))}
-        self._powers: dict[tuple[int, int], Span] = {}
+        self._powers: dict[tuple[Tree, Fraction], Span] = {}
 
     def of_tree(self, tree: Tree) -> Span:
         if tree not in self._known:
@@ -60,11 +62,9 @@ class Values:
             return spans.multiply(
                 a, b if kind == "mul" else spans.reciprocal(b, of_limits), of_limits
             )
-        if (whole := field.whole_exponent(tree)) is not None:
-            return spans.whole_power(a, whole, of_limits)
         exponent = field.exponent(tree[2])
         assert exponent is not None
-        return spans.power(a, spans.around(arb(fmpq(*exponent.as_integer_ratio()))), of_limits)
+        return self._power(tree[1], exponent)
 
     def of(self, polynomial: Polynomial, divisor: tuple[int, ...] | None = None) -> Span:
         """Divided by the monomial of these exponents, whose generators must not be zero."""
@@ -73,17 +73,26 @@ class Values:
         scale = math.lcm(*(int(coefficient.q) for coefficient in polynomial.coeffs()))
         for exponents, coefficient in polynomial.terms():
             term = spans.around(arb(coefficient * scale))
+            powers: dict[Tree, Fraction] = defaultdict(Fraction)
             for at, exponent in enumerate(exponents):
                 if power := int(exponent - (divisor[at] if divisor else 0)):
-                    term = spans.multiply(term, self._power(at, power), self._of_limits)
+                    base, unit = self._field.as_power(at)
+                    powers[base] += power * unit
+            for base, combined in powers.items():
+                term = spans.multiply(term, self._power(base, combined), self._of_limits)
             total = spans.add(total, term)
         return spans.multiply(total, spans.around(1 / arb(scale)), self._of_limits)
 
-    def _power(self, at: int, exponent: int) -> Span:
-        if (at, exponent) not in self._powers:
-            base = self.of_tree(self._field.generators[at])
-            self._powers[at, exponent] = spans.whole_power(base, exponent, self._of_limits)
-        return self._powers[at, exponent]
+    def _power(self, base: Tree, exponent: Fraction) -> Span:
+        if (base, exponent) not in self._powers:
+            span = self.of_tree(base)
+            if exponent.denominator == 1:
+                found = spans.whole_power(span, int(exponent), self._of_limits)
+            else:
+                ball = arb(fmpq(*exponent.as_integer_ratio()))
+                found = spans.power(span, spans.around(ball), self._of_limits)
+            self._powers[base, exponent] = found
+        return self._powers[base, exponent]
 
     def of_ratio(self, ratio: Ratio) -> Span:
         below = spans.reciprocal(self.of(ratio.below), self._of_limits)
@@ -150,13 +159,14 @@ class Piece:
         if limits[0].upper < 0 < limits[1].lower or limits[1].upper < 0 < limits[0].lower:
             return
         divisors: list[tuple[tuple[int, ...] | None, int]] = [(None, 1)]
-        if not all(limit.is_bounded for limit in limits) or math.isinf(self._upper - self._lower):
+        is_plain = all(limit.is_bounded and not limit.holds_zero for limit in limits)
+        if not is_plain or math.isinf(self._upper - self._lower):
             half = _MOST_DIVISORS // 2
             for monomial in dict.fromkeys([*monomials[:half], *monomials[-half:]]):
                 if any(monomial) and (side := self._of_monomial(monomial)):
                     divisors.append((monomial, side))
                     yield _turned(sign_of(self._within.of(factor, monomial)), side)
-        elif not any(limit.holds_zero for limit in limits):
+        else:
             depth = min(depth, 1)  # a shorter interval will do better
         for divisor, side in divisors if depth else ():
             yield _turned(self._by_slope(factor, divisor, depth), side)

@@ -70,8 +70,8 @@ def test_a_rule_serves_only_the_library_that_it_was_added_to(tmp_path):
     assert checked(problem, tmp_path).status == "valid"
     assert problem.value == pytest.approx(5**0.5 - 2)
     assert cx.check(tmp_path / "c.json", rules=rules).status == "valid"
-    assert not gap_of_roots().is_dcp()
-    assert not gap_of_roots(rules.without("conjugate")).is_dcp()
+    assert not gap_of_roots(cx.default_rules().without("calculus")).is_dcp()
+    assert not gap_of_roots(rules.without("conjugate", "calculus")).is_dcp()
     with pytest.raises(cx.CertificateError, match="no rewrite"):
         cx.check(tmp_path / "c.json")
 
@@ -291,7 +291,7 @@ from cvxegg.cli import main
 x, rules = cx.Variable(), cx.default_rules().plus(*cx.pack("example"))
 models = {"roots.json": cx.sqrt(x + 1) - cx.sqrt(x), "fair.json": cx.abs(x) - cx.log(1 + cx.abs(x)) - 0.9 * x}
 for file, cost in models.items():
-    assert not cx.Problem(cx.Minimize(cost), [x <= 4]).is_dcp()
+    assert cx.Problem(cx.Minimize(cost), [x <= 4]).compile().cone_class == "smooth"
     problem = cx.Problem(cx.Minimize(cost), [x <= 4], rules=rules)
     problem.solve()
     assert abs(x.value - 4) < 1e-5

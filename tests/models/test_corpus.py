@@ -23,7 +23,7 @@ def test_the_corpus_has_every_case_and_is_new_each_time():
 
 
 @pytest.mark.parametrize("case", unreached.CASES, ids=lambda case: case.name)
-def test_an_unreached_model_is_convex_and_refused(case):
+def test_an_unreached_model_is_convex_but_only_by_calculus(case):
     problem, rng = case.build(cx), np.random.default_rng(0)
     (x,), sign = problem.variables(), -1 if isinstance(problem.objective, cx.Maximize) else 1
 
@@ -35,7 +35,7 @@ def test_an_unreached_model_is_convex_and_refused(case):
         start, end = rng.uniform(x.term.attr.lower, x.term.attr.upper, (2, *x.shape))
         end = start + rng.choice([1, 0.02]) * (end - start)
         assert cost((start + end) / 2) <= (cost(start) + cost(end)) / 2 + 1e-12
-    assert not problem.is_dcp()
+    assert "by calculus" in str(problem.verify())
 
 
 def test_no_rule_is_loaded_while_the_clock_runs(monkeypatch):

@@ -94,9 +94,10 @@ def test_a_statement_that_is_too_large_is_advised_a_limit_that_suffices():
     for _ in range(15):
         nested = cx.square(nested) + 2
     objective = cx.Minimize(nested + y * y)
-    refusal = str(cx.Problem(objective, limits=cx.Limits(nodes=5)).verify())
+    rules = cx.default_rules().without("calculus")
+    refusal = str(cx.Problem(objective, rules=rules, limits=cx.Limits(nodes=5)).verify())
     advised = int(re.search(r"Limits\(nodes=(\d+)\)", refusal)[1])
-    assert cx.Problem(objective, limits=cx.Limits(nodes=advised)).is_dcp()
+    assert cx.Problem(objective, rules=rules, limits=cx.Limits(nodes=advised)).is_dcp()
 
 
 @pytest.mark.parametrize("name", ["nodes", "rounds", "widenings"])

@@ -1,4 +1,4 @@
-"""Convex models that no built-in rule reaches. Each is convex within its variables' bounds.
+"""Convex models that no built-in rule reaches. Calculus shows each convex within its bounds.
 
 Once a built-in rule reaches one, it moves to `as_written`, with its optimal value.
 """

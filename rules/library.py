@@ -47,6 +47,7 @@ _PROBLEM_RULES = (
     "boolean-products",
     "switched-costs",
     "calculus",
+    "implied-signs",
 )  # these speak of a whole problem, so they have no clause
 
 # The cone classes that a program may hold, for each value of `cone=`.

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..rules.declaring.cones import SEMIDEFINITE
+from ..proofs.changes.implied_signs import ImpliedSigns
 from ..rules.rewrites.step import in_order
 from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import value_of
@@ -129,5 +130,10 @@ def _bounds_relied_on(
             if not factors.isdisjoint(
                 symbols([term] if is_definiteness else affine_consequences([term]))
             ):
+                relied_on.add(at)
+    for change in (change for change in derivation.changes if isinstance(change, ImpliedSigns)):
+        signed = set(symbols(change.step.terms))
+        for at, constraint in enumerate(constraints):
+            if not signed.isdisjoint(symbols([constraint.term])):
                 relied_on.add(at)
     return sorted(relied_on)

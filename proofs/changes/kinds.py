@@ -8,6 +8,7 @@ from .change import Change
 _FILES = [
     "complex_parts",
     "matrix_forms",
+    "implied_signs",
     "products",
     "log_log",
     "logarithms",

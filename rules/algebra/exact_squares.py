@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .polynomial import bilinear, products_in
 ONE = -1  # the column of the constant 1, beside those of the variables
 _MOST_OPERATIONS = 60_000
 _MOST_BITS = 800
+_TRIES = 4  # points at which to look for a square whose row has one sign
 Row = dict[int, Fraction]
 
 
@@ -196,16 +198,73 @@ def products_as_squares(term: Term, layout: Layout) -> list[Squares] | None:
     return found
 
 
+def _squares_alone(entry: _Entry) -> Squares | None:
+    split = _eliminated(entry, with_offsets=True)
+    if split is None or split.rest.keys() - {ONE}:
+        return None
+    if split.rest:
+        split.squares.append((split.rest[ONE], {ONE: Fraction(1)}))
+    return None if any(weight < 0 for weight, _ in split.squares) else Squares(split.squares, {})
+
+
 def as_squares_alone(term: Term, layout: Layout) -> list[Squares] | None:
     """For each entry of a quadratic that is never negative, squares with no rest."""
     found = []
     for entry in _Expansion(layout).whole(term).flat:
-        split = _eliminated(entry, with_offsets=True)
-        if split is None or split.rest.keys() - {ONE}:
+        if (squares := _squares_alone(entry)) is None:
             return None
-        if split.rest:
-            split.squares.append((split.rest[ONE], {ONE: Fraction(1)}))
-        if any(weight < 0 for weight, _ in split.squares):
-            return None
-        found.append(Squares(split.squares, {}))
+        found.append(squares)
     return found
+
+
+def _without_square(entry: _Entry, point: Row) -> tuple[Fraction, Row, _Entry] | None:
+    """The weight and the row of the square that agrees with a quadratic to first order at a point,
+    and what is left of the quadratic. None if it is zero there."""
+    slope: Row = {}
+    for key, coefficient in entry.terms.items():
+        i, j = (*key, ONE, ONE)[:2]
+        for own, other in ((i, j), (j, i)):
+            slope[own] = slope.get(own, 0) + coefficient * point.get(other, 0) / 2
+    height = sum(slope.get(column, 0) * x for column, x in point.items())
+    if not height:
+        return None
+    slope = {column: c / height for column, c in slope.items() if c}
+    root = _Entry({() if j == ONE else (j,): c for j, c in slope.items()}, entry.budget)
+    left = entry - root * root * _Entry({(): Fraction(height)}, entry.budget)
+    return Fraction(height), slope, left
+
+
+def _one_square_less_others(entry: _Entry, sides: Row) -> tuple[Squares, Squares] | None:
+    # The unknowns of no known sign go first, so that the positive square is free of them.
+    reduced = entry
+    for column in sorted({j for key in entry.terms for j in key} - sides.keys()):
+        if reduced.terms.get((column, column), 0) < 0:
+            split = _without_square(reduced, {column: Fraction(1)})
+            reduced = split[2] if split else reduced
+    present = sorted({j for key, c in reduced.terms.items() if c for j in (*key, ONE, ONE)[:2]})
+    inward = {j: sides.get(j, Fraction(1)) for j in present}
+    crossed = [key for key, c in reduced.terms.items() if c and len({*key}) == 2]
+    points = [
+        *({j: inward[j]} for j in present),
+        inward,
+        *({j: inward[j] for j in key} for key in crossed),
+    ]
+    splits = filter(None, (_without_square(reduced, point) for point in points))
+    positive = [(weight, row) for weight, row, _ in islice((s for s in splits if s[0] > 0), _TRIES)]
+    if not positive:
+        return None
+    signed = (s for s in positive if all(c * sides.get(j, 0) > 0 for j, c in s[1].items()))
+    weight, row = next(signed, positive[0])
+    root = _Entry({() if j == ONE else (j,): c for j, c in row.items()}, entry.budget)
+    others = _squares_alone(root * root * _Entry({(): weight}, entry.budget) - entry)
+    return (Squares([(weight, row)], {}), others) if others and others.squares else None
+
+
+def as_one_square_less_others(
+    term: Term, layout: Layout, sides: Row
+) -> list[tuple[Squares, Squares]] | None:
+    """For each entry of a quadratic with one positive eigenvalue, a square and those to subtract.
+    `sides` has the signs of some columns; the first square's row has one sign too, if it can."""
+    sides = {**sides, ONE: Fraction(1)}
+    found = [_one_square_less_others(e, sides) for e in _Expansion(layout).whole(term).flat]
+    return [pair for pair in found if pair] if all(found) else None

@@ -126,6 +126,45 @@ def parallel(x: Expression, y: Expression) -> Body:
     return t, [rotated(t[..., None], x - t, y - t)]
 
 
+def _leg(t: Array, x: Array, p: Array) -> Array:
+    share = np.where(t > 0, np.abs(x) / t, 0.0)
+    return np.where(t >= np.abs(x), t * np.abs(1 - share**p) ** (1 / p), -np.inf)
+
+
+@atom(
+    _leg,
+    "concave",
+    "pow",
+    parameters=1,
+    increasing="t",
+    decreasing={"x": 0},
+    range=NONNEG,
+    domain=lambda t, x, p: [abs(x) <= t],
+    requires=lambda p: [p > 1],
+    formula=lambda t, x, p: (t**p - abs(x) ** p) ** (1 / p),
+)
+def power_leg(t: Expression, x: Expression, p: Array) -> Body:
+    """`(t**p - abs(x)**p)**(1 / p)`, for `abs(x) <= t` and `p > 1`."""
+    s, share = Variable(t.shape), Variable(t.shape)
+    return s, [under_mean(s, share, t, one_over(p)), under_mean(x, t - share, t, one_over(p))]
+
+
+@atom(
+    lambda t, x: np.where(t >= np.abs(x), np.sqrt(np.abs(t - x)) * np.sqrt(np.abs(t + x)), -np.inf),
+    "concave",
+    "socp",
+    increasing="t",
+    decreasing={"x": 0},
+    range=NONNEG,
+    domain=lambda t, x: [abs(x) <= t],
+    formula=lambda t, x: sympy.sqrt(t**2 - x**2),
+)
+def leg(t: Expression, x: Expression) -> Body:
+    """`sqrt(t**2 - x**2)`, for `abs(x) <= t`."""
+    s = Variable(t.shape)
+    return s, [rotated(s[..., None], t - x, t + x)]
+
+
 def _weighted_log_sum_exp(x: Array, weights: Array) -> Array:
     rows = sp.csr_array(weights)
     return np.logaddexp.reduceat(x[rows.indices] + np.log(rows.data), rows.indptr[:-1])

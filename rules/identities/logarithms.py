@@ -99,6 +99,18 @@ RULES = [
         role="widens",
     ),
     Rule("exp-of-sum-of-logs", lambda a: exp(sum(log(a))), lambda a: prod(a)),
+    Rule(
+        "exp-of-mean-log",
+        lambda a, c: exp(sum(log(a)) / c),
+        lambda a, c: plain_power(prod(a), 1 / c),
+        lambda a, c: [number(c)],
+    ),
+    Rule(
+        "exp-of-weighted-logs",
+        lambda a, c: exp(sum(c * log(a))),
+        lambda a, c: prod(plain_power(a, c)),
+        lambda a, c: [constant(c), c > 0],
+    ),
     Rule("product-of-exps", lambda a: prod(exp(a)), lambda a: exp(sum(a)), role="simplifies"),
     # One sign is enough in these: the logarithm's own domain gives the other.
     Rule(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from ...terms.operations import arrays
 from ...terms.rational import Rational, as_fraction
 from ...terms.term import Term
 from ..algebra.normal_form import POWERS, Algebra, Monomial, build, factor
+from ..atoms.exponential import log
 from ..atoms.norms import concave_pnorm, convex_pnorm, euclidean, hypot, norm1, norm_inf
 from ..atoms.piecewise import abs, max
 from ..atoms.powers import plain_power
 from ..atoms.quadratic import sqrt, square, sum_squares
+from ..atoms.recovered import leg, power_leg
 from ..rewrites.exponents import exponent_for
 from ..rewrites.identity import Knows, Procedure, Rule, number, single, varying
 
@@ -54,6 +57,10 @@ def _power_sum(term: Term, knows: Knows) -> Iterator[Term]:
     for base, exponent in whole.varying.items():
         if exponent != 1 and (found := _as_norm(base, algebra)):
             yield build([whole.without([base]) * factor(found[0], found[1] * exponent)])
+
+
+def _power_less(a: Expression, b: Expression, p: Expression) -> list[Any]:
+    return [varying(a), varying(b), number(p), p > 1, p != 2, a >= 0, b >= 0]
 
 
 RULES = [
@@ -103,6 +110,50 @@ RULES = [
         lambda a, b, p: plain_power(hypot(sqrt(a), sqrt(b)), 2 * p),
         lambda a, b, p: [number(p), p > 0.5, p < 1, a >= 0, b >= 0],
     ),
+    # On one nappe of a cone. The left side's domain gives a >= b.
+    Rule(
+        "root-of-difference",
+        lambda a, b: sqrt(a - b),
+        lambda a, b: leg(sqrt(a), sqrt(b)),
+        lambda a, b: [varying(a), varying(b), b >= 0],
+        role="widens",
+    ),
+    Rule(
+        "over-difference",
+        lambda a, b, c: c / (a - b),
+        lambda a, b, c: c / square(leg(sqrt(a), sqrt(b))),
+        lambda a, b, c: [varying(a), varying(b), b >= 0, a - b >= 0],
+        role="widens",
+    ),
+    Rule(
+        "power-of-difference",
+        lambda a, b, p: plain_power(a - b, p),
+        lambda a, b, p: plain_power(leg(sqrt(a), sqrt(b)), 2 * p),
+        lambda a, b, p: [varying(a), varying(b), number(p), p < 0.5, b >= 0, a - b >= 0],
+        role="widens",
+    ),
+    Rule(
+        "root-of-power-less",
+        lambda a, b, p, q: plain_power(plain_power(a, p) - b, q),
+        lambda a, b, p, q: plain_power(power_leg(a, plain_power(b, 1 / p), p), p * q),
+        lambda a, b, p, q: [*_power_less(a, b, p), number(q), plain_power(a, p) - b >= 0],
+        role="widens",
+    ),
+    Rule(
+        "log-of-power-less",
+        lambda a, b, p: log(plain_power(a, p) - b),
+        lambda a, b, p: p * log(power_leg(a, plain_power(b, 1 / p), p)),
+        lambda a, b, p: _power_less(a, b, p),
+        role="widens",
+    ),
+    Rule(
+        "log-of-difference",
+        lambda a, b: log(a - b),
+        lambda a, b: 2 * log(leg(sqrt(a), sqrt(b))),
+        lambda a, b: [varying(a), varying(b), b >= 0],
+        role="widens",
+    ),
+    Rule("leg-of-abs", lambda a, b: leg(a, abs(b)), lambda a, b: leg(a, b), role="simplifies"),
     Rule("norm-of-abs", lambda a: euclidean(abs(a)), lambda a: euclidean(a), role="simplifies"),
     Rule(
         "hypot-of-abs", lambda a, b: hypot(abs(a), b), lambda a, b: hypot(a, b), role="simplifies"

@@ -35,7 +35,7 @@ from ..algebra.polynomial import is_variable_column, layout_for, products_in
 from ..algebra.rounded_squares import Rounded, tangent, with_products
 from ..atoms.exponential import log
 from ..atoms.quad_form import quad_form
-from ..atoms.quadratic import sqrt, sum_squares
+from ..atoms.quadratic import sqrt, square, sum_squares
 from ..matrices.semidefinite import factor
 from ..rewrites.forgiveness import forgive, is_noted
 from ..rewrites.identity import Knows, Procedure
@@ -236,7 +236,7 @@ def _with_argument(call: Term, argument: Term) -> Term:
     return make(call.op, (*call.args[:at], argument, *call.args[at + 1 :]))
 
 
-def _completions(inner: Term, layout: Layout) -> list[Term]:
+def completions(inner: Term, layout: Layout) -> list[Term]:
     """The exact completion, if there is one. Raises NotCarried if that cannot be told."""
     found = exact_squares.as_squares_alone(inner, layout)
     if found is None or not any(entry.squares for entry in found):
@@ -248,7 +248,7 @@ def _completed(call: Term, knows: Knows) -> Iterator[Term]:
     if (argument := _argument(call)) is None:
         return
     with suppress(NotCarried):
-        for squares in _completions(*argument):
+        for squares in completions(*argument):
             yield _with_argument(call, squares)
             return
     found = Rounded(*argument, affine=True)
@@ -266,12 +266,34 @@ def _is_completed(before: Term, after: Term) -> bool:
     if after is not _with_argument(before, squares) or squares.shape != inner.shape:
         return False
     with suppress(NotCarried):
-        if squares in _completions(inner, layout):
+        if squares in completions(inner, layout):
             return True
     found = Rounded(inner, layout, affine=True)
     if is_noted() and not found.is_surely_definite(1):
         forgive(_FORGIVEN)
     return _witness(squares, layout, has_offset=True)[0] and found.is_completed_by(squares)
+
+
+def _hyperbolic(call: Term, knows: Knows) -> Iterator[Term]:
+    if (argument := _argument(call)) is None:
+        return
+    inner, layout = argument
+    sides = {
+        int(column): Fraction(side)
+        for variable in layout.start
+        for sign, side in (("nonpos", -1), ("nonneg", 1))
+        if knows(sign, variable)
+        for column in layout.columns(variable)
+    }
+    found = exact_squares.as_one_square_less_others(inner, layout, sides)
+    if found is None:
+        return
+    weights, rows = zip(*(first.squares[0] for first, _ in found), strict=True)
+    axis = ops.reshape(_exact_affine(list(rows), layout), inner.shape)
+    if knows("nonneg", axis) or knows("nonpos", axis):
+        weight = _exact_constant(np.reshape(np.array(weights, dtype=object), inner.shape))
+        others = _exact_squares([others for _, others in found], inner, layout)
+        yield _with_argument(call, apply(ops.SUB, (_times(weight, apply(square, (axis,))), others)))
 
 
 def _matrix_between(term: Term, knows: Knows) -> Iterator[Term]:
@@ -320,5 +342,12 @@ RULES = [
         role="widens",
         verifies=_is_completed,
         summary="Within a call, a quadratic that is never negative is a sum of squares.",
+    ),
+    Procedure(
+        "one-positive-square",
+        (*POWERS, log, ops.DIV, ops.GE, ops.GT),
+        _hyperbolic,
+        role="widens",
+        summary="Within a call, a quadratic with one positive eigenvalue is a square less others.",
     ),
 ]

@@ -21,6 +21,7 @@ from .linear_enclosure import Enclosure, Entries, through_matmul
 _LARGE = 5000  # entries; beyond it, one interval serves for all the entries of a curved term
 _LARGE_MATRIX, _SAMPLE = 250_000, 8  # entries; and how many of its product's are looked at first
 _IMPLIED = {"positive": ("nonneg", "nonzero"), "negative": ("nonpos", "nonzero")}
+Sides = dict[Term, list[tuple[Term, Term, bool]]]  # a statement, its constant, and if that is below
 
 
 def supplies_bounds(statement: Term) -> bool:
@@ -90,13 +91,9 @@ class Ranges:
         return self._interval(term, {})
 
     @cached_property
-    def _sides(self) -> dict[Term, list[tuple[Term, Term, bool]]]:
+    def _sides(self) -> Sides:
         """A term that a constraint bounds as a whole keeps that bound, even if its row rounds."""
-        sides: dict[Term, list[tuple[Term, Term, bool]]] = {}
-        for statement in self._affine:
-            for term, other, above in _compared(statement):
-                sides.setdefault(term, []).append((statement, other, above))
-        return sides
+        return sides_of(self._affine)
 
     @cached_property
     def _stated(self) -> dict[Term, Interval]:
@@ -216,6 +213,14 @@ def range_within(term: Term, boxes: Mapping[Term, Interval]) -> Interval:
             ranges._found[symbol] = boxes[symbol]
     with np.errstate(all="ignore"):
         return ranges._constant(term)
+
+
+def sides_of(statements: Sequence[Term]) -> Sides:
+    sides: Sides = {}
+    for statement in statements:
+        for term, other, above in _compared(statement):
+            sides.setdefault(term, []).append((statement, other, above))
+    return sides
 
 
 def _compared(statement: Term) -> Iterator[tuple[Term, Term, bool]]:

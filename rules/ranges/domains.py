@@ -11,7 +11,7 @@ from ...terms.term import Operator, Term, make, walk
 from ..declaring.atom import Atom
 from .analysis import Ranges
 from .integrality import has_integers
-from .zero_sets import is_seldom_zero
+from .zero_sets import is_seldom_zero, signs_for_closure
 
 
 def is_total(op: Operator) -> bool:
@@ -72,8 +72,15 @@ def domains_to_keep(written: Term, solved: Term, ranges: Ranges) -> list[Term]:
             needed.append(condition)
         is_open = condition.op in (ops.NE, ops.GT, ops.LT) and call not in standing
         if is_open and (sign := ops.as_sign(condition)) and not is_seldom_zero(sign[1], ranges):
-            needed.append(make(ops.NE, (sign[1], ops.ZERO)))
+            if ranges.shows("nonzero", sign[1]) or not _has_thin_boundary(condition, ranges):
+                needed.append(make(ops.NE, (sign[1], ops.ZERO)))
     return list(dict.fromkeys(needed))
+
+
+def _has_thin_boundary(condition: Term, ranges: Ranges) -> bool:
+    """Whether the closure of a strict inequality is the weak one."""
+    signs = None if condition.op is ops.NE else signs_for_closure(ops.excess(condition))
+    return signs is not None and all(ranges.shows(*sign) for sign in signs)
 
 
 def weak_sign(domain: Term) -> tuple[str, Term] | None:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ....rules.atoms.exponential import exp, log
+from ....rules.atoms.exponential import entr, exp, log
 from ....rules.atoms.piecewise import abs, larger, neg, pos, smaller
 from ....rules.atoms.powers import concave_power, plain_power, prod
 from ....rules.atoms.quadratic import inv_pos, sqrt, square, sum_squares
@@ -115,6 +115,11 @@ class RandomTerms:
             lambda: arrays.hstack([a.flatten("C"), exp(b).flatten("C")])[
                 self._pick((0, -1)) if a.size else slice(0)
             ],
+            lambda: c * arrays.sum(entr(a)) - c * entr(arrays.sum(a) + self._pick((0, 1))),
+            lambda: (a + b) * log(a + b) + k * entr(a) - b * log(b / d),
+            lambda: sqrt(a).flatten("C") @ (np.eye(a.size) + c) @ sqrt(a).flatten("C"),
+            lambda: (square(a) + c * a * b + square(b)) / (d + k * a),
+            lambda: self._curved(a * b + c * a - square(b + k)),
             lambda: arrays.sum(a * b, axis=0 if (a * b).shape else None),
         ]
         return self._pick(forms)()

@@ -13,6 +13,7 @@ from .ring import (
     Exponent,
     Ring,
     Sum,
+    Undecided,
     number,
     scaled,
     single,
@@ -90,7 +91,8 @@ class Functions(Ring):
         powers = []
         for product, coefficient in self.expanded(value).items():
             inner = [self.keys[base] for base, exponent in product if exponent == 1]
-            if len(product) == len(inner) == 1 and inner[0][0] == "log":
+            is_log = len(product) == len(inner) == 1 and inner[0][0] == "log"
+            if is_log and 0 not in self._signs[inner[0][1]]:
                 base = self.magnitude(inner[0][1])
             else:
                 base = self.base(("exp", product), POSITIVE)
@@ -98,9 +100,33 @@ class Functions(Ring):
         return {self.product(powers): fmpq(1)}
 
     def log(self, value: Sum) -> Sum:
-        """A base ("log", b) is the logarithm of the absolute value of b, which is not zero."""
         self.require(POSITIVE, value)
         self.assume(POSITIVE, value)
+        return self._log_of_size(value)
+
+    def times_log(self, weight: Sum, value: Sum) -> Sum:
+        """`weight * log(value)` for `value >= 0`, where the weight is zero if the value is."""
+        if not self.expanded(weight):
+            return {}
+        if not self._vanishes_with(weight, value):
+            raise Undecided("a logarithm may be that of zero")
+        return self.times(weight, self._log_of_size(value))
+
+    def _vanishes_with(self, weight: Sum, value: Sum) -> bool:
+        if self.signs(value) <= POSITIVE or (value and self.key(weight) == self.key(value)):
+            return True
+        terms = self.expanded(value)
+        if not all(self.signs({product: c}) <= NONNEG for product, c in terms.items()):
+            return False
+        # Then each of its terms is zero, and with it some factor that may be.
+        zeros = [{base for base, _ in product if 0 in self._signs[base]} for product in terms]
+        factors = ({base for base, e in product if e > 0} for product in self.expanded(weight))
+        return all(any(zero <= own for zero in zeros) for own in factors)
+
+    def _log_of_size(self, value: Sum) -> Sum:
+        """A base ("log", b) is the logarithm of the absolute value of b, or 0 if b is zero."""
+        if not self.factored(value):
+            raise Undecided("a logarithm is that of zero")
         parts = []
         for base, exponent in self._positive_factors(self.factored(value)):
             kind, inner = self.keys[base][:2]

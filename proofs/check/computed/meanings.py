@@ -66,6 +66,17 @@ class Call:
         gap = self.ring.absolute(self.ring.minus(x, y))
         return scaled(self.ring.total([x, y, scaled(gap, side)]), fmpq(1, 2))
 
+    def relative_entropy(self, x: Sum, y: Sum) -> Sum:
+        x, y = self.within(NONNEG, x), self.within(NONNEG, y)
+        return self.ring.minus(self.ring.times_log(x, x), self.ring.times_log(x, y))
+
+    def log_sum_exp(self, row: list[Sum]) -> Sum:
+        return self.ring.log(self.ring.total(map(self.ring.exp, row)))
+
+    def huber(self, x: Sum, M: Sum) -> Sum:
+        beyond = self.extreme(self.ring.minus(self.ring.absolute(x), self.within(NONNEG, M)), {}, 1)
+        return self.ring.minus(self.ring.power(x, 2), self.ring.power(beyond, 2))
+
     def product(self, row: list[Sum]) -> Sum:
         return reduce(self.ring.times, row, number(1))
 
@@ -94,6 +105,8 @@ MEANINGS: dict[Operator, Callable[..., Sum]] = {
     quadratic.sqrt: lambda c, x: c.power(NONNEG, x, _HALF),
     quadratic.inv_pos: lambda c, x: c.power(POSITIVE, x, -1),
     quadratic.sum_squares: lambda c, row: c.total([c.ring.power(x, 2) for x in row]),
+    quadratic.quad_over_lin: lambda c, row, y: c.total([c.over(x, y, 2) for x in row]),
+    quadratic.huber: Call.huber,
     powers.abs_power: lambda c, x, p: c.size_power(x, exponent(p)),
     powers.convex_power: lambda c, x, p: c.power(NONNEG, x, exponent(p)),
     powers.concave_power: lambda c, x, p: c.power(NONNEG, x, exponent(p)),
@@ -106,6 +119,7 @@ MEANINGS: dict[Operator, Callable[..., Sum]] = {
     recovered.root_product: lambda c, x, y: c.mean(x, y, _HALF),
     recovered.square_over_lin: lambda c, x, y: c.over(x, y, 2),
     recovered.power_over_lin: lambda c, x, y, p: c.over(x, y, exponent(p)),
+    norms.norm1: lambda c, row: c.total([c.ring.absolute(x) for x in row]),
     norms.euclidean: lambda c, row: c.norm(row, 2),
     norms.convex_pnorm: lambda c, row, p: c.norm(row, exponent(p)),
     norms.concave_pnorm: lambda c, row, p: c.norm([c.within(NONNEG, x) for x in row], exponent(p)),
@@ -116,4 +130,10 @@ MEANINGS: dict[Operator, Callable[..., Sum]] = {
     piecewise.smaller: lambda c, x, y: c.extreme(x, y, -1),
     exponential.exp: lambda c, x: c.ring.exp(x),
     exponential.log: lambda c, x: c.ring.log(c.within(POSITIVE, x)),
+    exponential.xexp: lambda c, x: c.ring.times(c.within(NONNEG, x), c.ring.exp(x)),
+    exponential.logistic: lambda c, x: c.log_sum_exp([{}, x]),
+    exponential.log_sum_exp: Call.log_sum_exp,
+    exponential.entr: lambda c, x: scaled(c.relative_entropy(x, number(1)), -1),
+    exponential.rel_entr: Call.relative_entropy,
+    exponential.kl_div: lambda c, x, y: c.ring.total([c.relative_entropy(x, y), scaled(x, -1), y]),
 }

@@ -1,0 +1,88 @@
+"""Quotients by an affine term: over a common denominator, divided out, and as squares over it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+from ...terms import operators as ops
+from ...terms.rational import ONE, NotCarried
+from ...terms.term import Term, apply, make
+from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collected, factor, times
+from ..algebra.polynomial import is_variable_column, layout_for, products_in
+from ..atoms.norms import euclidean
+from ..atoms.recovered import square_over_lin
+from ..rewrites.identity import Knows, Procedure
+from .quadratic import completions
+
+_HIGHEST_DEGREE = 4
+
+
+def _divided(
+    above: Polynomial, below: Polynomial, pivot: Monomial
+) -> tuple[Polynomial, Polynomial]:
+    """The quotient, and a remainder that is free of the unknown in one term of the divisor."""
+    (unknown,) = pivot.factors
+    inverse = Monomial(ONE / pivot.coefficient, {unknown: Fraction(-1)})
+    quotient: Polynomial = []
+    for degree in range(_HIGHEST_DEGREE, 0, -1):
+        step = [m * inverse for m in above if m.factors.get(unknown) == degree]
+        quotient += step
+        above = collected([*above, *times([-m for m in step], below)])
+    return quotient, above
+
+
+def _long_division(term: Term, knows: Knows) -> Iterator[Term]:
+    algebra = Algebra(knows)
+    terms = algebra.polynomial(term)
+    divisors = (b for m in terms for b, e in m.varying.items() if e == -1 and b.linear)
+    for divisor in dict.fromkeys(divisors):
+        sharing = [m for m in terms if m.factors.get(divisor) == -1]
+        others = [m for m in terms if m not in sharing]
+        above = collected(
+            part for m in sharing for part in algebra.multiplied_out(m.without([divisor]), True)
+        )
+        if not all(b.linear and e > 0 for m in above for b, e in m.varying.items()):
+            continue
+        if max((sum(m.varying.values()) for m in above), default=0) < 2:
+            continue
+        below = algebra.sums.get(divisor, [factor(divisor)])
+        for pivot in below:
+            if list(pivot.factors.values()) == [1] and pivot.varying:
+                if pivot.coefficient.signs.all():
+                    quotient, rest = _divided(above, below, pivot)
+                    left = algebra.as_product(rest) * factor(divisor, -1)
+                    if quotient or len(sharing) > 1:
+                        yield build(collected([*others, *quotient, left]))
+                    break
+
+
+def _squares_above(term: Term, knows: Knows) -> Iterator[Term]:
+    above, below = term.args
+    if below.fixed or above.parametric or not above.size or not products_in(above):
+        return
+    layout = layout_for([above])
+    if above.op not in ops.ARITHMETIC or not is_variable_column(layout).all():
+        return
+    if not knows("nonneg", below):
+        return
+    for signed in (above, make(ops.NEG, (above,))):
+        with suppress(NotCarried):
+            for squares in completions(signed, layout):
+                ratio = apply(square_over_lin, (make(euclidean, squares.args, squares.attr), below))
+                yield ratio if signed is above else apply(ops.NEG, (ratio,))
+
+
+RULES = [
+    Procedure(
+        "long-division",
+        (ops.ADD, ops.SUB, ops.DIV),
+        _long_division,
+        summary="Polynomials over one affine divisor are added up, and the whole part is taken out.",
+    ),
+    Procedure(
+        "squares-over-divisor",
+        (ops.DIV,),
+        _squares_above,
+        summary="A quadratic of one sign, over a positive divisor, is a squared norm over it.",
+    ),
+]

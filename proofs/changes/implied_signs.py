@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from ...rules.atoms.quadratic import inv_pos
-from ...rules.ranges.curved_bounds import (
+from ...rules.algebra.curved_bounds import (
     CurvedRanges,
     is_curved_bound,
     is_never_negative,

@@ -47,13 +47,13 @@ def _long_division(term: Term, knows: Knows) -> Iterator[Term]:
             continue
         below = algebra.sums.get(divisor, [factor(divisor)])
         for pivot in below:
-            if list(pivot.factors.values()) == [1] and pivot.varying:
-                if pivot.coefficient.signs.all():
-                    quotient, rest = _divided(above, below, pivot)
-                    left = algebra.as_product(rest) * factor(divisor, -1)
-                    if quotient or len(sharing) > 1:
-                        yield build(collected([*others, *quotient, left]))
-                    break
+            is_plain = list(pivot.factors.values()) == [1] and pivot.varying
+            if is_plain and pivot.coefficient.signs.all():
+                quotient, rest = _divided(above, below, pivot)
+                left = algebra.as_product(rest) * factor(divisor, -1)
+                if quotient or len(sharing) > 1:
+                    yield build(collected([*others, *quotient, left]))
+                break
 
 
 def _squares_above(term: Term, knows: Knows) -> Iterator[Term]:

@@ -71,9 +71,11 @@ def domains_to_keep(written: Term, solved: Term, ranges: Ranges) -> list[Term]:
         if condition.op is not ops.NE and not enforced:
             needed.append(condition)
         is_open = condition.op in (ops.NE, ops.GT, ops.LT) and call not in standing
-        if is_open and (sign := ops.as_sign(condition)) and not is_seldom_zero(sign[1], ranges):
-            if ranges.shows("nonzero", sign[1]) or not _has_thin_boundary(condition, ranges):
-                needed.append(make(ops.NE, (sign[1], ops.ZERO)))
+        sign = ops.as_sign(condition) if is_open else None
+        if sign is None or is_seldom_zero(sign[1], ranges):
+            continue
+        if ranges.shows("nonzero", sign[1]) or not _has_thin_boundary(condition, ranges):
+            needed.append(make(ops.NE, (sign[1], ops.ZERO)))
     return list(dict.fromkeys(needed))
 
 

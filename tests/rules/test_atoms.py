@@ -63,6 +63,8 @@ FORMULAS = {
     "square_over_lin": lambda x, y: x * x / y if y > 0 else UNDEFINED,
     "root_product": lambda x, y: (x * y) ** 0.5 if min(x, y) >= 0 else UNDEFINED,
     "parallel": lambda x, y: UNDEFINED if min(x, y) < 0 else x * y and x * y / (x + y),
+    "leg": lambda t, x: (t * t - x * x) ** 0.5 if t >= abs(x) else UNDEFINED,
+    "power_leg": lambda t, x, p: (t**p - abs(x) ** p) ** (1 / p) if t >= abs(x) else UNDEFINED,
     "weighted_log_sum_exp": lambda x, W: special.logsumexp(x, b=W, axis=1),
     "abs": lambda x: max(x, -x),
     "pos": lambda x: (x + abs(x)) / 2,

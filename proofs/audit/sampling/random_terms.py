@@ -8,6 +8,7 @@ import numpy as np
 from ....rules.atoms.exponential import entr, exp, log
 from ....rules.atoms.piecewise import abs, larger, neg, pos, smaller
 from ....rules.atoms.powers import concave_power, plain_power, prod
+from ....rules.atoms.quad_form import quad_form
 from ....rules.atoms.quadratic import inv_pos, sqrt, square, sum_squares
 from ....rules.declaring.atom import Atom
 from ....terms import operators as ops
@@ -118,6 +119,7 @@ class RandomTerms:
             lambda: c * arrays.sum(entr(a)) - c * entr(arrays.sum(a) + self._pick((0, 1))),
             lambda: (a + b) * log(a + b) + k * entr(a) - b * log(b / d),
             lambda: sqrt(a).flatten("C") @ (np.eye(a.size) + c) @ sqrt(a).flatten("C"),
+            lambda: quad_form(sqrt(a).flatten("C"), np.eye(a.size) + 1),
             lambda: (square(a) + c * a * b + square(b)) / (d + k * a),
             lambda: self._curved(a * b + c * a - square(b + k)),
             lambda: arrays.sum(a * b, axis=0 if (a * b).shape else None),
@@ -130,7 +132,7 @@ class RandomTerms:
         if compound.op in heads and self.rng.random() < 0.9:
             return compound
         head = self._pick(heads or (ops.ADD, ops.MUL, ops.DIV, ops.POW, ops.SUM, exp, log, abs))
-        if head.kind == "layout":
+        if head.kind == "layout" or (head.kind == "whole" and head.parameters):
             return next((t for t in walk([compound])[::-1] if t.op is head), compound)
         count = head.arity - head.parameters
         args = [self._argument(compound if at == 0 else None) for at in range(count)]

@@ -197,6 +197,10 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "quad_over_lin": lambda row, y: _over(_squares(row), y),
     "square_over_lin": lambda x, y: _over(x * x, y),
     "root_product": lambda x, y: _if_nonneg((x, y), _sqrt(x * y)),
+    "leg": lambda t, x: _if_nonneg((t - x, t + x), _sqrt(t * t - x * x)),
+    "power_leg": lambda t, x, p: _if_nonneg(
+        (t - x, t + x), _power(_power(t, meant(p)) - _power(abs(x), meant(p)), 1 / meant(p))
+    ),
     "parallel": lambda x, y: _if_nonneg((x, y), ZERO if x == 0 else _over(x * y, x + y)),
     "quad_form": lambda x, P: x @ (P @ x),
     "assumed_quad_form": lambda x, P: x @ (P @ x),

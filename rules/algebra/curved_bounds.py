@@ -11,7 +11,7 @@ from ...terms import operators as ops
 from ...terms.term import Term, apply, make
 from ..atoms.norms import euclidean
 from ..atoms.quadratic import square, sum_squares
-from .analysis import Ranges, Sides, sides_of
+from ..ranges.analysis import Ranges, Sides, sides_of
 
 
 def is_curved_bound(statement: Term) -> bool:

@@ -7,13 +7,13 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
-from ...rules.atoms.quadratic import inv_pos
 from ...rules.algebra.curved_bounds import (
     CurvedRanges,
     is_curved_bound,
     is_never_negative,
     lesser_and_greater,
 )
+from ...rules.atoms.quadratic import inv_pos
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import Values

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..rules.declaring.cones import SEMIDEFINITE
 from ..proofs.changes.implied_signs import ImpliedSigns
+from ..rules.declaring.cones import SEMIDEFINITE
 from ..rules.rewrites.step import in_order
 from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import value_of

@@ -46,8 +46,8 @@ class Entropies:
             base = expansion.bases[number]
             if number in expansion.logs and not self._is_defined(number):
                 raise NotCarried("a logarithm may be that of zero")
-            bends = {entr: -1, rel_entr: 1}.get(base.op)  # type: ignore[arg-type]
-            if bends and bends * coefficient * self._side < 0:
+            bends = -1 if base.op is entr else 1
+            if base.op in (entr, rel_entr) and bends * coefficient * self._side < 0:
                 raise NotCarried("the entropies bend both ways")
 
     def _is_defined(self, logarithm: int) -> bool:

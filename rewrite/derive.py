@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .search.schedule import Search
 
 _LARGEST_UNGATHERED = 400  # nodes
+_MOST_CALLS_SEARCHED_FIRST = 4
 
 
 @dataclass(frozen=True)
@@ -123,11 +124,14 @@ def derive_for_graph(statements: list[Term], library: Library) -> Derivation:
 
 def is_valid_after(change: Change, library: Library) -> bool:
     """Whether the problem that a change leads to is disciplined with no search."""
+    return _directly(change, library) is not None
+
+
+def _directly(change: Change, library: Library) -> Derivation | None:
     try:
-        _derive(change.after, library, Effort(Limits(), searches=False))
+        return _derive(change.after, library, Effort(Limits(), searches=False))
     except Refusal:
-        return False
-    return True
+        return None
 
 
 def derive(
@@ -211,8 +215,7 @@ def _after_a_change(
         for step in kind.candidates(reading, reading.statements[refusal.position]):
             change = kind(step, reading.model)
             if kind.is_direct:
-                with suppress(Refusal):
-                    found = _derive(change.after, library, replace(effort, searches=False))
+                if found := _directly(change, library):
                     return found.preceded_by([change], reading)
                 continue
             try:
@@ -265,7 +268,9 @@ def _derive(
     while True:
         reading, first = first or Reading(model, groups, sums), None
         try:
-            return _Deriver(reading, library, effort, found).derivation()
+            deriver = _Deriver(reading, library, effort, found)
+            is_first = sums and not splits
+            return (deriver.by_a_direct_change() if is_first else None) or deriver.derivation()
         except Refusal as refusal:
             members = refusal.members
             if len(members) > 1:
@@ -293,6 +298,23 @@ class _Deriver:
         from .search.schedule import Search
 
         return Search(self._reading, self._library, self._effort, self._has_integers)
+
+    def by_a_direct_change(self) -> Derivation | None:
+        """A search may find cheaper cones for a few calls. For many it is slow, and seldom does."""
+        reading, kinds = self._reading, [k for k in self._effort.gives_way_to if k.is_direct]
+        if not kinds or self._has_integers or self._library.cone:
+            return None
+        self._analysis.analyse(reading.statements)
+        invalid = [s for s in reading.statements if "valid" not in self._analysis.facts(s)]
+        terms = walk(invalid, stop=lambda term: term.linear)
+        if sum(not (t.linear or ops.is_linear_map(t)) for t in terms) <= _MOST_CALLS_SEARCHED_FIRST:
+            return None
+        for kind in kinds:
+            for step in kind.candidates(reading, invalid[0]):
+                change = kind(step, reading.model)
+                if found := _directly(change, self._library):
+                    return found.preceded_by([change], reading)
+        return None
 
     def derivation(self) -> Derivation:
         reading = self._reading

@@ -199,6 +199,15 @@ def total(term: Term, axes: tuple[int, ...] | None = None) -> Term:
     return apply(SUM, (term,), tuple(range(term.ndim)) if axes is None else axes)
 
 
+def is_linear_map(term: Term) -> bool:
+    """Whether a call is linear in those of its arguments that hold variables."""
+    if term.op is DIV:
+        return term.args[1].fixed
+    if term.op in (MUL, MATMUL):
+        return any(arg.fixed for arg in term.args)
+    return term.op.linear
+
+
 def excess(statement: Term) -> Term:
     """What a comparison wants to be at most zero (or zero), or an objective wants small."""
     if statement.op.sort == "objective":

@@ -13,13 +13,15 @@ from .terms import Translation, write_as_elasticity, write_dual
 class _Bridge:
     """A translated problem. It does not hold the original, which may then be collected."""
 
-    def __init__(self, theirs: Any, has_positive_logs: bool = False) -> None:
+    def __init__(self, theirs: Any, is_geometric: bool = False) -> None:
         self.translation = translation = Translation()
         sense = Maximize if isinstance(theirs.objective, _cvxpy().Maximize) else Minimize
         objective = sense(translation.expression(theirs.objective.expr))
         constraints = [translation.constraint(node) for node in theirs.constraints]
-        implied = translation.implied + (translation.positive_logs() if has_positive_logs else [])
-        self.problem = Problem(objective, constraints + implied)
+        self.problem = Problem(objective, constraints + translation.implied)
+        signs = translation.positive_logs() if is_geometric else []
+        if signs and not self.problem.is_dgp():
+            self.problem = Problem(objective, self.problem.constraints + signs)
         self.copies: dict[Any, list[Constraint]] = {}
         for node, constraint in zip(theirs.constraints, constraints, strict=True):
             self.copies.setdefault(node, []).append(constraint)
@@ -47,7 +49,7 @@ class _Bridge:
 
 
 _BRIDGES: WeakKeyDictionary[Any, _Bridge] = WeakKeyDictionary()
-_WITH_POSITIVE_LOGS: WeakKeyDictionary[Any, _Bridge] = WeakKeyDictionary()
+_GEOMETRIC_BRIDGES: WeakKeyDictionary[Any, _Bridge] = WeakKeyDictionary()
 
 
 def register_cvxpy() -> None:
@@ -69,16 +71,12 @@ def from_cvxpy(problem: Any) -> Problem:
 
 
 def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | None:
-    if problem not in _BRIDGES:
-        _BRIDGES[problem] = _Bridge(problem)
-    bridge = _BRIDGES[problem]
-    bridge.translation.read_parameters()
     is_geometric = bool(options.get("gp")) and problem.is_dgp()
-    if is_geometric and not bridge.problem.is_dcp():
-        if problem not in _WITH_POSITIVE_LOGS:
-            _WITH_POSITIVE_LOGS[problem] = _Bridge(problem, has_positive_logs=True)
-        bridge = _WITH_POSITIVE_LOGS[problem]
-        bridge.translation.read_parameters()
+    bridges = _GEOMETRIC_BRIDGES if is_geometric else _BRIDGES
+    if problem not in bridges:
+        bridges[problem] = _Bridge(problem, is_geometric)
+    bridge = bridges[problem]
+    bridge.translation.read_parameters()
     bridge.problem.solve(solver, **options)
     bridge.write_back(problem, is_geometric)
     return bridge.problem.value

@@ -42,7 +42,7 @@ class LogSpace:
             varying = [arg for arg in term.args if not arg.fixed]
             if not self.changed.isdisjoint(varying):
                 self.changed.add(term)
-            if term.op is log or (_is_linear_map(term) and self.logarithmic.issuperset(varying)):
+            if term.op is log or (ops.is_linear_map(term) and self.logarithmic.issuperset(varying)):
                 self.logarithmic.add(term)
             if term.op.sort == "number" and term not in self._logs and term not in self._partial:
                 has_rule = term.size or term.op in ops.LAYOUTS
@@ -98,7 +98,7 @@ class LogSpace:
             inner = self.log(term.args[0])
             return inner.term if inner and inner.support is None else None
         own = self._logs.get(term)
-        if own is None or (_is_linear_map(term) and not own.term.linear):
+        if own is None or (ops.is_linear_map(term) and not own.term.linear):
             return None
         return calls.exponential(own)
 
@@ -162,11 +162,3 @@ def _chained(summands: list[Term]) -> Term:
     for term in summands[1:]:
         total = apply(ops.ADD, (total, term))
     return total
-
-
-def _is_linear_map(term: Term) -> bool:
-    if term.op is ops.DIV:
-        return term.args[1].fixed
-    if term.op in (ops.MUL, ops.MATMUL):
-        return any(arg.fixed for arg in term.args)
-    return term.op.linear

@@ -37,8 +37,6 @@ from ..rules.atoms.piecewise import (
     pos,
     sum_largest,
 )
-from ..rules.atoms.positive.perron import eye_minus_inv, pf_eigenvalue, resolvent
-from ..rules.atoms.positive.products import cumprod, diff_pos, gmatmul, one_minus_pos
 from ..rules.atoms.powers import geo_mean, inv_prod, power, prod
 from ..rules.atoms.quad_form import psd_wrap, quad_form
 from ..rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square, sum_squares
@@ -88,6 +86,15 @@ from ..terms.operations.matrices import (
 )
 from ..terms.operations.products import conv, convolve, kron, outer, scalar_product, vdot
 from .finite_set import FiniteSet
+from .geometric import (
+    cumprod,
+    diff_pos,
+    eye_minus_inv,
+    gmatmul,
+    one_minus_pos,
+    pf_eigenvalue,
+    resolvent,
+)
 from .unsupported import REASONS, refusal
 
 __all__ = [

@@ -98,6 +98,22 @@ def test_the_functions_have_their_values():
     assert cx.diff_pos(5, 2).value == pytest.approx(3)
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: cx.pf_eigenvalue(cx.Variable((2, 3))), "square matrix"),
+        (lambda: cx.eye_minus_inv(), "missing a required argument"),
+        (lambda: cx.eye_minus_inv(2 * np.eye(2)), "no finite value"),
+        (lambda: cx.resolvent(GAINS, [1, 2, 3]), "scalar s"),
+        (lambda: cx.gmatmul(cx.Variable((2, 2)), np.ones(2)), "constant exponents"),
+        (lambda: cx.cumprod(GAINS, 2), "axis 2"),
+    ],
+)
+def test_a_wrong_argument_is_named(call, message):
+    with pytest.raises(cx.ModelError, match=message):
+        call()
+
+
 def test_duals_are_the_slopes_of_the_value():
     """The first link hears no other, so its entry compares constants."""
     gains = GAINS * np.array([[0], [1], [1]])

@@ -42,6 +42,7 @@ _PROBLEM_RULES = (
     "T9",
     "complex-parts",
     "matrix-forms",
+    "inverse-variables",
     "log-variables",
     "log-log",
     "boolean-products",

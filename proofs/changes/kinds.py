@@ -7,6 +7,7 @@ from .change import Change
 # The files of this folder that define a `CHANGE`, in the order in which those are tried.
 _FILES = [
     "complex_parts",
+    "inverse_variables",
     "matrix_forms",
     "implied_signs",
     "products",

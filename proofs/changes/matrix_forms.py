@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...rules.atoms.inverses import determinant, inverse
+from ...rules.atoms.inverses import WITHOUT_GRAPHS
 from ...rules.atoms.matrix import fraction, lambda_max, log_det, tr_inv
 from ...rules.declaring.cones import SEMIDEFINITE, from_triangle, triangle
 from ...rules.rewrites.step import Step
 from ...terms.evaluation.evaluate import Values
+from ...terms.printing.text import show
 from ...terms.table import Array
 from ...terms.term import Term, symbols, walk
 from ..format.model import Model, Reading
@@ -35,7 +36,7 @@ class MatrixForms(Change):
     @classmethod
     def is_promising(cls, reading: Reading, statement: Term) -> bool:
         calls = _calls(statement)
-        if any(call.op in (inverse, determinant, SEMIDEFINITE) for call in calls):
+        if any(call.op in (*WITHOUT_GRAPHS, SEMIDEFINITE) for call in calls):
             return True
         of_curved = any(call.op in _SPECTRAL and not call.args[-1].linear for call in calls)
         return of_curved or sum(call.op is log_det for call in calls) > 1
@@ -94,6 +95,25 @@ class MatrixForms(Change):
 
 
 CHANGE = MatrixForms
+
+
+def missing_facts(reading: Reading, statement: Term) -> list[str]:
+    """For a refusal: the matrices that are inverted, but not shown symmetric and semidefinite."""
+    matrices = [c.args[0] for c in _calls(statement) if c.op in WITHOUT_GRAPHS and c.args[0].linear]
+    if not matrices:
+        return []
+    from .matrices.facts import Facts
+
+    facts, lines = Facts(reading), []
+    for matrix in dict.fromkeys(matrices):
+        name = show(matrix, 60)
+        if not facts.is_symmetric(matrix):
+            lines.append(
+                f"{name} is not shown symmetric; if it is, use symmetric=True or PSD=True."
+            )
+        elif not facts.sign(matrix):
+            lines.append(f"{name} is not shown semidefinite; if it is, add {name} >> 0.")
+    return lines
 
 
 def _calls(statement: Term) -> list[Term]:

@@ -8,11 +8,10 @@ import numpy as np
 
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint
-from ...terms.expressions.expression import Expression, expression
+from ...terms.expressions.expression import Expression
 from ...terms.expressions.leaves import Variable
 from ...terms.operations import arrays
 from ...terms.operations.matrices import bmat, diag, side_of, vec_to_upper_tri
-from ...terms.printing.text import show
 from ...terms.table import Array, Shape
 from ..declaring.atom import NONNEG, Atom, Body, atom
 from . import matrix
@@ -23,7 +22,8 @@ def _plain(name: str, value: Callable[[Array], Array], doc: str, **attributes: A
     """A function of one square matrix that has no curvature, and so no graph."""
     signature = inspect.signature(lambda A: A)
     attributes.setdefault("shape", matrix._square(name))
-    declared = Atom(name, signature, value, None, kind="whole", sample=_draw_square, **attributes)
+    attributes.setdefault("sample", _draw_square)
+    declared = Atom(name, signature, value, None, kind="whole", **attributes)
     declared.__doc__ = doc
     return declared
 
@@ -53,27 +53,27 @@ inverse = _plain(
     domain=lambda A: [sigma_min(A) != 0],  # a determinant would underflow
 )
 determinant = _plain("det", np.linalg.det, "The determinant of a square matrix.")
-WITHOUT_GRAPHS = (sigma_min, inverse, determinant)
-
-
-def _real(name: str, A: Any) -> Expression:
-    A = expression(A)
-    if A.is_complex():
-        raise ModelError(
-            f"{name} takes a real matrix, but {show(A.term, 80)} is complex; for a Hermitian "
-            "positive definite matrix, use log_det, tr_inv or matrix_frac"
-        )
-    return A
+hermitian_det = _plain(
+    "hermitian_det",
+    lambda A: matrix._spectrum(A)[::2].prod(),
+    "The product of every other eigenvalue: `det` of a Hermitian matrix, from its real embedding.",
+    domain=matrix._symmetry,
+    sample=lambda rng: [matrix._draw_symmetric(rng)],
+)
+WITHOUT_GRAPHS = (sigma_min, inverse, determinant, hermitian_det)
 
 
 def inv(A: Any) -> Expression:
     """The inverse of a nonsingular matrix. It implies neither symmetry nor definiteness."""
-    return inverse(_real("inv", A))
+    return inverse(A)
 
 
 def det(A: Any) -> Expression:
-    """The determinant of a square matrix. It implies neither symmetry nor definiteness."""
-    return determinant(_real("det", A))
+    """The determinant of a square matrix. It implies neither symmetry nor definiteness.
+
+    A complex matrix must be Hermitian.
+    """
+    return determinant(A)
 
 
 def _det_root(A: Array) -> Array:
@@ -197,6 +197,7 @@ def _error_in_congruence(B: Array, C: Array) -> float:
 
 inverse.error_scale = lambda A: len(A) * _condition(A) / float(matrix._singular_values(A)[-1])
 determinant.error_scale = lambda A: len(A) * float(np.prod(np.linalg.norm(A, axis=1)))
+hermitian_det.error_scale = lambda A: len(A) * np.linalg.norm(A) ** ((len(A) + 1) // 2)
 det_root.error_scale = lambda A: _condition(A) * float(np.abs(A).max())
 weighted_frac.error_scale = lambda B, C, W: _error_in_congruence(B, C) * float(np.abs(W).sum())
 schur_lambda_max.error_scale = lambda A, B, C: _error_in_congruence(B, C)

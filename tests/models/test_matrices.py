@@ -3,6 +3,7 @@
 import cvxegg as cx
 import numpy as np
 import pytest
+from cvxegg.proofs.changes.inverse_variables import InverseVariables
 from cvxegg.proofs.changes.matrix_forms import MatrixForms
 from cvxegg.proofs.format.model import Model, Reading
 from cvxegg.rules.rewrites.step import Step
@@ -31,6 +32,7 @@ CONVEX = {
     "rank one": lambda m, X, B, x: 0.5 * log(det(X + np.outer(a, a))) - log(det(X)),
     "noise": lambda m, X, B, x: log(det(I2 + M @ inv(X) @ M.T)),
     "norm": lambda m, X, B, x: np.linalg.norm(inv(X), 2),
+    "parallel sum": lambda m, X, B, x: -m.trace(inv(inv(X) + inv(X + C))),
     "diagonal": lambda m, X, B, x: a @ inv(m.diag(m.diag(X)) + I2) @ a + m.sum(x),
 }
 
@@ -52,6 +54,7 @@ ABOVE = {
     "outer": lambda m, X, B, x: m.outer(x, x),
     "sum": lambda m, X, B, x: 2 * inv(X) + B @ B.T / 3 + (X - C) @ (X - C),
     "weighted": lambda m, X, B, x: B.T @ np.outer(u, u) @ B + B @ inv(X + C) @ B.T,
+    "update": lambda m, X, B, x: x[0] ** 2 * C - inv(inv(X) + np.outer(a, a)),
     "over a scalar": lambda m, X, B, x: m.outer(x, x) / X[0, 0],
 }
 
@@ -172,5 +175,54 @@ def test_a_step_cannot_hide_what_it_forgives():
 def test_bad_arguments_name_their_cause():
     with pytest.raises(cx.ModelError, match="square"):
         cx.inv(cx.Variable((2, 3)))
-    with pytest.raises(cx.ModelError, match="use log_det"):
-        cx.det(cx.Variable((2, 2), hermitian=True))
+
+
+def test_a_covariance_is_estimated_through_its_inverse(certified):
+    R, sample = cx.Variable((2, 2), symmetric=True), np.diag([5.0, 0.1])
+    low, high = R >> 0.5 * I2, 2 * R << 4 * I2
+    problem = cx.Problem(cx.Minimize(log(det(R)) + trace(inv(R) @ sample)), [low, high])
+    document = certified(problem)
+    np.testing.assert_allclose(R.value, np.diag([2.0, 0.5]), atol=1e-5)
+    np.testing.assert_allclose(low.dual_value, np.diag([0, 1 / 0.5 - 0.1 / 0.5**2]), atol=1e-4)
+    np.testing.assert_allclose(high.dual_value, np.diag([(5 / 2**2 - 1 / 2) / 2, 0]), atol=1e-4)
+    assert "inverse-variables" in str(document)
+    cx.Problem(cx.Minimize(cx.log_det(R) + trace(C @ inv(R)))).solve()
+    np.testing.assert_allclose(R.value, C, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "other", [lambda R: R[0, 1] == 0, lambda R: R << np.diag([1.0, 0.0]), lambda R: R >> C - I2]
+)
+def test_only_definite_bounds_turn_round(other):
+    R = cx.Variable((2, 2), PSD=True)
+    model = Model(cx.Minimize(log(det(R)) + trace(inv(R))).term, (other(R).term,))
+    new = cx.Variable((2, 2), PSD=True).term
+    step = Step("inverse-variables", "substitutes", (R.term,), introduces=(new,))
+    assert "only bounds" in InverseVariables.fault_in(step, Reading(model, [[0]]))
+
+
+H, Z = M + 1j * P, P + 1j * np.array([[0.0, 0.4], [-0.4, 0.0]])
+HERMITIAN = {
+    "capacity": lambda m, X, x: -log(m.real(det(I2 + H @ X @ H.conj().T / 0.3))),
+    "form": lambda m, X, x: m.real(x.conj() @ inv(X + I2) @ x),
+    "traces": lambda m, X, x: m.real(m.trace(inv(X)) + m.trace(H @ inv(X) @ H.conj().T)),
+}
+
+
+@pytest.mark.parametrize("name", HERMITIAN)
+def test_a_hermitian_function_keeps_its_value(name, certified):
+    declared = name == "form"
+    X, x = cx.Variable((2, 2), hermitian=True, PSD=declared), cx.Variable(2, complex=True)
+    pins = [X == Z, x == H[0], *([] if declared else [X >> 0.1 * I2])]
+    problem = cx.Problem(cx.Minimize(HERMITIAN[name](cx, X, x)), pins)
+    certified(problem)
+    assert problem.value == pytest.approx(HERMITIAN[name](np, Z, H[0]), rel=1e-6)
+
+
+def test_a_complex_matrix_inequality_has_its_own_dual():
+    T, B = cx.Variable((2, 2), hermitian=True), cx.Variable((2, 2), complex=True)
+    above = T >> B @ B.H + cx.outer(B[0], B[0].conj())
+    cx.Problem(cx.Minimize(cx.real(cx.trace(Z @ T))), [above, B == H]).solve()
+    np.testing.assert_allclose(T.value, H @ H.conj().T + np.outer(H[0], H[0].conj()), atol=1e-5)
+    np.testing.assert_allclose(above.dual_value, Z, atol=1e-5)
+    assert not cx.Problem(cx.Minimize(0), [T >> B @ B.T], limits=cx.Limits(rounds=2)).is_dcp()

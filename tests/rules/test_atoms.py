@@ -116,6 +116,7 @@ FORMULAS = {
     "tr_inv": lambda X: np.trace(linalg.inv(X)) if is_definite(X) else UNDEFINED,
     "inv": lambda A: linalg.inv(A) if linalg.det(A) else np.full(A.shape, UNDEFINED),
     "det": linalg.det,
+    "hermitian_det": on_symmetric(lambda A: np.prod(linalg.eigvalsh(A)[::2])),
     "sigma_min": lambda A: linalg.svdvals(A).min(),
     "det_root": on_symmetric(lambda A: on_orthant(stats.gmean)(linalg.eigvalsh(A))),
     "weighted_frac": lambda B, C, W: (

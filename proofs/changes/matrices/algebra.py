@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....rules.atoms.inverses import inverse
+from ....rules.atoms.powers import abs_power
+from ....rules.atoms.quadratic import square
 from ....terms import operators as ops
 from ....terms.expressions.expression import Expression
 from ....terms.operations.matrices import diag
@@ -52,6 +54,13 @@ def _times(scalar: Term, term: Term) -> Term:
 def _number(term: Term) -> Fraction | None:
     value = rational_of(term) if term.size == 1 else None
     return None if value is None else value.value
+
+
+def root_of(scalar: Term) -> Term | None:
+    """The `t` of `t**2`."""
+    op, args = scalar.op, scalar.args
+    is_power = op in (ops.POW, abs_power) and literal(args[1]) == 2
+    return args[0] if is_power or op is square or (op is ops.MUL and args[0] is args[1]) else None
 
 
 def summands(term: Term) -> Sum:

@@ -43,6 +43,27 @@ def of_determinant(call: Term, facts: Facts) -> Term | None:
     return None
 
 
+def of_hermitian_det(call: Term, facts: Facts) -> Term | None:
+    """The embedding of a Hermitian matrix has each of its eigenvalues twice."""
+    (matrix,) = call.args
+    exponents = _as_determinants(matrix, facts) if _is_embedding(matrix, facts) else None
+    if exponents is None or not facts.is_symmetric(matrix):
+        return None
+    return _built({m: exponent * m.shape[0] / 2 for m, exponent in exponents.items()})
+
+
+def _is_embedding(matrix: Term, facts: Facts) -> bool:
+    """Whether it has the form `[[A, -B], [B, A]]`, which sums, products and inverses keep."""
+    if any(side % 2 for side in matrix.shape) or matrix.ndim != 2:
+        return False
+    if matrix.op in (ops.ADD, ops.SUB, ops.NEG, ops.MATMUL, inverse):
+        return all(_is_embedding(arg, facts) for arg in matrix.args)
+    if matrix.op in (ops.MUL, ops.DIV) and not matrix.args[matrix.op is ops.DIV].shape:
+        return _is_embedding(matrix.args[matrix.op is ops.MUL], facts)
+    (A, minus_B), (B, D) = (np.hsplit(half, 2) for half in np.vsplit(facts.labels.of(matrix), 2))
+    return np.array_equal(A, D) and np.array_equal(B, -minus_B)
+
+
 def _as_determinants(matrix: Term, facts: Facts) -> Sum | None:
     """Semidefinite matrices and exponents, whose determinants multiply to that of `matrix`."""
     if matrix.linear:

@@ -18,8 +18,9 @@ from ....rules.matrices.semidefinite import TOLERANCE
 from ....terms import operators as ops
 from ....terms.rational import simplified
 from ....terms.table import Array, dense
-from ....terms.term import DATA, PARAMETER, VARIABLE, Term, is_known, rounded_value, walk
+from ....terms.term import DATA, PARAMETER, VARIABLE, Term, is_known, make, rounded_value, walk
 from ...format.model import Reading
+from ..splitting.parts import Parts, embedded
 from .algebra import (
     Product,
     Sum,
@@ -28,6 +29,7 @@ from .algebra import (
     is_transpose,
     less,
     product_of,
+    root_of,
     summands,
     total,
 )
@@ -50,6 +52,7 @@ class Facts:
         self._forgiving_labels = Labels(symmetric, forgiving=True)
         self._symmetric = symmetric
         stated = [c.args[0] for c in affine if c.op is SEMIDEFINITE and not c.shape]
+        stated += [_embedded_again(v) for v in reading.variables if _may_embed(v)]
         self._stated = [less(summands(matrix), {}) for matrix in (*stated, *defined)]
         self._found: dict[tuple[Term, int, int], list[Term] | None] = {}
         self.forgiven: list[Term] = []
@@ -58,7 +61,8 @@ class Facts:
         """1 if their product is never negative, -1 if it is never positive, and 0 if unknown."""
         sign = 1
         for scalar in scalars:
-            if not (scalar.linear and self._ranges.shows("nonneg", scalar)):
+            is_square = root_of(scalar) is not None
+            if not (is_square or (scalar.linear and self._ranges.shows("nonneg", scalar))):
                 sign *= -1 if scalar.linear and self._ranges.shows("nonpos", scalar) else 0
         return sign
 
@@ -190,6 +194,28 @@ def _of_data(constant: Term, sign: int) -> list[Term] | None:
     if not has_factor(array):
         return None
     return [] if exact.op is DATA and is_proved_semidefinite(array) else [constant]
+
+
+def is_proved_definite(constant: Term) -> bool:
+    """Whether it is symmetric and positive definite, with nothing forgiven."""
+    exact = simplified(constant)
+    array = dense(rounded_value(exact))
+    if exact.op is not DATA or not np.array_equal(array, array.T):
+        return False
+    smaller = array - np.diag(array.diagonal() * TOLERANCE)
+    return bool(np.all(smaller.diagonal() < array.diagonal())) and is_proved_semidefinite(smaller)
+
+
+def _may_embed(variable: Term) -> bool:
+    return bool(variable.attr.structure == "PSD" and variable.shape[0] % 2 == 0)
+
+
+def _embedded_again(W: Term) -> Term:
+    """`W + J @ W @ J.T`, which is how a semidefinite complex variable is embedded."""
+    side = W.shape[0] // 2
+    at = ops.positions(W.shape).reshape(2, side, 2, side)
+    W11, W12, W21, W22 = (ops.take(W, at[i, :, j]) for i in (0, 1) for j in (0, 1))
+    return embedded(Parts(make(ops.ADD, (W11, W22)), make(ops.SUB, (W21, W12)), (side, side)))
 
 
 def _is_principal(matrix: Term) -> bool:

@@ -10,17 +10,17 @@ from fractions import Fraction
 from ....rules.atoms import matrix as spectral
 from ....rules.atoms import piecewise
 from ....rules.atoms.exponential import log
-from ....rules.atoms.inverses import determinant, inverse, schur_lambda_max
-from ....rules.atoms.quadratic import inv_pos
+from ....rules.atoms.inverses import determinant, hermitian_det, inverse, schur_lambda_max
+from ....rules.atoms.quadratic import inv_pos, square
 from ....rules.declaring.cones import SEMIDEFINITE
 from ....terms import operators as ops
 from ....terms.rational import NotCarried
-from ....terms.term import Operator, Term, apply, make, walk
+from ....terms.term import Operator, Term, apply, literal, make, walk
 from ...format.model import Model, Reading
 from . import determinants, traces
 from .algebra import diagonal_matrix, diagonal_of, identity, scaled, summands
 from .facts import Facts
-from .schur import as_complement
+from .schur import as_complement, by_woodbury
 
 Form = Callable[[Term, Facts], Term | None]
 
@@ -49,7 +49,9 @@ def _rewritten(roots: list[Term], forms: dict[Operator, Form], facts: Facts) -> 
         call = new[term] = unread[term] = make(term.op, args, term.attr)
         if term.op is inverse or not with_inverse.isdisjoint(term.args):
             with_inverse.add(term)
-        if term.op in (spectral.log_det, determinant) or not with_log_det.isdisjoint(term.args):
+        if term.op in (spectral.log_det, determinant, hermitian_det) or not with_log_det.isdisjoint(
+            term.args
+        ):
             with_log_det.add(term)
         if term.op in _OF_INVERSES and term not in with_inverse:
             continue
@@ -86,6 +88,8 @@ def _of_lambda_max(call: Term, facts: Facts) -> Term | None:
     complement = as_complement(negated, facts) if facts.is_symmetric(matrix) else None
     if complement is None:
         return None
+    if literal(complement.A) == 0 and complement.C is identity(complement.C.shape[0]):
+        return apply(square, (apply(spectral.sigma_max, (complement.B,)),))
     return apply(schur_lambda_max, (scaled(complement.A, Fraction(-1)), *complement[1:]))
 
 
@@ -119,7 +123,9 @@ _FORMS: dict[Operator, Form] = {
     **_OF_INVERSES,
     **dict.fromkeys(determinants.MONOMIALS, determinants.of_power),
     **dict.fromkeys((ops.ADD, ops.SUB), determinants.of_difference),
+    inverse: lambda call, facts: by_woodbury(call.args[0], facts),
     determinant: determinants.of_determinant,
+    hermitian_det: determinants.of_hermitian_det,
     log: determinants.of_logarithm,
     spectral.log_det: determinants.of_log_det,
     spectral.lambda_max: _of_lambda_max,

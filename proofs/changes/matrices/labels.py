@@ -1,4 +1,7 @@
-"""A number for each entry of a term, such that entries with the same number are always equal."""
+"""A number for each entry of a term, such that entries with the same number are always equal.
+
+Opposite numbers mark opposite entries, so 0 marks a zero.
+"""
 
 from collections.abc import Collection, Hashable, Sequence
 
@@ -53,11 +56,11 @@ class Labels:
         if op in ops.LAYOUTS:
             return np.asarray(compute(term, args)).astype(np.int64)
         if op is ops.MUL:
-            pair = np.sort(np.broadcast_arrays(*args), axis=0)
-            return np.where(pair[0] == _ZERO, _ZERO, self._combined("mul", pair))
+            pair = np.array(np.broadcast_arrays(*args))
+            return np.sign(pair).prod(axis=0) * self._combined("mul", np.sort(abs(pair), axis=0))
         if op is ops.DIV:
             pair = np.array(np.broadcast_arrays(*args))
-            return np.where(pair[0] == _ZERO, _ZERO, self._combined("div", pair))
+            return np.sign(pair[0]) * self._combined("div", np.array([abs(pair[0]), pair[1]]))
         if op is ops.MATMUL and term.ndim == 2 == term.args[0].ndim == term.args[1].ndim:
             product = product_of(term)
             scalars = (
@@ -84,8 +87,9 @@ class Labels:
             sizes = np.maximum(np.outer(roots, roots), np.abs(array))
             if np.all(np.abs(array - array.T) <= TOLERANCE * sizes):
                 array = np.maximum(array, array.T)
-        values, at = np.unique(array, return_inverse=True)
-        return np.array([*map(self._number, values.tolist())], dtype=np.int64)[at]
+        values, at = np.unique(np.abs(array), return_inverse=True)
+        numbers = np.array([*map(self._number, values.tolist())], dtype=np.int64)
+        return np.where(array < 0, -1, 1) * numbers[at].reshape(array.shape)
 
     def _combined(self, name: Hashable, arguments: Array) -> Array:
         """For one function of the entries along the first axis."""
@@ -94,14 +98,18 @@ class Labels:
         return numbers[at].reshape(arguments.shape[1:])
 
     def _of_sum(self, term: Term) -> Array:
-        parts = [np.full(term.shape, _ZERO)]
+        parts: list[Array] = [np.full(term.shape, _ZERO)]
         for part, weight in summands(term).items():
             labels = self.of(part)
-            if weight != 1:
-                labels = np.where(labels == _ZERO, _ZERO, self._combined(weight, labels[None]))
-            parts.append(labels)
+            if abs(weight) != 1:
+                labels = np.sign(labels) * self._combined(abs(weight), abs(labels)[None])
+            parts.append(labels if weight > 0 else -labels)
+        if len(parts) <= 2:
+            return parts[-1]
+        # A sum and its opposite share a key. If they are the same key, the summands cancel.
         ordered = np.sort(parts, axis=0)
-        return np.where(ordered[-1] == _ZERO, _ZERO, self._combined("add", ordered))
+        own, opposite = (self._combined("add", each) for each in (ordered, -ordered[::-1]))
+        return np.sign(opposite - own) * np.minimum(own, opposite)
 
     def _of_product(self, name: Hashable, factors: Sequence[Array], shape: Shape) -> Array:
         """The transpose of a product, or of an inverse, is that of the transposes in reverse."""

@@ -17,6 +17,7 @@ from .algebra import (
     chained,
     identity,
     product_of,
+    root_of,
     scaled,
     summands,
 )
@@ -64,10 +65,31 @@ def as_complement(matrix: Term, facts: Facts) -> Complement | None:
             pairs.append(pair)
         else:
             return None
-    if not pairs:
+    return Complement(added(affine, matrix.shape), *_stacked(pairs)) if pairs else None
+
+
+def by_woodbury(matrix: Term, facts: Facts) -> Term | None:
+    """`inv(inv(X) + B.T @ inv(C) @ B)` is `X - X @ B.T @ inv(C + B @ X @ B.T) @ B @ X`."""
+    parts = summands(matrix)
+    first = next((t for t in parts if t.op is inverse and not t.fixed and parts[t] == 1), None)
+    if first is None or not (X := first.args[0]).linear:
         return None
-    B = ops.concatenate([B for B, _ in pairs], 0)
-    return Complement(added(affine, matrix.shape), B, block_diagonal([C for _, C in pairs]))
+    del parts[first]
+    if not parts:
+        return X
+    products = [p for t, weight in parts.items() for p in expanded(scaled(t, -weight))]
+    pairs = [pair for product in products if (pair := _subtracted(product, facts))]
+    if len(pairs) < len(products) or not all(B.fixed for B, _ in pairs) or facts.sign(X) <= 0:
+        return None
+    B, C = _stacked(pairs)
+    inner = apply(ops.ADD, (C, chained([B, X, ops.transpose(B)], 0)))
+    return apply(ops.SUB, (X, chained([X, ops.transpose(B), apply(inverse, (inner,)), B, X], 0)))
+
+
+def _stacked(pairs: list[tuple[Term, Term]]) -> tuple[Term, Term]:
+    if len(pairs) == 1:
+        return pairs[0]
+    return ops.concatenate([B for B, _ in pairs], 0), block_diagonal([C for _, C in pairs])
 
 
 def _subtracted(product: Product, facts: Facts) -> tuple[Term, Term] | None:
@@ -94,7 +116,9 @@ def _subtracted(product: Product, facts: Facts) -> tuple[Term, Term] | None:
         return None
     for scalar in product.scalars:
         size = scaled(scalar, Fraction(facts.sign_of_scalars([scalar])))
-        if size is not ops.ONE:
+        if (root := root_of(scalar)) is not None:
+            B = apply(ops.MUL, (root, B))
+        elif size is not ops.ONE:
             B = apply(ops.MUL, (apply(sqrt, (size,)), B))
     for divisor in product.divisors:
         C = apply(ops.MUL, (scaled(divisor, Fraction(facts.sign_of_scalars([divisor]))), C))

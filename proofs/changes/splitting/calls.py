@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ....rules.atoms import matrix, norms, piecewise, quadratic
+from ....rules.atoms import inverses, matrix, norms, piecewise, quadratic
 from ....rules.atoms.quad_form import HAS_FACTOR, assumed_quad_form, convex_quad_form
 from ....rules.declaring.cones import SECOND_ORDER, SEMIDEFINITE
 from ....terms import operators as ops
@@ -65,6 +65,7 @@ REAL_FORMS: dict[Operator, RealForm] = {
     norms.euclidean: RealForm(of_both_parts),
     quadratic.sum_squares: RealForm(of_both_parts),
     quadratic.quad_over_lin: RealForm(of_both_parts),
+    inverses.determinant: RealForm(lambda call, z: apply(inverses.hermitian_det, (embedded(z),))),
     matrix.lambda_max: RealForm(_of_embedding),
     matrix.sigma_max: RealForm(_of_embedding),
     matrix.lambda_sum_largest: RealForm(_half_of_embedding),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....rules.atoms import piecewise
+from ....rules.atoms.inverses import inverse
 from ....rules.atoms.norms import euclidean
 from ....rules.atoms.quadratic import square, sum_squares
 from ....rules.atoms.running import running_sum
@@ -12,6 +13,7 @@ from ....terms.errors import ModelError
 from ....terms.printing.text import show
 from ....terms.term import COMPLEX, Operator, Term, apply, is_known, make, symbols, walk
 from .calls import REAL_FORMS, of_both_parts
+from .embedding import Embeddings
 from .forms import are_conjugates, hermitian_form, squared_modulus
 from .parts import Parts, conjugate, mapped, minus, negated, plus, product, quotient, unless_zero
 
@@ -21,7 +23,7 @@ _ARITHMETIC = (ops.ADD, ops.SUB, ops.NEG, ops.MUL, ops.DIV, ops.MATMUL, ops.JOIN
 
 def is_complex_valued(op: Operator, args: tuple[Term, ...]) -> bool:
     """Of a call with a complex argument. Raises if the operator does not take one there."""
-    if op in _LINEAR or op in _ARITHMETIC:
+    if op in _LINEAR or op in _ARITHMETIC or op is inverse:
         return True
     if op in (ops.REAL, ops.IMAG):
         return False
@@ -46,10 +48,16 @@ class Split:
     def __init__(self, roots: list[Term]) -> None:
         self._roots = roots
         self._parts: dict[Term, Parts] = {}
-        for term in walk(roots, stop=lambda t: not t.holds_complex):
+        terms = walk(roots, stop=lambda t: not t.holds_complex)
+        self._embeddings = Embeddings(terms, self.parts)
+        for term in terms:
             self._parts[term] = self._of_call(term) if term.holds_complex else _as_real(term)
 
     def parts(self, term: Term) -> Parts:
+        if term.holds_complex and term not in self._parts:  # a transpose that an embedding made
+            for new in walk([term], stop=lambda t: t in self._parts or not t.holds_complex):
+                if new.holds_complex and new not in self._parts:
+                    self._parts[new] = self._of_call(new)
         return self._parts[term] if term.holds_complex else _as_real(term)
 
     def real(self, term: Term) -> Term:
@@ -81,6 +89,8 @@ class Split:
             return conjugate(args[0])
         if not any(arg.complex_valued for arg in call.args):
             return _as_real(self._of_real_arguments(call))
+        if found := self._embeddings.parts_of(call):
+            return found
         if op in REAL_FORMS:
             return _as_real(REAL_FORMS[op].build(call, *args))
         if op in _LINEAR:

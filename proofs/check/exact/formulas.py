@@ -242,6 +242,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "tr_inv": lambda A: _fraction(np.where(np.eye(len(A)) == 1, ONE, ZERO), A),
     "inv": _inverse,
     "det": _det,
+    "hermitian_det": lambda A: math.prod(_spectrum(A)[::-2], start=ONE),
     "det_root": lambda A: _if_nonneg(_spectrum(A), _power(_det(A), fmpq(1, len(A)))),
     "weighted_frac": lambda B, C, W: _of_complement(lambda M: -(W * M).sum(), 0 * W, B, C),
     "schur_lambda_max": lambda A, B, C: _of_complement(lambda M: _spectrum(-M)[0], -A, B, C),

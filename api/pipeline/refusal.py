@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..proofs.changes.matrix_forms import missing_facts
 from ..proofs.changes.products import missing_bounds
 from ..rewrite.derive import Refusal
 from ..rewrite.engine.analysis import Analysis, either_sign
@@ -53,7 +54,7 @@ def refused(
         lines += lacking
     elif mend:
         lines.append(mend)
-    lines += _nearly_semidefinite(offence.term)
+    lines += [*missing_facts(reading, statement), *_nearly_semidefinite(offence.term)]
     unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]
     if unset and not found:
         lines.append(f"It will be tried again once there are values for {', '.join(unset)}.")

@@ -1,6 +1,6 @@
 """Random convex models, disguised so that they break the DCP rules.
 
-    python -m tests.generators.disguise COUNT [--start SEED] [--seconds LIMIT]
+    python -m tests.generators.disguise COUNT [--start SEED] [--seconds LIMIT] [--only GROUP]
 
 Each seed gives a plain model, solved by CVXPY with Clarabel, and a disguised one for cvxegg. The
 identities owe nothing to the rule library. Each keeps value and domain within the box that bounds
@@ -554,4 +554,4 @@ def _judged(seed):
 
 
 if __name__ == "__main__":
-    sys.exit(command.main(__doc__.splitlines()[0], _judged))
+    sys.exit(command.main(__doc__.splitlines()[0], _judged, near_miss=False))

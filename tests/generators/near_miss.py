@@ -1,6 +1,6 @@
 """Tiny models that may not be convex: whatever is accepted must be convex and mean the same.
 
-    python -m tests.generators.near_miss COUNT [--start SEED] [--seconds LIMIT]
+    python -m tests.generators.near_miss COUNT [--start SEED] [--seconds LIMIT] [--only GROUP]
 
 A model is a few formulas, each read twice: into cvxegg, and into plain NumPy for the oracle. Two
 models in five are restated at the extremes, and judged in interval arithmetic instead.
@@ -270,4 +270,4 @@ def _judged(seed):
 
 
 if __name__ == "__main__":
-    sys.exit(command.main(__doc__.splitlines()[0], _judged))
+    sys.exit(command.main(__doc__.splitlines()[0], _judged, near_miss=True))

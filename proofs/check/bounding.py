@@ -10,7 +10,9 @@ import numpy as np
 
 from ...canon.expansion import Expansion
 from ...canon.program import Answer
+from ...rules.atoms.inverses import determinant, inverse, sigma_min
 from ...rules.atoms.quad_form import assumed_quad_form, convex_quad_form
+from ...rules.matrices.definiteness import is_proved_semidefinite
 from ...rules.ranges.analysis import range_within
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
@@ -129,7 +131,7 @@ class Bounding:
         for condition in self.open_set.conditions:
             gap = range_within(_as_products(condition.gap), boxes)
             is_met = gap.positive | (condition.either_sign & gap.negative)
-            if not np.all(is_met | condition.is_clear):
+            if not (np.all(is_met | condition.is_clear) or _is_definite(condition.gap, boxes)):
                 return False
         return True
 
@@ -142,6 +144,19 @@ def _as_products(gap: Term) -> Term:
             x, matrix = call.args
             products[call] = make(ops.MATMUL, (x, make(ops.MATMUL, (matrix, x))))
     return substitute([gap], products)[0]
+
+
+def _is_definite(gap: Term, boxes: dict[Term, Interval]) -> bool:
+    """Whether it is the determinant or least singular value of a matrix whose symmetric part is
+    positive definite throughout the boxes. Both are then positive."""
+    if gap.op not in (determinant, sigma_min):
+        return False
+    matrix = gap.args[0].args[0] if gap.args[0].op is inverse else gap.args[0]
+    box = range_within(matrix, boxes).spread(matrix.shape)
+    side, width = len(box.lower), np.max(box.upper - box.lower)
+    # More than the norm of any move within the box, and than the rounding of this subtraction.
+    margin = 2 * side * width + 4 * np.spacing(np.abs(box.lower).max())
+    return bool(np.isfinite(margin)) and is_proved_semidefinite(box.lower - margin * np.eye(side))
 
 
 def _because(doubts: Iterable[str]) -> tuple[str, ...]:

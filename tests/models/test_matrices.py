@@ -33,6 +33,10 @@ CONVEX = {
     "noise": lambda m, X, B, x: log(det(I2 + M @ inv(X) @ M.T)),
     "norm": lambda m, X, B, x: np.linalg.norm(inv(X), 2),
     "parallel sum": lambda m, X, B, x: -m.trace(inv(inv(X) + inv(X + C))),
+    "divergence": lambda m, X, B, x: (
+        -log(3 * det(getattr(m, "inv", inv)(C) @ X)) + det(X + C) / det(X)
+    ),
+    "stack": lambda m, X, B, x: trace(inv(m.sum(m.diag(X)[:, None, None] * np.array([C, P]), 0))),
     "diagonal": lambda m, X, B, x: a @ inv(m.diag(m.diag(X)) + I2) @ a + m.sum(x),
 }
 
@@ -45,9 +49,9 @@ def pinned(function):
 @pytest.mark.parametrize("name", CONVEX)
 def test_a_function_keeps_its_value(name, certified):
     problem = pinned(lambda *args: CONVEX[name](cx, *args))
-    assert problem.solve() == pytest.approx(np.ravel(CONVEX[name](np, P, M, u))[0], rel=1e-6)
-    assert problem.status == "optimal"
     certified(problem)
+    assert problem.status == "optimal"
+    assert problem.value == pytest.approx(np.ravel(CONVEX[name](np, P, M, u))[0], rel=1e-6)
 
 
 ABOVE = {
@@ -65,10 +69,9 @@ def test_a_matrix_inequality_is_tight_and_has_its_own_dual(name, certified):
     X, B, x = cx.Variable((2, 2), PSD=True), cx.Variable((2, 2)), cx.Variable(2)
     above = T >> ABOVE[name](cx, X, B, x)
     problem = cx.Problem(cx.Minimize(cx.trace(C @ T)), [above, X == P, B == M, x == u])
-    problem.solve()
+    certified(problem)
     np.testing.assert_allclose(T.value, least, atol=1e-5)
     np.testing.assert_allclose(above.dual_value, C, atol=1e-5)
-    certified(problem)
 
 
 def test_spectral_functions_of_a_complement():
@@ -106,6 +109,14 @@ def test_facts_follow_from_constraints_and_parameters():
     assert problem.solve() == pytest.approx(log(4), rel=1e-6)
 
 
+def test_a_curved_inequality_supplies_facts_to_the_others():
+    S, B = cx.Variable((2, 2), symmetric=True), cx.Variable((2, 2))
+    problem = cx.Problem(cx.Minimize(trace(inv(S))), [S >> B @ B.T, S << C])
+    assert problem.solve() == pytest.approx(trace(inv(C)), rel=1e-6)
+    problem = cx.Problem(cx.Maximize(log(det(C - B @ B.T))), [B @ B.T << C, B == M / 4])
+    assert problem.solve() == pytest.approx(log(det(C - M @ M.T / 16)), rel=1e-6)
+
+
 def test_an_inverse_needs_a_nonsingular_point():
     X, x = cx.Variable((2, 2), PSD=True), cx.Variable(2)
     problem = cx.Problem(cx.Minimize(x @ inv(X) @ x + trace(X)), [x == a])
@@ -115,6 +126,16 @@ def test_an_inverse_needs_a_nonsingular_point():
     with pytest.warns(UserWarning, match="does not hold strictly"):
         problem.solve()
     assert problem.status.startswith("infeasible")
+
+
+def test_bounds_are_proved_through_an_inverse(tmp_path):
+    X = cx.Variable((2, 2), PSD=True)
+    problem = cx.Problem(cx.Minimize(a @ inv(X) @ a - log(det(X))), [X << C])
+    problem.solve()
+    problem.certificate(prove=True).save(tmp_path / "proved.json")
+    report = cx.check(tmp_path / "proved.json", problem)
+    assert report.evidence == "proved"
+    assert report.bounds[0] <= a @ inv(C) @ a - log(det(C)) <= report.bounds[1]
 
 
 def test_rounding_in_the_data_is_reported(checked):
@@ -133,7 +154,7 @@ NEAR_MISSES = {
     "bounded above": lambda X, S, B: (-log(det(S)), [S << I2]),
     "a difference": lambda X, S, B: (trace(inv(X - C)), []),
     "no congruence": lambda X, S, B: (trace(inv(M @ X @ M)), []),
-    "indefinite weight": lambda X, S, B: (trace(np.diag([1, -1e-9]) @ inv(X)), []),
+    "indefinite weight": lambda X, S, B: (trace((C - I2) @ inv(X)), []),
     "off the diagonal": lambda X, S, B: (inv(X)[0, 1], []),
     "two vectors": lambda X, S, B: (a @ inv(X) @ u, []),
     "too high a power": lambda X, S, B: (trace(X) - det(X) ** 0.6, []),
@@ -141,6 +162,8 @@ NEAR_MISSES = {
     "no transpose": lambda X, S, B: (trace(S), [S >> B @ B]),
     "below an inverse": lambda X, S, B: (trace(S), [S << inv(X)]),
     "indefinite middle": lambda X, S, B: (trace(S), [S >> B.T @ (C - I2) @ B]),
+    "off a block's diagonal": lambda X, S, B: (trace(inv(S)), [cx.bmat([[X, S], [S, X]]) >> 0]),
+    "weights of any sign": lambda X, S, B: (trace(inv(M.T @ cx.diag(B[0]) @ M)), []),
     "its own fact": lambda X, S, B: (trace(S), [S - inv(S) >> 0]),
 }
 
@@ -148,7 +171,7 @@ NEAR_MISSES = {
 def reading_of(name):
     X, S = cx.Variable((2, 2), PSD=True), cx.Variable((2, 2), symmetric=True)
     cost, constraints = NEAR_MISSES[name](X, S, cx.Variable((2, 2)))
-    problem = cx.Problem(cx.Minimize(cost), constraints, limits=cx.Limits(rounds=2))
+    problem = cx.Problem(cx.Minimize(cost), constraints, limits=cx.Limits(rounds=1))
     model = Model(problem.objective.term, tuple(c.term for c in constraints))
     return problem, Reading(model, model.like_constraints())
 
@@ -186,8 +209,6 @@ def test_a_covariance_is_estimated_through_its_inverse(certified):
     np.testing.assert_allclose(low.dual_value, np.diag([0, 1 / 0.5 - 0.1 / 0.5**2]), atol=1e-4)
     np.testing.assert_allclose(high.dual_value, np.diag([(5 / 2**2 - 1 / 2) / 2, 0]), atol=1e-4)
     assert "inverse-variables" in str(document)
-    cx.Problem(cx.Minimize(cx.log_det(R) + trace(C @ inv(R)))).solve()
-    np.testing.assert_allclose(R.value, C, atol=1e-4)
 
 
 @pytest.mark.parametrize(

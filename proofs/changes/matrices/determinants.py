@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 
 from ....rules.atoms import powers
-from ....rules.atoms.exponential import log
-from ....rules.atoms.inverses import det_root, inverse, schur_log_det
+from ....rules.atoms.exponential import exp, log
+from ....rules.atoms.inverses import det_root, determinant, inverse, schur_log_det
 from ....rules.atoms.matrix import log_det
 from ....rules.atoms.quadratic import inv_pos, sqrt, square
 from ....terms import operators as ops
@@ -20,6 +20,7 @@ from .algebra import (
     diagonal_of,
     identity,
     less,
+    product_of,
     scaled,
     summands,
     total,
@@ -37,10 +38,26 @@ MONOMIALS = (*_FIXED_POWERS, *_POWERS, ops.DIV)
 def of_determinant(call: Term, facts: Facts) -> Term | None:
     (matrix,) = call.args
     if (exponents := _as_determinants(matrix, facts)) is not None:
-        return _built({m: exponent * m.shape[0] for m, exponent in exponents.items()})
+        return _built(_as_roots(exponents))
     if facts.labels.is_diagonal(matrix):
         return powers.prod(Expression(diagonal_of(matrix))).term
-    return None
+    factors, scalars, divisors = product_of(matrix)
+    if scalars or divisors or len(factors) < 2 or any(f.shape != matrix.shape for f in factors):
+        return None
+    found = [own for factor in factors if (own := _of_factor(factor, facts)) is not None]
+    return ops.balanced(ops.MUL, found) if len(found) == len(factors) else None
+
+
+def _of_factor(factor: Term, facts: Facts) -> Term | None:
+    if not factor.fixed:
+        return of_determinant(apply(determinant, (factor,)), facts)
+    if factor.op is inverse:  # ranges can tell the sign of this
+        return apply(ops.DIV, (ops.ONE, apply(determinant, factor.args)))
+    return apply(determinant, (factor,))
+
+
+def _as_roots(exponents: Sum, share: Fraction = Fraction(1)) -> Sum:
+    return {apply(det_root, (m,)): share * own * m.shape[0] for m, own in exponents.items()}
 
 
 def of_hermitian_det(call: Term, facts: Facts) -> Term | None:
@@ -49,7 +66,7 @@ def of_hermitian_det(call: Term, facts: Facts) -> Term | None:
     exponents = _as_determinants(matrix, facts) if _is_embedding(matrix, facts) else None
     if exponents is None or not facts.is_symmetric(matrix):
         return None
-    return _built({m: exponent * m.shape[0] / 2 for m, exponent in exponents.items()})
+    return _built(_as_roots(exponents, Fraction(1, 2)))
 
 
 def _is_embedding(matrix: Term, facts: Facts) -> bool:
@@ -66,12 +83,16 @@ def _is_embedding(matrix: Term, facts: Facts) -> bool:
 
 def _as_determinants(matrix: Term, facts: Facts) -> Sum | None:
     """Semidefinite matrices and exponents, whose determinants multiply to that of `matrix`."""
-    if matrix.linear:
-        return {matrix: Fraction(1)} if facts.sign(matrix) > 0 else None
     if matrix.op is inverse:
         found = _as_determinants(matrix.args[0], facts)
         return None if found is None else less({}, found)
-    # det(I + A @ inv(X) @ B) = det(X + B @ A) / det(X), by Sylvester's identity.
+    if not matrix.linear and (found := _by_sylvester(matrix, facts)):
+        return found
+    return {matrix: Fraction(1)} if facts.sign(matrix) > 0 else None
+
+
+def _by_sylvester(matrix: Term, facts: Facts) -> Sum | None:
+    """`det(I + A @ inv(X) @ B)` is `det(X + B @ A) / det(X)`."""
     unit = identity(matrix.shape[0])
     products = expanded(matrix)
     others = [p for p in products if p != ((unit,), (), ())]
@@ -88,15 +109,17 @@ def _as_determinants(matrix: Term, facts: Facts) -> Sum | None:
     return {apply(ops.ADD, (X, S)): Fraction(1), X: Fraction(-1)}
 
 
-def _as_monomial(term: Term) -> Sum | None:
-    """The exponent of each `det_root` in a product of their powers."""
+def _as_monomial(term: Term, facts: Facts) -> Sum | None:
+    """The exponent of each `det_root` and positive constant in a product of their powers."""
     op, args = term.op, term.args
-    if op is det_root or term is ops.ONE:
-        return {args[0]: Fraction(1)} if args else {}
-    if term.shape or op not in (*MONOMIALS, ops.MUL) or (first := _as_monomial(args[0])) is None:
+    if op is det_root or facts.is_positive_constant(term):
+        return {} if term is ops.ONE else {term: Fraction(1)}
+    if term.shape or op not in (*MONOMIALS, ops.MUL):
+        return None
+    if (first := _as_monomial(args[0], facts)) is None:
         return None
     if op in (ops.MUL, ops.DIV):
-        second = _as_monomial(args[1])
+        second = _as_monomial(args[1], facts)
         return None if second is None else less(first, second, Fraction(1 if op is ops.DIV else -1))
     if op in _FIXED_POWERS:
         return less({}, first, -_FIXED_POWERS[op])
@@ -105,25 +128,34 @@ def _as_monomial(term: Term) -> Sum | None:
 
 
 def _built(exponents: Sum) -> Term | None:
-    roots = {apply(det_root, (matrix,)): exponent for matrix, exponent in exponents.items()}
-    if any(as_fraction(Fraction(float(exponent))) != exponent for exponent in roots.values()):
+    if any(as_fraction(Fraction(float(exponent))) != exponent for exponent in exponents.values()):
         return None
     factors = [
-        root if exponent == 1 else powers.power(Expression(root), float(exponent)).term
-        for root, exponent in roots.items()
+        base if exponent == 1 else powers.power(Expression(base), float(exponent)).term
+        for base, exponent in exponents.items()
     ]
     return ops.balanced(ops.MUL, factors)
 
 
 def of_power(call: Term, facts: Facts) -> Term | None:
-    exponents = _as_monomial(call)
-    return _built(exponents) if exponents else None
+    if not (exponents := _as_monomial(call, facts)):
+        return None
+    # A ratio that is infinite where its divisor is singular has the domain of its logarithm.
+    roots = sorted((base for base in exponents if not base.fixed), key=exponents.__getitem__)
+    if len(roots) == 2 and exponents[roots[0]] < 0 < exponents[roots[1]]:
+        small, large = (root.args[0] for root in roots)
+        is_plain = small.linear and large.linear and small.shape == large.shape
+        if is_plain and _log_ratio(small, large, facts) is not None:
+            return apply(exp, (_logarithm(exponents, facts),))
+    return _built(exponents)
 
 
 def of_logarithm(call: Term, facts: Facts) -> Term | None:
-    if not (exponents := _as_monomial(call.args[0])):
-        return None
-    return _logarithms({m: exponent / m.shape[0] for m, exponent in exponents.items()}, facts)
+    (argument,) = call.args
+    if argument.op is exp:
+        return argument.args[0]
+    exponents = _as_monomial(argument, facts)
+    return _logarithm(exponents, facts) if exponents else None
 
 
 def of_log_det(call: Term, facts: Facts) -> Term | None:
@@ -133,19 +165,26 @@ def of_log_det(call: Term, facts: Facts) -> Term | None:
     if matrix.linear or not facts.is_symmetric(matrix):
         return None
     if (exponents := _as_determinants(matrix, facts)) is not None:
-        return _logarithms(exponents, facts)
-    complement = as_complement(matrix, facts)
-    return None if complement is None else apply(schur_log_det, complement)
+        return _logarithm(_as_roots(exponents), facts)
+    return _log_det(matrix, facts)
 
 
 def _log_det(matrix: Term, facts: Facts) -> Term:
     if facts.labels.is_diagonal(matrix):
         return ops.total(apply(log, (diagonal_of(matrix),)))
-    return apply(log_det, (matrix,))
+    complement = None if matrix.linear else as_complement(matrix, facts)
+    return apply(log_det, (matrix,)) if complement is None else apply(schur_log_det, complement)
 
 
-def _logarithms(weights: Sum, facts: Facts) -> Term:
-    found = added((scaled(_log_det(m, facts), weight) for m, weight in weights.items()), ())
+def _logarithm(exponents: Sum, facts: Facts) -> Term:
+    """Of a monomial."""
+    parts = (
+        scaled(_log_det(base.args[0], facts), exponent / base.args[0].shape[0])
+        if base.op is det_root
+        else scaled(apply(log, (base,)), exponent)
+        for base, exponent in exponents.items()
+    )
+    found = added(parts, ())
     paired = of_difference(found, facts)
     return found if paired is None else paired
 

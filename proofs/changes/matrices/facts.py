@@ -1,7 +1,8 @@
 """Which matrices are symmetric, and which semidefinite, at every feasible point of a model.
 
-Only attributes, affine constraints and the domains of calls on affine matrices supply facts. The
-change leaves all of those in force, so no constraint is weakened by a fact that it supplies.
+Attributes, affine constraints and the domains of calls on affine matrices supply facts, and the
+change leaves all of those in force. A curved matrix inequality supplies facts only once it has been
+made affine without them. So no constraint is weakened by a fact that it supplies.
 """
 
 from collections.abc import Sequence
@@ -53,9 +54,18 @@ class Facts:
         self._symmetric = symmetric
         stated = [c.args[0] for c in affine if c.op is SEMIDEFINITE and not c.shape]
         stated += [_embedded_again(v) for v in reading.variables if _may_embed(v)]
-        self._stated = [less(summands(matrix), {}) for matrix in (*stated, *defined)]
+        self._stated: dict[Term, Sum] = {}
         self._found: dict[tuple[Term, int, int], list[Term] | None] = {}
         self.forgiven: list[Term] = []
+        self.add_semidefinite([*stated, *defined])
+
+    def add_semidefinite(self, matrices: Sequence[Term]) -> None:
+        """Their symmetric parts are so at every feasible point."""
+        self._stated |= {matrix: less(summands(matrix), {}) for matrix in matrices}
+        self._found.clear()
+
+    def is_positive_constant(self, scalar: Term) -> bool:
+        return scalar.fixed and not scalar.shape and self._ranges.shows("positive", scalar)
 
     def sign_of_scalars(self, scalars: Sequence[Term]) -> int:
         """1 if their product is never negative, -1 if it is never positive, and 0 if unknown."""
@@ -138,7 +148,7 @@ class Facts:
             others = self._of_each(less(parts, known), depth)
             if others is not None:
                 return forgiven + others
-        for stated in self._stated if depth else ():
+        for stated in self._stated.values() if depth else ():
             shared = next((term for term in stated if term in parts and not term.fixed), None)
             if shared is not None and (weight := parts[shared] / stated[shared]) > 0:
                 forgiven = self._of_sum(less(parts, stated, weight), depth - 1)
@@ -174,9 +184,23 @@ class Facts:
             return self._of_term(matrix.args[0], sign, depth)
         elif (product := product_of(matrix)).factors != (matrix,):
             return self._of_product(product, sign, depth)
+        elif matrix.op is ops.SUM and matrix.linear and matrix.attr == (0,):
+            (stack,) = matrix.args
+            layers = (_layer(stack, at) for at in range(stack.shape[0]))
+            return self._of_each(dict.fromkeys(layers, Fraction(sign)), depth)
+        if sign > 0 and matrix.linear and any(self._is_block(matrix, s) for s in self._stated):
+            return []
         is_diagonal = matrix.linear and self.labels.is_diagonal(matrix)
         wanted = "nonneg" if sign > 0 else "nonpos"
         return [] if is_diagonal and self._ranges.shows(wanted, diagonal_of(matrix)) else None
+
+    def _is_block(self, matrix: Term, whole: Term) -> bool:
+        """Whether it is a principal submatrix of the other."""
+        if whole.op not in ops.LAYOUTS or whole.size < matrix.size:
+            return False
+        inner, outer = self.labels.of(matrix), self.labels.of(whole)
+        rows = np.argmax(inner.diagonal()[:, None] == outer.diagonal(), axis=1)
+        return np.array_equal(outer[np.ix_(rows, rows)], inner)
 
     def _of_product(self, product: Product, sign: int, depth: int) -> list[Term] | None:
         sign *= self.sign_of_scalars(product.scalars + product.divisors)
@@ -204,6 +228,14 @@ def is_proved_definite(constant: Term) -> bool:
         return False
     smaller = array - np.diag(array.diagonal() * TOLERANCE)
     return bool(np.all(smaller.diagonal() < array.diagonal())) and is_proved_semidefinite(smaller)
+
+
+def _layer(stack: Term, at: int) -> Term:
+    """One matrix of a stack, with a weight that is the same throughout it as a scalar."""
+    for weights, matrices in (stack.args, stack.args[::-1]) if stack.op is ops.MUL else ():
+        if weights.shape == (stack.shape[0], 1, 1) and matrices.shape == stack.shape:
+            return make(ops.MUL, (ops.take(weights, np.array(at)), _layer(matrices, at)))
+    return ops.take(stack, ops.positions(stack.shape)[at])
 
 
 def _may_embed(variable: Term) -> bool:

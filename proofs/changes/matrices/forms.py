@@ -28,7 +28,11 @@ Form = Callable[[Term, Facts], Term | None]
 def reformulated(reading: Reading) -> tuple[Model, list[Term]]:
     """The new model, and the matrices in which rounding was forgiven."""
     facts, model = Facts(reading), reading.model
-    roots = _rewritten(model.roots, _FORMS, facts)
+    curved = [c for c in model.constraints if c.op is SEMIDEFINITE and not c.linear]
+    pairs = zip(curved, _rewritten(curved, _FORMS, facts), strict=True)
+    affine = {old: new for old, new in pairs if new.linear and not new.shape}
+    facts.add_semidefinite([c.args[0] for c in (*affine, *affine.values())])
+    roots = _rewritten([affine.get(root, root) for root in model.roots], _FORMS, facts)
     roots = _rewritten(roots, {inverse: _of_diagonal_inverse}, facts)
     objective = None if model.objective is None else roots.pop(0)
     return Model(objective, tuple(roots)), list(dict.fromkeys(facts.forgiven))

@@ -67,6 +67,8 @@ class Labels:
                 tuple(sorted(int(self.of(scalar)) for scalar in listed)) for listed in product[1:]
             )
             return self._of_product(tuple(scalars), [*map(self.of, product.factors)], term.shape)
+        if op is ops.SUM and term.ndim == 2 and term.attr == (0,) and term.args[0].size:
+            return self._added(args[0])
         if op is inverse:
             return self._of_product("inv", args, term.shape)
         return self._fresh(term.shape)
@@ -104,9 +106,10 @@ class Labels:
             if abs(weight) != 1:
                 labels = np.sign(labels) * self._combined(abs(weight), abs(labels)[None])
             parts.append(labels if weight > 0 else -labels)
-        if len(parts) <= 2:
-            return parts[-1]
-        # A sum and its opposite share a key. If they are the same key, the summands cancel.
+        return parts[-1] if len(parts) <= 2 else self._added(np.array(parts))
+
+    def _added(self, parts: Array) -> Array:
+        """Along the first axis. A sum that is its own opposite is zero."""
         ordered = np.sort(parts, axis=0)
         own, opposite = (self._combined("add", each) for each in (ordered, -ordered[::-1]))
         return np.sign(opposite - own) * np.minimum(own, opposite)

@@ -19,7 +19,17 @@ from ....rules.matrices.semidefinite import TOLERANCE
 from ....terms import operators as ops
 from ....terms.rational import simplified
 from ....terms.table import Array, dense
-from ....terms.term import DATA, PARAMETER, VARIABLE, Term, is_known, make, rounded_value, walk
+from ....terms.term import (
+    DATA,
+    PARAMETER,
+    VARIABLE,
+    Term,
+    is_known,
+    make,
+    rounded_value,
+    symbols,
+    walk,
+)
 from ...format.model import Reading
 from ..splitting.parts import Parts, embedded
 from .algebra import (
@@ -77,6 +87,8 @@ class Facts:
         return sign
 
     def is_symmetric(self, matrix: Term) -> bool:
+        # The value of a parameter need have its declared structure only up to rounding.
+        self.forgiven += [p for p in symbols([matrix]) if p.fixed and p.attr.structure]
         if matrix in self._symmetric or self.labels.are_mirrored(matrix, matrix):
             return True
         if self._forgiving_labels.are_mirrored(matrix, matrix):
@@ -179,7 +191,7 @@ class Facts:
             return None
         if matrix.op in (VARIABLE, PARAMETER):
             if matrix.attr.structure == ("PSD" if sign > 0 else "NSD"):
-                return []
+                return [matrix] if matrix.fixed else []
         elif matrix.op is inverse or is_transpose(matrix) or _is_principal(matrix):
             return self._of_term(matrix.args[0], sign, depth)
         elif (product := product_of(matrix)).factors != (matrix,):
@@ -264,6 +276,6 @@ def _made_symmetric(constraint: Term) -> list[Term]:
     if constraint.op is not ops.EQ or constraint.ndim != 2:
         return []
     parts = summands(ops.excess(constraint))
-    if len(parts) != 2 or sum(parts.values()) or not all(parts.values()):
+    if len(parts) != 2 or sum(parts.values(), Fraction()) != 0 or not all(parts.values()):
         return []
     return [t.args[0] for t in parts if is_transpose(t) and t.args[0] in parts]

@@ -93,10 +93,8 @@ class Embeddings:
         if op is inverses.inverse or (_is_plain_product(term) and is_oriented and not term.fixed):
             return self._of_call(term)
         shape = term.shape if term.ndim == 2 else (1, term.size) if as_row else (term.size, 1)
-        real, imag, _ = self._parts(term)
-        return embedded(
-            Parts(*(p if p is None else ops.reshape(p, shape) for p in (real, imag)), shape)
-        )
+        real, imag = (p if p is None else ops.reshape(p, shape) for p in self._parts(term)[:2])
+        return embedded(Parts(real, imag, shape))
 
     def _of_call(self, call: Term) -> Term:
         if call.op is inverses.inverse:

@@ -1,4 +1,4 @@
-"""Convexity by calculus, for a function of one subterm that no rule makes disciplined."""
+"""Convexity by calculus, for a function of one or two subterms that no rule makes disciplined."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
@@ -27,7 +27,7 @@ class ByCalculus(Change):
         from .calculus.finding import findings_for
 
         if found := findings_for(reading):
-            terms = tuple(term for each in found for term in (each.site, each.function.inner))
+            terms = tuple(term for each in found for term in (each.site, *each.function.inners))
             yield Step(cls.rule, CLAIM, terms, introduces=tuple(each.witness for each in found))
 
     @classmethod
@@ -43,11 +43,11 @@ class ByCalculus(Change):
         return None
 
     def new_problem(self) -> Model:
-        from .calculus.claims import WHOLE, changed, findings_in
+        from .calculus.claims import changed, findings_in
 
         reading = Reading(self.before, self.before.like_constraints())
         self._findings = findings_in(self.step, reading) or []
-        self.proved_calls = [f.function.call(f.claim) for f in self._findings if f.part != WHOLE]
+        self.proved_calls = [f.function.call(f.claim) for f in self._findings if f.claim.curvature]
         return changed(reading, self._findings)
 
     def values(self, point: Values) -> Values:
@@ -61,7 +61,7 @@ class ByCalculus(Change):
 
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
-        sites = list(dict.fromkeys(step.terms[::2]))
+        sites = list(dict.fromkeys(term for term in step.terms if not term.linear))
         return "The signs of derivatives, proved on a partition of each range, settle ", *listed(
             sites
         )

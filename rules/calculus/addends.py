@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...terms import operators as ops
 from ...terms.term import Term, make, walk
 from ..atoms.quadratic import square, sum_squares
-from .formulas import is_spelt
+from .formulas import formula_of, is_spelt
 
 _LARGEST_PART = 200  # nodes
 
@@ -91,3 +91,30 @@ def inner_terms(body: Term) -> list[Term]:
         shared = [term for term in chains[0] if all(term in chain for chain in chains[1:])]
         through[part] = [*shared, part]
     return through.get(body, [])[:-1] or [body]
+
+
+def inner_pairs(body: Term) -> list[tuple[Term, ...]]:
+    """The pairs of affine terms that a body depends on: its outermost ones, and its innermost."""
+    found = []
+    for stop in (lambda t: t.linear or not is_spelt(t), lambda t: not is_spelt(t)):
+        leaves = tuple(t for t in walk([body], stop=stop) if not t.fixed and stop(t))
+        if len(leaves) == 2 and all(leaf.linear for leaf in leaves):
+            found.append(leaves)
+    return list(dict.fromkeys(found))
+
+
+def members(parts: list[Part], at: int, inners: tuple[Term, ...]) -> list[int]:
+    """The parts that go with one: for two inner terms, all that are functions of these alike."""
+    if len(inners) == 1:
+        return [at]
+    kind = parts[at].axes, parts[at].body.shape
+    return [
+        other
+        for other, part in enumerate(parts)
+        if other == at
+        or (
+            (part.axes, part.body.shape) == kind
+            and not part.body.linear
+            and formula_of(part.body, inners)
+        )
+    ]

@@ -1,6 +1,6 @@
 """A formula and its derivatives, exactly, as ratios of polynomials.
 
-The polynomials' generators are `u`, the constants that are known only by bounds, and the formula's
+The polynomials' generators are the unknowns, the constants that are known only by bounds, and the formula's
 exponentials, logarithms and roots. The derivative of each is again such a ratio, so terms cancel and
 factors come out with no rounding.
 """
@@ -15,6 +15,7 @@ from .formulas import Tree
 
 Polynomial = Any  # an fmpq_mpoly
 Bounds = tuple[float, float]
+Box = tuple[Bounds, ...]  # for each unknown
 _MOST_TERMS, _HIGHEST_DEGREE = 300, 64
 
 
@@ -67,15 +68,16 @@ class Field:
 
     def __init__(self, tree: Tree, constants: tuple[Bounds, ...]) -> None:
         self.tree, self.constants = tree, constants
-        parts = list(dict.fromkeys([("u",), *_subtrees(tree)]))
+        parts = list(dict.fromkeys([("u", 0), *_subtrees(tree)]))
         self.generators = [part for part in parts if self._is_generator(part)]
         self._ring = fmpq_mpoly_ctx.get(("g", len(self.generators)), "lex")
         self.one = self._ring.constant(1)
         self.guards: list[Guard] = []  # those of inner calls come first
-        self._slopes: dict[int, Ratio] = {}
+        self.work = 0  # how many factors have been examined for their signs
+        self._slopes: dict[tuple[int, int], Ratio] = {}
         self._ratios: dict[Tree, Ratio] = {}
         self._factors: dict[str, Any] = {}
-        self._derivatives: dict[str, Ratio] = {}
+        self._derivatives: dict[tuple[str, int], Ratio] = {}
         for part in parts:
             self._ratios[part] = self._ratio(part)
         self.value = self._ratios[tree]
@@ -122,10 +124,13 @@ class Field:
 
     def _ratio(self, part: Tree) -> Ratio:
         if part in self.generators:
-            at = self.generators.index(part)
-            itself = Ratio(self.generator(at), self.one)
-            self._slopes[at] = self._slope_of_generator(part, itself)
-            return itself
+            if part[0] == "log":
+                self.guards.append(Guard(self._ratios[part[1]], True))
+            elif part[0] in ("pow", "root"):
+                if (fraction := self.exponent(part[2])) is None:
+                    raise TooLarge  # it may stand for a fraction just outside its bounds
+                self.guards.append(Guard(self._ratios[part[1]], True, fraction > 0))
+            return Ratio(self.generator(self.generators.index(part)), self.one)
         if part[0] in ("c", "number"):
             return self._number(part[1] if part[0] == "number" else self.constants[part[1]][0])
         a, b = self._ratios[part[1]], self._ratios[part[2]]
@@ -140,41 +145,55 @@ class Field:
         assert exponent is not None
         if part[0] == "root" or exponent < 0:
             self.guards.append(Guard(a, part[0] == "root", exponent > 0))
+        return self._power(a, exponent)
+
+    def _power(self, base: Ratio, exponent: int) -> Ratio:
         power = self._number(1)
         for _ in range(abs(exponent)):
-            power = power.times(a) if exponent > 0 else power.over(a)
+            power = power.times(base) if exponent > 0 else power.over(base)
         return power
 
-    def _slope_of_generator(self, part: Tree, itself: Ratio) -> Ratio:
+    def _slope_of_generator(self, at: int, axis: int) -> Ratio:
+        part = self.generators[at]
         if part[0] in ("u", "c"):
-            return self._number(int(part[0] == "u"))
-        inner = self._ratios[part[1]]
-        slope = self.derivative(inner)
-        if part[0] == "exp":
-            return itself.times(slope)
-        if part[0] == "log":
-            self.guards.append(Guard(inner, True))
-            return slope.over(inner)
-        exponent = self.exponent(part[2])
-        if exponent is None:  # it may stand for a fraction just outside its bounds
-            raise TooLarge
-        self.guards.append(Guard(inner, True, exponent > 0))
-        return self._number(exponent).times(itself).times(slope).over(inner)
+            return self._number(int(part == ("u", axis)))
+        itself, inner = self._ratios[part], self._ratios[part[1]]
+        slope = self.derivative(inner, axis)
+        if part[0] in ("exp", "log"):
+            return itself.times(slope) if part[0] == "exp" else slope.over(inner)
+        return self._number(self.as_power(at)[1]).times(itself).times(slope).over(inner)
 
-    def derivative(self, ratio: Ratio) -> Ratio:
-        if (key := str(ratio)) not in self._derivatives:
-            above, below = map(self._of_polynomial, ratio)
+    def derivative(self, ratio: Ratio, axis: int = 0) -> Ratio:
+        if (key := (str(ratio), axis)) not in self._derivatives:
+            above, below = (self._of_polynomial(part, axis) for part in ratio)
             change = above.plus(ratio.times(below), -1)
             self._derivatives[key] = change.over(Ratio(ratio.below, self.one))
         return self._derivatives[key]
 
-    def _of_polynomial(self, polynomial: Polynomial) -> Ratio:
+    def _of_polynomial(self, polynomial: Polynomial, axis: int) -> Ratio:
         total = self._number(0)
         for at, degree in enumerate(polynomial.degrees()):
             if degree > 0:
+                if (at, axis) not in self._slopes:
+                    self._slopes[at, axis] = self._slope_of_generator(at, axis)
                 partial = Ratio(polynomial.derivative(at), self.one)
-                total = total.plus(partial.times(self._slopes[at]))
+                total = total.plus(partial.times(self._slopes[at, axis]))
         return total
+
+    def around_root(self, polynomial: Polynomial) -> tuple[Ratio, Ratio, Ratio] | None:
+        """`p`, `q` and `r**2`, such that it is `p * r + q` for its outermost square root `r`."""
+        held = [at for at, degree in enumerate(polynomial.degrees()) if degree > 0]
+        roots = [at for at in held if self.as_power(at)[1].denominator == 2]
+        if not roots:
+            return None
+        at, parts = roots[-1], [self._number(0), self._number(0)]
+        base, exponent = self.as_power(at)
+        square = self._power(self._ratios[base], exponent.numerator)
+        for exponents, coefficient in polynomial.terms():
+            rest = self._ring.from_dict({(*exponents[:at], 0, *exponents[at + 1 :]): coefficient})
+            pairs, odd = divmod(int(exponents[at]), 2)
+            parts[odd] = parts[odd].plus(Ratio(rest, self.one).times(self._power(square, pairs)))
+        return parts[1], parts[0], square
 
     def factors(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
         if (key := str(polynomial)) not in self._factors:

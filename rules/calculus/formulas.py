@@ -1,16 +1,20 @@
-"""A formula in one unknown `u` and constants `c0`, `c1`, ..., as text and as a tree.
+"""A formula in an unknown `u`, perhaps a second one `v`, and constants `c0`, `c1`, ..., as text and as a tree.
 
 `root(a, p)` is the power of a positive `a`. `a ** p` is the same, unless `p` is a whole number.
 """
 
 import ast
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ...terms.term import Term, walk
+from ...terms.term import Term, literal, walk
 
-Tree = tuple[Any, ...]  # ("u",), ("c", index), ("number", value), or an operation and its operands
+Tree = tuple[
+    Any, ...
+]  # ("u", axis), ("c", index), ("number", value), or an operation with operands
+UNKNOWNS = ("u", "v")
 LONGEST = 600  # characters
 _MOST_CALLS = 80
 
@@ -65,21 +69,26 @@ def is_spelt(term: Term) -> bool:
     return not term.fixed and is_ours and term.op.name in _SPELLINGS
 
 
-def formula_of(body: Term, inner: Term) -> Formula | None:
-    """`body` as a function of `inner`, entry by entry; None if it is not one, or is too long."""
-    parts = walk([body], stop=lambda term: term is inner or not is_spelt(term))
-    if len(parts) > _MOST_CALLS or inner not in parts:
+def _spelling(call: Term) -> str:
+    is_even_power = call.op.name == "abs_power" and (literal(call.args[1]) or 1) % 2 == 0
+    return _SPELLINGS["pow" if is_even_power else call.op.name]
+
+
+def formula_of(body: Term, inners: Sequence[Term]) -> Formula | None:
+    """`body` as a function of one or two terms, entry by entry; None if it is not one, or is too long."""
+    parts = walk([body], stop=lambda term: term in inners or not is_spelt(term))
+    if len(parts) > _MOST_CALLS:
         return None
     texts: dict[Term, str] = {}
     constants: list[Term] = []
     for part in parts:
-        if part is inner:
-            texts[part] = "u"
+        if part in inners:
+            texts[part] = UNKNOWNS[inners.index(part)]
         elif part.fixed and not part.parametric:
             texts[part] = f"c{len(constants)}"
             constants.append(part)
         elif is_spelt(part):
-            texts[part] = f"({_SPELLINGS[part.op.name].format(*map(texts.get, part.args))})"
+            texts[part] = f"({_spelling(part).format(*map(texts.get, part.args))})"
         if part not in texts or len(texts[part]) > LONGEST:
             return None
     text = ast.unparse(ast.parse(texts[body], mode="eval"))
@@ -97,8 +106,8 @@ def parsed(text: str) -> Tree:
 
 def _tree(node: ast.expr) -> Tree:
     match node:
-        case ast.Name(id="u"):
-            return ("u",)
+        case ast.Name(id=name) if name in UNKNOWNS:
+            return ("u", UNKNOWNS.index(name))
         case ast.Name(id=name) if re.fullmatch(r"c[0-9]{1,2}", name):
             return ("c", int(name[1:]))
         case ast.Constant(value=int(value) | float(value)) if value in (0, 0.5, 1, 2):

@@ -28,10 +28,10 @@ class _Arithmetic(NamedTuple):
     larger: Callable[[Jet, Jet], Jet]
 
 
-def _jet(tree: Tree, u: Any, constants: Sequence[Any], by: _Arithmetic) -> Jet:
+def _jet(tree: Tree, u: Sequence[Jet], constants: Sequence[Any], by: _Arithmetic) -> Jet:
     kind = tree[0]
     if kind == "u":
-        return u, 1.0, 0.0
+        return u[tree[1]]
     if kind in ("c", "number"):
         return constants[tree[1]] if kind == "c" else by.number(tree[1]), 0.0, 0.0
     jets = [_jet(operand, u, constants, by) for operand in tree[1:]]
@@ -78,22 +78,40 @@ _DOUBLES = _Arithmetic(np.float64, np.exp, np.log, np.power, _larger_entries)
 _BALLS = _Arithmetic(arb, arb.exp, arb.log, _ball_power, _larger_ball)
 
 
-def in_doubles(tree: Tree, u: Array, constants: Sequence[Array]) -> list[Array]:
+def in_doubles(
+    tree: Tree, point: Sequence[Array], constants: Sequence[Array], along: Sequence[Any] = (1.0,)
+) -> list[Array]:
+    """With the derivatives along a direction."""
+    unknowns = [(entry, step, 0.0) for entry, step in zip(point, along, strict=True)]
     with np.errstate(all="ignore"):
-        return list(np.broadcast_arrays(*_jet(tree, u, constants, _DOUBLES), u)[:3])
+        return list(np.broadcast_arrays(*_jet(tree, unknowns, constants, _DOUBLES), *point)[:3])
+
+
+def with_hessian(tree: Tree, point: Sequence[Array], constants: Sequence[Array]) -> list[Array]:
+    """Of two unknowns: the value, the gradient and the Hessian, whose own axes come last."""
+    (value, du, uu), (_, dv, vv) = (in_doubles(tree, point, constants, unit) for unit in np.eye(2))
+    with np.errstate(all="ignore"):
+        steps = [np.where(own == 0, 1.0, np.abs(own) ** -0.5) for own in (uu, vv)]
+        across = in_doubles(tree, point, constants, steps)[2]
+        uv = (across - np.sign(uu) - np.sign(vv)) / (2 * steps[0] * steps[1])
+    hessian = np.stack([uu, uv, uv, vv], axis=-1).reshape(*value.shape, 2, 2)
+    return [value, np.stack([du, dv], axis=-1), hessian]
 
 
 def accurately(
-    tree: Tree, u: float, constants: Sequence[float], shift: float = 0.0
-) -> tuple[float, float]:
-    """The value and the slope at `u + shift`, to the last digit; NaN where there is none."""
+    tree: Tree, point: Sequence[float], constants: Sequence[float], shift: float = 0.0
+) -> list[float]:
+    """The value and the slopes at `point + shift`, to the last digit; NaN where there is none."""
     for bits in _PRECISIONS:
         with ctx.workprec(bits):
-            jet = _jet(tree, arb(u) + shift, [arb(c) for c in constants], _BALLS)
-            value, slope = _rounded(arb(jet[0])), _rounded(arb(jet[1]))
-        if not math.isnan(value + slope):
+            balls, jets = [arb(constant) for constant in constants], []
+            for axis in range(len(point)):
+                unknowns = [(arb(x) + shift, float(at == axis), 0.0) for at, x in enumerate(point)]
+                jets.append(_jet(tree, unknowns, balls, _BALLS))
+            found = [_rounded(arb(part)) for part in (jets[0][0], *(jet[1] for jet in jets))]
+        if not any(map(math.isnan, found)):
             break
-    return value, slope
+    return found
 
 
 def _rounded(ball: arb) -> float:
@@ -105,9 +123,9 @@ def at_end(tree: Tree, end: float, inward: float, constants: Sequence[float]) ->
     """The limits of the value and of the slope from within; NaN unless they plainly settle."""
     if math.isinf(end):
         return math.nan, math.nan
-    near, nearer = (accurately(tree, end, constants, inward * step) for step in (_NEAR, _NEARER))
+    near, nearer = (accurately(tree, [end], constants, inward * step) for step in (_NEAR, _NEARER))
     settles = [
         math.isclose(a, b, rel_tol=1e-15, abs_tol=1e-25) for a, b in zip(near, nearer, strict=True)
     ]
-    value = nearer[0] if settles[0] else accurately(tree, end, constants)[0]
+    value = nearer[0] if settles[0] else accurately(tree, [end], constants)[0]
     return value, nearer[1] if settles[1] else math.nan

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from flint import ctx
 
-from .field import Bounds, Field, Ratio, TooLarge
+from .field import Bounds, Box, Field, TooLarge
 from .formulas import Tree
 from .signs import Piece, Values, sign_of
 
 MOST_PIECES = 300
-_BITS = 256
+MOST_WORK = 5_000  # terms of the factors that a search examines
+BITS = 256
 _MOST_CUTS_IN_A_ROW = 48
 
 
@@ -33,11 +34,9 @@ class Case(NamedTuple):
     """One entry of an array, or the hull of them all."""
 
     constants: tuple[Bounds, ...]
-    lower: float
-    upper: float
+    box: Box
     # Where an end is not required to have a value, it may be a pole or the edge of a domain.
-    needs_lower: bool
-    needs_upper: bool
+    needs_ends: tuple[bool, ...]
 
 
 class Prover:
@@ -48,20 +47,17 @@ class Prover:
 
     def verifies(self, cuts: Sequence[float]) -> bool:
         """Whether these inner points cut the range into pieces that prove the claim."""
-        case = self._case
-        points = [case.lower, *cuts, case.upper]
-        if case.lower == case.upper and not cuts:
-            # A single point is taken with a little room, so that it has a tangent.
-            points = [math.nextafter(case.lower, side) for side in (-math.inf, math.inf)]
+        ((lower, upper),) = self._case.box
+        points = [lower, *cuts, upper]
         if len(cuts) >= MOST_PIECES or not all(a < b for a, b in pairwise(points)):
             return False
         pieces = []
-        with ctx.workprec(_BITS):
+        with ctx.workprec(BITS):
             for ends in pairwise(points):
                 if (piece := self._piece(*ends)) is None:
                     return False
                 pieces.append(piece)
-            outer = (pieces[0], 0, case.needs_lower), (pieces[-1], 1, case.needs_upper)
+            outer = zip((pieces[0], pieces[-1]), (0, 1), self._case.needs_ends, strict=True)
             try:
                 return all(self._has_value(p, at, True) for p, at, needs in outer if needs) and all(
                     self._meet(*pair) for pair in pairwise(pieces)
@@ -69,20 +65,19 @@ class Prover:
             except TooLarge:
                 return False
 
-    def partition(self, hints: Sequence[float], most: int = MOST_PIECES) -> list[float] | None:
+    def partition(self, hints: Sequence[float], most: int = MOST_WORK) -> list[float] | None:
         """Inner points that `verifies` accepts, if cutting finds some. Hints are likely kinks."""
-        case, cuts = self._case, []
-        pending = [(case.lower, case.upper, 0)] if case.lower < case.upper else []
-        with ctx.workprec(_BITS):
+        cuts, pending = [], [(*ends, 0) for ends in self._case.box if ends[0] < ends[1]]
+        with ctx.workprec(BITS):
             while pending:
                 lower, upper, depth = pending.pop()
                 if self._piece(lower, upper):
                     cuts.append(upper)
                     continue
                 hinted = (hint for hint in hints if lower < hint < upper)
-                cut = next(hinted, _plain_point_between(lower, upper))
-                is_spent = depth > _MOST_CUTS_IN_A_ROW or len(self._pieces) > 2 * most
-                if is_spent or not lower < cut < upper:
+                cut = next(hinted, plain_point_between(lower, upper))
+                work = sum(field.work for field in self._fields.values()) + len(self._pieces)
+                if depth > _MOST_CUTS_IN_A_ROW or work > most or not lower < cut < upper:
                     return None
                 pending += [(cut, upper, depth + 1), (lower, cut, depth + 1)]
         return cuts[:-1] if self.verifies(cuts[:-1]) else None
@@ -129,16 +124,11 @@ class Prover:
     def _smooth(self, tree: Tree, lower: float, upper: float) -> Piece | None:
         if tree not in self._fields:
             self._fields[tree] = Field(tree, self._case.constants)
-        piece = Piece(self._fields[tree], lower, upper)
-        for guard in piece.field.guards:
-            found = piece.sign(guard.ratio)
-            if not (found and found.is_strict) or (guard.is_positive and found.side < 0):
-                return None
-        return piece
+        return where_smooth(self._fields[tree], ((lower, upper),))
 
     def _has_value(self, piece: Piece, at: int, is_outer: bool = False) -> bool:
         """At an end of a piece; and a slope too, unless that ends the whole range."""
-        end = piece.ends[at]
+        end = piece.ends[0][at]
         for guard in piece.field.guards:
             limit = end.of_ratio(guard.ratio)
             if not limit.is_bounded or (
@@ -152,19 +142,28 @@ class Prover:
             return False
         if left.field is right.field or not self._claim.curvature:
             return True
-        point = right.ends[0].of_tree(("u",)).lower
+        point = right.box[0][0]
         jump = Field(("sub", right.field.tree, left.field.tree), self._case.constants)
-        slope: Ratio = jump.derivative(jump.value)
-        found = sign_of(Values(jump, float(point), float(point)).of_ratio(slope))
+        found = sign_of(Values(jump, ((point, point),)).of_ratio(jump.derivative(jump.value)))
         return found is not None and found.allows(self._claim.curvature)
 
 
-def _plain_point_between(lower: float, upper: float) -> float:
+def where_smooth(field: Field, box: Box) -> Piece | None:
+    """The open box, if the formula's guards are shown to hold throughout it."""
+    piece = Piece(field, box)
+    for guard in field.guards:
+        found = piece.sign(guard.ratio)
+        if not (found and found.is_strict) or (guard.is_positive and found.side < 0):
+            return None
+    return piece
+
+
+def plain_point_between(lower: float, upper: float) -> float:
     """One with few digits, since that is where a derivative is likely to touch zero."""
     if lower < 0 < upper:
         return 0.0
     if upper <= 0:
-        return -_plain_point_between(-upper, -lower)
+        return -plain_point_between(-upper, -lower)
     if lower < 1 < upper:
         return 1.0
     if lower == 0 or upper > 64 * lower:

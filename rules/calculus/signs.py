@@ -1,19 +1,22 @@
-"""The sign of a ratio on an open interval, which may be unbounded or end at a pole or a zero.
+"""The sign of a ratio on an open interval or rectangle, which may be unbounded or end at a pole or a zero.
 
 Each factor is bounded by interval arithmetic, as it is or divided by one of its terms. Failing that,
-it has a sign if it has one at an end, and its derivative takes it away from zero.
+it has a sign if it has one at an end, and its derivative takes it away from zero. Square roots
+are cleared by their conjugates.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 from flint import arb, fmpq
 
 from . import spans
-from .field import Field, Polynomial, Ratio, TooLarge
+from .field import Box, Field, Polynomial, Ratio, TooLarge
 from .formulas import Tree
 from .spans import Span
 
@@ -37,11 +40,13 @@ def sign_of(span: Span) -> Sign | None:
 
 
 class Values:
-    """Spans of a field's elements where its guards hold: on an interval, or as limits at a point."""
+    """Spans of a field's elements where its guards hold: in an open box, or as limits at its side."""
 
-    def __init__(self, field: Field, lower: float, upper: float) -> None:
-        self._field, self._of_limits = field, lower == upper
-        self._known: dict[Tree, Span] = {("u",): Span(arb(lower), arb(upper))}
+    def __init__(self, field: Field, box: Box) -> None:
+        self._field, self._of_limits = field, any(lower == upper for lower, upper in box)
+        self._known: dict[Tree, Span] = {
+            ("u", axis): Span(*map(arb, ends)) for axis, ends in enumerate(box)
+        }
         self._powers: dict[tuple[Tree, Fraction], Span] = {}
 
     def of_tree(self, tree: Tree) -> Span:
@@ -100,12 +105,14 @@ class Values:
 
 
 class Piece:
-    """An open interval. Ask about a ratio only once the guards of its generators are shown."""
+    """An open box. Ask about a ratio only once the guards of its generators are shown."""
 
-    def __init__(self, field: Field, lower: float, upper: float) -> None:
-        self.field, self._within = field, Values(field, lower, upper)
-        self.ends = Values(field, lower, lower), Values(field, upper, upper)
-        self._lower, self._upper, self._left = lower, upper, 0
+    def __init__(self, field: Field, box: Box) -> None:
+        self.field, self.box, self._within, self._left = field, box, Values(field, box), 0
+        self.ends = [
+            [Values(field, (*box[:axis], (end, end), *box[axis + 1 :])) for end in ends]
+            for axis, ends in enumerate(box)
+        ]
         self._known: dict[str, Sign] = {}
         self._failed: dict[str, int] = {}  # at what depth
 
@@ -140,6 +147,7 @@ class Piece:
         if key in self._known or self._failed.get(key, -1) >= depth or self._left <= 0:
             return self._known.get(key)
         self._left -= 1
+        self.field.work += len(factor)
         self._failed[key], weak = depth, None
         for found in filter(None, self._attempts(factor, depth)):
             if found.is_strict or not found.side:
@@ -155,12 +163,12 @@ class Piece:
         if len(monomials) == 1:
             yield self._of_generator(monomials[0].index(1))  # a factor has been made monic
         yield sign_of(self._within.of(factor))
-        limits = [end.of(factor) for end in self.ends]
-        if limits[0].upper < 0 < limits[1].lower or limits[1].upper < 0 < limits[0].lower:
+        limits = [[end.of(factor) for end in ends] for ends in self.ends]
+        if any(a.upper < 0 < b.lower or b.upper < 0 < a.lower for a, b in limits):
             return
         divisors: list[tuple[tuple[int, ...] | None, int]] = [(None, 1)]
-        is_plain = all(limit.is_bounded and not limit.holds_zero for limit in limits)
-        if not is_plain or math.isinf(self._upper - self._lower):
+        is_plain = all(end.is_bounded and not end.holds_zero for ends in limits for end in ends)
+        if not is_plain or any(math.isinf(upper - lower) for lower, upper in self.box):
             half = _MOST_DIVISORS // 2
             for monomial in dict.fromkeys([*monomials[:half], *monomials[-half:]]):
                 if any(monomial) and (side := self._of_monomial(monomial)):
@@ -168,8 +176,24 @@ class Piece:
                     yield _turned(sign_of(self._within.of(factor, monomial)), side)
         else:
             depth = min(depth, 1)  # a shorter interval will do better
-        for divisor, side in divisors if depth else ():
-            yield _turned(self._by_slope(factor, divisor, depth), side)
+        if depth:
+            with suppress(TooLarge):
+                yield self._by_conjugate(factor, depth)
+                for (divisor, side), axis in product(divisors, range(len(self.box))):
+                    yield _turned(self._by_slope(factor, divisor, axis, depth), side)
+
+    def _by_conjugate(self, factor: Polynomial, depth: int) -> Sign | None:
+        """`p * r + q` has the sign of the larger of its two terms."""
+        if (parts := self.field.around_root(factor)) is None:
+            return None
+        p, q, square = parts
+        first, second = self._of_ratio(p, depth), self._of_ratio(q, depth)
+        if not (first and second):
+            return None
+        if first.side * second.side >= 0:
+            return Sign(first.side or second.side, first.is_strict or second.is_strict)
+        difference = p.times(p).times(square).plus(q.times(q), -1)
+        return _turned(self._of_ratio(difference, depth), first.side)
 
     def _of_generator(self, at: int) -> Sign | None:
         tree = self.field.generators[at]
@@ -188,18 +212,15 @@ class Piece:
         return side
 
     def _by_slope(
-        self, factor: Polynomial, divisor: tuple[int, ...] | None, depth: int
+        self, factor: Polynomial, divisor: tuple[int, ...] | None, axis: int, depth: int
     ) -> Sign | None:
-        first, last = (sign_of(end.of(factor, divisor)) for end in self.ends)
+        first, last = (sign_of(end.of(factor, divisor)) for end in self.ends[axis])
         if not (first or last):
             return None
         below = self.field.one
         for at, exponent in enumerate(divisor or ()):
             below = below * self.field.generator(at) ** exponent
-        try:
-            slope = self._of_ratio(self.field.derivative(Ratio(factor, below)), depth - 1)
-        except TooLarge:
-            return None
+        slope = self._of_ratio(self.field.derivative(Ratio(factor, below), axis), depth - 1)
         for start, inward in ((first, 1), (last, -1)):
             if slope and start and start.side * slope.side * inward >= 0:
                 return Sign(start.side or slope.side * inward, start.is_strict or slope.is_strict)

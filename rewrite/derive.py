@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 from ..proofs.changes.chain import UNCHANGED, Chain
@@ -170,19 +170,28 @@ def _require_rule(rule: str, library: Library) -> None:
 def _derive_or_resort(
     model: Model, kinds: Sequence[type[Change]], library: Library, effort: Effort
 ) -> Derivation:
-    """A last resort gives up on cones, so it waits until all else has failed, and starts afresh."""
+    """A last resort gives up on cones, so it waits until the other changes and a quick search have
+    failed. If it does not help, that search is run in full."""
     usual = [kind for kind in kinds if not kind.is_last_resort]
+    afresh = partial(Effort, effort.limits, observe=effort.observe)
+
+    @cache
+    def resorts() -> list[tuple[Change, Reading]]:
+        reading = Reading(model, model.like_constraints())
+        steps = ((kind, kind.resort(reading)) for kind in kinds if kind.is_last_resort)
+        return [(kind(step, model), reading) for kind, step in steps if step]
+
+    effort.has_resort = lambda: bool(resorts())
     try:
         return _derive_or_change(model, usual, library, effort)
-    except Refusal as refusal:
-        reading = Reading(model, model.like_constraints())
-        for kind in (kind for kind in kinds if kind.is_last_resort):
-            for step in kind.candidates(reading, refusal.reading.statements[refusal.position]):
-                change, afresh = kind(step, model), Effort(effort.limits, observe=effort.observe)
-                with suppress(Refusal):
-                    found = _derive_or_change(change.after, usual, library, afresh)
-                    return found.preceded_by([change], reading)
-        raise
+    except Refusal:
+        for change, reading in resorts():
+            with suppress(Refusal):
+                found = _derive_or_change(change.after, usual, library, afresh())
+                return found.preceded_by([change], reading)
+        if not effort.was_cut_short:
+            raise
+    return _derive_or_change(model, usual, library, afresh())
 
 
 def _derive_or_change(
@@ -237,7 +246,7 @@ def _derive_preferring(
     reading = Reading(model, model.like_constraints())
     for at, kind in enumerate(kinds if reading.has_integers else ()):
         if step := kind.preferred(reading, library.cone):
-            change, spare = kind(step, model), replace(effort, gives_way_to=())
+            change, spare = kind(step, model), replace(effort, gives_way_to=(), has_resort=bool)
             if _has_valid_objective(change.after, library):
                 with suppress(Refusal):
                     found = _derive_preferring(change.after, kinds[at + 1 :], library, spare)

@@ -1,6 +1,6 @@
 """Convexity by calculus, for a function of one or two subterms that no rule makes disciplined."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from ...rules.rewrites.step import Step
 from ...terms.evaluation.evaluate import Values
@@ -23,12 +23,13 @@ class ByCalculus(Change):
     file_note = "A constraint that is proved always to hold has a row of zeros."
 
     @classmethod
-    def candidates(cls, reading: Reading, refused: Term) -> Iterator[Step]:
+    def resort(cls, reading: Reading) -> Step | None:
         from .calculus.finding import findings_for
 
         if found := findings_for(reading):
             terms = tuple(term for each in found for term in (each.site, *each.function.inners))
-            yield Step(cls.rule, CLAIM, terms, introduces=tuple(each.witness for each in found))
+            return Step(cls.rule, CLAIM, terms, introduces=tuple(each.witness for each in found))
+        return None
 
     @classmethod
     def fault_in(cls, step: Step, reading: Reading) -> str | None:

@@ -31,7 +31,7 @@ class Change(ABC):
     relies_on_bounds: ClassVar[bool] = False
     is_blamed: ClassVar[bool] = False  # whether a refusal speaks of the new problem, not the old
     is_direct: ClassVar[bool] = False  # whether the new problem must be valid with no search
-    is_last_resort: ClassVar[bool] = False  # tried only once the search and the others have failed
+    is_last_resort: ClassVar[bool] = False  # then it has a `resort`, and no candidates
     proved_calls: Sequence[Term] = ()  # of atoms whose curvature the step itself proves
     file_note: ClassVar[str]  # tells the reader of an exported file what the new columns are
 
@@ -55,6 +55,11 @@ class Change(ABC):
     def candidates(cls, reading: Reading, refused: Term) -> Iterator[Step]:
         """The steps to try, in order, once a statement has been refused."""
         return iter(())
+
+    @classmethod
+    def resort(cls, reading: Reading) -> Step | None:
+        """The step to take once the other changes and a quick search have failed."""
+        return None
 
     @classmethod
     def is_promising(cls, reading: Reading, statement: Term) -> bool:

@@ -18,6 +18,7 @@ from .saturation import Saturation
 
 _LARGE_STATEMENT = 60  # nodes; then looking for a counterexample costs less than one round
 _ENTRIES_A_NODE = 5000  # making so many entries of arrays costs as much as making a node
+_QUICK_SEARCH = 200  # nodes
 _ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined form is found
 
 
@@ -74,6 +75,9 @@ class Search:
         insists = seeks_lp or exceeds_limit(statement, self._library)
         for widening in range(1 if cheapen and not insists else limits.widenings + 1):
             before = len(saturation.classes.nodes)
+            if not cheapen and self._is_long(widening, before) and self._effort.has_resort():
+                self._effort.was_cut_short = True
+                return "nodes"
             finished = self._simplify(saturation, widening > 0, gap, cheapen or insists)
             saturation.infer()
             if gap and (proof := saturation.signs.condition(*gap)):
@@ -105,6 +109,13 @@ class Search:
     def _falls_short(self, worst: int, seeks_lp: bool) -> bool:
         """Whether a form's cones call for a wider search: for integers, or for `cone=`."""
         return worst > 0 if seeks_lp else bool(self._library.cone) and worst == NO_GRAPH
+
+    def _is_long(self, widening: int, nodes: int) -> bool:
+        """The first search always gets one widening, and a later one its first rounds if it is small."""
+        wasted = self._effort.wasted
+        if not widening:
+            return wasted > 0 and nodes > _QUICK_SEARCH
+        return (widening > 1 or wasted > 0) and wasted + nodes > _QUICK_SEARCH
 
     def _gives_way(self, statement: Term) -> bool:
         kinds = self._effort.gives_way_to

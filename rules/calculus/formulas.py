@@ -1,4 +1,4 @@
-"""A formula in an unknown `u`, perhaps a second one `v`, and constants `c0`, `c1`, ..., as text and as a tree.
+"""A formula in `u`, perhaps `v`, and constants `c0`, `c1`, ..., as text and as a tree.
 
 `root(a, p)` is the power of a positive `a`. `a ** p` is the same, unless `p` is a whole number.
 """

@@ -184,14 +184,22 @@ def _derive_or_resort(
     effort.has_resort = lambda: bool(resorts())
     try:
         return _derive_or_change(model, usual, library, effort)
-    except Refusal:
-        for change, reading in resorts():
-            with suppress(Refusal):
-                found = _derive_or_change(change.after, usual, library, afresh())
-                return found.preceded_by([change], reading)
-        if not effort.was_cut_short:
-            raise
-    return _derive_or_change(model, usual, library, afresh())
+    except Refusal as first:
+        refusal, blamed = first, None
+    for change, reading in resorts():
+        try:
+            found = _derive_or_change(change.after, usual, library, afresh())
+            return found.preceded_by([change], reading)
+        except Refusal as further:
+            # The statement to blame is one that the change left as it was written.
+            if further.reading.statements[further.position] in reading.statements:
+                blamed = replace(further, changes=Chain((change, *further.changes)))
+    if not effort.was_cut_short:
+        raise blamed or refusal
+    try:
+        return _derive_or_change(model, usual, library, afresh())
+    except Refusal as last:
+        raise blamed or last from None
 
 
 def _derive_or_change(

@@ -89,7 +89,9 @@ def in_doubles(
 
 def with_hessian(tree: Tree, point: Sequence[Array], constants: Sequence[Array]) -> list[Array]:
     """Of two unknowns: the value, the gradient and the Hessian, whose own axes come last."""
-    (value, du, uu), (_, dv, vv) = (in_doubles(tree, point, constants, unit) for unit in np.eye(2))
+    (value, du, uu), (_, dv, vv) = (
+        in_doubles(tree, point, constants, unit) for unit in ((1, 0), (0, 1))
+    )
     with np.errstate(all="ignore"):
         steps = [np.where(own == 0, 1.0, np.abs(own) ** -0.5) for own in (uu, vv)]
         across = in_doubles(tree, point, constants, steps)[2]

@@ -201,6 +201,12 @@ def test_a_function_of_two_terms(tmp_path):
     assert solved(problem, tmp_path) == pytest.approx(best)
 
 
+def test_a_refusal_blames_the_statement_that_calculus_does_not_settle():
+    x, y = cx.Variable(bounds=[-2, 5]), cx.Variable(2)
+    verdict = cx.Problem(cx.Minimize(x * exp(x)), [cx.sum_squares(y) >= 1]).verify()
+    assert str(verdict).startswith("constraint 0") and verdict.counterexample is not None
+
+
 def test_a_form_in_cones_is_preferred():
     x = cx.Variable(pos=True)
     assert cx.Problem(cx.Minimize(x * log(x))).compile().cone_class == "exp"

@@ -81,7 +81,8 @@ class Function:
         pairs = [
             bounds[:2] for bounds in (*map(constant_range, self.formula.constants), *self.bounds)
         ]
-        pairs.append([np.isfinite(first[at]) & np.logical_not(first[at + 2]) for at in (0, 1)])
+        lower, upper = (np.isfinite(first[at]) & np.logical_not(first[at + 2]) for at in (0, 1))
+        pairs.append((lower, upper))
         spread = [np.broadcast_to(end, self.body.shape).ravel() for pair in pairs for end in pair]
         return np.unique(np.column_stack(spread).astype(float), axis=0).reshape(-1, len(pairs), 2)
 

@@ -33,6 +33,8 @@ def true_factors(expansion: Expansion, columns: Columns) -> dict[Term, Balls]:
     factors: dict[Term, Balls] = {}
     for use in expansion.uses:
         call = use.call
+        if getattr(call.op, "is_by_calculus", False):
+            raise NotEnclosed(f"{call.op.name} has no form in cones")
         if not is_built_in(use.graph):
             raise NotEnclosed(f"{call.op.name} is implemented outside cvxegg, and may round")
         if use.witness is not None:

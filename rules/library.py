@@ -45,6 +45,7 @@ _PROBLEM_RULES = (
     "inverse-variables",
     "log-variables",
     "log-log",
+    "fixed-phases",
     "boolean-products",
     "switched-costs",
     "calculus",

@@ -10,6 +10,7 @@ _FILES = [
     "inverse_variables",
     "matrix_forms",
     "implied_signs",
+    "phases",
     "products",
     "log_log",
     "logarithms",

@@ -9,7 +9,7 @@ from ...rules.rewrites.step import Step
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import Values
 from ...terms.printing.text import show
-from ...terms.term import VARIABLE, Term, apply, leaf, make, symbols
+from ...terms.term import VARIABLE, Term, apply, leaf, make, symbols, walk
 from ..format.model import Model, Reading
 from .change import CLAIM, Change, Words
 
@@ -72,6 +72,12 @@ class FixedPhases(Change):
         from .splitting.rotations import single_pairs
 
         new, held = {}, []
+        for term in walk(
+            self.before.roots
+        ):  # a sum of these is a norm that the search sees at once
+            is_picked = term.op is ops.TAKE and term.args[0].op is sum_squares
+            if is_picked and (picked := single_pairs(term)) is not None:
+                new[term] = apply(sum_squares, (picked,), (0,))
         for modulus in _split(self.step)[1]:
             pairs = single_pairs(modulus)
             assert pairs is not None

@@ -27,6 +27,11 @@ def as_ratios(W):
     return [heard[k, k] / (heard[k, k - 1] + heard[k, k - 2] + 1) >= SINR for k in range(3)]
 
 
+def less_the_signal(W):
+    heard = cx.abs(H @ W) ** 2
+    return [heard[k, k] >= SINR * (cx.sum(heard[k]) - heard[k, k] + 1) for k in range(3)]
+
+
 def beam_by_beam(W):
     heard = [[cx.abs(H[k] @ W[:, j]) ** 2 for j in range(3)] for k in range(3)]
     return [heard[k][k - 1] + heard[k][k - 2] + 1 <= heard[k][k] / SINR for k in range(3)]
@@ -37,7 +42,7 @@ def as_norms(W):
     return [cx.abs(H[k] @ W[:, k]) >= np.sqrt(SINR) * cx.norm(rest[k]) for k in range(3)]
 
 
-@pytest.mark.parametrize("spelling", [as_ratios, beam_by_beam, as_norms])
+@pytest.mark.parametrize("spelling", [as_ratios, less_the_signal, beam_by_beam, as_norms])
 def test_the_least_downlink_power_is_that_of_the_uplink(spelling, tmp_path):
     W = cx.Variable((4, 3), complex=True)
     problem = cx.Problem(cx.Minimize(cx.sum_squares(W)), spelling(W))

@@ -27,6 +27,7 @@ from .frontier import Frontier, Match
 from .signs import Questions, Signs
 
 _NODES_BEFORE_RENEWAL = 10_000
+_SMALL = 300  # entries, in the largest array of a term
 
 
 class Saturation:
@@ -53,6 +54,7 @@ class Saturation:
         self._tried: set[tuple[object, ...]] = set()
         self._subjects: dict[Term, None] = {}  # what the computed rules are to be offered
         self._unanswered: dict[tuple[Procedure, Term], list[tuple[str, Term]]] = {}
+        self._written = set(walk([root], stop=is_opaque))
         self.add(root)
         self.classes.entries = 0  # only what rewriting makes counts
 
@@ -218,7 +220,8 @@ class Saturation:
                 )
                 if due and turn not in self._tried and self.frontier.admits(procedure, [term]):
                     self._tried.add(turn)
-                    self._run_procedure(procedure, term)
+                    if not procedure.by_entry or term in self._written or _is_small(term):
+                        self._run_procedure(procedure, term)
 
     def _run_procedure(self, procedure: Procedure, term: Term) -> None:
         asked = Questions(self.signs)
@@ -228,6 +231,10 @@ class Saturation:
             self._merge(
                 procedure.name, term, result, list(asked.answers.values()), tuple(asked.hints)
             )
+
+
+def _is_small(term: Term) -> bool:
+    return all(part.size <= _SMALL for part in walk([term]))
 
 
 def _argument(call_defined: Proof, argument: Term) -> Step:

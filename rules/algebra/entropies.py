@@ -5,6 +5,7 @@ parts, the entropies cancel against those of the parts: so conditional entropy i
 mutual information is convex in the channel.
 """
 
+from collections.abc import Iterator
 from fractions import Fraction
 
 from ...terms.rational import NotCarried
@@ -17,6 +18,7 @@ class Entropies:
 
     def __init__(self, expansion: Expansion, side: int) -> None:
         self._expansion, self._side = expansion, side
+        self._known_shares: dict[int, set[int]] = {}
 
     def regrouped(self, value: Sum) -> Sum:
         """Raises NotCarried if no such form is found."""
@@ -98,7 +100,7 @@ class Entropies:
             return scaled(self._entropy(logarithm), -1)
         if not self._is_nonneg(part):
             raise NotCarried("a logarithm's coefficient has no known sign")
-        if not (self._is_defined(logarithm) or self._is_share(part, inside)):
+        if not (self._is_defined(logarithm) or part in self._shares(logarithm)):
             raise NotCarried("a relative entropy may be infinite")
         own = expansion.log_of(single(part), base.entries[0])
         entries = (*base.entries, *expansion.bases[logarithm].entries)
@@ -109,12 +111,21 @@ class Entropies:
         base = self._expansion.bases[number]
         return base.op is None and self._expansion.knows("nonneg", base.entries[0][0])
 
-    def _is_share(self, part: int, total: Sum) -> bool:
-        """Whether the part is zero wherever the total is."""
-        if any(c < 0 or not all(self._is_nonneg(b) for b, _ in p) for p, c in total.items()):
-            return False
-        for product in (p for p in total if self._varying(p) == ((part, 1),)):
-            weights = [self._expansion.bases[b].entries[0][0] for b, _ in product if b != part]
-            if all(self._expansion.knows("positive", weight) for weight in weights):
-                return True
-        return False
+    def _shares(self, logarithm: int) -> set[int]:
+        """The unknowns that are zero wherever the argument of a logarithm is."""
+        if logarithm not in self._known_shares:
+            self._known_shares[logarithm] = set(self._shares_of(self._expansion.logs[logarithm]))
+        return self._known_shares[logarithm]
+
+    def _shares_of(self, total: Sum) -> Iterator[int]:
+        terms = {b: self._expansion.bases[b].entries[0][0] for product in total for b, _ in product}
+        if any(term.args and not term.fixed for term in terms.values()):
+            return
+        if min(total.values(), default=0) < 0 or not all(map(self._is_nonneg, terms)):
+            return
+        for product in total:
+            varying = self._varying(product)
+            weights = [terms[power[0]] for power in product if power not in varying]
+            is_plain = len(varying) == 1 and varying[0][1] == 1
+            if is_plain and all(self._expansion.knows("positive", weight) for weight in weights):
+                yield varying[0][0]

@@ -268,3 +268,37 @@ def as_one_square_less_others(
     sides = {**sides, ONE: Fraction(1)}
     found = [_one_square_less_others(e, sides) for e in _Expansion(layout).whole(term).flat]
     return [pair for pair in found if pair] if all(found) else None
+
+
+def _divided(above: _Entry, below: _Entry) -> tuple[Row, _Entry] | None:
+    """The affine quotient, and a remainder that is free of one unknown of the affine divisor."""
+    pivots = [key[0] for key, c in below.terms.items() if key and c]
+    if not pivots:
+        return None
+    pivot, quotient = pivots[0], {}
+    for degree in (2, 1):
+        step = {
+            tuple(j for j in key if j != pivot) + (pivot,) * (degree - 1): c / below.terms[pivot,]
+            for key, c in above.terms.items()
+            if key.count(pivot) == degree and c
+        }
+        quotient.update({(*key, ONE)[0]: c for key, c in step.items()})
+        above = above - _Entry(step, above.budget) * below
+    return quotient, above
+
+
+def over_affine(above: Term, below: Term, layout: Layout) -> list[Squares] | None:
+    """For each entry of a quotient, an affine `rest` and the squares that stay over the divisor.
+    There are such if the quadratic has one sign where the divisor is zero."""
+    expansion, found = _Expansion(layout), []
+    for pair in np.broadcast(expansion.whole(above), expansion.whole(below)):
+        if (divided := _divided(*pair)) is None:
+            return None
+        quotient, remainder = divided
+        if squares := _squares_alone(remainder):
+            found.append(Squares(squares.squares, quotient))
+        elif squares := _squares_alone(-remainder):
+            found.append(Squares([(-weight, row) for weight, row in squares.squares], quotient))
+        else:
+            return None
+    return found

@@ -1,7 +1,7 @@
 """A term entry by entry, as exact sums of products. Loops, indexing, sums along axes and matrix
 products all come to the same form here, and named atoms come to their formulas."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
@@ -98,7 +98,10 @@ class Expansion:
     """Values hold wherever the term is defined. The logarithm in an entropy may be that of zero,
     so it counts as a number only with its coefficient, unless it is among `defined_logs`."""
 
-    def __init__(self, knows: Knows, unfolds_kinks: bool = False) -> None:
+    def __init__(
+        self, knows: Knows, unfolds_kinks: bool = False, whole: Collection[Term] = ()
+    ) -> None:
+        self._whole = whole  # the terms whose entries are not looked into
         self.knows, self._formulas = knows, FORMULAS | KINKS if unfolds_kinks else FORMULAS
         self.bases: list[Base] = []
         self.logs: dict[int, Sum] = {}  # the bases that are logarithms, and of what
@@ -152,6 +155,8 @@ class Expansion:
         op, args = term.op, term.args
         if not all(arg.size for arg in args):
             raise NotCarried("a term is empty")
+        if term in self._whole:
+            return self._as_bases(term)
         if number := rational_of(term):
             return [
                 {(): c} if c else {} for c in np.broadcast_to(number.fractions, term.shape).flat
@@ -169,6 +174,9 @@ class Expansion:
             return self._like(formula, term.shape)
         if op.kind == "entrywise":
             return self._entrywise(term)
+        return self._as_bases(term)
+
+    def _as_bases(self, term: Term) -> list[Sum]:
         return [single(self.base((term, at), None, (term, at))) for at in range(term.size)]
 
     def _moved(self, term: Term) -> list[Sum]:

@@ -55,6 +55,12 @@ def perspective(f: Any, s: Any, f_recession: Any = None) -> Expression:
     return Expression(_homogenised(body, scale))
 
 
+def entries_of(term: Term, shape: Shape) -> list[Term]:
+    """The scalars that a term has when it is broadcast to a shape, in row-major order."""
+    places = np.broadcast_to(ops.positions(term.shape), shape).flat
+    return [ops.take(term, np.array(at)) if term.shape else term for at in places]
+
+
 def _homogenised(root: Term, scale: Term) -> Term:
     """`root` with each constant term, though no coefficient, multiplied by the scale."""
     new: dict[Term, Term] = {}

@@ -18,6 +18,7 @@ from ..rewrites.identity import Knows, Procedure
 _LARGEST = 400  # nodes
 _QUADRATIC = (square, sum_squares, convex_quad_form, assumed_quad_form)
 _ENTROPIES = (entr, rel_entr, kl_div)
+_SCALED = (*ops.LAYOUTS, ops.MUL, ops.DIV)
 _HEADS = (ops.ADD, ops.SUB, ops.MUL, ops.DIV, ops.SUM, ops.MATMUL)
 
 
@@ -33,17 +34,29 @@ def _shared_logs(term: Term, knows: Knows) -> Iterator[Term]:
         return
     if not any(call.op in _ENTROPIES or _is_product(call) for call in calls):
         return
-    expansion = Expansion(knows)
+    found = list(_as_entropies(term, Expansion(knows), calls))
+    if not found and (parts := _compound_parts(calls)):
+        found = list(_as_entropies(term, Expansion(knows, whole=parts), calls))
+    yield from found
+
+
+def _as_entropies(term: Term, expansion: Expansion, calls: list[Term]) -> Iterator[Term]:
     values = expansion.values(term)
     for side in (1, -1):
         with suppress(NotCarried):
             found = list(map(Entropies(expansion, side).regrouped, values))
             used = {expansion.bases[b].op for value in found for p in value for b, _ in p}
-            if used & {entr, rel_entr}:
+            if used & {entr, rel_entr} or any(call.op in _ENTROPIES for call in calls):
                 yield expansion.built(found, term.shape)
-            elif any(call.op in _ENTROPIES for call in calls):
-                yield expansion.built(found, term.shape)
-                return
+
+
+def _compound_parts(calls: list[Term]) -> set[Term]:
+    """Those arguments of logarithms, such as `1 - p`, that are parts of the others."""
+    arguments = {call.args[0] for call in calls if call.op in (log, entr)}
+    within = set(walk(arg for argument in arguments for arg in argument.args))
+    return {
+        term for term in arguments & within if term.linear and term.op not in _SCALED and term.args
+    }
 
 
 def _is_product(call: Term) -> bool:
@@ -92,6 +105,7 @@ RULES = [
         "shared-logarithms",
         _HEADS,
         _shared_logs,
+        by_entry=True,
         role="widens",
         summary="Terms that share a logarithm are entropies and relative entropies.",
     ),
@@ -99,6 +113,7 @@ RULES = [
         "expand-entries",
         (*_HEADS, *_QUADRATIC),
         _by_entries,
+        by_entry=True,
         role="widens",
         summary="Unfold atoms and multiply out entry by entry, where terms cancel or roots pair up.",
     ),

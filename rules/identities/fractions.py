@@ -1,18 +1,18 @@
 """Quotients by an affine term: over a common denominator, divided out, and as squares over it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from fractions import Fraction
 
 from ...terms import operators as ops
-from ...terms.rational import ONE, NotCarried
+from ...terms.rational import ONE
 from ...terms.term import Term, apply, make
+from ..algebra.exact_squares import as_squares_alone, over_affine
 from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collected, factor, times
 from ..algebra.polynomial import is_variable_column, layout_for, products_in
 from ..atoms.norms import euclidean
 from ..atoms.recovered import square_over_lin
 from ..rewrites.identity import Knows, Procedure
-from .quadratic import completions
+from .quadratic import exact_affine, sum_of_squares
 
 _HIGHEST_DEGREE = 4
 
@@ -58,18 +58,32 @@ def _long_division(term: Term, knows: Knows) -> Iterator[Term]:
 
 def _squares_above(term: Term, knows: Knows) -> Iterator[Term]:
     above, below = term.args
-    if below.fixed or above.parametric or not above.size or not products_in(above):
+    if below.fixed or above.parametric or not term.size or not products_in(above):
         return
-    layout = layout_for([above])
-    if above.op not in ops.ARITHMETIC or not is_variable_column(layout).all():
+    if above.op not in ops.ARITHMETIC or not is_variable_column(layout_for([above])).all():
         return
     if not knows("nonneg", below):
         return
+    layout = layout_for([above])
     for signed in (above, make(ops.NEG, (above,))):
-        with suppress(NotCarried):
-            for squares in completions(signed, layout):
-                ratio = apply(square_over_lin, (make(euclidean, squares.args, squares.attr), below))
-                yield ratio if signed is above else apply(ops.NEG, (ratio,))
+        found = as_squares_alone(signed, layout)
+        if found and any(entry.squares for entry in found):
+            ratio = _over(sum_of_squares(found, above, layout), below)
+            yield ratio if signed is above else apply(ops.NEG, (ratio,))
+            return
+    if not below.linear or below.parametric:
+        return
+    layout = layout_for([above, below])
+    found = over_affine(above, below, layout) or []
+    signs = {weight > 0 for entry in found for weight, _ in entry.squares}
+    if len(signs) == 1:
+        whole = ops.reshape(exact_affine([entry.rest for entry in found], layout), term.shape)
+        ratio = _over(sum_of_squares(found, term, layout), below)
+        yield apply(ops.ADD if signs.pop() else ops.SUB, (whole, ratio))
+
+
+def _over(squares: Term, below: Term) -> Term:
+    return apply(square_over_lin, (make(euclidean, squares.args, squares.attr), below))
 
 
 RULES = [
@@ -83,6 +97,7 @@ RULES = [
         "squares-over-divisor",
         (ops.DIV,),
         _squares_above,
-        summary="A quadratic of one sign, over a positive divisor, is a squared norm over it.",
+        by_entry=True,
+        summary="A quadratic over a positive divisor is a squared norm over it, and an affine term.",
     ),
 ]

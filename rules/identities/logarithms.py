@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from ...terms import operators as ops
 from ...terms.evaluation.linear import Layout, LinearForm
 from ...terms.operations.arrays import sum
-from ...terms.term import Term, apply, data, walk
+from ...terms.term import Term, apply, data, make, walk
+from ..algebra.normal_form import POWERS, Algebra, build, collected
 from ..atoms.exponential import entr, exp, kl_div, log, log_sum_exp, logistic, rel_entr, xexp
-from ..atoms.perspective import perspective_of
+from ..atoms.perspective import entries_of, perspective_of
 from ..atoms.piecewise import larger, max, min, smaller
 from ..atoms.powers import plain_power, prod
 from ..atoms.recovered import exp_perspective, log_add_exp, weighted_log_sum_exp
@@ -19,6 +20,7 @@ from ..ranges.analysis import constant_range
 from ..ranges.linear_enclosure import Enclosure
 from ..rewrites.identity import Knows, Procedure, Rule, constant, number, varying
 
+_MOST_PERSPECTIVES = 200  # each is a call of its own
 _WEIGHT_ERROR = 1e-10  # relative, and so also a bound on the error of the logarithm
 
 
@@ -79,6 +81,25 @@ def _perspective(term: Term, knows: Knows) -> Iterator[Term]:
         yield ops.reshape(
             apply(perspective_of(atom), (*args, scale, *call.args[count:])), term.shape
         )
+
+
+def _perspective_by_entry(term: Term, knows: Knows) -> Iterator[Term]:
+    scale, call = term.args
+    atom = call.op
+    if not (isinstance(atom, Atom) and atom.curvature and atom.graphs and atom.kind == "entrywise"):
+        return
+    if atom in (*POWERS, exp, log) or not 0 < term.size <= _MOST_PERSPECTIVES:
+        return  # these have perspectives that take arrays
+    if not (scale.shape and scale.linear and not scale.fixed and scale in walk([call])):
+        return
+    count, algebra = atom.arity - atom.parameters, Algebra(knows)
+    products = (make(ops.MUL, (scale, arg)) for arg in call.args[:count])
+    args = [build(collected(algebra.multiplied_out(algebra.product(p), True))) for p in products]
+    if all(arg.linear for arg in args) and knows("positive", scale):
+        given = [*args, scale, *call.args[count:]]
+        entries = zip(*(entries_of(arg, term.shape) for arg in given), strict=True)
+        calls = [apply(perspective_of(atom), own) for own in entries]
+        yield ops.reshape(ops.balanced(ops.JOIN, calls), term.shape)
 
 
 RULES = [
@@ -281,5 +302,12 @@ RULES = [
         _perspective,
         role="widens",
         summary="A positive scalar s times f(a) is the perspective of f at (s a, s).",
+    ),
+    Procedure(
+        "perspective-by-entry",
+        (ops.MUL,),
+        _perspective_by_entry,
+        role="widens",
+        summary="Each entry of a positive array s times f(a) is the perspective of f at (s a, s).",
     ),
 ]

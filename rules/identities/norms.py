@@ -115,7 +115,7 @@ RULES = [
         "root-of-difference",
         lambda a, b: sqrt(a - b),
         lambda a, b: leg(sqrt(a), sqrt(b)),
-        lambda a, b: [varying(a), varying(b), b >= 0],
+        lambda a, b: [varying(a), b >= 0],
         role="widens",
     ),
     Rule(
@@ -150,7 +150,7 @@ RULES = [
         "log-of-difference",
         lambda a, b: log(a - b),
         lambda a, b: 2 * log(leg(sqrt(a), sqrt(b))),
-        lambda a, b: [varying(a), varying(b), b >= 0],
+        lambda a, b: [varying(a), b >= 0],
         role="widens",
     ),
     Rule("leg-of-abs", lambda a, b: leg(a, abs(b)), lambda a, b: leg(a, b), role="simplifies"),

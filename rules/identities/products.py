@@ -12,7 +12,7 @@ from ...terms.rational import ONE, Rational
 from ...terms.table import Array
 from ...terms.term import Term, apply, make
 from ..algebra.normal_form import Algebra, Factors, Monomial, build, factor
-from ..atoms.norms import hypot
+from ..atoms.norms import euclidean, hypot
 from ..atoms.piecewise import abs
 from ..atoms.powers import (
     abs_power,
@@ -24,7 +24,7 @@ from ..atoms.powers import (
     prod,
     weighted_mean,
 )
-from ..atoms.quadratic import inv_pos, sqrt, square
+from ..atoms.quadratic import inv_pos, sqrt, square, sum_squares
 from ..atoms.recovered import parallel, power_over_lin, root_product, square_over_lin
 from ..rewrites.exponents import exponent_for, meaning_of
 from ..rewrites.identity import COUNT, Knows, Procedure, Rule, constant, even, number, odd, varying
@@ -63,6 +63,10 @@ def _monomial(term: Term, knows: Knows) -> Iterator[Term]:
         return
     above = {base: e for base, e in signed.factors.items() if e > 0}
     below = {base: -e for base, e in signed.factors.items() if e < 0}
+    if above and below and sum(above.values()) <= sum(below.values()):
+        for squares in [base for base in above if base.op is sum_squares]:
+            norm = make(euclidean, squares.args, squares.attr)
+            above[norm] = above.get(norm, Fraction(0)) + 2 * above.pop(squares)
     if above and below:
         (top, p), (bottom, q) = _mean(above), _mean(below)
         if p <= q:

@@ -66,7 +66,7 @@ def _exact_constant(numbers: list[Fraction] | Array) -> Term:
     return Rational(np.array(numbers, dtype=object)).term
 
 
-def _exact_affine(rows: list[Row], layout: Layout) -> Term:
+def exact_affine(rows: list[Row], layout: Layout) -> Term:
     """A vector with an entry for each row."""
     distinct, entries = _entries(layout)
     slopes = [{j: c for j, c in row.items() if j != exact_squares.ONE} for row in rows]
@@ -89,14 +89,14 @@ def _times(constant: Term, term: Term) -> Term:
     return term if constant is ops.ONE else apply(ops.MUL, (constant, term))
 
 
-def _exact_squares(found: list[Squares], like: Term, layout: Layout) -> Term:
+def sum_of_squares(found: list[Squares], like: Term, layout: Layout) -> Term:
     rank = max(len(entry.squares) for entry in found)
     padded: list[tuple[Fraction, Row]] = []
     for entry in found:
         padded += entry.squares
         padded += [(Fraction(1), {}) for _ in range(rank - len(entry.squares))]
     scales = apply(sqrt, (_exact_constant([abs(weight) for weight, _ in padded]),))
-    return _summed(_times(scales, _exact_affine([row for _, row in padded], layout)), like)
+    return _summed(_times(scales, exact_affine([row for _, row in padded], layout)), like)
 
 
 def _exactly_as_squares(term: Term, layout: Layout) -> Term | None:
@@ -107,11 +107,11 @@ def _exactly_as_squares(term: Term, layout: Layout) -> Term | None:
         return None
     result = with_products(term, lambda product: data(np.zeros(product.shape)))
     if any(entry.rest for entry in found):
-        rest = _exact_affine([entry.rest for entry in found], layout)
+        rest = exact_affine([entry.rest for entry in found], layout)
         result = apply(ops.ADD, (result, ops.reshape(rest, term.shape)))
     if signs:
         op = ops.ADD if signs.pop() else ops.SUB
-        result = apply(op, (result, _exact_squares(found, term, layout)))
+        result = apply(op, (result, sum_of_squares(found, term, layout)))
     return result
 
 
@@ -236,19 +236,19 @@ def _with_argument(call: Term, argument: Term) -> Term:
     return make(call.op, (*call.args[:at], argument, *call.args[at + 1 :]))
 
 
-def completions(inner: Term, layout: Layout) -> list[Term]:
+def _completions(inner: Term, layout: Layout) -> list[Term]:
     """The exact completion, if there is one. Raises NotCarried if that cannot be told."""
     found = exact_squares.as_squares_alone(inner, layout)
     if found is None or not any(entry.squares for entry in found):
         return []
-    return [_exact_squares(found, inner, layout)]
+    return [sum_of_squares(found, inner, layout)]
 
 
 def _completed(call: Term, knows: Knows) -> Iterator[Term]:
     if (argument := _argument(call)) is None:
         return
     with suppress(NotCarried):
-        for squares in completions(*argument):
+        for squares in _completions(*argument):
             yield _with_argument(call, squares)
             return
     found = Rounded(*argument, affine=True)
@@ -266,7 +266,7 @@ def _is_completed(before: Term, after: Term) -> bool:
     if after is not _with_argument(before, squares) or squares.shape != inner.shape:
         return False
     with suppress(NotCarried):
-        if squares in completions(inner, layout):
+        if squares in _completions(inner, layout):
             return True
     found = Rounded(inner, layout, affine=True)
     if is_noted() and not found.is_surely_definite(1):
@@ -289,10 +289,10 @@ def _hyperbolic(call: Term, knows: Knows) -> Iterator[Term]:
     if found is None:
         return
     weights, rows = zip(*(first.squares[0] for first, _ in found), strict=True)
-    axis = ops.reshape(_exact_affine(list(rows), layout), inner.shape)
+    axis = ops.reshape(exact_affine(list(rows), layout), inner.shape)
     if knows("nonneg", axis) or knows("nonpos", axis):
         weight = _exact_constant(np.reshape(np.array(weights, dtype=object), inner.shape))
-        others = _exact_squares([others for _, others in found], inner, layout)
+        others = sum_of_squares([others for _, others in found], inner, layout)
         yield _with_argument(call, apply(ops.SUB, (_times(weight, apply(square, (axis,))), others)))
 
 
@@ -347,6 +347,7 @@ RULES = [
         "one-positive-square",
         (*POWERS, log, ops.DIV, ops.GE, ops.GT),
         _hyperbolic,
+        by_entry=True,
         role="widens",
         summary="Within a call, a quadratic with one positive eigenvalue is a square less others.",
     ),

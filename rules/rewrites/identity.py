@@ -354,6 +354,7 @@ class Procedure:
     summary: str
     role: Role = "explores"
     verifies: Callable[[Term, Term], bool] | None = None
+    by_entry: bool = False  # then it is offered terms with large arrays only as they are written
 
     def takes(self, term: Term) -> bool:
         return term.op in self.heads if self.heads else bool(term.args)

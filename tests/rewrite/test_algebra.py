@@ -42,6 +42,10 @@ CONVEX = {
     "conditional entropy": lambda m, x: -conditional_entropy(m, x),
     "information in the channel": information_in_the_channel,
     "information in the input": lambda m, x: -information_in_the_input(m, x),
+    "perspectives by entry": lambda m, x: x[:2] @ m.log(1 + m.exp(x[2:] / x[:2])),
+    "quadratic over its own sum": lambda m, x: (
+        -(x[0] * x[1] + x[1] * x[2] + x[0] * x[2]) / m.sum(x[:3])
+    ),
     "roots about a matrix": lambda m, x: -m.sqrt(x[:3]) @ G @ m.sqrt(x[:3]),
     "determinant": lambda m, x: -m.sqrt(x[0] * x[1] - (x[2] - x[3]) ** 2),
     "symmetric polynomial": lambda m, x: -m.sqrt(x[0] * x[1] + x[1] * x[2] + x[0] * x[2]),

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ....rules.atoms.exponential import entr, exp, log
+from ....rules.atoms.exponential import entr, exp, log, logistic
 from ....rules.atoms.piecewise import abs, larger, neg, pos, smaller
 from ....rules.atoms.powers import concave_power, plain_power, prod
 from ....rules.atoms.quad_form import quad_form
@@ -103,6 +103,7 @@ class RandomTerms:
             lambda: log(c * exp(a) + exp(b) + k),
             lambda: log(np.triu(np.ones((2, a.size))) @ exp(a).flatten("C") + c),
             lambda: a * self._curved(b / a),
+            lambda: a * self._pick((logistic, abs))(c * b / a + k),
             lambda: plain_power(plain_power(a, p) + c * plain_power(b, p), k),
             lambda: plain_power(arrays.sum(plain_power(a, p)), k),
             lambda: c * plain_power(a, p) * plain_power(b, k),

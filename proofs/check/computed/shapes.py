@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from ....rules.atoms.perspective import perspective_of
+from ....rules.atoms.perspective import entries_of, perspective_of
 from ....rules.declaring.atom import Atom, as_graph_takes
 from ....terms import operators as ops
 from ....terms.rational import Rational
@@ -30,6 +30,28 @@ def require_perspective(before: Term, after: Term, premises: Premises) -> None:
             raise Undecided("an argument of the perspective has another shape")
         if expected is not argument:
             require_equal(expected, argument, ())
+
+
+def require_perspectives(before: Term, after: Term, premises: Premises) -> None:
+    """The same for an array `s` and an entrywise `f`, with one call for each entry."""
+    if before.op is not ops.MUL or ("positive", before.args[0]) not in premises:
+        raise Undecided("it is not a positive array times a call")
+    scale, call = before.args
+    if not isinstance(call.op, Atom) or call.op.kind != "entrywise":
+        raise Undecided("it is not a positive array times a call")
+    found, pending = [], [after]
+    while pending:
+        part = pending.pop()
+        if part.op in (ops.JOIN, ops.RESHAPE):
+            pending += part.args[::-1]
+        else:
+            found.append(part)
+    if len(found) != before.size or any(part.shape for part in found):
+        raise Undecided("the result has not one call for each entry")
+    columns = (entries_of(term, before.shape) for term in (scale, *call.args))
+    for result, own_scale, *args in zip(found, *columns, strict=True):
+        entry = make(ops.MUL, (own_scale, make(call.op, tuple(args))))
+        require_perspective(entry, result, [("positive", own_scale)])
 
 
 def require_form(before: Term, after: Term, premises: Premises) -> None:

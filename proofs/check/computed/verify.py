@@ -10,9 +10,13 @@ from ....terms.term import DATA, Term, apply, make, walk
 from .equality import Premises, require_equal
 from .nearly import require_close_weights, residues
 from .ring import Undecided
-from .shapes import require_form, require_perspective
+from .shapes import require_form, require_perspective, require_perspectives
 
-_BY_FORM = {"perspective": require_perspective, "matrix-between": require_form}
+_BY_FORM = {
+    "perspective": require_perspective,
+    "perspective-by-entry": require_perspectives,
+    "matrix-between": require_form,
+}
 _SQUARES = ("quadratic-form", "complete-squares")
 _MOST_WORK_ON_SQUARES = 2_000_000
 

@@ -131,7 +131,7 @@ def atoms_page() -> list[str]:
     columns = ["atom", "meaning", "curvature", "monotonicity", "range", "domain"]
     atom_rows = sorted(map(_atom_row, builtin_atoms()), key=lambda row: row[0].lower())
     function_rows = [
-        (_call(name, inspect.signature(item)), _summary(item))
+        (_call(name, inspect.signature(getattr(item, "documented", item))), _summary(item))
         for name, item in _public().items()
         if not isinstance(item, Atom) and name not in REASONS
     ]

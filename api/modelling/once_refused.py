@@ -21,4 +21,5 @@ def taking_any_arguments(function: Callable[..., Any], name: str) -> Callable[..
         return function(*args, **named)
 
     del call.__wrapped__  # or its signature would be reported as the narrower one
+    call.__dict__["documented"] = function  # whose signature the reference shows
     return call

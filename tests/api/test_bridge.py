@@ -24,6 +24,7 @@ cx.register_cvxpy()
 s, x, y = cp.Variable(nonneg=True), cp.Variable(3), cp.Variable(3)
 M, N, T = cp.Variable((2, 3)), cp.Variable((3, 3)), cp.Variable((2, 3, 2))
 S, a = cp.Variable((3, 3), PSD=True), cp.Parameter(nonneg=True)
+on, off = cp.Variable(3, boolean=True), cp.Variable(3, boolean=True)
 A = np.arange(6.0).reshape(2, 3) - 2
 Q = A.T @ A + np.eye(3)
 
@@ -56,6 +57,7 @@ EXPRESSIONS = [
     cp.geo_mean(x, [1, 0, 3]), cp.geo_mean(M, [1, 2, 3, 4, 5, 6]), cp.geo_mean(M, [1, 2, 5], axis=1),
     cp.geo_mean(T, [1, 2, 3, 4], axis=(2, 0), approx=False), cp.log_det(S + Q),
     cp.perspective(cp.sum_squares(x) + 1, s), cp.partial_trace(cp.kron(Q, N), (3, 3)),
+    on & off, on | off, on ^ off, ~on,
 ]  # fmt: skip
 
 
@@ -70,6 +72,8 @@ def test_a_translation_has_the_same_value(theirs):
     for _ in range(2):
         for leaf, twin in translation.variables + translation.parameters:
             value = rng.uniform(0.2, 2, leaf.shape)
+            if leaf.attributes["boolean"]:
+                value = 1.0 * (value > 1)
             leaf.value = twin.value = value @ value.T + np.eye(3) if leaf is S else value
         expected = theirs.value.toarray() if sp.issparse(theirs.value) else theirs.value
         assert ours.shape == theirs.shape

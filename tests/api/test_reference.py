@@ -18,7 +18,7 @@ def test_a_page_is_current(name, tmp_path, audits):
     assert written == kept, "run: python -m cvxegg.reference docs"
 
 
-def test_the_list_of_proved_rules_is_current(tmp_path):
+def test_the_list_of_proved_rules_is_current(tmp_path, audits):
     reference.main([str(tmp_path), "--proved", str(tmp_path / "proved.json")])
     command = "python -m cvxegg.reference docs --proved proofs/render/proved_rules.json"
     assert (tmp_path / "proved.json").read_text() == PROVED_RULES.read_text(), f"run: {command}"

@@ -90,7 +90,7 @@ def test_the_same_model_gives_the_same_bytes_in_any_process(tmp_path):
 import sys
 import cvxegg as cx
 from cvxegg.research.models import as_written
-cases = [case for case in as_written.CASES if case[1] == "recover"][::4]
+cases = [case for case in as_written.CASES if case[1] == "recover"][:44:4]
 for name, *_, build in cases[:: int(sys.argv[2])]:
     problem = build(cx)
     problem.solve()

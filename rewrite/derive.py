@@ -397,17 +397,23 @@ class _Deriver:
         return self._found[statement]
 
     def _without_search(self, statement: Term) -> Step:
-        """The statement as it stands, but that an objective sheds an outermost `exp`."""
-        final, rule = statement, f"{statement.op.name}-exp"
-        is_exponential = statement.op.sort == "objective" and statement.args[0].op is exp
-        if is_exponential and self._library.allows(rule):
-            final = make(statement.op, statement.args[0].args)
+        """The statement as it stands, but that an objective sheds an outermost `exp` or `-exp`."""
+        final, links = statement, list[Step]()
+        for op, name in ((ops.NEG, "negated"), (exp, "exp")):
+            rule, outer = f"{final.op.name}-{name}", final.args[0] if final.args else final
+            if final.op.sort != "objective" or outer.op is not op or not self._library.allows(rule):
+                continue
+            if op is exp or outer.args[0].op is exp:
+                is_least = (final.op is ops.MINIMIZE) == (op is exp)
+                before, final = final, make(ops.MINIMIZE if is_least else ops.MAXIMIZE, outer.args)
+                links.append(Step(rule, "rewrites", (before, final)))
         if "valid" not in self._analysis.facts(final):
             raise NotFound
         valid = self._analysis.step("valid", final)
-        if final is statement:
+        if not links:
             return valid
-        shedding = Step(rule, "rewrites", (statement, final))
+        chain = Step("chain", "rewrites", (statement, final), tuple(links))
+        shedding = chain if len(links) > 1 else links[0]
         return Step("rewritten", "replaces", (statement, final), (shedding, valid))
 
     def _plainly(self, sign: str, term: Term) -> Step | None:

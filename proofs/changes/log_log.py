@@ -58,10 +58,11 @@ class LogLog(Logarithms):
 
     def new_problem(self) -> Model:
         from .log_space.positivity import Positivity
+        from .log_space.signs import with_signs_outside
         from .log_space.statements import restated
         from .log_space.translation import LogSpace
 
-        before = _unstacked(self.before)
+        before = with_signs_outside(_unstacked(self.before))
         reading = Reading(before, before.like_constraints(), sums=False)
         space = LogSpace(before.roots, self._logarithms, Positivity(reading))
         self._restated = [restated(constraint, space) for constraint in before.constraints]

@@ -43,14 +43,16 @@ def restated(statement: Term, space: LogSpace) -> Restated:
 
 def _objective(statement: Term, space: LogSpace) -> Restated | None:
     """It stays the exponential of its logarithm, and so keeps its value."""
-    (cost,) = statement.args
+    (written,) = statement.args
+    cost = written.args[0] if written.op is ops.NEG else written
     own = space.log(cost)
     if own is None or own.support is not None:
         return None
     parts = cost.args if cost.op in (ops.ADD, ops.SUB) else (cost,)
     if not space.logarithmic.isdisjoint(parts):
         return None
-    return Restated(make(statement.op, (apply(exp, (own.term,)),)))
+    size = apply(exp, (own.term,))
+    return Restated(make(statement.op, (size if cost is written else apply(ops.NEG, (size,)),)))
 
 
 def _choice(statement: Term, space: LogSpace) -> Restated | None:

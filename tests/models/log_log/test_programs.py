@@ -150,6 +150,16 @@ def test_nonnegative_variables_that_cannot_be_zero_are_positive():
     assert problem.solve() == pytest.approx(4)
 
 
+def test_minus_signs_inside_products(checked):
+    """The largest product is `(r / 2)**4`, where `r` is the limit on the radius."""
+    X, s = cx.Variable((2, 2), pos=True), cx.Variable(pos=True)
+    limit = -2 * s * s + cx.pf_eigenvalue(X) <= 0
+    problem = cx.Problem(cx.Minimize(-X[0, 0] * X[0, 1] * X[1, 0] * X[1, 1]), [limit, s * s <= 2])
+    assert problem.solve() == pytest.approx(-16)
+    assert limit.dual_value == pytest.approx(16, rel=1e-4)
+    assert checked(problem.certificate()).status == "valid"
+
+
 def test_a_finite_set_of_positive_values():
     x, y = cx.Variable(2, pos=True), cx.Variable(pos=True)
     sizes = cx.FiniteSet(x, [1, 2, 5])

@@ -207,7 +207,7 @@ def test_a_zero_side_keeps_its_meaning():
 
 def test_a_forged_step_is_rejected(checked):
     problem = cx.Problem(cx.Minimize(1 / (1 - LOAD) + 1 / x + 2 / y), [LOAD <= 0.95])
-    step = problem._derive().changes.links[0].step
+    step = problem._derive().changes.links[-1].step
     model = cx.Problem(cx.Minimize(x * z))._model
     forged = replace(step, terms=(x.term, z.term))
     assert "not shown positive" in LogLog.fault_in(forged, Reading(model, []))

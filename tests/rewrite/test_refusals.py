@@ -35,6 +35,9 @@ NOT_CONVEX = {
     "a diagonal variable": (D[0, 0] * D[1, 1], []),
     "a second-order cone": (x, [cx.SOC(x * x, v), v[0] >= 1]),
     "beside an exponential cone": (-(x**2), [cx.ExpCone(x, 1, y)]),
+    "an indefinite inverse": (S[0, 0], [cx.trace(cx.inv(S)) <= 2]),
+    "an inverse maximised": (-cx.trace(cx.inv(S)), [S >> I3, S << 3 * I3]),
+    "a determinant of any matrix": (cx.sum_squares(X), [cx.det(X) >= 1]),
     "unit moduli": (cx.real(z[0]), [cx.abs(z) == 1]),
 }
 
@@ -48,6 +51,8 @@ CONVEX = {
     "a cube of a semidefinite variable": (cx.trace(P @ P @ P), []),
     "a product off the diagonal": (D[0, 1] * D[0, 0], []),
     "a contraction": (cx.trace(X), [X @ X.T << I2]),
+    "a definite inverse": (cx.trace(cx.inv(S)), [S >> 0]),
+    "a definite determinant": (cx.trace(P), [cx.det(P) >= 1]),
     "a double root": (x, [(x - y) * (x - y) == 0]),
     "a tangent": (-(y**2), [x * x + y * y == 1, x == 1]),
     "an asymptote": (-(x**2), [cx.exp(x) == 0]),

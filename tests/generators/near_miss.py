@@ -96,7 +96,7 @@ class Solved:
             s.claim == "rewrites" and s.terms[0].op.sort == "objective" and s.rule != "congruence"
             for s in steps
         )
-        changes = [s for s in steps if s.claim == "substitutes"]
+        changes = [s for s in steps if s.claim == "substitutes" and s.rule != "calculus"]
         logs = {x: u for s in changes for x, u in zip(s.terms, s.introduces, strict=True)}
         self.terms = {name: logs.get(x.sympy, x.sympy) for name, x in variables.items()}
         self.logged = {name for name, x in variables.items() if x.sympy in logs}

@@ -91,7 +91,7 @@ def test_a_refusal_names_the_one_member_of_a_loop_that_fails():
 )
 def test_monotonicity_is_judged_on_the_range_that_the_bounds_give(bounds, accepted):
     objective, library = cx.Minimize(cx.square(cx.square(x) - 1) + y), cx.default_rules()
-    ruleset_alone = library.without(*library.rewrites)
+    ruleset_alone = library.without(*library.rewrites, "calculus")
     assert cx.Problem(objective, bounds, rules=ruleset_alone).is_dcp() == accepted
 
 

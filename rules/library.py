@@ -50,6 +50,7 @@ _PROBLEM_RULES = (
     "switched-costs",
     "calculus",
     "implied-signs",
+    "level-sets",
 )  # these speak of a whole problem, so they have no clause
 
 # The cone classes that a program may hold, for each value of `cone=`.

@@ -16,12 +16,13 @@ ROOT = Path(__file__).parent.parent
 # A room is one folder without its sub-folders. It imports from itself and from those before it.
 ROOMS = """
     terms terms/printing terms/evaluation terms/expressions terms/operations
-    rules/declaring rules/ranges rules/matrices rules/atoms rules/atoms/positive
+    rules/declaring rules/ranges rules/matrices rules/atoms rules/atoms/positive rules/atoms/quasiconvex
     rules/rewrites rules/algebra
     rules/identities rules/calculus rules
     canon
     proofs/format proofs/changes/log_space
     proofs/changes/splitting proofs/changes/calculus proofs/changes/matrices proofs/changes
+    proofs/levels
     proofs/audit/sampling proofs/audit/proving proofs/audit
     proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs
@@ -29,7 +30,8 @@ ROOMS = """
     solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers
     solvers/integer_cones solvers solvers/proving
     api/formulas
-    api/modelling api/pipeline api/files api/problems api/language api/stored api/bridge
+    api/modelling api/pipeline api/pipeline/levels
+    api/files api/problems api/language api/stored api/bridge
     api/declaring api/research/models api/research api
 """.split()  # noqa: SIM905
 TOP_FOLDERS = [room for room in ROOMS if "/" not in room]

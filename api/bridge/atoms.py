@@ -18,6 +18,7 @@ _SAME_NAME = (
     "abs", "conj", "conv", "convolve", "dotsort", "entr", "exp", "huber", "imag", "kl_div", "kron",
     "lambda_max", "log", "log1p", "logistic", "maximum", "minimum", "multiply", "normNuc", "psd_wrap",
     "real", "rel_entr", "sigma_max", "upper_tri", "xexp",
+    "ceil", "condition_number", "dist_ratio", "floor", "gen_lambda_max", "length", "sign",
 )  # fmt: skip
 _REDUCTIONS = ("Prod", "Sum", "log_sum_exp", "max", "min", "norm1", "norm_inf")
 _WRAPS = ("hermitian", "nonneg", "nonpos", "nsd", "skew_symmetric", "symmetric")

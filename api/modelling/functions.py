@@ -40,6 +40,15 @@ from ..rules.atoms.piecewise import (
 from ..rules.atoms.powers import geo_mean, inv_prod, power, prod
 from ..rules.atoms.quad_form import psd_wrap, quad_form
 from ..rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square, sum_squares
+from ..rules.atoms.quasiconvex import (
+    ceil,
+    condition_number,
+    dist_ratio,
+    floor,
+    gen_lambda_max,
+    length,
+    sign,
+)
 from ..rules.atoms.running import cumsum
 from ..rules.atoms.statistics import cummax, cvar, dotsort, ptp, std, sum_smallest, var
 from ..rules.declaring.cones import PSD, SOC, ExpCone, NonNeg, NonPos, PowCone3D, Zero
@@ -108,6 +117,7 @@ __all__ = [
     "geo_mean", "inv_prod", "power", "prod",
     "cumprod", "diff_pos", "eye_minus_inv", "gmatmul", "one_minus_pos", "pf_eigenvalue", "resolvent",
     "quad_form",
+    "ceil", "condition_number", "dist_ratio", "floor", "gen_lambda_max", "length", "sign",
     "huber", "inv_pos", "quad_over_lin", "sqrt", "square", "sum_squares",
     "cummax", "cvar", "dotsort", "ptp", "std", "sum_smallest", "var",
     "PSD", "SOC", "ExpCone", "NonNeg", "NonPos", "PowCone3D", "Zero",

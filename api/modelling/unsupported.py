@@ -7,7 +7,6 @@ from ..terms.errors import ModelError
 
 _QUANTUM = "it is a quantum entropy, which none of our cones represents exactly"
 _APPROXIMATE = "CVXPY only approximates it, and no certificate would hold for the function itself"
-_QUASI = "it is only quasiconvex or quasiconcave (DQCP)"
 
 REASONS = {
     "von_neumann_entr": _QUANTUM,
@@ -17,13 +16,6 @@ REASONS = {
     "RelEntrConeQuad": "it is an approximation; write rel_entr(x, y) <= z, which is exact",
     "log_normcdf": _APPROXIMATE,
     "loggamma": _APPROXIMATE,
-    "ceil": f"{_QUASI}; bound an integer variable from below",
-    "floor": f"{_QUASI}; bound an integer variable from above",
-    "sign": _QUASI,
-    "length": _QUASI,
-    "dist_ratio": _QUASI,
-    "gen_lambda_max": _QUASI,
-    "condition_number": _QUASI,
     "PowConeND": "write abs(z) <= geo_mean(W, alpha), which is exact",
     "suppfunc": "it needs the dual of a set's description; write that dual as constraints",
 }

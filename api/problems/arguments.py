@@ -19,9 +19,11 @@ _CVXPY_FLAGS = {
     "ignore_dpp": None,
     "enforce_dpp": None,
     "canon_backend": None,
-    "qcp": "bisect on a parameter to solve a quasiconvex problem",
+    "qcp": None,
     "requires_grad": "solutions are not differentiated",
 }
+# With `qcp=True` these steer CVXPY's bisection. The search here needs none of them.
+_OF_BISECTION = ("low", "high", "eps", "max_iters", "max_iters_interval_search")
 
 
 def read_model(
@@ -41,7 +43,8 @@ def solver_options(keywords: dict[str, Any]) -> dict[str, Any]:
     for flag, reason in _CVXPY_FLAGS.items():
         if keywords.get(flag) and reason:
             raise ModelError(f"{flag}=True is not supported: {reason}")
-    options = {name: value for name, value in keywords.items() if name not in _CVXPY_FLAGS}
+    ignored = (*_CVXPY_FLAGS, *(_OF_BISECTION if keywords.get("qcp") else ()))
+    options = {name: value for name, value in keywords.items() if name not in ignored}
     nested = options.pop("highs_options", None) or {}
     if not isinstance(nested, Mapping) or not all(isinstance(name, str) for name in nested):
         raise ModelError("highs_options must be a dictionary of HiGHS's options by name")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..canon.program import Program
 from ..modelling.objectives import Objective
 from ..pipeline.compiled import Compiled
+from ..pipeline.levels.choice import Choice
 from ..pipeline.prover import Prover, values_of
 from ..pipeline.solution import Solution, SolverStats
 from ..pipeline.solving import check_open_set, solve_closure
@@ -32,12 +33,13 @@ from ..terms.evaluation.evaluate import Values
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import owners
 from ..terms.expressions.leaves import Parameter, Variable
-from ..terms.term import PARAMETER, VARIABLE
+from ..terms.term import PARAMETER, VARIABLE, symbols
 from .arguments import read_model, read_time_limit, require_node_limit, solver_options
 from .printing import as_latex, as_text
 
 if TYPE_CHECKING:
     from ..pipeline.conflict import Diagnosis
+    from ..pipeline.levels.quasiconvex import Quasiconvex
     from ..proofs.certificate import Certificate
 
 
@@ -69,6 +71,7 @@ class Problem:
         )
         self._stand_ins: dict[Parameter, int] = {}  # sizes that a model file's data left open
         self._limited: dict[str, Prover] = {}  # for each `cone=` that was asked for
+        self._choices: dict[str | None, Choice] = {}
         self._expansions: dict[str | None, Compiled] = {}
         self._cone: str | None = None  # of the last solve
         self._solution: Solution | None = None
@@ -108,6 +111,8 @@ class Problem:
         from ..pipeline.conflict import conflict, runaway
 
         solution = self._solution
+        if self.status and (quasiconvex := self._quasiconvex(self._cone)):
+            return quasiconvex.diagnosis(self._constraints, self._further.afresh())
         if solution and solution.answer.status.startswith("infeasible"):
             return conflict(solution, self._constraints, self._further.afresh())
         if solution and solution.answer.ray is not None and solution.outcome.point is None:
@@ -137,7 +142,10 @@ class Problem:
         return as_substitutions(self._symbols)
 
     def verify(self) -> Verdict:
-        """Whether the model can be shown convex, and on what conditions. It needs no values."""
+        """Whether the model can be shown convex or quasiconvex, and on what conditions. Only the
+        second needs values for the parameters."""
+        if quasiconvex := self._quasiconvex(None):
+            return quasiconvex.verdict()
         verdict = self._prover.verdict()
         if not self._stand_ins:
             return verdict
@@ -155,6 +163,18 @@ class Problem:
         convex in their logarithms. `solve` needs no flag for such a model."""
         change = LogLog.of_all_variables(self._model)
         return change is not None and is_valid_after(change, self._prover.library)
+
+    def is_dqcp(self) -> bool:
+        """Whether the model is shown convex or quasiconvex, so that `solve` takes it."""
+        return self._quasiconvex(None) is not None or self.is_dcp()
+
+    def _quasiconvex(self, cone: str | None) -> Quasiconvex | None:
+        prover = self._prover_for(cone)
+        if cone not in self._choices:
+            self._choices[cone] = Choice(self._model, prover)
+        if self._stand_ins or (cone is not None and self._quasiconvex(None) is None):
+            return None
+        return self._choices[cone].quasiconvex()
 
     def _library(self) -> Library:
         return self._prover.library.reaching(self._model.roots)
@@ -192,8 +212,13 @@ class Problem:
         return self._expansions[cone]
 
     def compile(self, solver: str | None = None, *, cone: str | None = None) -> Program:
-        """The program that the solver gets: sparse `.A`, and `.cone_class`. For `cone`, see `solve`."""
-        program = self._compile(cone).program()
+        """The program that the solver gets: sparse `.A`, and `.cone_class`. For `cone`, see `solve`.
+
+        For one ratio it is the homogeneous program of Charnes and Cooper. For any other quasiconvex
+        objective it is the program of one level, which is the last one after a solve.
+        """
+        quasiconvex = self._quasiconvex(cone)
+        program = quasiconvex.program() if quasiconvex else self._compile(cone).program()
         if solver is not None and BACK_ENDS[driver.choose(program, solver)].bounds_as_rows:
             _ = program.without_bounds  # the form that the conic solvers take, which is then kept
         return program
@@ -223,6 +248,10 @@ class Problem:
         previous = self._solution.answer if self._solution and cone == self._cone else None
         settings = Settings(time_limit, bool(verbose), warm_start, previous, options)
 
+        if quasiconvex := self._quasiconvex(cone):
+            self._cone, self._further = cone, FurtherSolves(solver, time_limit)
+            self._solve_by_levels(quasiconvex, solver, settings)
+            return self.value
         compiled = self._compile(cone)
         program = compiled.program()  # assembled for the parameters' current values
         self._further = FurtherSolves(solver, time_limit)
@@ -231,6 +260,17 @@ class Problem:
         self._cone = cone
         self._report(solution)
         return self.value
+
+    def _solve_by_levels(
+        self, quasiconvex: Quasiconvex, solver: str | None, settings: Settings
+    ) -> None:
+        result = quasiconvex.solve(solver, settings)
+        self._solution, self._status, self._value = None, result.status, result.value
+        notes = tuple(result.notes)
+        self.solver_stats = SolverStats(result.solver, result.seconds, result.solves, notes)
+        quasiconvex.publish(result, self._constraints)
+        if result.status.endswith("_inaccurate"):
+            warnings.warn(f"the answer is {result.status}: {notes[-1]}", stacklevel=3)
 
     def _report(self, solution: Solution) -> None:
         self._solution, answer = solution, solution.answer
@@ -250,6 +290,11 @@ class Problem:
         no tolerance. With integers, that takes a branching tree of at most `node_limit` nodes.
         """
         require_node_limit(node_limit, prove)
+        if quasiconvex := self._quasiconvex(self._cone):
+            given = {p: p.attr.value for p in symbols(self._model.roots) if p.fixed}
+            certificate = self._certificate([], given, None)
+            certificate.levels, certificate.value = quasiconvex.evidence()
+            return certificate
         derivation = self._prover_for(self._cone).proved()
         values = dict(
             zip(derivation.written.parameters, values_of(derivation.written), strict=True)
@@ -278,6 +323,11 @@ class Problem:
         """Write the compiled program, with the variables' names, as .mps, .lp or .cbf."""
         from ..files.export import write_program
 
+        if self._quasiconvex(cone):
+            raise ModelError(
+                "a quasiconvex problem has no one program in its own variables to export; "
+                "write the level as a parameter, and export the convex problem for one value"
+            )
         compiled = self._compile(cone)
         if any(change.rule == SwitchedCosts.rule for change in compiled.derivation.changes):
             # Its cones would keep a quadratic program out of the formats that have none.

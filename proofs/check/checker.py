@@ -34,14 +34,17 @@ _NOTHING_PROVED = Bounds(reasons=("no bounds were sought; ask for them with prov
 def check_certificate(certificate: Checked, library: Library) -> Report[Checked]:
     """Raise CertificateError if anything in it is wrong."""
     with blaming(lambda: "problem or solution"):
-        report = _check(certificate, library)
+        report = (_check_levels if certificate.levels else _check)(certificate, library)
     require_declared_assumptions(certificate, library)
     outside = outside_items(certificate.model, certificate.steps, library)
     # A set's constraints are verified as they are expanded, which needs a program.
-    unexpanded = certificate.program is None
+    unexpanded = certificate.program is None and not certificate.levels
     unproved = [i for i in outside if not is_proved(i) or (unexpanded and isinstance(i, SetAtom))]
     assumed = tuple(f"{entry['name']}: {entry['statement']}" for entry in assumptions(unproved))
     assumed += report.assumed
+    if certificate.levels:
+        assumed = tuple(dict.fromkeys(assumed))
+        return replace(report, status="assumed", assumed=assumed) if assumed else report
     steps, names = certificate.steps, numbered_names(certificate.model.roots)
     with blaming(lambda: "steps"):
         assumed += tuple(assumed_matrices(steps, names))
@@ -69,6 +72,17 @@ def require_declared_assumptions(certificate: Record, library: Library) -> None:
         raise CertificateError(
             "assumes: it is not what the library declares of the items that are used"
         )
+
+
+def _check_levels(certificate: Checked, library: Library) -> Report[Checked]:
+    from .quasiconvex import check_levels
+
+    def check_part(part: Record, due: Model) -> Report[Record]:
+        # This way round, a parameter that is due with no value may have any.
+        require_same_problem(Record(due, []), part.model)
+        return check_certificate(part, library)
+
+    return check_levels(certificate, check_part)
 
 
 def _check(certificate: Checked, library: Library) -> Report[Checked]:

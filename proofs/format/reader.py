@@ -36,7 +36,7 @@ from ...terms.term import (
 from .faults import faults_in
 from .model import Model
 from .proof import Rationals
-from .record import FORMAT, READABLE_FORMATS, Json, Record
+from .record import FORMAT, READABLE_FORMATS, Json, LevelEvidence, Record
 
 LARGEST_JSON = 256 * 2**20  # bytes
 LARGEST_DATA_FILE = 4 * 2**30  # bytes
@@ -47,7 +47,7 @@ MOST_SET_PARTS = 10_000
 # All terms together may have this many entries, and this many more for each byte of the files.
 FREE_ENTRIES, ENTRIES_A_BYTE = 20_000_000, 10
 _MOST_ROWS_A_VARIABLE = 4
-_OPTIONAL_FIELDS = "solution proof data_file assumes"
+_OPTIONAL_FIELDS = "solution proof data_file assumes levels"
 
 # The atoms and sets that a text in the modelling language declares.
 Declarations = Callable[[str], Sequence[Item]]
@@ -158,6 +158,9 @@ class _Reader:
             self._add_declarations(_typed(document.get("assumes", []), list))
         with _reading("problem"):
             model = self._model(_fields(document["problem"], "terms objective constraints"))
+        if "levels" in document:
+            with _reading("levels"):
+                return self._with_levels(model, document)
         with _reading("terms"):
             self._add_terms(document["terms"])
         with _reading("steps"):
@@ -178,6 +181,33 @@ class _Reader:
                 parts = _typed(document["proof"], dict).items()
                 certificate.proof = {name: self._part(part) for name, part in parts}
         return certificate
+
+    def _with_levels(self, model: Model, document: Json) -> Record:
+        _fields(document, "format problem terms steps program levels", "data_file assumes")
+        unused = document["terms"], document["steps"], document["program"]
+        _expect(unused == ([], [], None), "the steps and programs belong to its parts")
+        row = _fields(document["levels"], "base", "status value point level bound pole")
+        statuses = (None, "optimal", "infeasible", "unbounded")
+        _expect(row.get("status") in statuses, "its status is unknown")
+        certificate = Record(model, [], self._values, assumes=document.get("assumes", []))
+        certificate.value = _real(row["value"]) if "value" in row else None
+        found: Json = {name: self._point(row[name]) for name in ("point", "pole") if name in row}
+        for name in ("base", "bound"):
+            if name in row:
+                part = _fields(row[name], "format problem terms steps program", "solution assumes")
+                self._terms, self._values = [], {}
+                found[name] = self.certificate(part)
+        level = _real(row["level"]) if "level" in row else None
+        certificate.levels = LevelEvidence(status=row.get("status"), level=level, **found)
+        return certificate
+
+    def _point(self, rows: Json) -> dict[Term, Array]:
+        point = {}
+        for number, value in _typed(rows, list):
+            (variable,) = _earlier(self._terms, [number], "term")
+            _expect(variable.op is VARIABLE, "a point gives values to variables alone")
+            point[variable] = self._dense(value)
+        return point
 
     def _part(self, value: Json) -> Array | Rationals:
         if "numerators" not in _typed(value, dict):

@@ -15,6 +15,22 @@ READABLE_FORMATS = (1, 2)
 Json = Any
 
 
+@dataclass(frozen=True, eq=False)
+class LevelEvidence:
+    """The answer to a quasiconvex problem. proofs/levels/family.py makes the problems of its parts."""
+
+    base: "Record"  # of the feasible set
+    status: str | None = None
+    point: dict[Term, Array] | None = None
+    level: float | None = None  # a value of the objective that no feasible point reaches
+    bound: "Record | None" = None  # that this level is infeasible, or that a ratio runs away
+    pole: dict[Term, Array] | None = None  # a point towards which a ratio runs away
+
+    @property
+    def parts(self) -> list["Record"]:
+        return [self.base] if self.bound is None else [self.base, self.bound]
+
+
 @dataclass(eq=False, repr=False)
 class Record:
     """A problem, its derivation, the program that it became, and the answer if there is one."""
@@ -28,6 +44,8 @@ class Record:
     assumes: list[dict[str, str]] = field(default_factory=list)  # of items that are not built in
     format: int = FORMAT  # of the file that it was read from
     proof: Proof | None = None  # the evidence for bounds, if any was sought
+    levels: LevelEvidence | None = None  # in place of the steps, for a quasiconvex problem
 
     def __repr__(self) -> str:
-        return f"<certificate of {len(self.steps)} steps>"
+        parts = self.levels.parts if self.levels else [self]
+        return f"<certificate of {sum(len(part.steps) for part in parts)} steps>"

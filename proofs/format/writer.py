@@ -17,7 +17,7 @@ from ...terms.operators import TAKE
 from ...terms.table import Array
 from ...terms.term import DATA, PARAMETERS, VARIABLES, Term, walk
 from .proof import Rationals
-from .record import Json, Record
+from .record import Json, LevelEvidence, Record
 
 LARGEST_INLINE_ARRAY = 10_000
 
@@ -100,7 +100,20 @@ class _Writer:
             document["solution"] = self._solution(certificate.answer, certificate.value)
         if certificate.proof is not None:
             document["proof"] = {name: self._part(part) for name, part in certificate.proof.items()}
+        if certificate.levels:
+            document["levels"] = self._levels(certificate.levels, certificate.value)
         return document
+
+    def _levels(self, levels: LevelEvidence, value: float | None) -> Json:
+        fields: Json = {"status": levels.status, "level": levels.level}
+        fields["value"] = None if value is None else _number(value)
+        for name, point in (("point", levels.point), ("pole", levels.pole)):
+            if point is not None:
+                fields[name] = [[self._numbers[v], self._array(x)] for v, x in point.items()]
+        for name, part in zip(("base", "bound"), levels.parts, strict=False):
+            self._values, self._numbers = part.parameter_values, {}
+            fields[name] = self.document(part)
+        return {name: field for name, field in fields.items() if field is not None}
 
     def _part(self, part: Array | Rationals) -> Json:
         if not isinstance(part, Rationals):

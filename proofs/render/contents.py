@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from .graphs import NotingReplay, graph_lines, program_line
 from .outline import Outliner
-from .page import Block, Cutoffs, Line, Link, Page, Table, Word, Words, note
+from .page import Block, Cutoffs, Line, Link, Page, Table, Word, Words, note, table
 from .problem import data_section, fingerprint, problem_section
 from .rule_notes import RulesUsed
 from .solution import solution_section
 from .verdict import Finding
-from .wording import counted, names_in
+from .wording import FEW_ENTRIES, counted, entries_of, names_in
 
 _ABOUT_GRAPHS = (
     "Each call is replaced by a model whose best value is the call's. The checker builds these"
@@ -28,7 +28,13 @@ def page_of(finding: Finding, cutoffs: Cutoffs) -> Page:
     sections["Problem"] = problem_section(record, names)
     sections["Problem"].append(note(f"Fingerprint of the problem and its data: {digest}"))
     sections["Data"] = data_section(record)
-    if report:
+    if report and record.levels:
+        point = (record.levels.point or {}).items()
+        values = [((v,), (entries_of(x),)) for v, x in point if x.size <= FEW_ENTRIES]
+        sections["Solution"] = table(("variable", "value"), list(values))
+        programs = [part.program for part in record.levels.parts]
+        sections["Cone program"] = [program_line(program) for program in programs if program]
+    elif report:
         replay, rules = NotingReplay(record, library), RulesUsed(report, library)
         if rules.evidence:
             rows.append((("Rewrites",), (rules.tally(),)))

@@ -91,7 +91,8 @@ def _with_its_own_values(record: Record, library: Library) -> Record:
     """A record shares its parameters with the problem. If they have changed since, it is read back
     from a file, which gives it parameters of its own."""
     parameters = [symbol for symbol in symbols(record.model.roots) if symbol.fixed]
-    if all(p.attr.value is record.parameter_values.get(p) for p in parameters):
+    is_current = all(p.attr.value is record.parameter_values.get(p) for p in parameters)
+    if is_current and not record.levels:
         return record
     with tempfile.TemporaryDirectory() as folder:
         write(record, path := Path(folder) / "certificate.json")

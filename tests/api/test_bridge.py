@@ -58,6 +58,8 @@ EXPRESSIONS = [
     cp.geo_mean(T, [1, 2, 3, 4], axis=(2, 0), approx=False), cp.log_det(S + Q),
     cp.perspective(cp.sum_squares(x) + 1, s), cp.partial_trace(cp.kron(Q, N), (3, 3)),
     on & off, on | off, on ^ off, ~on,
+    cp.ceil(x), cp.floor(x), cp.sign(x - 1), cp.length(x), cp.dist_ratio(x, A[0], A[1]),
+    cp.gen_lambda_max(N + N.T, S), cp.condition_number(S),
 ]  # fmt: skip
 
 
@@ -276,7 +278,6 @@ class exp(cp.exp):
     ("constraint", "named"),
     [
         (cp.von_neumann_entr(S) >= 0, "von_neumann_entr.*quantum"),
-        (cp.ceil(s) <= 1, "ceil.*DQCP"),
         (cp.suppfunc(x, [x <= 1])(y) <= 1, "SuppFuncAtom.*dual"),
         (cp.transforms.indicator([s <= 1]) <= 1, "indicator"),
         (cp.perspective(cp.exp(cp.Variable(bounds=[1, 2])), s) <= 1, "perspective.*bounds"),

@@ -126,9 +126,8 @@ def test_a_geometric_multiplier_where_a_logarithm_is_zero(cap):
     assert problem.constraints[1].dual_value == pytest.approx(4 / cap**2 - cap / 2, rel=1e-4)
 
 
-def test_a_quasiconvex_solve_is_refused_by_name():
-    with pytest.raises(cx.ModelError, match="qcp=True"):
-        cx.Problem(cx.Minimize(cx.abs(cx.Variable()))).solve(qcp=True)
+def test_a_convex_model_is_solved_with_the_flag_for_quasiconvex_ones():
+    assert cx.Problem(cx.Minimize(cx.abs(cx.Variable()) + 1)).solve(qcp=True) == pytest.approx(1)
 
 
 def test_a_conflict_names_the_bounds_that_the_objective_was_rewritten_under():

@@ -96,6 +96,14 @@ FORMULAS = {
     "power": lambda x, p: x**p if x >= 0 or p in (0, 1, 2, 4) else UNDEFINED,
     "geo_mean": on_orthant(stats.gmean),
     "weighted_mean": lambda x, y, w: on_orthant(stats.gmean)([x, y], 0, None, [w, 1 - w]),
+    "ceil": lambda x: -(-x // 1),
+    "floor": lambda x: x // 1,
+    "sign": lambda x: 1 if x > 0 else -1,
+    "length": lambda x: len(np.trim_zeros(x, "b")),
+    "gen_lambda_max": lambda A, B: (
+        linalg.eigvalsh(A, B)[-1] if np.allclose(A, A.T) and is_definite(B) else UNDEFINED
+    ),
+    "condition_number": lambda A: np.linalg.cond(A) if is_definite(A) else UNDEFINED,
     "prod": np.multiply.reduce,
     "exp": lambda x: np.e**x,
     "log": lambda x: special.xlogy(1, x),

@@ -1,0 +1,1 @@
+"""Solve a quasiconvex problem by a search over the levels of its objective."""

@@ -1,0 +1,1 @@
+"""The level sets of quasiconvex problems. The search and the checker build them alike."""

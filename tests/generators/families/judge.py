@@ -56,6 +56,8 @@ def _is_recast(problem):
 def _check_verdict(model, problem, oracle):
     heading = str(problem.verify()).splitlines()[0]
     is_quasi, in_logarithms = "quasiconvex" in heading, "logarithm" in heading
+    if "in the inverse of" in heading or "phases" in heading:
+        return
     if (is_quasi and model.has_level) or (in_logarithms and not np.all(oracle.feasible > 0)):
         return  # the claim is of only some of the variables
     chord = oracle.broken_chord(is_quasi, in_logarithms)

@@ -191,8 +191,18 @@ def definite_by_other_means(d):
     d.use(f"trace(inv({M}))")
 
 
+def covariance_likelihood(d):
+    """Convex in the inverse."""
+    unit = d.unit()
+    d.variable("R", (2, 2), 0.5 * unit, 2 * unit, symmetric=True)
+    d.require(f"R >> {d.definite_data(2, 0.25 * unit)}", f"R << {d.definite_data(2, 4 * unit)}")
+    d.require(*d.vary([], [f"trace(R) <= {2 * unit}"], [f"R[0, 1] >= {0.2 * unit}"]))
+    volume = d.pick("log(det(R))", "log_det(R)")
+    d.optimise(f"{volume} + trace(inv(R) @ {d.definite_data(2, d.pick(0.3, 1, 3) * unit)})")
+
+
 MODELS = [
     of_the_inverse, of_the_inverse, of_the_determinant, of_the_determinant, volume, matrix_fraction,
     difference_of_log_dets, gram_below, schur_complement, inverse_below, riccati, matrix_square,
-    scaled_outer_product, of_a_complement, definite_by_other_means,
+    scaled_outer_product, of_a_complement, definite_by_other_means, covariance_likelihood,
 ]  # fmt: skip

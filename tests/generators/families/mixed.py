@@ -103,5 +103,26 @@ def complex_contraction(d):
     d.optimise(f"sum_squares(Z - {d.complex_normal((2, 2), unit)})")
 
 
+def free_phases(d):
+    """Each beam can turn to make one gain real. In a near miss, it would have to do more."""
+    unit = d.unit()
+    d.variable("W", (2, 2), 0, 4 / unit, complex=True)
+    H = d.complex_normal((2, 2), unit)
+    for k in range(2):
+        wanted = f"({H}[{k}] @ W[:, {d.vary(k, 0, 1)}]{d.vary('', ' + 0.5')})"
+        other = f"abs({H}[{k}] @ W[:, {1 - k}]{d.vary('', f' + {H}[{k}] @ W[:, {k}]')})"
+        d.require(f"abs({wanted}) ** 2 >= {d.number()} * ({other} ** 2 + 1)")
+    extra = d.vary(
+        "",
+        f" + real(W[0, 0]) / {unit}",
+        " + real(W[0, 0]) ** 2",
+        " + sum_squares(W[:, 0] - W[:, 1])",
+    )
+    d.optimise(f"sum_squares(W){extra}")
+
+
 BOOLEAN = [quadratic_in_booleans, switched_cost, switched_cost, switched_supply]
-COMPLEX = [hermitian_form, hermitian_form, gain_over_noise, hermitian_matrix, complex_contraction]
+COMPLEX = [
+    hermitian_form, hermitian_form, gain_over_noise, hermitian_matrix, complex_contraction,
+    free_phases,
+]  # fmt: skip

@@ -109,8 +109,10 @@ class Arithmetic:
 
         With `error`, an interval around 1, each value may be off by such a factor.
         """
-        values = dict(given)
-        for term in walk(roots, stop=given.__contains__):
+        values, terms = dict(given), walk(roots, stop=given.__contains__)
+        if any(getattr(term.op, "is_by_calculus", False) for term in terms):
+            raise Undecided  # it has no formula, and an infinite end of its range is no fault
+        for term in terms:
             if term not in values:
                 self._check_domain(term, values)
                 found = entrywise(self.number, self._value(term, values))

@@ -43,6 +43,7 @@ def sharpened(system: System, z: Array) -> Array | None:
             return None
         sizes = _sizes(runs, z)
         terms = (system.rows.sizes @ sizes)[:linear]
+        sizes = _with_room_for_logarithms(system, sizes, terms)
         spare = np.minimum(values - system.least, system.most - values)
         rows = np.flatnonzero((spare <= _TIGHT * terms) & (terms > 0))
         if not rows.size:
@@ -65,6 +66,21 @@ def _sizes(runs: tuple[Run, ...], z: Array) -> Array:
     for run in runs:
         if run.kind == "psd":
             run.of(sizes)[:] /= triangle(run.side)[2]
+    return sizes
+
+
+def _with_room_for_logarithms(system: System, sizes: Array, terms: Array) -> Array:
+    """In an exponential cone, `x` is about `y * log(z / y)`. So it may be 0 and yet have to move
+    on the scale of `y`, which it does as far as its rows have terms of that size."""
+    runs = [run for run in system.cones_of_v if run.kind == "exp"]
+    if not runs:
+        return sizes
+    entries, room = system.rows.sizes[: terms.size].tocoo(), np.full(sizes.size, np.inf)
+    np.fmin.at(room, entries.col, terms[entries.row] / entries.data)
+    sizes = sizes.copy()
+    for run in runs:
+        block = run.of(sizes)
+        block[:, 0] = np.maximum(block[:, 0], np.minimum(block[:, 1], run.of(room)[:, 0]))
     return sizes
 
 

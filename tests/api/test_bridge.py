@@ -58,6 +58,8 @@ EXPRESSIONS = [
     cp.geo_mean(T, [1, 2, 3, 4], axis=(2, 0), approx=False), cp.log_det(S + Q),
     cp.perspective(cp.sum_squares(x) + 1, s), cp.partial_trace(cp.kron(Q, N), (3, 3)),
     on & off, on | off, on ^ off, ~on,
+    cp.cumprod(M, 1), cp.gmatmul(A, cp.Variable(3, pos=True)), cp.one_minus_pos(x / 3), cp.pf_eigenvalue(N),
+    cp.eye_minus_inv(N / 9),
     cp.ceil(x), cp.floor(x), cp.sign(x - 1), cp.length(x), cp.dist_ratio(x, A[0], A[1]),
     cp.gen_lambda_max(N + N.T, S), cp.condition_number(S),
 ]  # fmt: skip

@@ -108,3 +108,11 @@ def test_a_bound_on_a_norm_keeps_its_small_multiplier(unit, cost):
     cx.Problem(cx.Minimize(cost * distance), [lengths]).solve()
     expected = [2 * (np.sqrt(2) - 1), 0.0]
     assert lengths.dual_value * unit / cost == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("corner", [1.0, 2.0, 3.0])
+def test_a_likelihood_whose_logarithm_is_zero_at_the_optimum(corner):
+    sample, precision = np.array([[corner, 0.5], [0.5, 1.0]]), cx.Variable((2, 2), PSD=True)
+    problem = Problem(Minimize(cx.trace(sample @ precision) - cx.log_det(precision)))
+    assert problem.solve() == pytest.approx(2 + np.log(corner - 0.25), rel=1e-6)
+    assert problem.status == "optimal"

@@ -329,10 +329,11 @@ def test_a_large_sparse_form_stays_sparse(tmp_path):
 
 def test_a_refusal_without_a_counterexample_names_the_limit():
     objective = cx.Minimize(x**2 + x * y + y**2)
-    verdict = cx.Problem(objective, limits=cx.Limits(widenings=0)).verify()
+    rules = cx.default_rules().without("calculus")
+    verdict = cx.Problem(objective, rules=rules, limits=cx.Limits(widenings=0)).verify()
     assert verdict.counterexample is None
     assert "Limits(widenings=3)" in str(verdict)
-    assert cx.Problem(objective, limits=cx.Limits(widenings=1)).is_dcp()
+    assert cx.Problem(objective, rules=rules, limits=cx.Limits(widenings=1)).is_dcp()
 
 
 def test_a_refusal_names_the_bound_that_would_mend_it():

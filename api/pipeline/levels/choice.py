@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ...proofs.format.model import Model
-from ...terms.operators import DIV
+from ...rewrite.search.effort import Limits
+from ...terms.operators import DIV, MUL
 from ...terms.table import Array
 from ...terms.term import Term, symbols
 from ..prover import Prover, same_values
@@ -33,23 +34,32 @@ class Choice:
     def _is_plain_fraction(self) -> bool:
         """No counterexample ends the search for a convex form of a linear fraction, as its level
         sets are convex. So it gets a brief one."""
-        model, limits = self._model, self._prover.limits
+        model = self._model
         if model.objective is None or not _is_linear_fraction(model.objective.args[0]):
             return False
-        brief = replace(limits, nodes=min(limits.nodes, _BRIEF))
-        return not Prover(model, (), self._prover.library, brief).accepts()
+        return not Prover(model, (), self._prover.library, self._brief).accepts()
+
+    @property
+    def _brief(self) -> Limits:
+        return replace(self._prover.limits, nodes=min(self._prover.limits.nodes, _BRIEF))
 
     def _for_values(self) -> Quasiconvex | None:
         values = [symbol.attr.value for symbol in symbols(self._model.roots) if symbol.fixed]
         if self._found is None or not same_values(values, self._found[0]):
             from .quasiconvex import Quasiconvex
 
-            found = Quasiconvex.of(self._model, self._prover.library, self._prover.limits)
+            # Levels on the wrong side of zero are seldom convex, and seldom worth a long search.
+            library, limits = self._prover.library, self._prover.limits
+            found = Quasiconvex.of(self._model, library, self._brief)
+            found = found or Quasiconvex.of(self._model, library, limits)
             self._found = values, found
         return self._found[1]
 
 
 def _is_linear_fraction(term: Term) -> bool:
-    if term.op is not DIV or not all(arg.linear and not arg.fixed for arg in term.args):
+    parts = term.args if term.op is DIV else ()
+    if term.op is MUL and term.args[1].op.name == "inv_pos":
+        parts = (term.args[0], *term.args[1].args)
+    if not (parts and all(part.linear and not part.fixed for part in parts)):
         return False
     return sum(symbol.size for symbol in symbols([term]) if not symbol.fixed) > 1

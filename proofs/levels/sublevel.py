@@ -21,6 +21,7 @@ from ...terms.table import Array
 from ...terms.term import Term, apply, data, make
 from .factors import calls_in, factors_of, holds_quasi, product
 from .monotone import INF, Rising, rising
+from .projective import length_over_denominator
 from .signs import Signs, signed
 
 Numbers = Callable[[Array, int], Term]  # a term for some numbers, which have this sign, or 0
@@ -75,6 +76,8 @@ class Sublevel:
             return None if term.linear and term.size > 1 else [part]
         if term.linear:
             return None
+        if goal.sign > 0 and (part := self._projected(goal)):
+            return [part]
         if op in ops.LAYOUTS:
             return _moved(goal)
         if op in (ops.SUM, ops.MATMUL) or op.name == "running_sum":
@@ -92,6 +95,16 @@ class Sublevel:
             return None
         function = rising(term, self.signs.of)
         return function and self._monotone(goal, function)
+
+    def _projected(self, goal: Goal) -> Goal | None:
+        """The length of ratios with one denominator is itself a ratio."""
+        found = length_over_denominator(goal.term)
+        if found is None or not (sign := self.signs.of(found[1])):
+            return None
+        level = goal.level
+        if goal.term.op.name != "norm2":
+            level = np.sign(level) * np.sqrt(np.abs(level))
+        return goal._replace(term=apply(ops.DIV, (found[0], signed(sign, found[1]))), level=level)
 
     def _plainly(self, goal: Goal) -> None:
         if (at := np.isfinite(goal.level)).any():

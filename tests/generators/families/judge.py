@@ -25,8 +25,8 @@ FAMILIES = {
 }
 SHARES = [*FAMILIES, "matrix", "quasiconvex", "log-log", "calculus", "algebra"]
 CHECKED = 4  # one certificate in so many
-# A search that fails is slow, and one comes before each refusal and each proof by calculus. So of
-# those models only one in so many has the default limits, and the others have a brief search.
+# A search that fails is slow, and one comes before each refusal, proof by calculus and search of
+# levels. So of those models one in so many has the default limits, and the others a brief search.
 SEARCHED_IN_FULL, BRIEF = 20, cx.Limits(nodes=80, rounds=5, widenings=1)
 
 
@@ -54,10 +54,11 @@ def _is_recast(problem):
 
 
 def _check_verdict(model, problem, oracle):
-    heading = str(problem.verify()).splitlines()[0]
+    verdict = str(problem.verify())
+    heading = verdict.splitlines()[0]
     is_quasi, in_logarithms = "quasiconvex" in heading, "logarithm" in heading
-    if "in the inverse of" in heading or "phases" in heading:
-        return
+    if "in the inverse of" in heading or "phases" in heading or "next to its optimum" in verdict:
+        return  # the claim is of other variables, or of some levels
     if (is_quasi and model.has_level) or (in_logarithms and not np.all(oracle.feasible > 0)):
         return  # the claim is of only some of the variables
     chord = oracle.broken_chord(is_quasi, in_logarithms)
@@ -97,7 +98,7 @@ def _examine(model, seed, is_brief):
         problem, names = model.build(BRIEF if is_brief else None)
     except cx.ModelError:
         return "malformed"
-    if not problem.is_dcp():
+    if not problem.is_dqcp():
         return _examine(model, seed, False) if is_brief and not model.is_near_miss else "refused"
     try:
         problem.solve()
@@ -117,7 +118,7 @@ def _examine(model, seed, is_brief):
 
 def examine(model, seed=0):
     """The kind of outcome, in capitals for a fault, and what is wrong or else None."""
-    is_slow = model.is_near_miss or model.family == "calculus"
+    is_slow = model.is_near_miss or model.family in ("calculus", "quasiconvex")
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         try:
             return _examine(model, seed, is_slow and seed % SEARCHED_IN_FULL != 0), None

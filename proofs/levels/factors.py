@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rules.atoms.quadratic import inv_pos
-from ...rules.atoms.quasiconvex import STEPS, condition_number, gen_lambda_max
+from ...rules.atoms.quasiconvex import QUASICONVEX
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import value_of
 from ...terms.term import Term, apply, data, walk
@@ -48,7 +48,7 @@ def is_quasi(call: Term) -> bool:
     """Whether it is a ratio or product of variables, or an atom that is only quasiconvex."""
     if call.op in (ops.MUL, ops.DIV):
         return not call.args[1].fixed and (call.op is ops.DIV or not call.args[0].fixed)
-    return call.op in (*STEPS, gen_lambda_max, condition_number) and not call.fixed
+    return call.op in QUASICONVEX and not call.fixed
 
 
 def calls_in(roots: list[Term]) -> list[Term]:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ....rules.atoms.inverses import WITHOUT_GRAPHS
 from ....rules.atoms.powers import prod, unresolved_power
+from ....rules.atoms.quasiconvex import QUASICONVEX
 from ....rules.declaring.atom import Atom, Graph
 from ....terms import operators as ops
 from ....terms.evaluation.evaluate import evaluate
@@ -40,7 +41,7 @@ def is_built_in(implementation: Graph) -> bool:
 def _is_ours(op: Operator) -> bool:
     """A user's atom may have the name of one of ours."""
     graphs = getattr(op, "graphs", [])
-    return op in (ops.POW, prod, unresolved_power, *WITHOUT_GRAPHS) or (
+    return op in (ops.POW, prod, unresolved_power, *QUASICONVEX, *WITHOUT_GRAPHS) or (
         bool(graphs) and is_built_in(graphs[0])
     )
 

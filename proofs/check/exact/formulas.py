@@ -171,6 +171,24 @@ def _of_complement(function: Callable[[Array], Number], A: Array, B: Array, C: A
     return function(A - B.T @ _inverse(C) @ B) if _spectrum(C)[-1] > 0 else NAN
 
 
+def _if_positive(x: Number) -> Number:
+    return x if x > 0 else NAN
+
+
+def _length(x: Array) -> Number:
+    for count in range(len(x), 0, -1):
+        if not x[count - 1] == 0:  # noqa: SIM201 (a ball may be neither equal nor unequal)
+            return fmpq(count) if x[count - 1] != 0 else NAN
+    return ZERO
+
+
+def _gen_lambda_max(A: Array, B: Array) -> Number:
+    if not (_spectrum(B)[-1] > 0 and arb(_spectrum(A)[0]).is_finite()):
+        return NAN
+    roots = fmpq_mat((_inverse(B) @ A).tolist()).charpoly().complex_roots()
+    return reduce(_larger, [root.real for root, _ in roots])
+
+
 # By the operator's name. A reduction takes one row, and a "whole" atom arrays.
 FORMULAS: dict[str, Callable[..., Any]] = {
     "pow": lambda x, p: _power(x, meant(p)),
@@ -248,6 +266,12 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "schur_lambda_max": lambda A, B, C: _of_complement(lambda M: _spectrum(-M)[0], -A, B, C),
     "schur_log_det": lambda A, B, C: _of_complement(FORMULAS["log_det"], A, B, C),
     "sigma_min": lambda A: _singular_values(A)[-1],
+    "ceil": lambda x: x.ceil() * ONE,
+    "floor": lambda x: x.floor() * ONE,
+    "sign": lambda x: ONE if x > 0 else -ONE if x <= 0 else NAN,
+    "length": _length,
+    "gen_lambda_max": _gen_lambda_max,
+    "condition_number": lambda A: _over(_spectrum(A)[0], _if_positive(_spectrum(A)[-1])),
     "sigma_max": lambda A: _singular_values(A)[0],
     "normNuc": lambda A: sum(_singular_values(A), ZERO),
 }

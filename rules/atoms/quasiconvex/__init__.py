@@ -95,6 +95,7 @@ condition_number = Atom(
 condition_number.__doc__ = "`lambda_max(A) / lambda_min(A)` for a definite `A`. It is quasiconvex."
 
 STEPS = (ceil, floor, sign, length)
+QUASICONVEX = (*STEPS, gen_lambda_max, condition_number)
 
 
 def dist_ratio(x: Any, a: Any, b: Any) -> Expression:

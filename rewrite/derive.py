@@ -139,8 +139,12 @@ def derive(
     library: Library,
     limits: Limits,
     observe: Observer | None = None,
+    is_fallback: bool = False,
 ) -> Derivation:
-    """After the changes that the model requires, and after others only if it is refused."""
+    """After the changes that the model requires, and after others only if it is refused.
+
+    A fallback restates a model that was searched in vain already, so it gets less room.
+    """
     _require_rule(model.rule, library)
     if any(map(is_assertion, model.constraints)):
         _require_rule("T9", library)
@@ -152,8 +156,11 @@ def derive(
             changed = required[-1].after
         elif all(map(library.allows, (kind.rule, *kind.cites))):
             optional.append(kind)
+    effort = Effort(limits, observe=observe)
+    if is_fallback:
+        effort.keep_a_quarter()
     try:
-        found = _derive_or_resort(changed, optional, library, Effort(limits, observe=observe))
+        found = _derive_or_resort(changed, optional, library, effort)
     except Refusal as refusal:
         refusal.changes = Chain((*required, *refusal.changes))
         raise

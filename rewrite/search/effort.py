@@ -50,6 +50,10 @@ class Effort:
     wasted: int = 0  # nodes
     observe: Observer | None = None  # is shown each finished e-graph
 
+    def keep_a_quarter(self) -> None:
+        """Of the nodes that failed searches may waste."""
+        self.wasted = 3 * self.limits.nodes // 2
+
     @property
     def is_spent(self) -> bool:
         return self.wasted > 2 * self.limits.nodes

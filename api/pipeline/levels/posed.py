@@ -24,7 +24,7 @@ class Posed:
         """None if it is not shown convex."""
         if model not in self._compiled:
             try:
-                derivation = derive(model, self._library, self._limits)
+                derivation = derive(model, self._library, self._limits, is_fallback=True)
                 self._compiled[model] = None if derivation.conditions else Compiled(derivation)
             except (Refusal, DCPError):
                 self._compiled[model] = None

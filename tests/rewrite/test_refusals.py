@@ -112,7 +112,8 @@ def test_a_small_statement_is_not_advised_to_exceed_the_defaults(name):
 
 
 def test_a_complex_refusal_speaks_of_the_expression_as_written():
-    refusal = str(cx.Problem(cx.Minimize(cx.norm(z)), [cx.abs(z[0] + 1j * z[1]) >= 1]).verify())
+    nearest = cx.Minimize(cx.norm(z - 0.1))
+    refusal = str(cx.Problem(nearest, [cx.abs(z[0] + 1j * z[1]) >= 1]).verify())
     assert "abs(z[0] + 1j*z[1]) is convex, where it must be concave" in refusal
     assert "z.real" not in refusal and "z = [" in refusal
 

@@ -43,12 +43,12 @@ from ..rules.atoms.quadratic import huber, inv_pos, quad_over_lin, sqrt, square,
 from ..rules.atoms.quasiconvex import (
     ceil,
     condition_number,
-    dist_ratio,
     floor,
     gen_lambda_max,
     length,
     sign,
 )
+from ..rules.atoms.quasiconvex import dist_ratio as _dist_ratio
 from ..rules.atoms.running import cumsum
 from ..rules.atoms.statistics import cummax, cvar, dotsort, ptp, std, sum_smallest, var
 from ..rules.declaring.cones import PSD, SOC, ExpCone, NonNeg, NonPos, PowCone3D, Zero
@@ -104,7 +104,10 @@ from .geometric import (
     pf_eigenvalue,
     resolvent,
 )
+from .once_refused import taking_any_arguments
 from .unsupported import REASONS, refusal
+
+dist_ratio = taking_any_arguments(_dist_ratio, "dist_ratio")
 
 __all__ = [
     "entr", "exp", "kl_div", "log", "log1p", "log_sum_exp", "logistic", "rel_entr", "xexp",

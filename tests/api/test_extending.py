@@ -347,7 +347,7 @@ def test_two_libraries_side_by_side():
         "entropy": cx.Problem(cx.Minimize(x * cx.log(x))),
         "plain": cx.Problem(cx.Minimize(x)),
     }
-    lacking = ("entropy", "relative-entropy", "log-perspective", "perspective")
+    lacking = ("entropy", "relative-entropy", "log-perspective", "perspective", "shared-logarithms")
     found = research.compare(
         corpus, cx.default_rules(), cx.default_rules().plus(conjugate()).without(*lacking)
     )

@@ -46,15 +46,16 @@ that have no curvature yet, and `widens` once the others have not been enough.
 
 Each rewrite is sampled first. **Proved** means that Z3 then showed it for all sizes and values, in
 exact arithmetic, from the atoms' formulas and the laws of `exp` and `log`. For reductions, it uses
-their definitions as sums or maxima of entries. **Tested** means that no sample contradicts it, and
-that there is no proof. A procedure is only ever tested.
+their definitions as sums, products, maxima or minima of entries. **Tested** means that no sample
+contradicts it, and that there is no proof. A procedure is only ever tested.
 
 Every rewrite, atom and clause of the ruleset is also tried on arrays of one entry or none, and with
 constants from 1e-300 to 1e300. There the two sides of a rewrite are compared in interval arithmetic
 with enough digits to show the rounding of one constant."""
 _ABOUT_EVIDENCE_FOR_ATOMS = """\
 An atom is proved if its curvature, monotonicity, range and sign rules all follow from its formula.
-Only entrywise atoms are tried. This evidence does not cover graph implementations."""
+A reduction is proved for every length by induction, from a recurrence that defines it. Atoms of
+whole arrays are only tested. This evidence does not cover graph implementations."""
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -49,7 +49,8 @@ def audit(item: Item) -> Audit:
 
     An atom's claims are its curvature, monotonicity, range and signs. Its graph implementations
     are not looked at here, since that needs a solver. A procedure is never more than tested.
-    Proofs need Z3, and take each atom to be its `formula`, which is itself only sampled.
+    Proofs need Z3, and take each atom to be its `formula`, or a built-in reduction to be its
+    recurrence. Those are themselves only sampled.
     """
     verdict = _at_moderate_sizes(item)
     if verdict.status != "refuted" and (found := extreme_refutation(item)):
@@ -127,7 +128,7 @@ def proof(item: Rule | Atom) -> Audit:
         import z3  # noqa: F401
     except ImportError:
         return Audit(item.name, "tested", "sampling (Z3 is not installed)")
-    from .proving import atom_proving, rule_proving, smt
+    from .proving import atom_proving, induction, rule_proving, smt
 
     sides = [item.patterns.lhs, item.patterns.rhs] if isinstance(item, Rule) else []
     conditions = [term for _, term in item.patterns.conditions] if isinstance(item, Rule) else []
@@ -138,6 +139,8 @@ def proof(item: Rule | Atom) -> Audit:
     try:
         if isinstance(item, Rule):
             rule_proving.prove(item)
+        elif item.kind == "reduction":
+            induction.prove(item)
         else:
             atom_proving.prove(item)
     except smt.Unproved:

@@ -1,12 +1,14 @@
 """Prove an entrywise atom's curvature, monotonicity, range and signs from its formula, with Z3."""
 
 import math
+from contextlib import suppress
 
 import sympy
+import z3
 
 from ....rules.declaring.atom import Atom
 from ....terms import operators as ops
-from ....terms.term import literal
+from ....terms.term import literal, symbols
 from .smt import Real, Reals, Unproved
 from .smt_terms import definition, has_sign, of_call, of_formula
 
@@ -18,10 +20,14 @@ def prove(atom: Atom) -> None:
         for at, turn in turns.items():
             _monotonicity(atom, at, turn, rises)
     if atom.curvature:
-        try:
-            _curvature_by_derivatives(atom)
-        except Unproved:
-            _curvature_by_midpoints(atom)
+        _curvature(atom)
+
+
+def _curvature(atom: Atom) -> None:
+    for method in (_curvature_by_derivatives, _curvature_by_midpoints):
+        with suppress(Unproved):
+            return method(atom)
+    return _curvature_by_tangents(atom)
 
 
 def _start(atom: Atom) -> tuple[Reals, list[Real]]:
@@ -67,23 +73,67 @@ def _bends(atom: Atom, upward: Real) -> Real:
     ]
 
 
-def _curvature_by_midpoints(atom: Atom) -> None:
-    """Midpoints are enough, since a formula is continuous along a line at all but a few points."""
+def _segment(atom: Atom) -> tuple[Reals, list[Real], list[Real], list[Real]]:
+    """Two arbitrary points with the same parameters, and the point between them."""
     reals, start = _start(atom)
     varying = atom.arity - atom.parameters
     end = [*(reals.variable(f"{name}'") for name in atom.arguments[:varying]), *start[varying:]]
-    halfway = [(x + y) / 2 for x, y in zip(start, end, strict=True)]
+    return reals, start, [(x + y) / 2 for x, y in zip(start, end, strict=True)], end
+
+
+def _curvature_by_midpoints(atom: Atom) -> None:
+    """Midpoints are enough, since a formula is continuous along a line at all but a few points."""
+    reals, start, halfway, end = _segment(atom)
     first, middle, last = (of_call(reals, atom, x) for x in (start, halfway, end))
     bends = _bends(atom, first.value + last.value - 2 * middle.value)
     given = [first.declared, last.declared]
     reals.require(str(atom.curvature), given, reals.all(middle.declared, bends))
 
 
+def _curvature_by_tangents(atom: Atom) -> None:
+    """A function on a convex set is convex if it lies above some plane through each of its points.
+
+    Any slope will do, so the derivative is only a guess, and zero is the guess where it has none.
+    """
+    stated, (reals, start, halfway, end) = definition(atom), _segment(atom)
+    first, last = of_call(reals, atom, start), of_call(reals, atom, end)
+    values, plane = dict(zip(stated.symbols, start, strict=True)), first.value
+    for at, symbol in enumerate(stated.symbols[: atom.arity - atom.parameters]):
+        derivative = stated.formula.diff(symbol)
+        guess = derivative.replace(sympy.Heaviside, lambda u, *_: (1 + sympy.sign(u)) / 2)
+        slope = of_formula(reals, guess, values)
+        plane = plane + z3.If(slope.defined, slope.value, 0) * (end[at] - start[at])
+    given = [first.declared, last.declared]
+    if not reals.follows(given, _bends(atom, last.value - plane)):
+        raise Unproved(str(atom.curvature))
+    if not reals.follows(given, of_call(reals, atom, halfway).declared):
+        raise Unproved("the domain is convex")
+
+
+def _without_sizes(atom: Atom) -> tuple[sympy.Expr, list[int]]:
+    """The formula with `x` for `abs(x)`, and the positions of those arguments.
+
+    If `x` enters only as `abs(x)`, and a function increases with that (which `prove` has shown by
+    now), then it is convex everywhere if it is convex for `x >= 0`.
+    """
+    stated = definition(atom)
+    formula, positions = stated.formula, []
+    restricted = symbols(stated.domain)
+    for at, x in enumerate(stated.symbols):
+        grows = atom.curvature == "convex" and atom.increasing.get(at) == 0
+        only_by_size = not formula.xreplace({abs(x): sympy.Dummy()}).has(x)
+        if grows and only_by_size and stated.args[at] not in restricted:
+            formula = formula.xreplace({abs(x): x})
+            positions.append(at)
+    return formula, positions
+
+
 def _curvature_by_derivatives(atom: Atom) -> None:
     """For a formula that is smooth within a shifted orthant, and continuous up to its edge."""
     stated, (reals, args) = definition(atom), _start(atom)
     varying = atom.arity - atom.parameters
-    if stated.formula.has(sympy.Abs, sympy.Max, sympy.Min):
+    formula, sizes = _without_sizes(atom)
+    if formula.has(sympy.Abs, sympy.Max, sympy.Min, sympy.sign):
         raise Unproved("the formula has corners")
     given, values = (
         [of_call(reals, atom, args).declared],
@@ -94,17 +144,19 @@ def _curvature_by_derivatives(atom: Atom) -> None:
         if bound is None or condition.args[0] not in stated.args[:varying]:
             raise Unproved("the domain is not an orthant")
         given.append(args[stated.args.index(condition.args[0])] > reals.number(bound))
+    given += [args[at] > 0 for at in sizes]
     moving = stated.symbols[:varying]
-    roots = [p for p in sympy.preorder_traversal(stated.formula) if p.is_Pow]
+    roots = [p for p in sympy.preorder_traversal(formula) if p.is_Pow]
     if any(power.exp.has(*moving) for power in roots):
         raise Unproved("a varying exponent may jump at the edge")
     smooth = [of_formula(reals, p.base, values).value > 0 for p in roots if not p.exp.is_Integer]
     steps = [sympy.Symbol(f"step {x}", real=True) for x in moving]
     along = values | {step: reals.unknown() for step in steps}
-    second = stated.formula
+    second = formula
     for _ in range(2):
         second = sympy.Add(*(h * second.diff(x) for h, x in zip(steps, moving, strict=True)))
-    if not reals.follows([given[0]], of_formula(reals, stated.formula, values).defined):
+    up_to_edge = [given[0], *(args[at] >= 0 for at in sizes)]
+    if not reals.follows(up_to_edge, of_formula(reals, formula, values).defined):
         raise Unproved("the formula may jump at the edge")
     bend = of_formula(reals, sympy.factor(second), along)
     if not reals.follows(given, reals.all(*smooth, bend.defined, _bends(atom, bend.value))):

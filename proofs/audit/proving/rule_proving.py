@@ -8,7 +8,8 @@ import z3
 
 from ....rules.atoms.exponential import exp, log, log_sum_exp
 from ....rules.atoms.norms import euclidean, norm1, norm_inf
-from ....rules.atoms.piecewise import abs, max
+from ....rules.atoms.piecewise import abs, max, min
+from ....rules.atoms.powers import prod
 from ....rules.atoms.quadratic import sqrt, sum_squares
 from ....rules.rewrites import identity
 from ....rules.rewrites.identity import Patterns, Rule
@@ -29,6 +30,8 @@ DEFINITIONS: dict[Operator, Callable[..., Any]] = {
     euclidean: lambda a: sqrt(sum(a * a)),
     log_sum_exp: lambda a: log(sum(exp(a))),
 }
+_EXTREMES = (max, min)
+_FOLDS = (ops.SUM, prod, *_EXTREMES)
 _FIXING = (identity.constant, identity.number, identity.even, identity.odd)
 _OF_ANY_VALUE = (identity.constant, identity.number, identity.varying, identity.scalar)
 
@@ -69,17 +72,14 @@ def _sides(
     reals: Reals, patterns: Patterns, point: dict[Term, Partial]
 ) -> tuple[list[Bool], Partial, Partial]:
     """What may be assumed at a point, and the two sides there."""
-    given = [
-        has_sign(of_term(reals, term, point, assumed=True).value, sign)
-        for sign, term in patterns.conditions
-    ]
+    given = _conditions(reals, patterns, point)
     for remainder, kind in enumerate((identity.even, identity.odd)):
         given += [reals.parity(point[v].value)[remainder] for v in _guarded(patterns, kind)]
     lhs, rhs = _plain(patterns.lhs), _plain(patterns.rhs)
     known, folds = dict(point), {}
     for side in (lhs, rhs):
         for term in walk([side]):
-            if term.op in (ops.SUM, max) and term not in folds:
+            if term.op in _FOLDS and term not in folds:
                 _check_entries_line_up(patterns, term)
                 entry = of_term(reals, term.args[0], point, assumed=side is lhs)
                 known[term], folds[term] = Partial(reals.unknown(), entry.defined), entry.value
@@ -87,12 +87,21 @@ def _sides(
     given.append(left.defined)
     if folds:
         reals.doubts.append(reals.true)
+        given += _about_entry(patterns, folds, known)
+        given += _about_extremes(reals, patterns, list(folds), known)
         reals.facts += _about_folds(reals, given, folds, known)
     return given, left, right
 
 
+def _conditions(reals: Reals, patterns: Patterns, point: dict[Term, Partial]) -> list[Bool]:
+    return [
+        has_sign(of_term(reals, term, point, assumed=True).value, sign)
+        for sign, term in patterns.conditions
+    ]
+
+
 def _plain(term: Term) -> Term:
-    """With sums and maxima as the only reductions, and costs for objectives."""
+    """With no reductions but `_FOLDS`, and costs for objectives."""
     if term.op.sort == "objective":
         return _plain(ops.excess(term))
     if not term.args:
@@ -111,10 +120,48 @@ def _check_entries_line_up(patterns: Patterns, fold: Term) -> None:
         raise Unproved("a reduction within a reduction")
 
 
+def _about_entry(
+    patterns: Patterns, entries: dict[Term, Real], known: dict[Term, Partial]
+) -> list[Bool]:
+    """What each reduction says of any one of its entries."""
+    single = set(_guarded(patterns, identity.single))
+    if any(term.op is ops.MATMUL for term in walk([patterns.lhs, patterns.rhs])):
+        single.clear()  # the guard speaks of the rule's axes, and `@` has its own
+    facts = []
+    for fold, entry in entries.items():
+        result = known[fold].value
+        if single and set(symbols([fold])) == single:
+            facts.append(result == entry)
+        elif fold.op in _EXTREMES:
+            facts.append(entry <= result if fold.op is max else result <= entry)
+        elif fold.op is prod:
+            facts.append(z3.Implies(entry == 0, result == 0))
+    return facts
+
+
+def _about_extremes(
+    reals: Reals, patterns: Patterns, folds: list[Term], known: dict[Term, Partial]
+) -> list[Bool]:
+    """A maximum or a minimum is attained at some entry, where the rule's premises hold too."""
+    on_left, facts = set(walk([_plain(patterns.lhs)])), []
+    scalars = _guarded(patterns, identity.scalar, identity.number)
+    for extreme in (fold for fold in folds if fold.op in _EXTREMES):
+        there = {
+            v: known[v] if v in scalars else Partial(reals.unknown(), reals.true)
+            for v in patterns.variables
+        }
+        entries = {f: of_term(reals, f.args[0], there, assumed=True) for f in folds}
+        facts.append(known[extreme].value == entries[extreme].value)
+        facts += _conditions(reals, patterns, there)
+        facts += [entries[fold].defined for fold in folds if fold in on_left]
+        facts += _about_entry(patterns, {f: entry.value for f, entry in entries.items()}, known)
+    return facts
+
+
 def _about_folds(
     reals: Reals, given: list[Bool], entries: dict[Term, Real], known: dict[Term, Partial]
 ) -> list[Bool]:
-    """What is proved of an arbitrary entry holds of each, and so of their sum or their maximum."""
+    """What is proved of an arbitrary entry holds of each, and so of what they reduce to."""
     facts = []
     for (fold, entry), sign in itertools.product(entries.items(), ("positive", "nonneg")):
         if reals.follows(given, has_sign(entry, sign)):
@@ -124,4 +171,9 @@ def _about_folds(
             alike = entries[first] == scale * entries[second]
             if first.op is second.op and reals.follows(given, alike):
                 facts.append(known[first].value == scale * known[second].value)
+    for product, total in itertools.permutations(entries, 2):
+        if product.op is prod and total.op is ops.SUM:
+            factor = reals.exp(entries[total]).value
+            if reals.follows(given, entries[product] == factor):
+                facts.append(known[product].value == reals.exp(known[total].value).value)
     return [z3.Implies(reals.all(*given), fact) for fact in facts]

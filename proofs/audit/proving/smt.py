@@ -135,10 +135,11 @@ class Reals:
 
     def _products_of_exponentials(self) -> list[Bool]:
         pairs = self._exponentials
+        totals = [*pairs, (self.number(0), self.number(1))]
         return [
             (pairs[i][0] + pairs[j][0] == total) == (pairs[i][1] * pairs[j][1] == product)
             for i, j in itertools.combinations_with_replacement(range(len(pairs)), 2)
-            for k, (total, product) in enumerate(pairs)
+            for k, (total, product) in enumerate(totals)
             if k not in (i, j)
         ]
 

@@ -73,7 +73,7 @@ def of_formula(reals: Reals, formula: Any, values: Mapping[sympy.Symbol, Real]) 
         exact = sympy.Rational(formula)
         return Partial(reals.number(Fraction(exact.p, exact.q)), reals.true)
     partial = {sympy.Pow: reals.power, sympy.exp: reals.exp, sympy.log: reals.log}
-    if formula.func not in (*partial, *_FOLDS, sympy.Abs):
+    if formula.func not in (*partial, *_FOLDS, sympy.Abs, sympy.sign):
         raise Unproved(f"no theory of {formula.func}")
     args = [of_formula(reals, arg, values) for arg in formula.args]
     xs = [arg.value for arg in args]
@@ -82,6 +82,9 @@ def of_formula(reals: Reals, formula: Any, values: Mapping[sympy.Symbol, Real]) 
         return _within(reals, function(*xs), args)
     if formula.func is sympy.Abs:
         return _within(reals, Partial(z3.If(xs[0] < 0, -xs[0], xs[0]), reals.true), args)
+    if formula.func is sympy.sign:
+        sign = z3.If(xs[0] < 0, -1, z3.If(xs[0] > 0, 1, reals.number(0)))
+        return _within(reals, Partial(sign, reals.true), args)
     return _within(reals, Partial(reduce(_FOLDS[formula.func], xs), reals.true), args)
 
 

@@ -15,7 +15,7 @@ from ...terms.evaluation.evaluate import Values
 from ...terms.printing.text import show
 from ...terms.symbol import Symbol
 from ...terms.table import Array
-from ...terms.term import VARIABLE, Term, apply, is_known, leaf, make, walk
+from ...terms.term import VARIABLE, Term, apply, is_known, leaf, make, symbols, walk
 from ..format.model import Model, Reading
 from .change import CLAIM, Change, Words
 
@@ -173,4 +173,6 @@ def _can_invert(variable: Term, reading: Reading) -> bool:
     own = {make(op, (variable,)) for op in (inverse, determinant, log_det)}
     others = walk([root for root in roots if root not in bounds], stop=own.__contains__)
     is_semidefinite = symbol.structure == "PSD" or any(c > 0 for c, _ in bounds.values())
-    return variable not in others and (is_semidefinite or make(log_det, (variable,)) in others)
+    if variable in symbols([term for term in others if not term.args]):  # alone, or in a stack
+        return False
+    return is_semidefinite or make(log_det, (variable,)) in others

@@ -15,8 +15,8 @@ from ...rules.ranges.domains import domains_in
 from ...terms.errors import ModelError
 from ...terms.evaluation.evaluate import evaluate
 from ...terms.gather import gather_sums, like_groups, stack
-from ...terms.operators import MINIMIZE
-from ...terms.term import Term, apply, data, substitute, symbols, walk
+from ...terms.operators import JOIN, MINIMIZE, balanced, reshape
+from ...terms.term import VARIABLE, VARIABLES, Term, apply, data, substitute, symbols, walk
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,13 @@ class Model:
         return "T3" if self.objective is None else "T1" if self.objective.op is MINIMIZE else "T2"
 
     def replacing(self, replacements: Mapping[Term, Term]) -> "Model":
-        roots = substitute(self.roots, replacements)
+        """A variable gives way even in a stack of several, which an earlier change may have made."""
+        new = dict(replacements)
+        if any(term.op is VARIABLE for term in new):
+            for leaf in (term for term in walk(self.roots) if term.op is VARIABLES):
+                if leaf not in new and not replacements.keys().isdisjoint(leaf.attr):
+                    new[leaf] = _stacked([replacements.get(member, member) for member in leaf.attr])
+        roots = substitute(self.roots, new)
         return Model(None if self.objective is None else roots.pop(0), tuple(roots))
 
     def with_values(self) -> "Model":
@@ -65,6 +71,13 @@ class Model:
         """The constraints proper, with each group of like ones as one."""
         groups = ([self.constraints[at] for at in group] for group in self.like_constraints())
         return [group[0] if len(group) == 1 else stack(group) for group in groups]
+
+
+def _stacked(terms: list[Term]) -> Term:
+    """Terms of one shape along a new first axis, and as one call if they are of one form."""
+    if len(like_groups(terms)) == 1:
+        return stack(terms)
+    return reshape(balanced(JOIN, terms), (len(terms), *terms[0].shape))
 
 
 class Reading:

@@ -7,9 +7,12 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from cvxegg.proofs.changes.by_calculus import ByCalculus
 from cvxegg.proofs.changes.log_log import LogLog
+from cvxegg.proofs.changes.logarithms import Logarithms
 from cvxegg.proofs.format.model import Model, Reading
 from cvxegg.terms.evaluation.evaluate import value_of
+from cvxegg.terms.term import VARIABLES, walk
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too many subexpressions")
 
@@ -216,3 +219,26 @@ def test_a_forged_step_is_rejected(checked):
     certificate.model = cx.Problem(problem.objective, [LOAD <= 1.5])._model
     with pytest.raises(cx.CertificateError):
         checked(certificate)
+
+
+def test_a_later_change_reaches_the_variables_that_an_earlier_one_stacked():
+    sides = [cx.Variable(bounds=[2, 9]) for _ in range(20)]
+    area = sum(sides[k] * sides[k - 1] for k in range(20))
+    first = LogLog.of_all_variables(cx.Problem(cx.Minimize(area))._model).after
+    assert any(term.op is VARIABLES for term in walk(first.roots))
+    step = next(Logarithms.candidates(Reading(first, []), first.objective))
+    (cost,) = Logarithms(step, first).after.objective.args
+    point = dict.fromkeys(step.introduces, np.log(np.log(3.0)))
+    assert value_of(cost, point) == pytest.approx(20 * 3 * 3)
+
+
+def test_logarithms_reach_the_variables_of_a_loop_that_calculus_gathered():
+    sides, t = [cx.Variable(bounds=[1, 9]) for _ in range(80)], cx.Variable(bounds=[0, 1])
+    cost = sum((side - 5) ** 2 for side in sides) + t * cx.exp(t) / (1 + t)
+    model = cx.Problem(cx.Minimize(cost), [sides[0] * sides[1] <= 4])._model
+    first = ByCalculus(ByCalculus.resort(Reading(model, [[0]])), model).after
+    assert any(term.op is VARIABLES for term in walk(first.roots))
+    step = next(Logarithms.candidates(Reading(first, [[0]]), first.constraints[0]))
+    (cost,) = Logarithms(step, first).after.objective.args
+    point = dict.fromkeys(step.introduces, np.log(3.0)) | {t.term: np.array(1.0)}
+    assert value_of(cost, point) == pytest.approx(80 * (3 - 5) ** 2 + np.e / 2)

@@ -16,7 +16,7 @@ from .elimination import SHORT_FRACTION, exact_factor
 # Q and F'F may differ at (i, j) by this times sqrt(sizes[i] * sizes[j]).
 TOLERANCE = 1e-12
 # What a method may drop from a matrix of unit sizes, or add to its diagonal, and be well within it.
-_NEGLIGIBLE, _SHIFTS = 0.1 * TOLERANCE, (0.002 * TOLERANCE, 0.03 * TOLERANCE, 0.5 * TOLERANCE)
+NEGLIGIBLE, _SHIFTS = 0.1 * TOLERANCE, (0.002 * TOLERANCE, 0.03 * TOLERANCE, 0.5 * TOLERANCE)
 _PLAIN_PIVOT = 1e-6  # a smaller one may be a zero that rounding has disturbed
 _LARGEST_DENSE_BLOCK, _LARGEST_SMALL = 400, 100
 
@@ -57,10 +57,8 @@ def small_factor(matrix: Array, sizes: Array) -> Array | None:
     except np.linalg.LinAlgError:
         return None
     with np.errstate(all="ignore"):
-        is_factor = np.abs(found.T @ found - symmetric) <= _NEGLIGIBLE * np.outer(roots, roots)
-    return (
-        found if is_factor.all() and np.all(found.diagonal() ** 2 > _NEGLIGIBLE * sizes) else None
-    )
+        is_factor = np.abs(found.T @ found - symmetric) <= NEGLIGIBLE * np.outer(roots, roots)
+    return found if is_factor.all() and np.all(found.diagonal() ** 2 > NEGLIGIBLE * sizes) else None
 
 
 def nearby_factor(matrix: sp.csr_array) -> sp.csr_array:
@@ -165,7 +163,7 @@ def _stacked(blocks: sp.coo_array, side: int) -> Array:
 
 def _by_eigenvalues(blocks: sp.coo_array, side: int) -> sp.csr_array:
     values, vectors = np.linalg.eigh(_stacked(blocks, side))
-    block, which = np.nonzero(values > _NEGLIGIBLE)
+    block, which = np.nonzero(values > NEGLIGIBLE)
     rows = np.sqrt(values[block, which])[:, None] * vectors[block, :, which]
     places = (
         np.repeat(np.arange(block.size), side),
@@ -177,7 +175,7 @@ def _by_eigenvalues(blocks: sp.coo_array, side: int) -> sp.csr_array:
 def _by_pivoted_cholesky(matrix: Array) -> sp.csr_array:
     from scipy.linalg.lapack import dpstrf
 
-    upper, order, rank, _ = dpstrf(matrix, tol=_NEGLIGIBLE)
+    upper, order, rank, _ = dpstrf(matrix, tol=NEGLIGIBLE)
     return sp.csr_array(np.triu(upper[:rank])[:, np.argsort(order)])
 
 
@@ -186,7 +184,7 @@ def _by_differences(matrix: sp.csr_array, sizes: Array) -> sp.csr_array:
     pairs = sp.coo_array(sp.triu(matrix, 1))
     weights, count = np.sqrt(np.abs(pairs.data)), pairs.nnz
     spare = 2 * matrix.diagonal() - abs(matrix).sum(axis=1)
-    alone = np.flatnonzero(spare > _NEGLIGIBLE * sizes)
+    alone = np.flatnonzero(spare > NEGLIGIBLE * sizes)
     values = np.concatenate([weights, weights * np.sign(pairs.data), np.sqrt(spare[alone])])
     rows = np.concatenate([np.arange(count), np.arange(count + alone.size)])
     columns = np.concatenate([pairs.row, pairs.col, alone])

@@ -1,5 +1,7 @@
 """Inverses, determinants and the semidefinite order, against closed forms."""
 
+import warnings
+
 import cvxegg as cx
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from cvxegg.proofs.changes.inverse_variables import InverseVariables
 from cvxegg.proofs.changes.matrix_forms import MatrixForms
 from cvxegg.proofs.format.model import Model, Reading
 from cvxegg.rules.rewrites.step import Step
+from cvxegg.terms.gather import stack
 from scipy import linalg
 
 I2 = np.eye(2)
@@ -148,6 +151,25 @@ def test_rounding_in_the_data_is_reported(checked):
     assert "only up to rounding" in checked(problem).forgiven[0]
 
 
+def test_a_parameter_that_is_nearly_symmetric_gives_no_bounds(tmp_path):
+    Q = cx.Parameter((2, 2), symmetric=True, value=I2 + 5e-11 * np.eye(2, k=-1))
+    S, x, far = cx.Variable((2, 2), symmetric=True), cx.Variable(2), np.array([0, 1e11])
+    problem = cx.Problem(cx.Minimize(S[0, 0]), [S >> Q @ cx.outer(x, x) @ Q, x == far])
+    problem.solve()
+    problem.certificate(prove=True).save(tmp_path / "proved.json")
+    report = cx.check(tmp_path / "proved.json")
+    assert report.bounds[0] <= (Q.value @ np.outer(far, far) @ Q.value)[0, 0] <= report.bounds[1]
+    assert "only up to rounding" in report.forgiven[0]
+
+
+def test_a_weight_keeps_each_pivot_that_a_quadratic_form_keeps():
+    W, B = np.array([[1, 1], [1, 1 + 2.0**-41]]), cx.Variable((2, 2))
+    problem = cx.Problem(cx.Maximize((B[0, 0] - B[1, 0]) / 2**21.5), [B.T @ W @ B << I2])
+    with warnings.catch_warnings(action="ignore"):
+        problem.solve()
+    assert problem.status.endswith("inaccurate") or problem.value == pytest.approx(1, rel=1e-5)
+
+
 NEAR_MISSES = {
     "not symmetric": lambda X, S, B: (trace(inv(B)), [B >> 0]),
     "not definite": lambda X, S, B: (trace(inv(S)), [S >> -I2]),
@@ -219,6 +241,14 @@ def test_only_definite_bounds_turn_round(other):
     model = Model(cx.Minimize(log(det(R)) + trace(inv(R))).term, (other(R).term,))
     new = cx.Variable((2, 2), PSD=True).term
     step = Step("inverse-variables", "substitutes", (R.term,), introduces=(new,))
+    assert "only bounds" in InverseVariables.fault_in(step, Reading(model, [[0]]))
+
+
+def test_a_variable_in_a_stack_is_not_inverted():
+    R, other, new = (cx.Variable((2, 2), PSD=True) for _ in range(3))
+    bounds = stack([(R <= 1).term, (other <= 1).term])
+    model = Model(cx.Minimize(log(det(R)) + trace(inv(R))).term, (bounds,))
+    step = Step("inverse-variables", "substitutes", (R.term,), introduces=(new.term,))
     assert "only bounds" in InverseVariables.fault_in(step, Reading(model, [[0]]))
 
 

@@ -15,7 +15,7 @@ from ....rules.atoms.matrix import fraction, log_det, tr_inv
 from ....rules.atoms.quad_form import has_factor
 from ....rules.declaring.cones import SEMIDEFINITE
 from ....rules.matrices.definiteness import is_proved_semidefinite
-from ....rules.matrices.semidefinite import TOLERANCE
+from ....rules.matrices.semidefinite import NEGLIGIBLE, TOLERANCE
 from ....terms import operators as ops
 from ....terms.rational import simplified
 from ....terms.table import Array, dense
@@ -27,7 +27,6 @@ from ....terms.term import (
     is_known,
     make,
     rounded_value,
-    symbols,
     walk,
 )
 from ...format.model import Reading
@@ -87,8 +86,6 @@ class Facts:
         return sign
 
     def is_symmetric(self, matrix: Term) -> bool:
-        # The value of a parameter need have its declared structure only up to rounding.
-        self.forgiven += [p for p in symbols([matrix]) if p.fixed and p.attr.structure]
         if matrix in self._symmetric or self.labels.are_mirrored(matrix, matrix):
             return True
         if self._forgiving_labels.are_mirrored(matrix, matrix):
@@ -135,7 +132,7 @@ class Facts:
         while True:
             shares = rest.diagonal() / np.where(sizes > 0, sizes, np.inf)
             row = int(shares.argmax())
-            if not shares[row] > TOLERANCE:
+            if not shares[row] > NEGLIGIBLE:
                 break
             rows.append(row)
             rest = rest - np.outer(rest[:, row] / rest[row, row], rest[row])

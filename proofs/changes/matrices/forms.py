@@ -35,7 +35,8 @@ def reformulated(reading: Reading) -> tuple[Model, list[Term]]:
     roots = _rewritten([affine.get(root, root) for root in model.roots], _FORMS, facts)
     roots = _rewritten(roots, {inverse: _of_diagonal_inverse}, facts)
     objective = None if model.objective is None else roots.pop(0)
-    return Model(objective, tuple(roots)), list(dict.fromkeys(facts.forgiven))
+    forgiven = dict.fromkeys([*facts.forgiven, *facts.labels.trusted])
+    return Model(objective, tuple(roots)), list(forgiven)
 
 
 def _rewritten(roots: list[Term], forms: dict[Operator, Form], facts: Facts) -> list[Term]:

@@ -20,7 +20,11 @@ _SUMS = (ops.ADD, ops.SUB, ops.NEG)
 
 class Labels:
     """`symmetric` has the variables that constraints make so. With `forgiving`, data that is
-    symmetric up to rounding counts as symmetric."""
+    symmetric up to rounding counts as symmetric.
+
+    `trusted` gathers the parameters whose declared structure was read. Their values need have it
+    only up to rounding.
+    """
 
     def __init__(self, symmetric: Collection[Term] = (), forgiving: bool = False) -> None:
         self._symmetric, self._forgiving = symmetric, forgiving
@@ -28,6 +32,7 @@ class Labels:
         self._numbers: dict[Hashable, int] = {0.0: _ZERO}
         self._products: dict[Hashable, Array] = {}
         self._count = 1
+        self.trusted: list[Term] = []
 
     def are_mirrored(self, left: Term, right: Term) -> bool:
         """Whether one matrix is the transpose of the other."""
@@ -48,6 +53,8 @@ class Labels:
         if op is DATA:
             return self._of_data(dense(term.attr.array))
         if op in (VARIABLE, PARAMETER):
+            if op is PARAMETER and term.attr.structure:
+                self.trusted.append(term)
             labels = self._fresh(term.shape, bool(term.attr.structure) or term in self._symmetric)
             return np.diag(labels.diagonal()) if term.attr.structure == "diag" else labels
         if op in _SUMS:

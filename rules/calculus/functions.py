@@ -56,6 +56,12 @@ class _Entries:
         rows = np.array(found).reshape(-1, 1 + self._width)
         return self._extended([rows[:, 0], rows[:, 1:]], points, groups)
 
+    def values(self, points: Array, groups: Array) -> Array:
+        return self.closely(points, groups)[0]
+
+    def gradients(self, points: Array, groups: Array) -> Array:
+        return self.closely(points, groups)[1]
+
     def _at(self, kind: int, point: list[float]) -> list[float]:
         if (found := self._known.get((kind, *point))) is None:
             found = accurately(self._tree, point, self._constants[kind].tolist())
@@ -116,6 +122,12 @@ class _Epigraph(Epigraph):
     def has_barrier(self) -> bool:
         return self.is_smooth
 
+    @cached_property
+    def unit(self) -> float | None:
+        groups = np.arange(len(self.point))
+        sizes = np.abs([self.entries.quickly(self.point + step, groups)[0] for step in (0, 1, -1)])
+        return float(sizes[np.isfinite(sizes)].max(initial=0.0)) or 1.0
+
     def interior(self, groups: Array) -> Array:
         u = self.point[groups]
         value = self.f.value(u, groups)
@@ -140,20 +152,22 @@ def _value(text: str, sign: float, *arguments: Array) -> Array:
     shape, width = np.broadcast_shapes(*map(np.shape, arguments)), _unknowns_in(text)
     points = np.column_stack([np.broadcast_to(u, shape).ravel() for u in arguments[:width]])
     entries = _Entries(text, sign, arguments[width:], shape)
-    return sign * entries.closely(points, np.arange(len(points)))[0].reshape(shape)
+    return sign * entries.values(points, np.arange(len(points))).reshape(shape)
 
 
 def _graph(name: str, text: str, sign: float, *arguments: Any) -> Body:
     width = _unknowns_in(text)
     entries = _Entries(text, sign, arguments[width:], arguments[0].shape)
-    calculus = Calculus(
-        lambda rows, groups: entries.closely(rows, groups)[0],
-        lambda rows, groups: entries.closely(rows, groups)[1],
-        None,
-    )
+    calculus = Calculus(entries.values, entries.gradients, None)
     oracle = _Epigraph(name, entries.inner_points(), calculus, entries, "max" not in text)
     t, unknowns = Variable(arguments[0].size), [u.flatten("C") for u in arguments[:width]]
     return t, [within(arrays.stack([sign * t, *unknowns], axis=1), oracle)]
+
+
+class _Function(Atom):
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """No library or module holds it, but its name says all that it is."""
+        return function_named, (self.name,)
 
 
 def function_for(text: str, curvature: str, direction: str | None) -> Atom:
@@ -181,7 +195,7 @@ def _function(name: str) -> Atom:
     count = 1 + max(map(int, re.findall(r"c([0-9]+)", text)), default=-1)
     arguments = [*unknowns, *(f"c{at}" for at in range(count)), *ends]
     kind = inspect.Parameter.POSITIONAL_ONLY
-    atom = Atom(
+    atom = _Function(
         name,
         inspect.Signature([inspect.Parameter(argument, kind) for argument in arguments]),
         partial(_value, text, sign),

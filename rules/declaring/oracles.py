@@ -32,6 +32,11 @@ class Oracle(ABC):
     @abstractmethod
     def has_barrier(self) -> bool: ...
 
+    @property
+    def unit(self) -> float | None:
+        """How large its function's values are, if that is known."""
+        return None
+
     @abstractmethod
     def interior(self, groups: Array) -> Array: ...
 

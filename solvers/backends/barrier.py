@@ -5,6 +5,7 @@ that prove it are the barriers' gradients over `t`.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...canon.program import Answer, Program
-from ...proofs.check.answers.cuts import oracle_blocks
+from ...proofs.check.answers.cuts import fault_with_oracles, oracle_blocks, unit_of
 from ...rules.declaring.oracles import Oracle
 from ...terms.table import Array
 from ..running.deadline import Deadline
@@ -24,6 +25,7 @@ from .newton import NewtonSystem
 
 NAME = "BARRIER"
 _GAP, _GROWTH = 5e-9, 12.0
+_GAP_OF_SMALL, _NOTHING = 1e-7, 1e-12  # shares of the value, and of the functions' unit
 _PULL = 1e-10  # towards the origin; without it a variable that is free to grow has no centre
 _AROUND, _LONGEST_SURROUNDED = 1e-6, 200
 
@@ -227,8 +229,26 @@ class _Run:
             if (path.degree + pulled) / t <= _GAP * (abs(value) + 0.1):
                 path.centre(t, 1e-16)
                 self.x = path.x
-                return self._answer("optimal", path, t)
+                return self._with_digits(path, t)
             t *= _GROWTH
+
+    def _with_digits(self, path: _Path, t: float) -> Answer:
+        """A small value needs a smaller gap. The path is followed until rounding spoils it."""
+        program, answer = self._original, self._answer("optimal", path, t)
+        unit = unit_of(program)
+        with suppress(_OutOfSteps, RuntimeError, np.linalg.LinAlgError):
+            while unit is not None:
+                gap, value = path.degree / t, abs(program.objective(path.x))
+                if not gap > _GAP_OF_SMALL * value or gap + value <= _NOTHING * unit:
+                    break
+                t *= _GROWTH
+                path.centre(t, 1e-16)
+                self.x = path.x
+                later = self._answer("optimal", path, t)
+                if fault_with_oracles(program, later) and not fault_with_oracles(program, answer):
+                    break
+                answer = later
+        return answer
 
 
 def solve(program: Program, settings: Settings) -> Answer:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import pickle
 
 import cvxegg as cx
 import mpmath
@@ -146,6 +147,46 @@ def solved(problem, folder):
     report = cx.check(folder / "c.json", problem)
     assert report.status == "valid" and not report.assumed
     return problem.value
+
+
+SMALL = [
+    (lambda x: 1e-6 * x * exp(x), [-2, 3], -1e-6 / np.e),
+    (lambda x: 1e-10 * x * exp(x), [-2, 3], -1e-10 / np.e),
+    (lambda x: x * exp(x) + 1 / np.e + 1e-6, [-2, 3], 1e-6),
+    (lambda x: -x * exp(-1e6 * x), [0, 2e-6], -1e-6 / np.e),
+    (lambda x: x * exp(x) + 1 / np.e, [-2, 3], 0),
+]
+
+
+@pytest.mark.parametrize(("function", "bounds", "value"), SMALL)
+def test_a_small_value_has_its_digits(function, bounds, value, tmp_path):
+    problem = cx.Problem(cx.Minimize(function(cx.Variable(bounds=bounds))))
+    assert solved(problem, tmp_path) == pytest.approx(value, rel=1e-6, abs=0 if value else 1e-9)
+
+
+def test_a_small_value_without_its_digits_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr("cvxegg.solvers.backends.barrier._GAP_OF_SMALL", INF)
+    x = cx.Variable(bounds=[-2, 3])
+    problem = cx.Problem(cx.Minimize(1e-6 * x * exp(x)))
+    with pytest.warns(UserWarning, match="duality gap"):
+        problem.solve(solver="BARRIER")
+    assert problem.status == "optimal_inaccurate"
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_small_value_by_cutting_planes_is_right_or_inaccurate():
+    x = cx.Variable(bounds=[-3, INF])
+    problem = cx.Problem(cx.Minimize(x**2 / (1 + abs(x)) - 0.01 * x))
+    is_right = problem.solve() == pytest.approx(-((1 - math.sqrt(0.99)) ** 2), rel=1e-6, abs=0)
+    assert problem.status == "optimal_inaccurate" or is_right
+
+
+def test_a_certificate_can_be_pickled(tmp_path):
+    x = cx.Variable(bounds=[-2, 3])
+    problem = cx.Problem(cx.Minimize(x * exp(x)))
+    problem.solve()
+    pickle.loads(pickle.dumps(problem.certificate())).save(tmp_path / "c.json")
+    assert cx.check(tmp_path / "c.json").status == "valid"
 
 
 def test_a_bound_that_the_proof_rests_on_keeps_its_multiplier(tmp_path):

@@ -13,7 +13,10 @@ import scipy.sparse as sp
 from ....canon.program import Answer, Program
 from ....rules.declaring.oracles import Oracle
 from ....terms.table import Array
-from .answer import TOLERANCE, fault_in
+from .answer import TOLERANCE, duality_gap, fault_in
+from .systems import Systems
+
+_VANISHING = 1e-9  # of the functions' unit: a value that has no digits to agree in
 
 
 def oracle_blocks(program: Program) -> Iterator[tuple[Oracle, slice, int]]:
@@ -94,4 +97,36 @@ def fault_with_oracles(program: Program, answer: Answer) -> str | None:
             members = slack[rows].reshape(-1, length)
             if not oracle.nearly_holds(members, np.arange(len(members)), TOLERANCE).all():
                 return f"its point is outside the set of {oracle.name}"
-    return None
+        return _fault_in_digits(program, relaxed, given)
+
+
+def unit_of(program: Program) -> float | None:
+    """The least known size of its oracles' functions, and at most 1."""
+    units = [oracle.unit for oracle in program.oracles if oracle.unit is not None]
+    return min(1.0, *units) if units else None
+
+
+def _fault_in_digits(program: Program, relaxed: Program, answer: Answer) -> str | None:
+    """Cuts do not show a function's unit, so their own test takes any small value for a zero."""
+    unit, has_objective = unit_of(program), program.P is not None or program.c.any()
+    if unit is None or answer.x is None or answer.y is None or not has_objective:
+        return None
+    if program.integer.any():
+        return None
+    systems, value = Systems(relaxed, is_by_cuts=True), abs(program.objective(answer.x))
+    gap = duality_gap(systems, answer.x, systems.multipliers_in_cones(answer.y)).size
+    gap += _worth_of_misses(program, answer.x, answer.cuts)
+    if gap <= TOLERANCE * value or max(gap, value) <= _VANISHING * unit:
+        return None
+    return f"the duality gap is {gap:.3g}, at a value of {value:.3g}"
+
+
+def _worth_of_misses(program: Program, x: Array, cuts: Sequence[Array]) -> float:
+    """What the point gains, at the cuts' prices, by lying outside the oracles' sets."""
+    slack, worth = program.b - program.A @ x, 0.0
+    for (oracle, rows, length), own in zip(oracle_blocks(program), cuts, strict=True):
+        members = slack[rows].reshape(-1, length)
+        normals, offsets = oracle.cuts(members, np.arange(len(members)))
+        misses = np.fmax(-(normals * members).sum(axis=1) - offsets, 0.0)
+        worth += float(np.abs(own[:, 0]) @ misses[own[:, 1].astype(int)])
+    return worth

@@ -88,6 +88,8 @@ def _value(family: Family, levels: LevelEvidence, check: Callable[[Record, Model
     base_value = levels.base.value
     if base_value is None or base_value == family.base_infinity:
         raise CertificateError("solution: its constraints are not shown to be feasible")
+    if levels.status == "unbounded":
+        _refuse(family.fault_in_rays)
     if not family.has_levels and levels.status == "unbounded":
         _require(math.isinf(base_value), "the restated problem is not unbounded")
         return base_value

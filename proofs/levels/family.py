@@ -15,6 +15,7 @@ from ...rules.ranges.domains import domains_in
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import Values, value_of
 from ...terms.expressions.leaves import Parameter, Variable
+from ...terms.printing.text import show
 from ...terms.table import Array
 from ...terms.term import VARIABLE, Term, apply, data, make, substitute, symbols, walk
 from ..changes.complex_parts import ComplexParts
@@ -92,6 +93,23 @@ class Family:
             return Model(self.model.objective, tuple(self._common))
         found, _ = self._sublevel(INF, as_data, False)
         return Model(None, (*self._common, *self._stated(found)))
+
+    @property
+    def fault_in_rays(self) -> str | None:
+        """Why `base` may be unbounded where the problem is not: it has cleared a divisor, and so
+        has points at which that is zero."""
+        pairs = zip(self.model.constraints, self.translations, strict=True)
+        restated = [old for old, new in pairs if new != [old]]
+        if self.has_levels:
+            restated.append(self.model.roots[0])
+        stated = set(self.base.constraints)
+        for _, domain in domains_in(restated):
+            divisor = domain.args[0]
+            if domain.op is not ops.NE or self.signs.ranges.shows("nonzero", divisor):
+                continue
+            if stated.isdisjoint(make(ops.GT, (signed(s, divisor), ops.ZERO)) for s in (1, -1)):
+                return f"{show(divisor, 80)} may be zero where the objective runs away"
+        return None
 
     @property
     def base_infinity(self) -> float:

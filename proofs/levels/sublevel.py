@@ -26,6 +26,7 @@ from .signs import Signs, signed
 
 Numbers = Callable[[Array, int], Term]  # a term for some numbers, which have this sign, or 0
 FAR = 1e100
+ON_A_JUMP = 1e-13  # relative: the rounding of a number that is meant to be whole
 
 
 class Goal(NamedTuple):
@@ -143,7 +144,7 @@ class Sublevel:
             return None  # where a function levels off, `<` does not carry over to its argument
         self.keep_domain(goal.term)
         self.is_quasi |= is_step
-        level = goal.level
+        level = _at_jumps(goal.level) if is_step else goal.level
         if goal.is_strict and is_step:
             level = np.nextafter(level, -INF)
         bound = function.greatest(level) if sign > 0 else -function.least(-level)
@@ -162,6 +163,8 @@ class Sublevel:
         if not np.isfinite(level):
             return []
         first = term.args[0]
+        if term.op is atoms.length:
+            level = _at_jumps(level)
         if goal.is_strict and term.op is atoms.length:
             level = np.nextafter(level, -INF)
         elif goal.is_strict and term.op is atoms.gen_lambda_max:
@@ -249,6 +252,12 @@ _EXTREMES = {"max": 1, "maximum": 1, "norm_inf": 1, "min": -1, "minimum": -1}
 
 def as_data(numbers: Array, sign: int) -> Term:
     return data(np.array(numbers, dtype=float))
+
+
+def _at_jumps(level: Array) -> Array:
+    """Inverses round: the cube root of 64 is just below 4, which would cost a whole step."""
+    whole = np.round(level)
+    return np.where(np.abs(level - whole) <= ON_A_JUMP * np.abs(whole), whole, level)
 
 
 def _fitted(level: Array, term: Term) -> Array:

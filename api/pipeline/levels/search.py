@@ -78,6 +78,7 @@ class Search:
         self._has_steps = any(t.op in STEPS for t in walk(self._family.model.roots))
         self._best, self._point = math.inf, self._completed({})
         self._trials: list[Trial] = []
+        self._size = 0.0  # the greatest of the objective's terms at the points that were kept
         self._is_attained, self._was_refused, self._solves = True, False, 0
         self._failure: str | None = None
 
@@ -85,6 +86,8 @@ class Search:
         """`refused_side` is 1 if high levels are not convex, -1 if low ones are not, or else 0."""
         start = time.perf_counter()
         result = self._result(refused_side)
+        if result.status == "unbounded" and (fault := self._family.fault_in_rays):
+            result.status, result.notes = "unbounded_inaccurate", [fault]
         last = result.last or (self._trials[-1] if self._trials else result.base)
         result.solver, result.solves = last.answer.solver, self._solves
         result.seconds = time.perf_counter() - start
@@ -152,6 +155,7 @@ class Search:
                 cost = self._reached.cost(candidate)
             if cost < self._best and self._reached.fault(candidate) is None:
                 self._best, self._point = cost, candidate
+                self._size = max(self._size, self._reached.size(candidate))
                 return True
         return False
 
@@ -249,6 +253,16 @@ class Search:
 
     # The search.
 
+    @property
+    def _unit(self) -> float:
+        """Against which a cost counts as zero, so that an objective in small units keeps its digits."""
+        ones = {v: np.ones(v.shape) for v in self._point}
+        return min(self._size or self._reached.size(self._completed(ones)) or 1.0, 1.0)
+
+    @property
+    def _gap(self) -> float:
+        return widest_gap(self._best, self._unit)
+
     def _narrow(self, refused_side: int) -> None:
         """`low` only steers: a failure there raises it, but is never taken as evidence."""
         low, refused = -math.inf, math.inf
@@ -257,7 +271,8 @@ class Search:
             high = min(self._best, refused)
             if high <= low:
                 low = -math.inf
-            close = _RESOLUTION * abs(high) + _AT_ZERO if high < math.inf else 0.0
+            at_zero = _AT_ZERO * min(self._unit, self._reached.size(self._point) or math.inf)
+            close = _RESOLUTION * abs(high) + at_zero if high < math.inf else 0.0
             if high - low <= 1.5 * close or self._deadline.has_passed():
                 return
             if (low if high == math.inf else -high) > _FARTHEST * unit:
@@ -299,7 +314,7 @@ class Search:
             self._was_refused = bool(level and not compiled)
             trial = self._trial(cost, level, compiled) if level and compiled else None
             bound = self._refutation(trial) if trial and self._best > cost else None
-            if (level is None or bound) and 0 < self._best - cost <= widest_gap(self._best):
+            if (level is None or bound) and 0 < self._best - cost <= self._gap:
                 record = (
                     self._posed.record(level.model, bound.program, bound)
                     if level and bound
@@ -327,8 +342,8 @@ class Search:
 
     def _levels_to_refute(self) -> Iterator[float]:
         if self._best < math.inf and not self._deadline.has_passed():
-            yield self._best - widest_gap(self._best) / 10
-            yield self._best - widest_gap(self._best) * 0.99
+            yield self._best - self._gap / 10
+            yield self._best - self._gap * 0.99
 
     def _refutation(self, trial: Trial) -> Solution | None:
         """The multipliers of a positive margin are a Farkas ray, once it may not be positive."""

@@ -22,17 +22,17 @@ from ...format.model import Model, Reading
 from ...levels.factors import calls_in, factors_of
 from ...levels.family import Family
 from ...levels.signs import signed
+from ...levels.sublevel import ON_A_JUMP
 from .point import fault_at
 from .scales import TOLERANCE, Scales
 from .uncertainty import radii
 
 _OF_CONES = 1e-6  # the distance from a cone, as a share of the terms in it
-_ON_A_JUMP = 1e-13  # relative: the rounding of a sum that is meant to be whole
 
 
-def widest_gap(cost: float) -> float:
+def widest_gap(cost: float, unit: float = 1.0) -> float:
     """How far below the cost the level may be that is shown to be out of reach."""
-    return 1e-5 * abs(cost) + 1e-7
+    return 1e-5 * abs(cost) + 1e-7 * unit
 
 
 class Reached:
@@ -53,9 +53,18 @@ class Reached:
             if call.op in (atoms.ceil, atoms.floor):
                 inner = value_of(call.args[0], values)
                 whole = np.round(inner)
-                is_whole = np.abs(inner - whole) <= _ON_A_JUMP * np.abs(whole)
+                is_whole = np.abs(inner - whole) <= ON_A_JUMP * np.abs(whole)
                 values[call] = np.where(is_whole, whole, value_of(call, values))
         return self._family.sense * float(np.ravel(value_of(term, values))[0]) + 0.0
+
+    def size(self, point: Values) -> float:
+        """Of the objective's terms, or 0 if they have none."""
+        if self._objective is None:
+            return 0.0
+        term = self._objective.args[0]
+        with np.errstate(all="ignore"):
+            size = float(np.max(dense(magnitudes([term], evaluate([term], point))[term])))
+        return size if math.isfinite(size) else 0.0
 
     def fault(self, point: Values) -> str | None:
         with np.errstate(all="ignore"):
@@ -124,7 +133,7 @@ class Reached:
             inner = dense(values[step.args[0]])
             jump = 0.0 if step.op is atoms.sign else np.round(inner)
             past = jump - inner if step.op is atoms.floor else inner - jump
-            if np.any((past > _ON_A_JUMP * np.abs(jump)) & (past <= spans[step.args[0]])):
+            if np.any((past > ON_A_JUMP * np.abs(jump)) & (past <= spans[step.args[0]])):
                 return f"at its point, {show(step, 80)} is too near a jump"
         return None
 
@@ -138,6 +147,8 @@ class Reached:
         if self._family.ratio is None or any(map(_holds_step, self._family.model.roots)):
             return "the objective is not a ratio with an affine denominator"
         top, bottom = self._family.ratio
+        if not all(domain.linear for _, domain in domains_in([top])):
+            return "the numerator may have no value on the way to its second point"
         with np.errstate(all="ignore"):
             if fault := self.fault_in_constraints(pole):
                 return fault

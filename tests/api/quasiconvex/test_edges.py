@@ -1,0 +1,56 @@
+"""Quasiconvex problems at jumps and poles, and in small units."""
+
+import math
+
+import cvxegg as cx
+import numpy as np
+import pytest
+from cvxegg.proofs.check.answers.reached import Reached
+from cvxegg.proofs.format.model import Model
+from cvxegg.proofs.levels.family import Family
+
+
+@pytest.mark.parametrize(
+    ("limit", "value"),
+    [
+        (lambda x: cx.ceil(x) ** 3 <= 64, 4),
+        (lambda x: cx.ceil(x) ** 3 <= 63.999, 3),
+        (lambda x: cx.log(cx.ceil(x)) <= math.log(5), 5),
+    ],
+)
+def test_a_rounded_inverse_does_not_cost_a_step(limit, value):
+    x = cx.Variable(bounds=[1, 9])
+    assert cx.Problem(cx.Maximize(x), [limit(x)]).solve() == pytest.approx(value)
+
+
+def test_a_ray_on_which_a_divisor_is_zero_shows_nothing():
+    x, y = cx.Variable(), cx.Variable()
+    problem = cx.Problem(cx.Minimize(y), [x / cx.pos(y) <= -1])  # the infimum is 0
+    with pytest.warns(UserWarning, match="may be zero"):
+        problem.solve()
+    assert problem.status == "unbounded_inaccurate"
+
+
+def test_a_pole_that_the_numerator_cannot_approach_shows_nothing():
+    y = cx.Variable(bounds=[-2, 1])
+    cost = (-1 - cx.sqrt(cx.square(y) - 1)) / (1 - y)
+    reached = Reached(Family(Model(cx.Minimize(cost).term, ())))
+    assert "no value" in reached.fault_in_pole({y.term: np.array(1.0)})
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-12])
+def test_an_objective_in_small_units_keeps_its_digits(unit):
+    u, v = cx.Variable(bounds=[0, 2]), cx.Variable(bounds=[0, 1])
+    for objective, value in [
+        (cx.Minimize(unit * cx.maximum((2 - u) / (u + 1), u / (u + 1))), unit / 2),
+        (cx.Maximize(unit * cx.minimum(u / (v + 1), (2 - u) / (v + 1))), unit),
+    ]:
+        problem = cx.Problem(objective)
+        assert problem.solve() == pytest.approx(value, rel=2e-6, abs=0)
+        assert problem.status == "optimal"
+
+
+def test_an_optimum_far_below_the_first_point_keeps_its_digits():
+    u, v = cx.Variable(bounds=[0, 2]), cx.Variable(bounds=[0, 1])
+    problem = cx.Problem(cx.Minimize(cx.exp(-30 * cx.minimum(u / (v + 1), (2 - u) / (v + 1)))))
+    assert problem.solve() == pytest.approx(math.exp(-30), rel=2e-6, abs=0)

@@ -8,7 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...canon.program import Answer, Program
-from ...proofs.check.answers.cuts import from_relaxation, oracle_blocks, relaxation
+from ...proofs.check.answers.cuts import (
+    fault_with_oracles,
+    from_relaxation,
+    oracle_blocks,
+    relaxation,
+    unit_of,
+)
 from ...rules.declaring.oracles import Oracle
 from ...terms.errors import SolverError
 from ...terms.table import Array
@@ -20,6 +26,7 @@ NAME = "CUTTING_PLANE"
 _TOLERANCES = {"lp": 1e-9}
 _CONIC_TOLERANCE = 3e-8
 _FARTHEST = 1e12
+_MOST_FOR_DIGITS = 12  # further rounds, with no tolerance, for a value that is too small for it
 
 
 def solve(program: Program, settings: Settings) -> Answer:
@@ -61,12 +68,42 @@ def solve(program: Program, settings: Settings) -> Answer:
             if any(map(len, new)):
                 cuts = [np.vstack(pair) for pair in zip(cuts, new, strict=True)]
             elif not boxed:
-                return from_relaxation(program, answer, cuts)
+                return _with_digits(program, answer, cuts, subsolver, deadline)
             elif (radius := 30 * radius) > _FARTHEST:
                 return replace(answer, status="unbounded", y=None, ray=x)
             if deadline.has_passed():
                 break
     return Answer("limit", NAME, x, iterations=iteration)
+
+
+def _with_digits(
+    program: Program, answer: Answer, cuts: list[Array], subsolver: Subsolver, deadline: Deadline
+) -> Answer:
+    """The first answer that passes its test as the cuts go on, or else the one given."""
+    first = found = from_relaxation(program, answer, cuts)
+    if unit_of(program) is None or program.integer.any():
+        return first
+    for _ in range(_MOST_FOR_DIGITS):
+        if fault_with_oracles(program, found) is None:
+            return found
+        assert found.x is not None
+        slack = program.b - program.A @ found.x
+        cuts = [
+            np.vstack([own, _separating(oracle, slack[rows].reshape(-1, length), 0.0)])
+            for own, (oracle, rows, length) in zip(cuts, oracle_blocks(program), strict=True)
+        ]
+        try:
+            later = _solve_relaxation(relaxation(program, cuts), _FARTHEST, subsolver)[0]
+        except SolverError:
+            break
+        if later.status != "optimal" or later.x is None:
+            break
+        if np.array_equal(later.x, found.x) or deadline.has_passed():
+            break
+        found = from_relaxation(
+            program, replace(later, solver=NAME, iterations=first.iterations), cuts
+        )
+    return first
 
 
 def _solve_relaxation(relaxed: Program, radius: float, subsolver: Subsolver) -> tuple[Answer, bool]:

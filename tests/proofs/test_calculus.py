@@ -173,12 +173,11 @@ def test_a_small_value_without_its_digits_is_not_called_optimal(monkeypatch):
     assert problem.status == "optimal_inaccurate"
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_small_value_by_cutting_planes_is_right_or_inaccurate():
+def test_a_small_value_by_cutting_planes_has_its_digits(tmp_path):
     x = cx.Variable(bounds=[-3, INF])
     problem = cx.Problem(cx.Minimize(x**2 / (1 + abs(x)) - 0.01 * x))
-    is_right = problem.solve() == pytest.approx(-((1 - math.sqrt(0.99)) ** 2), rel=1e-6, abs=0)
-    assert problem.status == "optimal_inaccurate" or is_right
+    best = -((1 - math.sqrt(0.99)) ** 2)
+    assert solved(problem, tmp_path) == pytest.approx(best, rel=1e-6, abs=0)
 
 
 def test_a_certificate_can_be_pickled(tmp_path):

@@ -212,6 +212,8 @@ class Family:
         mixed = [c for c in holding if not (c.linear and epigraph.is_alone_in(c))]
         if any(c.op not in _INEQUALITIES for c in holding if c not in mixed):
             return None, 0
+        if any(map(epigraph.is_alone_in, mixed)):  # a level would leave it nothing to constrain
+            return None, 0
         is_needed = any(holds_quasi(c) and self._translated(c) == [c] for c in mixed)
         if is_needed and all(epigraph.loosening(c) == way for c in mixed):
             return epigraph, way

@@ -69,12 +69,16 @@ class Quasiconvex:
         if parameters:
             names = ", ".join(map(show, parameters))
             lines = [f"conditional: the model is quasiconvex for the values that {names} now have"]
+        levels = [level for level in family.probes() if level] if family.has_levels else []
+        convex = [self._posed.base, *(self._posed.compiled(level.model) for level in levels)]
+        changes = [change for each in convex if each for change in each.derivation.changes]
+        if changes:
+            lines[0] += " " + ", and ".join(dict.fromkeys(change.phrase() for change in changes))
         if self._refused_side:
             lines.append("    at the levels next to its optimum, which a solve has found")
         for old, new in zip(family.model.constraints, family.translations, strict=True):
             if new and new != [old]:
                 lines += [f"    {show(old)}", f"      is solved as  {', '.join(map(show, new))}"]
-        levels = [level for level in family.probes() if level] if family.has_levels else []
         for level in [v for v in levels if v.rows and self._posed.compiled(v.model)][-1:]:
             lines.append(f"    {show(family.model.roots[0])}")
             lines.append(f"      has the convex level sets  {', '.join(map(show, level.rows))}")

@@ -54,3 +54,19 @@ def test_an_optimum_far_below_the_first_point_keeps_its_digits():
     u, v = cx.Variable(bounds=[0, 2]), cx.Variable(bounds=[0, 1])
     problem = cx.Problem(cx.Minimize(cx.exp(-30 * cx.minimum(u / (v + 1), (2 - u) / (v + 1)))))
     assert problem.solve() == pytest.approx(math.exp(-30), rel=2e-6, abs=0)
+
+
+def test_a_curved_constraint_on_the_objective_alone_is_not_taken_for_a_level():
+    x = cx.Variable(bounds=[0, 1.1])
+    limit = x / cx.sqrt(1 - x**2) + x**2 <= 0.4
+    rules, brief = cx.default_rules().without("calculus"), cx.Limits(widenings=0)
+    assert not cx.Problem(cx.Maximize(x), [limit], rules=rules, limits=brief).is_dqcp()
+
+
+def test_the_verdict_names_the_change_that_makes_the_levels_convex():
+    w = cx.Variable(2, name="w", complex=True)
+    gain = cx.abs(np.array([1, 2j]) @ w)
+    problem = cx.Problem(cx.Maximize(gain / (cx.sum_squares(w) + 1)), [cx.abs(w) <= 2, gain >= 0])
+    heading = str(problem.verify()).splitlines()[0]
+    assert "quasiconvex" in heading and "phases" in heading
+    assert problem.solve() == pytest.approx(math.sqrt(5) / 2)

@@ -1,6 +1,7 @@
 """Inverses, determinants and the semidefinite order, against closed forms."""
 
 import warnings
+from types import SimpleNamespace
 
 import cvxegg as cx
 import numpy as np
@@ -277,3 +278,50 @@ def test_a_complex_matrix_inequality_has_its_own_dual():
     np.testing.assert_allclose(T.value, H @ H.conj().T + np.outer(H[0], H[0].conj()), atol=1e-5)
     np.testing.assert_allclose(above.dual_value, Z, atol=1e-5)
     assert not cx.Problem(cx.Minimize(0), [T >> B @ B.T], limits=cx.Limits(rounds=2)).is_dcp()
+
+
+def test_a_complement_of_one_entry_is_a_matrix_inequality_too(certified):
+    T, X, b = cx.Variable((1, 1)), cx.Variable((2, 2), PSD=True), cx.Variable((2, 1))
+    fixed = [X == P, b == u[:, None]]
+    above = T >> b.T @ inv(X) @ b
+    problem = cx.Problem(cx.Minimize(3 * T[0, 0]), [above, *fixed])
+    certified(problem)
+    assert problem.value == pytest.approx(3 * u @ inv(P) @ u, rel=1e-6)
+    assert above.dual_value == pytest.approx(3, rel=1e-5)
+    assert not cx.Problem(cx.Minimize(0), [T << b.T @ inv(X) @ b])._prover.accepts()
+
+
+STACKED = {
+    "two blocks": lambda m, X, B, x: m.bmat([[B.T @ B - C, B], [B.T, 2 * inv(X)]]),
+    "one block twice": lambda m, X, B, x: m.bmat([[B @ B.T, X], [X, B @ B.T]]) / 2,
+    "entries": lambda m, X, B, x: m.bmat([[x @ inv(X) @ x, x[1]], [x[1], 3 * x[0] ** 2 - 1]]),
+}
+
+
+@pytest.mark.parametrize("name", STACKED)
+def test_products_may_stand_in_the_diagonal_blocks(name, certified):
+    least = STACKED[name](SimpleNamespace(bmat=np.block), P, M, u)
+    X, B, x = cx.Variable((2, 2), PSD=True), cx.Variable((2, 2)), cx.Variable(2)
+    T = cx.Variable(least.shape, symmetric=True)
+    above = T >> STACKED[name](cx, X, B, x)
+    certified(cx.Problem(cx.Minimize(cx.trace(T)), [above, X == P, B == M, x == u]))
+    np.testing.assert_allclose(T.value, least, atol=1e-5)
+    np.testing.assert_allclose(above.dual_value, np.eye(len(least)), atol=1e-5)
+
+
+def test_a_product_off_the_diagonal_or_of_the_wrong_sign_is_refused():
+    B = cx.Variable((2, 2))
+    G = B.T @ B
+    for blocks in ([[I2, -G], [-G, I2]], [[I2 - G, B], [B.T, G - I2]]):
+        inequality = cx.bmat(blocks) >> 0
+        assert not cx.Problem(cx.Minimize(0), [inequality], limits=cx.Limits(0))._prover.accepts()
+
+
+def test_a_difference_of_log_dets_may_be_hermitian(certified):
+    X, value = cx.Variable((2, 2), hermitian=True), P + 0.5j * np.array([[0, 1], [-1, 0]])
+    S = C + 0.3j * np.array([[0, -1], [1, 0]])
+    problem = cx.Problem(cx.Minimize(cx.log_det(X + S) - cx.log_det(X)), [X << value])
+    certified(problem)
+    assert problem.value == pytest.approx(log((det(value + S) / det(value)).real), rel=1e-6)
+    indefinite = cx.Minimize(cx.log_det(X + S - 1.5 * I2) - cx.log_det(X))
+    assert not cx.Problem(indefinite, [X << value], limits=cx.Limits(0))._prover.accepts()

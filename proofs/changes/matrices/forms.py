@@ -67,6 +67,9 @@ def _rewritten(roots: list[Term], forms: dict[Operator, Form], facts: Facts) -> 
         with suppress(NotCarried):
             if term.op in forms and (found := forms[term.op](call, facts)) is not None:
                 new[term] = found
+            elif term.op is SEMIDEFINITE and term.op in forms and call is not term:
+                # A product of one entry has become an atom, which is no longer a congruence.
+                new[term] = call if (found := _of_inequality(term, facts)) is None else found
     return [new[root] for root in roots]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ....rules.atoms.inverses import inverse
 from ....rules.atoms.quadratic import sqrt
 from ....terms import operators as ops
-from ....terms.term import Term, apply
+from ....terms.term import Term, apply, data, substitute
 from .algebra import (
     Product,
     added,
@@ -21,6 +21,7 @@ from .algebra import (
     scaled,
     summands,
 )
+from .blocks import diagonal_blocks
 from .facts import Facts
 
 _MOST_PRODUCTS = 1000
@@ -37,7 +38,7 @@ class Complement(NamedTuple):
         return blocks([[self.A, ops.transpose(self.B)], [self.B, self.C]])
 
 
-def expanded(matrix: Term) -> list[Product]:
+def expanded(matrix: Term, by_blocks: bool = False) -> list[Product]:
     """As a sum of products. Sums that are affine stay whole."""
     product = product_of(matrix)
     found = [product._replace(factors=())]
@@ -45,19 +46,51 @@ def expanded(matrix: Term) -> list[Product]:
         choices = [Product((factor,))]
         if not factor.linear and (parts := summands(factor)) != {factor: 1}:
             choices = [
-                own.times(Product((), (scaled(ops.ONE, weight),) if weight != 1 else ()))
+                _weighted(own, weight)
                 for part, weight in parts.items()
-                for own in expanded(part)
+                for own in expanded(part, by_blocks)
             ]
+        elif by_blocks and not factor.linear and factor.op in ops.LAYOUTS:
+            choices = _by_blocks(factor) or choices
         if len(choices) > 1 and len(found) * len(choices) > _MOST_PRODUCTS:
             return [product]
         found = [start.times(choice) for start in found for choice in choices]
     return found
 
 
+def _weighted(product: Product, weight: Fraction) -> Product:
+    return product.times(Product((), (scaled(ops.ONE, weight),) if weight != 1 else ()))
+
+
+def _by_blocks(matrix: Term) -> list[Product] | None:
+    """Its affine entries, and `E @ S @ E.T` for each curved block `S` on its diagonal."""
+    if (found := diagonal_blocks(matrix)) is None:
+        return None
+    zeros = {block: data(np.zeros(block.shape)) for block, _ in found}
+    products = [Product(tuple(substitute([matrix], zeros)))]
+    for block, rows in found:
+        E = np.eye(matrix.shape[0])[:, rows]
+        for part, weight in summands(block).items():
+            if (own := _of_block(part)) is None:
+                return None
+            placed = (Product((data(E),)).times(p).times(Product((data(E.T),))) for p in own)
+            products += [_weighted(product, weight) for product in placed]
+    return products
+
+
+def _of_block(part: Term) -> list[Product] | None:
+    if part.size == 1 and (root := root_of(part)) is not None:
+        return [Product((ops.reshape(root, (1, 1)),) * 2)]
+    if part.ndim != 2 and not part.linear:
+        is_whole = product_of(part).factors == (ops.reshape(part, (1, 1)),)
+        if is_whole or part.ndim > 2:
+            return None
+    return expanded(part, by_blocks=True)
+
+
 def as_complement(matrix: Term, facts: Facts) -> Complement | None:
     affine, pairs = [], []
-    for product in expanded(matrix):
+    for product in expanded(matrix, by_blocks=True):
         term = product.scaling(chained(product.factors, 0))
         if term.linear:
             affine.append(term)

@@ -11,7 +11,7 @@ import numpy as np
 from ....rules.atoms import inverses, matrix
 from ....rules.declaring.cones import SEMIDEFINITE
 from ....terms import operators as ops
-from ....terms.term import Term, apply, data, make
+from ....terms.term import Term, apply, data, make, symbols
 from .parts import Parts, embedded
 
 _HALF = data(0.5)
@@ -19,14 +19,17 @@ _OF_MATRICES = (SEMIDEFINITE, matrix.lambda_max, matrix.log_det)
 
 
 class Embeddings:
-    """`terms` has the arguments before their calls. In a model with no inverse, no determinant and
-    no inequality on a product of varying matrices, this does nothing."""
+    """`terms` has the arguments before their calls. In a model with no inverse, no determinant, no
+    two `log_det` in the same variables and no inequality on a product of varying matrices, this
+    does nothing."""
 
     def __init__(self, terms: list[Term], parts: Callable[[Term], Parts]) -> None:
         self._parts = parts
         self._with_inverse: set[Term] = set()
         with_product: set[Term] = set()
-        self._is_needed = False
+        logarithms = [term for term in terms if term.op is matrix.log_det]
+        unknowns = [frozenset(s for s in symbols([call]) if not s.fixed) for call in logarithms]
+        self._is_needed = len(set(unknowns)) < len(unknowns)
         for term in terms:
             if term.op is inverses.inverse or not self._with_inverse.isdisjoint(term.args):
                 self._with_inverse.add(term)

@@ -23,13 +23,13 @@ def _real(arguments: tuple[Parts, ...]) -> tuple[Term, ...]:
     return tuple(argument.filled()[0] for argument in arguments)
 
 
-def _modulus(z: Parts) -> Term:
+def modulus(z: Parts) -> Term:
     present = tuple(z.present())
     return apply(norms.hypot if len(present) == 2 else piecewise.abs, present)
 
 
 def _of_moduli(op: Operator) -> RealForm:
-    return RealForm(lambda call, z, *rest: apply(op, (_modulus(z), *_real(rest)), call.attr))
+    return RealForm(lambda call, z, *rest: apply(op, (modulus(z), *_real(rest)), call.attr))
 
 
 def of_both_parts(call: Term, z: Parts, *rest: Parts) -> Term:
@@ -58,7 +58,7 @@ def _second_order(call: Term, t: Parts, x: Parts) -> Term:
 
 
 REAL_FORMS: dict[Operator, RealForm] = {
-    piecewise.abs: RealForm(lambda call, z: _modulus(z)),
+    piecewise.abs: RealForm(lambda call, z: modulus(z)),
     norms.norm1: _of_moduli(ops.SUM),
     norms.norm_inf: _of_moduli(norms.norm_inf),
     norms.convex_pnorm: _of_moduli(norms.convex_pnorm),

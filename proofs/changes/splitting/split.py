@@ -1,5 +1,7 @@
 """Which calls take complex arguments, and the real terms that they stand for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ....rules.atoms import piecewise
@@ -12,7 +14,7 @@ from ....terms import operators as ops
 from ....terms.errors import ModelError
 from ....terms.printing.text import show
 from ....terms.term import COMPLEX, Operator, Term, apply, is_known, make, symbols, walk
-from .calls import REAL_FORMS, of_both_parts
+from .calls import REAL_FORMS, modulus, of_both_parts
 from .embedding import Embeddings
 from .forms import are_conjugates, hermitian_form, squared_modulus
 from .parts import Parts, conjugate, mapped, minus, negated, plus, product, quotient, unless_zero
@@ -48,6 +50,8 @@ class Split:
     def __init__(self, roots: list[Term]) -> None:
         self._roots = roots
         self._parts: dict[Term, Parts] = {}
+        self._in_factors: set[Term] = set()  # those with a modulus that is taken factor by factor
+        self._factored: set[Term] = set()  # and those whose domain such a modulus keeps
         terms = walk(roots, stop=lambda t: not t.holds_complex)
         self._embeddings = Embeddings(terms, self.parts)
         for term in terms:
@@ -68,7 +72,8 @@ class Split:
         """Constraints that keep the domains and the variables of the parts that the real forms
         of the roots drop, as `real(x + 1j * log(y))` drops `log(y)`."""
         forms = [self.real(root) for root in self._roots]
-        parts = [p for z in self._parts.values() for p in (z.real, z.imag) if p is not None]
+        split = (z for term, z in self._parts.items() if term not in self._factored)
+        parts = [p for z in split for p in (z.real, z.imag) if p is not None]
         kept = {condition for _, condition in domains_in(forms)}
         domains = dict.fromkeys(condition for _, condition in domains_in(parts))
         added = [c for c in domains if c not in kept and not all(map(is_known, c.args))]
@@ -91,6 +96,10 @@ class Split:
             return _as_real(self._of_real_arguments(call))
         if found := self._embeddings.parts_of(call):
             return found
+        if self._has_factors(call):
+            self._in_factors.add(call)
+        if op is piecewise.abs and call.args[0] in self._in_factors:
+            return _as_real(self._of_factors(call.args[0], modulus))
         if op in REAL_FORMS:
             return _as_real(REAL_FORMS[op].build(call, *args))
         if op in _LINEAR:
@@ -115,13 +124,39 @@ class Split:
             return _as_real(squared_modulus(a))
         return product(op, a, b, shape)
 
+    def _has_factors(self, call: Term) -> bool:
+        """Whether it divides by a varying complex term, or multiplies two. Its parts hide that."""
+        if call.op not in (ops.MUL, ops.DIV, ops.NEG):
+            return False
+        if not self._in_factors.isdisjoint(call.args):
+            return True
+        factors = call.args[1:] if call.op is ops.DIV else call.args
+        if call.op is ops.NEG or any(f.fixed or not f.complex_valued for f in factors):
+            return False
+        return call.op is ops.DIV or not are_conjugates(*map(self.parts, factors))
+
+    def _of_factors(self, root: Term, size: Callable[[Parts], Term]) -> Term:
+        """The modulus, or its square, as the product or quotient of those of the factors."""
+        sizes: dict[Term, Term] = {}
+        for term in walk([root], stop=lambda t: t not in self._in_factors):
+            if term not in self._in_factors:
+                sizes[term] = size(self.parts(term))
+                continue
+            self._factored.add(term)
+            args = tuple(sizes[arg] for arg in term.args)
+            sizes[term] = args[0] if term.op is ops.NEG else apply(term.op, args)
+        return sizes[root]
+
     def _of_real_arguments(self, call: Term) -> Term:
         """Squares of moduli need no cone for each modulus."""
         op, first = call.op, call.args[0]
         if first.op is piecewise.abs and first.args[0].complex_valued:
+            if op is square and first.args[0] in self._in_factors:
+                self._factored.add(first)
+                return self._of_factors(first.args[0], squared_modulus)
             if op is square:
                 return squared_modulus(self.parts(first.args[0]))
-            if op in (sum_squares, euclidean):
+            if op in (sum_squares, euclidean) and first.args[0] not in self._in_factors:
                 return of_both_parts(call, self.parts(first.args[0]))
         args = tuple(map(self.real, call.args))
         if op is ops.SUM and args[0].op is sum_squares:

@@ -3,7 +3,6 @@
 A level bounds the *cost*: the objective, or its negative if that is maximised.
 """
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +39,12 @@ class Level:
     rows: list[Term]
     weights: list[Term]
     fixed: Values  # the variable that stands for the level, if there is one
+    signs: tuple[int, ...]  # of each level that multiplies a curved term, and 0 for the others
+
+    def opposes(self, other: "Level") -> bool:
+        """Whether a curved term has changed sides, so that at most one of the two is convex."""
+        pairs = zip(self.signs, other.signs, strict=True)
+        return len(self.signs) == len(other.signs) and any(a * b < 0 for a, b in pairs)
 
 
 class Family:
@@ -123,10 +128,11 @@ class Family:
 
     def at(self, level: float, is_probe: bool = False) -> Level | None:
         """None if the ranges of the functions put the level out of reach."""
-        count = itertools.count()
+        signs: list[int] = []
 
         def numbers(values: Array, sign: int) -> Term:
-            parameter = self._parameter("level", next(count), np.shape(values), sign)
+            parameter = self._parameter("level", len(signs), np.shape(values), sign)
+            signs.append(sign)
             parameter.value = values
             return parameter.term
 
@@ -140,7 +146,7 @@ class Family:
         domains = [new for c in found.domains for new in self._translated(c)]
         constraints = (*self._common, *dict.fromkeys(domains), *loosened)
         model = Model(make(ops.MINIMIZE, (self.margin,)), constraints)
-        return Level(model, found.rows, weights, fixed)
+        return Level(model, found.rows, weights, fixed, tuple(signs))
 
     def probes(self) -> list[Level | None]:
         """Between them, the lowest and the highest level show every form of row."""

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ...proofs.format.model import Model
+from ...proofs.format.model import Model, Reading
 from ...rewrite.search.effort import Limits
-from ...terms.operators import DIV, MUL
+from ...terms.operators import DIV, MUL, NEG
 from ...terms.table import Array
 from ...terms.term import Term, symbols
 from ..prover import Prover, same_values
@@ -32,12 +32,14 @@ class Choice:
 
     @cached_property
     def _is_plain_fraction(self) -> bool:
-        """No counterexample ends the search for a convex form of a linear fraction, as its level
-        sets are convex. So it gets a brief one."""
+        """No counterexample ends the search for a convex form of a ratio whose level sets are
+        convex. With an affine numerator it seldom has one, so it gets a brief search; and
+        if it is not convex itself, only the changes that need none."""
         model = self._model
-        if model.objective is None or not _is_linear_fraction(model.objective.args[0]):
+        if model.objective is None or not _has_affine_numerator(model.objective.args[0]):
             return False
-        return not Prover(model, (), self._prover.library, self._brief).accepts()
+        limits = replace(self._brief, nodes=0) if _is_plainly_not_convex(model) else self._brief
+        return not Prover(model, (), self._prover.library, limits).accepts()
 
     @property
     def _brief(self) -> Limits:
@@ -56,10 +58,20 @@ class Choice:
         return self._found[1]
 
 
-def _is_linear_fraction(term: Term) -> bool:
+def _is_plainly_not_convex(model: Model) -> bool:
+    from ...rewrite.refutation.counterexample import counterexample
+
+    if model.holds_complex:
+        return False
+    return counterexample(Reading(model, model.like_constraints())) is not None
+
+
+def _has_affine_numerator(term: Term) -> bool:
+    while term.op is NEG:
+        (term,) = term.args
     parts = term.args if term.op is DIV else ()
     if term.op is MUL and term.args[1].op.name == "inv_pos":
         parts = (term.args[0], *term.args[1].args)
-    if not (parts and all(part.linear and not part.fixed for part in parts)):
+    if not (parts and parts[0].linear) or any(part.fixed for part in parts):
         return False
     return sum(symbol.size for symbol in symbols([term]) if not symbol.fixed) > 1

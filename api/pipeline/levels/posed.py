@@ -30,6 +30,9 @@ class Posed:
                 self._compiled[model] = None
         return self._compiled[model]
 
+    def give_up(self, model: Model) -> None:
+        self._compiled[model] = None
+
     @property
     def base(self) -> Compiled:
         compiled = self.compiled(self.family.base)

@@ -46,6 +46,9 @@ class Quasiconvex:
         if posed.compiled(family.base) is None:
             return None
         probes = family.probes() if family.has_levels else []
+        lowest, highest = probes or (None, None)
+        if lowest and highest and lowest.opposes(highest) and posed.compiled(lowest.model):
+            posed.give_up(highest.model)
         refused = [bool(level and not posed.compiled(level.model)) for level in probes]
         if not any(refused):
             return cls(written, posed, 0)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 from ..proofs.changes.chain import UNCHANGED, Chain
@@ -178,9 +178,9 @@ def _derive_or_resort(
     model: Model, kinds: Sequence[type[Change]], library: Library, effort: Effort
 ) -> Derivation:
     """A last resort gives up on cones, so it waits until the other changes and a quick search have
-    failed. If it does not help, that search is run in full."""
+    failed. If it does not help, that search goes on with the room that the resort has left."""
     usual = [kind for kind in kinds if not kind.is_last_resort]
-    afresh = partial(Effort, effort.limits, observe=effort.observe)
+    spare = Effort(effort.limits, observe=effort.observe, wasted=effort.wasted)
 
     @cache
     def resorts() -> list[tuple[Change, Reading]]:
@@ -195,7 +195,7 @@ def _derive_or_resort(
         refusal, blamed = first, None
     for change, reading in resorts():
         try:
-            found = _derive_or_change(change.after, usual, library, afresh())
+            found = _derive_or_change(change.after, usual, library, spare)
             return found.preceded_by([change], reading)
         except Refusal as further:
             # The statement to blame is one that the change left as it was written.
@@ -203,8 +203,9 @@ def _derive_or_resort(
                 blamed = replace(further, changes=Chain((change, *further.changes)))
     if not effort.was_cut_short:
         raise blamed or refusal
+    spare.keep_at_least_a_quarter()
     try:
-        return _derive_or_change(model, usual, library, afresh())
+        return _derive_or_change(model, usual, library, spare)
     except Refusal as last:
         raise blamed or last from None
 
@@ -212,15 +213,15 @@ def _derive_or_resort(
 def _derive_or_change(
     model: Model, kinds: Sequence[type[Change]], library: Library, effort: Effort
 ) -> Derivation:
-    """A search that gave way to a change is run in full if no change helps."""
-    effort.gives_way_to = kinds
+    """A search that gave way to a change is run in full if no change helps and no resort waits."""
+    effort.gives_way_to, effort.was_brief = kinds, False
     try:
         return _derive_preferring(model, kinds, library, effort)
     except Refusal as refusal:
         was_brief, effort.gives_way_to = effort.was_brief, ()
         found = _after_a_change(refusal, kinds, library, effort)
         blamed = refusal.after_change
-        if found is None and not was_brief:
+        if found is None and (not was_brief or effort.was_cut_short):
             raise (blamed or refusal) from None
     try:
         return found or _derive(model, library, effort)
@@ -239,8 +240,9 @@ def _after_a_change(
         for step in kind.candidates(reading, reading.statements[refusal.position]):
             change = kind(step, reading.model)
             if kind.is_direct:
-                if found := _directly(change, library):
-                    return found.preceded_by([change], reading)
+                changes = [change, *change.sequel()]
+                if found := _directly(changes[-1], library):
+                    return found.preceded_by(changes, reading)
                 continue
             try:
                 found = _derive_preferring(change.after, kinds[at + 1 :], library, effort)

@@ -45,6 +45,8 @@ _PROBLEM_RULES = (
     "inverse-variables",
     "log-variables",
     "log-log",
+    "integer-choices",
+    "power-variables",
     "fixed-phases",
     "boolean-products",
     "switched-costs",

@@ -66,6 +66,10 @@ class Change(ABC):
         """Whether the candidates should get their turn before a long search does."""
         return False
 
+    def sequel(self) -> list["Change"]:
+        """For a direct change: those that it prepares for, which are made before the next try."""
+        return []
+
     # The check, and the new problem.
 
     @classmethod

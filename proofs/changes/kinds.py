@@ -14,8 +14,10 @@ _FILES = [
     "products",
     "log_log",
     "logarithms",
+    "log_space.integers",
     "switched",
     "by_calculus",
+    "log_space.powers",
 ]
 _CHANGES = (import_module(f".{name}", __package__).CHANGE for name in _FILES)
 KINDS: dict[str, type[Change]] = {kind.rule: kind for kind in _CHANGES}

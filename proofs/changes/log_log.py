@@ -62,7 +62,7 @@ class LogLog(Logarithms):
         from .log_space.statements import restated
         from .log_space.translation import LogSpace
 
-        before = with_signs_outside(_unstacked(self.before))
+        before = with_signs_outside(unstacked(self.before))
         reading = Reading(before, before.like_constraints(), sums=False)
         space = LogSpace(before.roots, self._logarithms, Positivity(reading))
         self._restated = [restated(constraint, space) for constraint in before.constraints]
@@ -84,7 +84,7 @@ class LogLog(Logarithms):
 CHANGE = LogLog
 
 
-def _unstacked(model: Model) -> Model:
+def unstacked(model: Model) -> Model:
     """With no leaf that stands for several variables, of which only some may change."""
     stacks = [term for term in walk(model.roots) if term.op is VARIABLES]
     joined = {s: ops.reshape(ops.balanced(ops.JOIN, s.attr), s.shape) for s in stacks}

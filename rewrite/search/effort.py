@@ -54,6 +54,9 @@ class Effort:
         """Of the nodes that failed searches may waste."""
         self.wasted = 3 * self.limits.nodes // 2
 
+    def keep_at_least_a_quarter(self) -> None:
+        self.wasted = min(self.wasted, 3 * self.limits.nodes // 2)
+
     @property
     def is_spent(self) -> bool:
         return self.wasted > 2 * self.limits.nodes

@@ -8,9 +8,6 @@ from .further import MODELS
 
 REFUSED = {
     "covariance_likelihood": "concave only where R << 2 Y, and not in the inverse",
-    "lennard_jones": "quasiconvex in one variable, and not a ratio",
-    "maximum_power_transfer": "the modulus of a complex quotient",
-    "joint_replenishment": "a posynomial in integers",
 }
 
 
@@ -46,3 +43,23 @@ def test_ratios_with_two_denominators_or_one_of_either_sign_are_refused():
         error = cx.Minimize((x / a - 1) ** 2 + (y / other - 2) ** 2)
         problem = cx.Problem(error, [x + y + b == 1, *bounds], limits=cx.Limits(nodes=0))
         assert problem.verify().status == "invalid"
+
+
+def test_the_modulus_of_a_product_or_quotient_is_taken_factor_by_factor(certified):
+    z = cx.Variable(complex=True)
+    near = [cx.abs(z) <= 1]
+    gain = cx.Problem(cx.Maximize(cx.abs(-2j * (5 / (3 + 4j + z)))), near)
+    certified(gain)
+    assert gain.value == pytest.approx(10 / 4, rel=1e-5)
+    square = cx.Problem(cx.Minimize(cx.abs((z - 3j) * (z - 3j))), near)
+    certified(square)
+    assert square.value == pytest.approx(4, rel=1e-5)
+    two_wells = cx.Problem(cx.Minimize(cx.abs((z - 1) * (z + 1))), near, limits=cx.Limits(0))
+    assert two_wells.verify().status == "invalid"
+
+
+def test_a_ratio_that_is_convex_is_not_taken_for_quasiconvex():
+    x = cx.Variable(2, pos=True)
+    problem = cx.Problem(cx.Maximize(cx.sum(x) / cx.sqrt(cx.sum(x))), [x <= 2])
+    assert problem.solve() == pytest.approx(2, rel=1e-6)
+    assert "quasiconvex" not in str(problem.verify())

@@ -8,11 +8,11 @@ from ....rules.atoms import powers
 from ....rules.atoms.exponential import exp, log
 from ....rules.atoms.inverses import det_root, determinant, inverse, schur_log_det
 from ....rules.atoms.matrix import log_det
-from ....rules.atoms.quadratic import inv_pos, sqrt, square
 from ....terms import operators as ops
 from ....terms.expressions.expression import Expression
 from ....terms.rational import as_fraction
 from ....terms.term import Term, apply, is_known, literal
+from ..log_space.monomials import FIXED_POWERS, POWERS
 from .algebra import (
     Sum,
     added,
@@ -28,11 +28,7 @@ from .algebra import (
 from .facts import Facts
 from .schur import as_complement, expanded
 
-_FIXED_POWERS = {sqrt: Fraction(1, 2), square: Fraction(2), inv_pos: Fraction(-1)}
-_POWERS = (
-    ops.POW, powers.abs_power, powers.convex_power, powers.concave_power, powers.negative_power,
-)  # fmt: skip
-MONOMIALS = (*_FIXED_POWERS, *_POWERS, ops.DIV)
+MONOMIALS = (*FIXED_POWERS, *POWERS, ops.DIV)
 
 
 def of_determinant(call: Term, facts: Facts) -> Term | None:
@@ -121,8 +117,8 @@ def _as_monomial(term: Term, facts: Facts) -> Sum | None:
     if op in (ops.MUL, ops.DIV):
         second = _as_monomial(args[1], facts)
         return None if second is None else less(first, second, Fraction(1 if op is ops.DIV else -1))
-    if op in _FIXED_POWERS:
-        return less({}, first, -_FIXED_POWERS[op])
+    if op in FIXED_POWERS:
+        return less({}, first, -FIXED_POWERS[op])
     exponent = literal(args[1])
     return None if exponent is None else less({}, first, -as_fraction(Fraction(exponent)))
 

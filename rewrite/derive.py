@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
-from ..proofs.changes.chain import UNCHANGED, Chain
 from ..proofs.changes.change import Change
 from ..proofs.changes.complex_parts import ComplexParts
-from ..proofs.changes.kinds import KINDS
+from ..proofs.changes.ordering.chain import UNCHANGED, Chain
+from ..proofs.changes.ordering.kinds import KINDS
 from ..proofs.format.model import Model, Reading
 from ..rules.atoms.exponential import exp
 from ..rules.atoms.switched import power_perspective, square_perspective

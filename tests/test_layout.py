@@ -22,7 +22,7 @@ ROOMS = """
     canon
     proofs/format proofs/changes/log_space
     proofs/changes/splitting proofs/changes/calculus proofs/changes/matrices proofs/changes
-    proofs/levels
+    proofs/changes/ordering proofs/levels
     proofs/audit/sampling proofs/audit/proving proofs/audit
     proofs/check/computed proofs/check/answers proofs/check/exact proofs/check/proved proofs/check
     proofs/render proofs

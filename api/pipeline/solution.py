@@ -8,7 +8,7 @@ import numpy as np
 
 from ..canon import duals
 from ..canon.program import Answer, Program
-from ..proofs.changes.chain import Multipliers
+from ..proofs.changes.ordering.chain import Multipliers
 from ..rules.declaring.sets import MEMBER
 from ..rules.rewrites.step import Step
 from ..solvers.further import FurtherSolves

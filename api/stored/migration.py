@@ -15,8 +15,8 @@ from ..canon.arrangement import column_numbers
 from ..modelling.objectives import Maximize, Minimize
 from ..problems.problem import Problem
 from ..proofs.certificate import Certificate
-from ..proofs.changes.chain import Chain
 from ..proofs.changes.logarithms import Logarithms
+from ..proofs.changes.ordering.chain import Chain
 from ..proofs.check.checker import check_certificate, require_declared_assumptions
 from ..proofs.check.inference import blaming, check_step, require
 from ..proofs.check.report import Report

@@ -15,10 +15,10 @@ from ...rules.ruleset import graph_fact
 from ...terms import operators as ops
 from ...terms.table import Array
 from ...terms.term import DATA, VARIABLE, Term, symbols, walk
-from ..changes.chain import Chain
 from ..changes.change import CLAIM
 from ..changes.complex_parts import ComplexParts
-from ..changes.kinds import KINDS
+from ..changes.ordering.chain import Chain
+from ..changes.ordering.kinds import KINDS
 from ..format.model import Model, Reading
 from .inference import Judgement, blaming, check_step, require
 

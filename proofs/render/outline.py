@@ -10,7 +10,7 @@ from ...terms.printing.latex import latex
 from ...terms.printing.text import show
 from ...terms.term import DATA, Term, is_known
 from ..changes.change import CLAIM
-from ..changes.kinds import KINDS
+from ..changes.ordering.kinds import KINDS
 from ..format.record import Record
 from .page import Block, Cutoffs, Line, Link, Words, note
 from .rule_notes import RulesUsed, meaning

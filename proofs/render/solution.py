@@ -18,7 +18,7 @@ from ...terms.evaluation.evaluate import Values, evaluate
 from ...terms.expressions.constraint import DISTANCES
 from ...terms.table import Array, dense
 from ...terms.term import Term, data, make, substitute, symbols
-from ..changes.chain import Multipliers
+from ..changes.ordering.chain import Multipliers
 from ..check.answers.outcome import Translation
 from ..check.answers.uncertainty import values_on_closure
 from ..check.replay import Replay

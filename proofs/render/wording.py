@@ -11,7 +11,7 @@ from ...terms.printing.text import show_number, unshown_positions
 from ...terms.table import Array, Shape, dense
 from ...terms.term import DATA, Term, data, symbols, walk
 from ..changes.change import CLAIM
-from ..changes.kinds import KINDS
+from ..changes.ordering.kinds import KINDS
 from ..format.record import Record
 
 # From the strongest claim to the weakest.

@@ -1,7 +1,7 @@
 """The user's own complex expressions, for the real terms that stand for them."""
 
-from ...proofs.changes.chain import Chain
 from ...proofs.changes.complex_parts import ComplexParts
+from ...proofs.changes.ordering.chain import Chain
 from ...terms.term import Term, walk
 
 

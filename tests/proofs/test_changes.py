@@ -4,7 +4,7 @@ import cvxegg as cx
 import numpy as np
 import pytest
 from cvxegg.proofs.changes.change import CLAIM, Change
-from cvxegg.proofs.changes.kinds import KINDS
+from cvxegg.proofs.changes.ordering.kinds import KINDS
 from cvxegg.proofs.format.model import Model
 from cvxegg.rules.rewrites.step import Step
 from cvxegg.terms.errors import CertificateError

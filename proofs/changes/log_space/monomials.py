@@ -11,9 +11,13 @@ from ....rules.ranges.analysis import Ranges
 from ....terms import operators as ops
 from ....terms.expressions.expression import Expression
 from ....terms.rational import as_fraction
-from ....terms.term import Term, apply, literal, substitute, walk
+from ....terms.term import Operator, Term, apply, literal, substitute, walk
 
-FIXED_POWERS = {sqrt: Fraction(1, 2), square: Fraction(2), inv_pos: Fraction(-1)}
+FIXED_POWERS: dict[Operator, Fraction] = {
+    sqrt: Fraction(1, 2),
+    square: Fraction(2),
+    inv_pos: Fraction(-1),
+}
 POWERS = (
     ops.POW, powers.abs_power, powers.convex_power, powers.concave_power, powers.negative_power,
 )  # fmt: skip

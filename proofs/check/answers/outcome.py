@@ -16,7 +16,7 @@ from ....terms import operators as ops
 from ....terms.evaluation.evaluate import Values, evaluate, value_of
 from ....terms.table import Array, dense
 from ....terms.term import Term, walk
-from ...changes.chain import Chain
+from ...changes.ordering.chain import Chain
 from ...format.model import Reading
 from .point import fault_at, within_bounds
 from .uncertainty import EPS, values_on_closure

@@ -6,8 +6,8 @@ from dataclasses import replace
 import cvxegg as cx
 import numpy as np
 import pytest
-from cvxegg.proofs.changes.log_space.integers import IntegerChoices
-from cvxegg.proofs.changes.log_space.powers import PowerVariables
+from cvxegg.proofs.changes.integer_choices import IntegerChoices
+from cvxegg.proofs.changes.power_variables import PowerVariables
 from cvxegg.proofs.format.model import Reading
 from cvxegg.terms.term import data
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...terms.evaluation.evaluate import Values
-from ...terms.intervals import Interval
-from ...terms.table import Array
-from ...terms.term import Term
-from .change import Change
+from ....terms.evaluation.evaluate import Values
+from ....terms.intervals import Interval
+from ....terms.table import Array
+from ....terms.term import Term
+from ..change import Change
 
 Multipliers = dict[int, Array | None]  # by the constraint's position; None where none exists
 

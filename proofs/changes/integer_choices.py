@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ....rules.rewrites.step import Step
-from ....terms import operators as ops
-from ....terms.evaluation.evaluate import Values
-from ....terms.printing.text import show
-from ....terms.symbol import Symbol
-from ....terms.table import Array
-from ....terms.term import VARIABLE, Term, data, leaf, make, substitute, symbols
-from ...format.model import Model, Reading
-from ..change import CLAIM, Change, Words
-from ..log_log import LogLog, unstacked
+from ...rules.rewrites.step import Step
+from ...terms import operators as ops
+from ...terms.evaluation.evaluate import Values
+from ...terms.printing.text import show
+from ...terms.symbol import Symbol
+from ...terms.table import Array
+from ...terms.term import VARIABLE, Term, data, leaf, make, substitute, symbols
+from ..format.model import Model, Reading
+from .change import CLAIM, Change, Words
+from .log_log import LogLog, unstacked
 
 _MOST_VALUES, _MOST_BOOLEANS = 1000, 10_000  # for one entry, and for one variable
 _LARGEST_VALUE = 2.0**52

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....rules.rewrites.step import Step
-from ....terms import operators as ops
-from ....terms.evaluation.evaluate import Values
-from ....terms.printing.text import show
-from ....terms.symbol import Symbol
-from ....terms.term import VARIABLE, Term, apply, data, leaf, make, walk
-from ...format.model import Model, Reading
-from ..change import CLAIM, Change, Words
-from ..log_log import unstacked
-from ..logarithms import can_take_logarithm
+from ...rules.rewrites.step import Step
+from ...terms import operators as ops
+from ...terms.evaluation.evaluate import Values
+from ...terms.printing.text import show
+from ...terms.symbol import Symbol
+from ...terms.term import VARIABLE, Term, apply, data, leaf, make, walk
+from ..format.model import Model, Reading
+from .change import CLAIM, Change, Words
+from .log_log import unstacked
+from .logarithms import can_take_logarithm
 
 if TYPE_CHECKING:
-    from .monomials import Monomials
+    from .log_space.monomials import Monomials
 
 
 class PowerVariables(Change):
@@ -43,7 +43,7 @@ class PowerVariables(Change):
 
     @classmethod
     def fault_in(cls, step: Step, reading: Reading) -> str | None:
-        from .monomials import exponent_in
+        from .log_space.monomials import exponent_in
 
         variables, exponents = step.terms[::2], step.terms[1::2]
         if not len(exponents) == len(variables) == len({*variables}) == len(step.introduces) > 0:
@@ -103,14 +103,14 @@ def _power_of(variable: Term) -> Term:
 
 
 def _powers(step: Step) -> dict[Term, tuple[Term, Fraction]]:
-    from .monomials import exponent_in
+    from .log_space.monomials import exponent_in
 
     triples = zip(step.terms[::2], step.terms[1::2], step.introduces, strict=True)
     return {old: (new, exponent_in(exponent)) for old, exponent, new in triples}
 
 
 def _monomials(variables: Sequence[Term], model: Model, reading: Reading) -> "Monomials":
-    from .monomials import Monomials
+    from .log_space.monomials import Monomials
 
     return Monomials(variables, model.roots, reading.ranges)
 

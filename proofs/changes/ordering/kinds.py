@@ -2,9 +2,9 @@
 
 from importlib import import_module
 
-from .change import Change
+from ..change import Change
 
-# The files of this folder that define a `CHANGE`, in the order in which those are tried.
+# The files of the folder above that define a `CHANGE`, in the order in which those are tried.
 _FILES = [
     "complex_parts",
     "inverse_variables",
@@ -14,10 +14,10 @@ _FILES = [
     "products",
     "log_log",
     "logarithms",
-    "log_space.integers",
+    "integer_choices",
     "switched",
     "by_calculus",
-    "log_space.powers",
+    "power_variables",
 ]
-_CHANGES = (import_module(f".{name}", __package__).CHANGE for name in _FILES)
+_CHANGES = (import_module(f"..{name}", __package__).CHANGE for name in _FILES)
 KINDS: dict[str, type[Change]] = {kind.rule: kind for kind in _CHANGES}

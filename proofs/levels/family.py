@@ -146,7 +146,7 @@ class Family:
         domains = [new for c in found.domains for new in self._translated(c)]
         constraints = (*self._common, *dict.fromkeys(domains), *loosened)
         model = Model(make(ops.MINIMIZE, (self.margin,)), constraints)
-        return Level(model, found.rows, weights, fixed, tuple(signs))
+        return Level(model, found.rows, weights, fixed, () if self.epigraph else tuple(signs))
 
     def probes(self) -> list[Level | None]:
         """Between them, the lowest and the highest level show every form of row."""

@@ -213,3 +213,9 @@ def test_a_forgery_is_rejected(name, document, tmp_path):
     (tmp_path / "c.json").write_text(json.dumps(forged))
     with pytest.raises(cx.CertificateError):
         cx.check(tmp_path / "c.json")
+
+
+def test_a_level_in_a_matrix_inequality_may_have_either_sign():
+    x, level = cx.Variable(bounds=[0, 1]), cx.Variable()
+    pencil = level * (np.eye(2) + x * np.eye(2)) - np.diag([3.0, 1.0]) >> 0
+    assert cx.Problem(cx.Minimize(level), [pencil]).solve() == pytest.approx(1.5, rel=1e-5)

@@ -9,7 +9,7 @@ from typing import Any
 from .modelling import logic
 from .rules.atoms import piecewise, powers, running, statistics
 from .rules.declaring.cones import succeeds
-from .rules.library import Item, Library, builtin_atoms, default_rules
+from .rules.library import Item, Library, builtin_atoms, default_rules, own_name
 from .terms import services
 from .terms.expressions.leaves import owner_of
 from .terms.operations import arrays, axes, matrices
@@ -21,6 +21,7 @@ def connect() -> None:
     services.provide(
         services.Services(
             show=show,
+            own_name=own_name,
             built_in=_built_in,
             owner=owner_of,
             facts=_facts,

@@ -18,6 +18,7 @@ from .declaring.cones import CONES, MATRIX_FORMS
 from .declaring.sets import SetAtom
 from .declaring.slips import Declaration, quoted
 from .declaring.towers import CONE_BY_TOWER
+from .released_names import RELEASED_NAMES
 from .rewrites.identity import Procedure, Role, Rule
 from .ruleset import IMPLICATIONS, Clause, clauses_of, graph_clause
 
@@ -54,6 +55,17 @@ _PROBLEM_RULES = (
     "implied-signs",
     "level-sets",
 )  # these speak of a whole problem, so they have no clause
+# The steps of a certificate that belong to neither the library nor the checker's kernel.
+STEP_NAMES = (
+    "implied",
+    "rewritten",
+    "membership",
+    "matrix-parts",
+    "like-terms",
+    "like-statements",
+    "shared-terms",
+    "parameter-values",
+)
 
 # The cone classes that a program may hold, for each value of `cone=`.
 _SECOND_ORDER = ("lp", "qp", "socp")
@@ -77,6 +89,8 @@ class Library:
         cls._audit = audit
 
     def __init__(self, added: tuple[Item, ...] = (), removed: frozenset[str] = frozenset()) -> None:
+        for item in added:
+            _take_own_name(item)
         self.added, self._removed = added, removed
         self._clauses: dict[Operator | None, list[Clause]] = {}
         self._roles: dict[str, Role] = {}
@@ -95,7 +109,26 @@ class Library:
     def __reduce__(self) -> tuple[Any, ...]:
         if self is default_rules():
             return default_rules, ()
-        return Library, (self.added, self._removed), {"_roles": self._roles}
+        shadowed = {name for name in (*self._removed, *self._roles) if self._meant(name) != name}
+        return Library, (self.added, self._removed), {"_roles": self._roles, "shadowed": shadowed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A built-in may have taken an item's name since the pickle was made."""
+
+        def today(name: str) -> str:
+            return name if name in state.get("shadowed", ()) else self._meant(name)
+
+        self._removed = frozenset(map(today, self._removed))
+        self._roles = {today(name): role for name, role in state["_roles"].items()}
+
+    def _meant(self, name: str) -> str:
+        """A user who names an item or a graph of their own means that, and not a built-in."""
+        if not self.added or not isinstance(name, str):
+            return name
+        atom, dot, label = name.rpartition(".")
+        graphs = [graph for item in self.added for graph in getattr(item, "graphs", ())]
+        own = {item.name for item in (*self.added, *graphs)}
+        return next((n for n in (own_name(name), own_name(atom) + dot + label) if n in own), name)
 
     def plus(self, *items: Item) -> "Library":
         """A library with these rules, atoms, sets and graphs too, unless the audit refutes one."""
@@ -107,6 +140,7 @@ class Library:
         new = [item for item in dict.fromkeys(items) if item not in self.added]
         names = [item.name for item in self.added]
         for item in new:
+            _take_own_name(item)
             if item.name in names:
                 raise ModelError(f"the library already has an item named {item.name!r}")
             names.append(item.name)
@@ -122,11 +156,11 @@ class Library:
         it = Declaration("scheduled")
         it.require(isinstance(roles, Mapping), "roles", 'a dict, such as {"name": "widens"}', roles)
         for name, role in roles.items():
-            if name not in self.rewrites:
+            if self._meant(name) not in self.rewrites:
                 it.fail(f"cannot give {name!r} a role, as the library has no rewrite of that name")
             it.choice(f"the role of {name!r}", role, get_args(Role))
         library = self._with(self.added, self._removed)
-        library._roles.update(roles)
+        library._roles.update({self._meant(name): role for name, role in roles.items()})
         return library
 
     def role(self, rule: Rule | Procedure) -> Role:
@@ -187,6 +221,10 @@ class Library:
         for name in names:
             due = 'a string, as in without("first", "second")'
             Declaration("without").require(isinstance(name, str), "each name", due, name)
+        return self._lacking(*map(self._meant, names))
+
+    def _lacking(self, *names: str) -> "Library":
+        """As `without`, but the name of a built-in always means the built-in."""
         unknown = sorted(set(names) - self.names - self._removed)
         if unknown:
             raise ModelError(f"the library has no rule or atom named {', '.join(unknown)}")
@@ -247,6 +285,29 @@ class Library:
             )
             - self._removed
         )
+
+
+def own_name(name: str) -> str:
+    """What a user's item is called inside: with a prime, if a later built-in has the same name.
+
+    Much code tells the built-ins by their names, so no other item may ever go by one of them.
+    """
+    if name in RELEASED_NAMES:  # the audit refuses it, if it did then
+        return name
+    ours = default_rules()
+    is_taken = name in ours.operators or name in ours.names or name in STEP_NAMES
+    is_formula = isinstance(name, str) and name.endswith("}") and ours.operator(name)
+    return f"{name}'" if is_taken or is_formula else name
+
+
+def _take_own_name(item: Item) -> None:
+    """A rule or a graph acts only through a library. Atoms and sets took theirs when declared."""
+    if isinstance(item, Atom | SetAtom) or (name := own_name(item.name)) == item.name:
+        return
+    if default_rules().rewrites.get(item.name) is not item:
+        object.__setattr__(item, "name", name)
+        if isinstance(item, AddedGraph):
+            item.graph.name = name
 
 
 def _admit(item: Item) -> None:

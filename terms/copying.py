@@ -35,9 +35,10 @@ def reference_to(op: Operator) -> tuple[Any, ...] | None:
     modules = sys.modules.copy()
     if "__main__" in modules:
         modules["__main__"] = modules.pop("__main__")
+    written = op.name.rstrip("'")  # a prime tells it from a built-in
     for name, module in modules.items():
-        if inspect.getattr_static(module, op.name, None) is op:
-            return declared, (name, op.name)
+        if inspect.getattr_static(module, written, None) is op:
+            return declared, (name, written)
     return None
 
 

@@ -16,6 +16,7 @@ Function = Callable[..., Any]
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Services:
     show: Callable[[Term], str]
+    own_name: Callable[[str], str]  # what a user's item of this name is called inside
     built_in: Callable[[str], Operator | None]  # the default library's operator of this name
     owner: Callable[[Term], Any]  # the Variable or Parameter that holds this leaf
     facts: Callable[[Term], Collection[str]]  # its curvatures and signs, by the ruleset as written

@@ -46,7 +46,9 @@ def _checked(factory: Callable[P, T], sort: str, example: str, check: Check) -> 
             for keyword in (keyword for keyword in required if keyword not in given):
                 prototype.declaration.fail(f"{keyword} is missing; {usage}")
             watched, checked = check(prototype, function, dict(given))
-            return cast(Any, factory)(**checked)(watched)
+            declared = cast(Any, factory)(**checked)(watched)
+            declared.take_own_name()
+            return declared
 
         return declare
 

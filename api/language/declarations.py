@@ -22,7 +22,7 @@ from .interpreter import Interpreter
 from .prototypes import Prototype, disagreement, prototype_of
 from .symbols import declared
 from .syntax import Item, Node, Source, bare, kind, parse
-from .vocabulary import FUNCTIONS, NUMERICAL, SETS, Function
+from .vocabulary import FUNCTIONS, LATER_FUNCTIONS, NUMERICAL, SETS, Function
 
 _DEEPEST_DEFINITION = 12
 _ORDERS = {
@@ -42,7 +42,7 @@ class Declarations:
             found = prototype_of(item, self.interpreter(item.source))
             key = kind(item.node), str(found.name)
             known = FUNCTIONS | NUMERICAL if key[0] == "function" else SETS
-            if not found.entries and found.name in known:
+            if not found.entries and found.name in known and found.name not in LATER_FUNCTIONS:
                 self._bind(found)
             elif self._prototypes.setdefault(key, found) is not found:
                 raise item.source.error(found.name, f"{found.name} is declared twice")
@@ -354,7 +354,7 @@ def _with_parameters_last(function: Function, found: Prototype, *args: Any) -> E
         raise ModelError(f"{found.name} takes {len(found.names)} argument(s), not {len(args)}")
     given = dict(zip(found.names, args, strict=True))
     ordered = [given[name] for name in found.ordered]
-    if found.entries or found.name not in FUNCTIONS:
+    if found.entries or found.name not in FUNCTIONS or found.name in LATER_FUNCTIONS:
         found.check_shapes(ordered)
     return expression(function(*ordered))
 

@@ -259,7 +259,7 @@ class Interpreter:
         letter = bare(part)
         if before is None or kind(bare(before)) != "NUMBER" or kind(letter) != "NAME":
             return False
-        is_free = letter not in self.values and letter not in self.functions
+        is_free = all(letter not in names for names in (self.values, self.functions, self.sets))
         return letter in ("i", "j") and is_free and bare(before).end_pos == letter.start_pos
 
     def _refuse_round_index(self, name: Node, value: Any, after: Node) -> None:

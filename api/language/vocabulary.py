@@ -26,9 +26,13 @@ _CVXPY = (
     "abs exp log log1p sqrt square pos neg inv_pos power huber logistic entr rel_entr kl_div xexp sum "
     "mean sum_squares sum_largest sum_smallest log_sum_exp geo_mean harmonic_mean prod quad_form "
     "quad_over_lin norm norm1 norm2 norm_inf norm_largest pnorm maximum minimum trace diag diff cumsum "
-    "lambda_max lambda_min log_det sigma_max matrix_frac tv real imag conj"
+    "lambda_max lambda_min log_det sigma_max matrix_frac tv"
 )
-FUNCTIONS: dict[str, Function] = {name: getattr(functions, name) for name in _CVXPY.split()} | {
+# New functions go here. A file that declares one of these names, even bare, means its own.
+LATER_FUNCTIONS = ("real", "imag", "conj")
+FUNCTIONS: dict[str, Function] = {
+    name: getattr(functions, name) for name in (*_CVXPY.split(), *LATER_FUNCTIONS)
+} | {
     "max": _of_one_or_many(functions.max, maximum),
     "min": _of_one_or_many(functions.min, minimum),
     "norm_1": functions.norm1,

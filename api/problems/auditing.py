@@ -18,7 +18,7 @@ from ..proofs.check.inference import KERNEL
 from ..rules.declaring.atom import AddedGraph, Atom, Graph
 from ..rules.declaring.cones import MATRIX_FORMS
 from ..rules.declaring.sets import SetAtom
-from ..rules.library import Item, Library, default_rules
+from ..rules.library import STEP_NAMES, Item, Library, default_rules
 from ..terms.errors import DCPError, ModelError, SolverError
 from ..terms.expressions.expression import Expression
 from ..terms.operations import arrays
@@ -26,16 +26,6 @@ from .problem import Problem
 
 _POINTS = 2  # for each specimen, beside one for each pattern of signs
 _TOLERANCE, _MODERATE = 1e-5, 10
-_RESERVED = (
-    *KERNEL,
-    "implied",
-    "rewritten",
-    "membership",
-    "matrix-parts",
-    "like-terms",
-    "like-statements",
-    "parameter-values",
-)
 
 
 def audit(item: Item) -> Audit:
@@ -177,16 +167,23 @@ def _disagreement(
     )
 
 
+def taken_names(is_call: bool) -> set[str]:
+    """For an atom or a set, or else for a rule. `own_name` avoids all but those of the release."""
+    built_in = default_rules()
+    if is_call:
+        return {
+            *built_in.operators,
+            *built_in.names - built_in.rewrites.keys(),
+            *KERNEL,
+            *STEP_NAMES,
+        }
+    return {*built_in.names, *KERNEL, *STEP_NAMES}
+
+
 def admit(item: Item) -> None:
     """Raise unless an item from outside the built-in library may be used."""
-    built_in = default_rules()
     is_call = isinstance(item, Atom | SetAtom)
-    taken = (
-        {*built_in.operators, *built_in.names - built_in.rewrites.keys()}
-        if is_call
-        else built_in.names
-    )
-    if item.name in taken or item.name in _RESERVED:
+    if item.name in taken_names(is_call):
         raise ModelError(f"the name {item.name!r} is taken by a built-in; choose another")
     if isinstance(item, Atom) and any(graph.cone == "qp" for graph in item.graphs):
         raise ModelError(f"{item.name}: leave the cone class out; squares reach a QP by themselves")

@@ -83,6 +83,8 @@ def partial_function(
         shape=shape,
         parameters=len(written.parameters),
     )
+    if name:
+        atom.take_own_name()
     atom.graph()(graph)
     atom.uses = frozenset(t.op for t in walk(statements) if isinstance(t.op, Parameterised))
     atom.is_its_graph = True

@@ -332,7 +332,7 @@ class Problem:
         if any(change.rule == SwitchedCosts.rule for change in compiled.derivation.changes):
             # Its cones would keep a quadratic program out of the formats that have none.
             prover = self._prover_for(cone)
-            plain = prover.library.without(SwitchedCosts.rule)
+            plain = prover.library._lacking(SwitchedCosts.rule)
             prover = Prover(self._model, self._constraints, plain, prover.limits)
             compiled = Compiled(prover.derivation())
         write_program(compiled, Path(path))

@@ -103,7 +103,7 @@ def compare(
                 f"compare: {label} must be a library, such as default_rules().plus(rule), "
                 f"not {type(library).__name__}"
             )
-    first, second, results = first.without("calculus"), second.without("calculus"), {}
+    first, second, results = first._lacking("calculus"), second._lacking("calculus"), {}
     with progress("comparing", len(named)) as bar:
         for name, problem in named.items():
             results[name] = (

@@ -35,6 +35,7 @@ from ...terms.term import (
 )
 from .faults import faults_in
 from .model import Model
+from .own_names import OwnNames
 from .proof import Rationals
 from .record import FORMAT, READABLE_FORMATS, Json, LevelEvidence, Record
 
@@ -142,6 +143,7 @@ class _Reader:
         self._terms: list[Term] = []
         self._values: dict[Term, Array] = {}
         self._parts: dict[Term, int] = {}
+        self._own = OwnNames(FORMAT, ())
 
     def certificate(self, document: Json) -> Record:
         with _reading("certificate"):
@@ -155,19 +157,18 @@ class _Reader:
             if "data_file" in document:
                 self._open_data_file(_typed(document["data_file"], str))
         with _reading("assumes"):
-            self._add_declarations(_typed(document.get("assumes", []), list))
+            assumes = self._assumptions(version, _typed(document.get("assumes", []), list))
+            self._add_declarations(assumes)
         with _reading("problem"):
             model = self._model(_fields(document["problem"], "terms objective constraints"))
         if "levels" in document:
             with _reading("levels"):
-                return self._with_levels(model, document)
+                return self._with_levels(model, document, assumes)
         with _reading("terms"):
             self._add_terms(document["terms"])
         with _reading("steps"):
             steps = self._steps(document["steps"], len(model.constraints))
-        certificate = Record(model, steps, self._values, format=version)
-        with _reading("assumes"):
-            certificate.assumes = _typed(document.get("assumes", []), list)
+        certificate = Record(model, steps, self._values, format=version, assumes=assumes)
         if document["program"] is not None:
             with _reading("program"):
                 certificate.program = self._program(document["program"])
@@ -182,14 +183,14 @@ class _Reader:
                 certificate.proof = {name: self._part(part) for name, part in parts}
         return certificate
 
-    def _with_levels(self, model: Model, document: Json) -> Record:
+    def _with_levels(self, model: Model, document: Json, assumes: list[Json]) -> Record:
         _fields(document, "format problem terms steps program levels", "data_file assumes")
         unused = document["terms"], document["steps"], document["program"]
         _expect(unused == ([], [], None), "the steps and programs belong to its parts")
         row = _fields(document["levels"], "base", "status value point level bound pole")
         statuses = (None, "optimal", "infeasible", "unbounded")
         _expect(row.get("status") in statuses, "its status is unknown")
-        certificate = Record(model, [], self._values, assumes=document.get("assumes", []))
+        certificate = Record(model, [], self._values, assumes=assumes)
         certificate.value = _real(row["value"]) if "value" in row else None
         found: Json = {name: self._point(row[name]) for name in ("point", "pole") if name in row}
         for name in ("base", "bound"):
@@ -218,14 +219,20 @@ class _Reader:
         self._spend(len(numerators) * (1 + denominator.bit_length() // 64))
         return Rationals(tuple(map(_whole, numerators)), denominator)
 
+    def _assumptions(self, version: int, rows: list[Json]) -> list[Json]:
+        entries = [_fields(row, "name statement", "source") for row in rows]
+        own = self._own = OwnNames(version, (_typed(entry["name"], str) for entry in entries))
+        return [
+            e
+            | {"name": own.item(e["name"]), "statement": own.statement(_typed(e["statement"], str))}
+            for e in entries
+        ]
+
     def _add_declarations(self, assumes: list[Json]) -> None:
         """Atoms that a model file declared come with their text, and always count as assumed."""
         known = self._library.operators
-        entries = [_fields(entry, "name statement", "source") for entry in assumes]
         texts = {
-            _typed(e["source"], str)
-            for e in entries
-            if "source" in e and _typed(e["name"], str) not in known
+            _typed(e["source"], str) for e in assumes if "source" in e and e["name"] not in known
         }
         _expect(
             len(texts) < 2 and sum(map(len, texts)) <= LONGEST_DECLARATIONS,
@@ -295,7 +302,7 @@ class _Reader:
         for row in _typed(rows, list):
             with _reading(f"term {len(self._terms)}"):
                 name = _typed(_typed(row, dict).get("op"), str)
-                op = self._library.operator(name)
+                op = self._library.operator(self._own.item(name))
                 _expect(
                     op,
                     f"the library has no atom named {name!r}; pass its pack with --rules or rules=",
@@ -390,8 +397,7 @@ class _Reader:
                 _fields(row, required, "introduces")
                 steps.append(
                     Step(
-                        _typed(row["rule"], str),
-                        _typed(row["claim"], str),
+                        *self._own.step(_typed(row["rule"], str), _typed(row["claim"], str)),
                         _earlier(self._terms, row["terms"], "term"),
                         _earlier(steps, row["premises"], "step"),
                         _earlier(self._terms, row.get("introduces", []), "term"),
@@ -418,7 +424,7 @@ class _Reader:
             _counts(listed["psd"]),
             _count(listed["exp"]),
             tuple(map(_real, _typed(listed["pow"], list))),
-            tuple(tuple(_typed(entry, list)) for entry in _typed(listed.get("oracle", []), list)),
+            tuple(map(self._oracle, _typed(listed.get("oracle", []), list))),
         )
         A, P = self._array(row["A"]), None if row["P"] is None else self._array(row["P"])
         c, b, lower, upper = (self._dense(row[name]) for name in ("c", "b", "lower", "upper"))
@@ -428,6 +434,10 @@ class _Reader:
         fits = all(v.shape == (width,) for v in (c, lower, upper, integer)) and b.shape == (height,)
         _expect(fits and (P is None or P.shape == (width, width)), "its arrays do not fit together")
         return Program(c, _real(row["offset"]), P, A, b, cones, lower, upper, integer)
+
+    def _oracle(self, entry: Json) -> tuple[Any, ...]:
+        name, *sizes = _typed(entry, list)
+        return self._own.item(_typed(name, str)), *sizes
 
     def _solution(self, row: Json) -> tuple[Answer, float | None]:
         status = _fields(row, "status solver value", "x y ray inside strict cuts")["status"]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...terms import copying
+from ...terms import copying, services
 from ...terms import operators as ops
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint, holds
@@ -84,7 +84,7 @@ class AddedGraph:
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """It has taken its function's name in the module, which is where a copy finds it."""
-        module, name = self.graph.build.__module__, self.name.rpartition(".")[2]
+        module, name = self.graph.build.__module__, self.name.rpartition(".")[2].rstrip("'")
         if getattr(sys.modules.get(module), name, None) is self:
             return copying.declared, (module, name)
         return super().__reduce_ex__(protocol)
@@ -98,6 +98,16 @@ class Parameterised(Operator):
     uses: frozenset[Operator] = frozenset()  # what its implementations were seen to call
     source: str | None = None  # its declaration, if that was in the modelling language
     admitted = False  # whether it has passed the audit that those from outside must
+
+    def take_own_name(self) -> None:
+        """For a user's declaration, before any call of it: leave its name to a later built-in."""
+        written, self.name = self.name, services.current.own_name(self.name)
+        for graph in getattr(self, "graphs", ()):
+            graph.name = self.name + graph.name.removeprefix(written)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)  # the built-ins are pickled by reference, and never come here
+        self.take_own_name()
 
     def preconditions(self, args: Sequence[Term]) -> list[Term]:
         if self.requires is None:

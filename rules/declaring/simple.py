@@ -236,7 +236,7 @@ def simple_set(
                 )(rows, groups)
 
             return Region(
-                label,
+                declared.name,
                 _point(interior_point, width),
                 lambda rows, groups: _on_rows(indicator, 0, by_vector, values)(rows, groups) != 0,
                 separate if oracle else None,

@@ -132,14 +132,21 @@ class Recorded(Declared):
         return holds
 
 
+def has_a_value(term):
+    """Any rewrite of a term that is defined nowhere is true, and the checker may decline it."""
+    trial = Trial(term, term)
+    trial.failure(np.random.default_rng(0))
+    return trial.tested > 0
+
+
 def firings(rule, rng):
-    for _ in range(500):
+    for _ in range(3000):
         try:
             term, knows = RandomTerms(rng).call(rule.heads), Recorded()
         except cx.ModelError:
             continue
         for result in rule.results_for(term, knows) if rule.takes(term) else []:
-            if result is not term:
+            if result is not term and has_a_value(term):
                 yield step_of(rule.name, term, result, knows.signs)
 
 

@@ -117,6 +117,7 @@ class RandomTerms:
             lambda: arrays.hstack([a.flatten("C"), exp(b).flatten("C")])[
                 self._pick((0, -1)) if a.size else slice(0)
             ],
+            lambda: log(arrays.hstack([a.flatten("C"), exp(b).flatten("C")])),
             lambda: c * arrays.sum(entr(a)) - c * entr(arrays.sum(a) + self._pick((0, 1))),
             lambda: (a + b) * log(a + b) + k * entr(a) - b * log(b / d),
             lambda: sqrt(a).flatten("C") @ (np.eye(a.size) + c) @ sqrt(a).flatten("C"),

@@ -42,7 +42,7 @@ _LAYOUTS: tuple[tuple[tuple[Shape, ...], Axes], ...] = (
     (((12,),), None),
 )
 _ROUNDS = 8  # through the numbers, in search of some that a rule accepts
-_OFFERS = 500
+_OFFERS, _BATCHES = 500, 4  # further batches are for a rule that has not fired yet
 _FIRINGS = 20
 
 
@@ -76,15 +76,16 @@ def procedure_refutation(
 ) -> RuleCounterexample | None:
     """The same for a computed rule, on its results for random terms."""
     fired = 0
-    for trial in _firings(procedure, rng):
-        if failure := trial.failure(rng):
-            return _counterexample(trial, *failure, {show(v): v for v in symbols([trial.lhs])})
-        fired += bool(trial.tested)
-        if fired == _FIRINGS:
-            break
-    if not fired:
-        raise ModelError(f"rule {procedure.name} fired on no sampled term, so it is untested")
-    return None
+    for _ in range(_BATCHES):
+        for trial in _firings(procedure, rng):
+            if failure := trial.failure(rng):
+                return _counterexample(trial, *failure, {show(v): v for v in symbols([trial.lhs])})
+            fired += bool(trial.tested)
+            if fired == _FIRINGS:
+                break
+        if fired:
+            return None
+    raise ModelError(f"rule {procedure.name} fired on no sampled term, so it is untested")
 
 
 def _counterexample(

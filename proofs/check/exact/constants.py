@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ....rules.atoms.inverses import WITHOUT_GRAPHS
-from ....rules.atoms.powers import prod, unresolved_power
-from ....rules.atoms.quasiconvex import QUASICONVEX
 from ....rules.declaring.atom import Atom, Graph
+from ....rules.library import builtin_atoms
 from ....terms import operators as ops
 from ....terms.evaluation.evaluate import evaluate
 from ....terms.table import Array, Shape, dense
@@ -41,9 +39,9 @@ def is_built_in(implementation: Graph) -> bool:
 def _is_ours(op: Operator) -> bool:
     """A user's atom may have the name of one of ours."""
     graphs = getattr(op, "graphs", [])
-    return op in (ops.POW, prod, unresolved_power, *QUASICONVEX, *WITHOUT_GRAPHS) or (
-        bool(graphs) and is_built_in(graphs[0])
-    )
+    if op is ops.POW:
+        return True
+    return is_built_in(graphs[0]) if graphs else op in builtin_atoms()
 
 
 def broadcast(values: Numbers, old: Shape, new: Shape) -> Numbers:

@@ -10,7 +10,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from flint import arb, fmpq, fmpq_mat
+from flint import acb_mat, arb, arb_mat, fmpq, fmpq_mat
 
 from ....terms.rational import as_fraction
 from ....terms.table import Array
@@ -189,6 +189,37 @@ def _gen_lambda_max(A: Array, B: Array) -> Number:
     return reduce(_larger, [root.real for root, _ in roots])
 
 
+def _spectral_radius(X: Array) -> Number:
+    if len(X) > _LARGEST_MATRIX:
+        return NAN
+    try:
+        values = acb_mat(arb_mat(X.tolist())).eig(multiple=True)
+    except ValueError:  # they could not be told apart
+        return NAN
+    return reduce(_larger, map(abs, values))
+
+
+def _series(X: Array) -> Array:
+    """`I + X + X @ X + ...` for `X >= 0`. It converges if `I - X` takes a positive vector to 1."""
+    undefined = np.full(X.shape, NAN)
+    if len(X) > _LARGEST_MATRIX or not all(x >= 0 for x in X.flat):
+        return undefined
+    gap = np.where(np.eye(len(X)) == 1, ONE, ZERO) - X
+    total = np.array(arb_mat(gap.tolist()).inv(nonstop=True).tolist())
+    return total if all(row > 0 for row in total.sum(axis=1)) else undefined
+
+
+def _exp_on(U: Array, pattern: Array) -> Array:
+    return entrywise(lambda u, held: ZERO if held == 0 else _exp(u), U, pattern)
+
+
+def _log_series(U: Array, pattern: Array) -> Array:
+    """With 0 where no walk along the pattern leads."""
+    steps = (pattern != 0).astype(bool) | np.eye(len(U), dtype=bool)
+    is_reached = np.linalg.matrix_power(steps, len(U))
+    return np.where(is_reached, entrywise(_log, _series(_exp_on(U, pattern))), ZERO)
+
+
 # By the operator's name. A reduction takes one row, and a "whole" atom arrays.
 FORMULAS: dict[str, Callable[..., Any]] = {
     "pow": lambda x, p: _power(x, meant(p)),
@@ -265,6 +296,11 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "weighted_frac": lambda B, C, W: _of_complement(lambda M: -(W * M).sum(), 0 * W, B, C),
     "schur_lambda_max": lambda A, B, C: _of_complement(lambda M: _spectrum(-M)[0], -A, B, C),
     "schur_log_det": lambda A, B, C: _of_complement(FORMULAS["log_det"], A, B, C),
+    "one_minus_pos": lambda x: _if_positive(1 - x),
+    "pf_eigenvalue": _spectral_radius,
+    "eye_minus_inv": _series,
+    "log_pf_eigenvalue": lambda U, pattern: _log(_spectral_radius(_exp_on(U, pattern))),
+    "log_eye_minus_inv": _log_series,
     "sigma_min": lambda A: _singular_values(A)[-1],
     "ceil": lambda x: x.ceil() * ONE,
     "floor": lambda x: x.floor() * ONE,

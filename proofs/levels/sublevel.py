@@ -200,6 +200,8 @@ class Sublevel:
         level, top_sign = goal.level, self.signs.of(top)
         if top.op.name == bottom.op.name == "norm2" and self._apollonius(top, bottom, goal):
             return []
+        if self._is_probe and top_sign:  # a shift or an even function can make it bind at any level
+            level = np.full(level.shape, top_sign * FAR)
         is_open = np.isfinite(level) & ~((top_sign < 0) & (level > 0))
         if top_sign > 0 and np.any(level < 0):
             self.is_empty = True

@@ -70,3 +70,16 @@ def test_the_verdict_names_the_change_that_makes_the_levels_convex():
     heading = str(problem.verify()).splitlines()[0]
     assert "quasiconvex" in heading and "phases" in heading
     assert problem.solve() == pytest.approx(math.sqrt(5) / 2)
+
+
+def test_the_distance_of_a_ratio_from_a_target_is_not_called_quasiconvex():
+    """Its level sets bound the ratio from below too, which is not convex here."""
+    x = cx.Variable(2, bounds=[0.1, 4])
+    miss = cx.abs((cx.max(x) + 1) / cx.sum(cx.sqrt(x)) - 1.5)
+    assert not cx.Problem(cx.Minimize(miss), limits=cx.Limits(widenings=0)).is_dqcp()
+
+
+def test_a_shift_does_not_hide_the_levels_at_which_another_ratio_is_not_convex():
+    x = cx.Variable(2, bounds=[0.1, 4])
+    worst = cx.maximum(x[0] / x[1] - 50, (x[0] - 3) / cx.sum(cx.sqrt(x)))
+    assert not cx.Problem(cx.Minimize(worst), limits=cx.Limits(widenings=0)).is_dqcp()

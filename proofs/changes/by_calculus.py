@@ -1,17 +1,16 @@
 """Convexity by calculus, for a function of one or two subterms that no rule makes disciplined."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from ...rules.rewrites.step import Step
-from ...terms.evaluation.evaluate import Values
 from ...terms.term import Term
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, KeepsVariables, Words
 
 _MOST_NAMED = 3
 
 
-class ByCalculus(Change):
+class ByCalculus(KeepsVariables):
     """Each function becomes an atom of its own, and a constraint that always holds an idle one.
 
     The variables stay. Exact arithmetic is loaded only once a model needs it.
@@ -51,25 +50,12 @@ class ByCalculus(Change):
         self.proved_calls = [f.function.call(f.claim) for f in self._findings if f.claim.curvature]
         return changed(reading, self._findings)
 
-    def values(self, point: Values) -> Values:
-        return {}
-
-    def radii(self, point: Values, moves: Values) -> Values:
-        return {}
-
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {}
-
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
         sites = list(dict.fromkeys(term for term in step.terms if not term.linear))
         return "The signs of derivatives, proved on a partition of each range, settle ", *listed(
             sites
         )
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        return {}
 
     def phrase(self) -> str:
         named = [finding.words() for finding in self._findings[:_MOST_NAMED]]

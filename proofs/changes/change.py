@@ -125,3 +125,20 @@ class Change(ABC):
     @abstractmethod
     def phrase(self) -> str:
         """What follows "the model is convex" in a verdict."""
+
+
+class KeepsVariables(Change):
+    """A change in which no variable gives way, so that no value has to be brought back."""
+
+    def values(self, point: Values) -> Values:
+        return {}
+
+    def radii(self, point: Values, moves: Values) -> Values:
+        return {}
+
+    def direction(self, ray: Values, point: Values | None) -> Values:
+        return {}
+
+    @classmethod
+    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
+        return {}

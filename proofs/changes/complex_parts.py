@@ -11,10 +11,10 @@ from ...terms.evaluation.evaluate import Values
 from ...terms.table import Array
 from ...terms.term import Term
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, KeepsVariables, Words
 
 
-class ComplexParts(Change):
+class ComplexParts(KeepsVariables):
     """Each statement becomes one real statement in its place.
 
     A complex symbol is declared as real ones, so the variables stay. The new problem then stands
@@ -46,15 +46,6 @@ class ComplexParts(Change):
         self._split, self._shares = split, dict[Term, Array]()
         objective = None if before.objective is None else split.real(before.objective)
         return Model(objective, (*map(split.real, before.constraints), *split.left_out()))
-
-    def values(self, point: Values) -> Values:
-        return {}
-
-    def radii(self, point: Values, moves: Values) -> Values:
-        return {}
-
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {}
 
     def multiplier(
         self, position: int, new: Mapping[int, Array | None], point: Values
@@ -89,10 +80,6 @@ class ComplexParts(Change):
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
         return ("Each complex term is split into its real and imaginary parts",)
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        return {}
 
     def phrase(self) -> str:
         return "in real and imaginary parts"

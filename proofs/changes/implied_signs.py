@@ -20,10 +20,10 @@ from ...terms.evaluation.evaluate import Values
 from ...terms.table import Array
 from ...terms.term import Term, make, symbols, walk
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, KeepsVariables, Words
 
 
-class ImpliedSigns(Change):
+class ImpliedSigns(KeepsVariables):
     """Each of the step's terms is a quotient, or the affine side of a constraint. The constraints
     that show their signs hold none of those quotients, and so stay as they are."""
 
@@ -75,22 +75,9 @@ class ImpliedSigns(Change):
         own, *added = (new[at] for at in self.successors(position))
         return own + added[0] if added and own is not None else own
 
-    def values(self, point: Values) -> Values:
-        return {}
-
-    def radii(self, point: Values, moves: Values) -> Values:
-        return {}
-
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {}
-
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
         return "The constraints show the signs of these terms or divisors: ", *listed(step.terms)
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        return {}
 
     def phrase(self) -> str:
         return "given the signs that its constraints imply"

@@ -13,12 +13,12 @@ from ...terms.printing.text import show
 from ...terms.table import Array
 from ...terms.term import Term, symbols, walk
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, KeepsVariables, Words
 
 _SPECTRAL = (fraction, lambda_max, log_det, tr_inv)
 
 
-class MatrixForms(Change):
+class MatrixForms(KeepsVariables):
     """The step's terms are the statements that change, and then the matrices that are symmetric or
     semidefinite only up to rounding. The variables stay, and so does each affine constraint."""
 
@@ -61,15 +61,6 @@ class MatrixForms(Change):
 
         return reformulated(Reading(self.before, self.before.like_constraints()))[0]
 
-    def values(self, point: Values) -> Values:
-        return {}
-
-    def radii(self, point: Values, moves: Values) -> Values:
-        return {}
-
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {}
-
     def multiplier(
         self, position: int, new: Mapping[int, Array | None], point: Values
     ) -> Array | None:
@@ -85,10 +76,6 @@ class MatrixForms(Change):
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
         statements = [term for term in step.terms if term.op.sort != "number"]
         return "Semidefinite matrices give convex forms to ", *listed(statements)
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        return {}
 
     def phrase(self) -> str:
         return "by the symmetry and definiteness of its matrices"

@@ -1,17 +1,16 @@
 """The change that fixes phases which a complex problem leaves free."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...rules.atoms.quadratic import square, sum_squares
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
-from ...terms.evaluation.evaluate import Values
 from ...terms.printing.text import show
 from ...terms.term import VARIABLE, Term, apply, leaf, make, symbols, walk
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, KeepsVariables, Words
 
 # In looking for the moduli that a problem wants large.
 _RISING = (
@@ -29,7 +28,7 @@ _RISING = (
 )
 
 
-class FixedPhases(Change):
+class FixedPhases(KeepsVariables):
     """The step's terms are the real and the imaginary part of each variable that turns, and then
     some moduli. Each `abs(z)` among those becomes `real(z)`, with `z` held real and nonnegative.
     """
@@ -88,22 +87,9 @@ class FixedPhases(Change):
         model = self.before.replacing(new)
         return Model(model.objective, (*model.constraints, *held))
 
-    def values(self, point: Values) -> Values:
-        return {}
-
-    def radii(self, point: Values, moves: Values) -> Values:
-        return {}
-
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {}
-
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
         return "The phases in ", *listed(_split(step)[1]), " are free, and are fixed at zero"
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        return {}
 
     def phrase(self) -> str:
         names = (v.attr.whole.name if v.attr.whole else show(v) for v in _split(self.step)[0])

@@ -9,14 +9,13 @@ import numpy as np
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
 from ...terms.errors import CertificateError
-from ...terms.evaluation.evaluate import Values
 from ...terms.expressions.expression import Expression
 from ...terms.printing.text import show
 from ...terms.symbol import Symbol
 from ...terms.table import Shape
 from ...terms.term import VARIABLE, Term, leaf, symbols
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, KeepsVariables, Words
 
 if TYPE_CHECKING:
     from ...rules.algebra.boolean_products import Choices, Linearisation
@@ -56,7 +55,7 @@ class _Recorded:
         return self.left.popleft() is ops.ONE
 
 
-class Products(Change):
+class Products(KeepsVariables):
     """Each of the step's terms, a call with a boolean factor, becomes affine in new variables,
     or a maximum or minimum. The constraints that supply the bounds keep their meaning: the only
     such call in one is `abs(a - b)`, whose new rows themselves keep `a` and `b` within 0 and 1."""
@@ -127,15 +126,6 @@ class Products(Change):
         if recorded.left:
             raise CertificateError("it introduces more than its products need")
         return _after(self.before, found)
-
-    def values(self, point: Values) -> Values:
-        return {}
-
-    def radii(self, point: Values, moves: Values) -> Values:
-        return {}
-
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {}
 
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:

@@ -4,7 +4,7 @@ If `b = 0` forces `x = 0`, then `f(x) = b f(x / b) + (1 - b) f(0)` at every feas
 0 and 1 the right side is larger, so the relaxation is tighter.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,11 +19,10 @@ from ...rules.atoms.switched import power_perspective, square_perspective
 from ...rules.ranges.analysis import Ranges
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
-from ...terms.evaluation.evaluate import Values
 from ...terms.evaluation.linear import is_unknown
 from ...terms.term import DATA, Term, data, literal, make, substitute, walk
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, KeepsVariables, Words
 
 if TYPE_CHECKING:
     from ...rules.algebra.booleans import Switch
@@ -32,7 +31,7 @@ _LARGEST_UNIT = 1e12
 _POWERS = (ops.POW, abs_power, convex_power)
 
 
-class SwitchedCosts(Change):
+class SwitchedCosts(KeepsVariables):
     """Each of the step's terms, a cost in the objective, becomes its perspective. The constraints,
     which show the switching, stay as they are."""
 
@@ -60,22 +59,9 @@ class SwitchedCosts(Change):
         (objective,) = substitute([model.objective], {c: found[c] for c in self.step.terms})
         return Model(objective, model.constraints)
 
-    def values(self, point: Values) -> Values:
-        return {}
-
-    def radii(self, point: Values, moves: Values) -> Values:
-        return {}
-
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {}
-
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
         return "Booleans switch these costs on, so each is its perspective: ", *listed(step.terms)
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        return {}
 
     def phrase(self) -> str:
         return "with the perspectives of the costs that booleans switch on"

@@ -263,7 +263,8 @@ def _derive_preferring(
     reading = Reading(model, model.like_constraints())
     for at, kind in enumerate(kinds if reading.has_integers else ()):
         if step := kind.preferred(reading, library.cone):
-            change, spare = kind(step, model), replace(effort, gives_way_to=(), has_resort=bool)
+            change = kind(step, model)
+            spare = replace(effort, gives_way_to=(), has_resort=lambda: False)
             if _has_valid_objective(change.after, library):
                 with suppress(Refusal):
                     found = _derive_preferring(change.after, kinds[at + 1 :], library, spare)

@@ -45,7 +45,7 @@ class Effort:
     gives_way_to: Sequence[type[Change]] = ()  # these may get their turn before a long search
     searches: bool = True  # if not, each statement must be valid as it stands
     was_brief: bool = False
-    has_resort: Callable[[], bool] = bool  # whether a last resort may serve where a search is long
+    has_resort: Callable[[], bool] = lambda: False  # whether a last resort may serve
     was_cut_short: bool = False  # for its sake
     wasted: int = 0  # nodes
     observe: Observer | None = None  # is shown each finished e-graph

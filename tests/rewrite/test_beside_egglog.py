@@ -13,12 +13,17 @@ def solve():
     value = cx.Problem(cx.Minimize(cx.sqrt(x @ x)), [cx.sum(x) == 3]).solve()
     assert abs(value - 3**0.5) < 1e-6
 
+# Imports may race. The first use of egglog's front end may not, with or without cvxegg:
+# its lazy declarations raise "Recursively resolving thunk" when two threads reach them.
+front_end = threading.Lock()
+
 def use_egglog():
     from egglog.egraph import EGraph
     import egglog.bindings
     assert egglog.EGraph is EGraph and type(egglog) is type(sys)
     assert egglog.bindings is sys.modules["egglog.bindings"]
-    assert EGraph().extract(egglog.i64(2) + 3).value == 5
+    with front_end:
+        assert EGraph().extract(egglog.i64(2) + 3).value == 5
 
 def together(*jobs):
     start = threading.Barrier(len(jobs))

@@ -1,26 +1,68 @@
-"""The examples and the code in the manual run."""
+"""The code in the manual runs and prints what is quoted, and the links lead somewhere."""
 
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import cvxegg as cx
 import pytest
 
-ROOT = Path(__file__).parent.parent
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from .manual import FENCE, ROOT, matches, misquotes, steps_of
+
+PAGES = [
+    *(ROOT / name for name in ("README.md", "CONTRIBUTING.md", "examples/README.md")),
+    *sorted((ROOT / "docs").glob("*.md")),
+]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in text_of(p)], ids=name_of)
+def test_a_page_runs_and_prints_what_it_quotes(page, tmp_path):
+    found = misquotes(text_of(page), tmp_path / "example.py")
+    assert not found, "\n".join(found)
+
+
+def test_a_wrong_quote_and_a_failing_block_are_found(tmp_path):
+    blocks = [("python", "print(1)"), ("text", "1"), ("python", "print(2)"), ("text", "3")]
+    blocks += [('cvx title="a.txt"', "4"), ("console", "$ cat a.txt\n4\n$ cat a.txt\n5")]
+    blocks += [("python", "raise SystemExit")]
+    page = "".join(f"```{language}\n{body}\n```\n" for language, body in blocks)
+    found = misquotes(page, tmp_path / "example.py")
+    assert [text.split()[4:6] for text in found] == [
+        ["7", "prints:"],
+        ["16", "prints:"],
+        ["22", "stops:"],
+    ]
+
+
+@pytest.mark.parametrize("language", ["text", "", "json", "console"])
+def test_output_that_nothing_checks_is_refused(language):
+    with pytest.raises(ValueError, match="nothing checks"):
+        steps_of(f"```sh\nmake\n```\n\n```{language}\noptimal\n```\n")
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+    ("quoted", "fits"),
+    [
+        ("a 1.25\nb", True),
+        ("a 1.2...\nb", True),
+        ("...\nb", True),
+        ("a 1.25\n...\nb\n...", True),
+        ("a 1.25", False),
+        ("a 1.2\nb", False),
+        ("a 1.3...", False),
+        ("", False),
+    ],
 )
-def test_the_code_on_a_page_runs(page, tmp_path):
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(BLOCK.findall(page.read_text())))
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_a_quote_is_the_whole_output_but_for_its_wildcards(quoted, fits):
+    assert matches(quoted, "a 1.25\nb\n") == fits
 
 
 def test_the_demo_gives_the_published_fits(tmp_path):
@@ -32,11 +74,21 @@ def test_the_demo_gives_the_published_fits(tmp_path):
     assert [row[2:4] for row in rows] == [[s, "valid"] for s in ("HIGHS", "HIGHS", "SCS", "HIGHS")]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
-def test_links_lead_to_files(page):
-    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", text_of(page)), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_to_files_and_headings(page):
+    prose = re.sub(r"`[^`]*`", "", FENCE.sub("", text_of(page)))
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)]+)", prose):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+            broken.append(link)
+    assert broken == []
 
 
 def test_public_names_have_docstrings():

@@ -47,7 +47,22 @@ class Cones:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `x @ P @ x / 2 + c @ x + offset`, with `b - A @ x` in the cones and `x` in bounds."""
+    """A cone program, as `Problem.compile` gives it.
+
+    It is to minimise `x @ P @ x / 2 + c @ x + offset`, with `b - A @ x` in the cones and
+    `lower <= x <= upper`.
+
+    Attributes:
+        c: The linear part of the objective.
+        offset: The constant part of the objective.
+        P: The quadratic part of the objective as a sparse matrix, or None.
+        A: The sparse matrix of the constraints.
+        b: The constants of the constraints.
+        cones: The sizes of the cones, in the order of the rows.
+        lower: The lower bound of each column.
+        upper: The upper bound of each column.
+        integer: Whether each column is an integer.
+    """
 
     c: Array
     offset: float

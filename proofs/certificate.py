@@ -11,19 +11,29 @@ from .format.writer import write
 
 @dataclass(eq=False, repr=False)
 class Certificate(Record):
-    """A problem, its derivation, the program that it became, and the answer if there is one."""
+    """A problem, the proof that it is convex, its cone program, and the answer if there is one.
+
+    Get one from `Problem.certificate`, or from the `Report` of a saved file.
+    """
 
     _library: Library | None = None  # that it was made or read with; by default the built-in one
 
     def explain(self, format: str = "text") -> str:
-        """Check it, and give the verdict, the problem, the solution and the proof: as "text",
-        "latex", "dot", or a self-contained "html" page."""
+        """Check the certificate, and describe the verdict, the problem, the solution and the proof.
+
+        Args:
+            format: "text", "latex", "dot" for Graphviz, or "html" for a self-contained page.
+        """
         from .render import examine, render
 
         return render(examine(self, self._library or default_rules()), format)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON. Large arrays go to one binary file in the same folder."""
+        """Write the certificate as JSON.
+
+        Args:
+            path: The file to write. Arrays of over 10,000 entries go to a `.bin` file beside it.
+        """
         write(self, Path(path))
 
     def __str__(self) -> str:

@@ -131,7 +131,11 @@ class Library:
         return next((n for n in (own_name(name), own_name(atom) + dot + label) if n in own), name)
 
     def plus(self, *items: Item) -> "Library":
-        """A library with these rules, atoms, sets and graphs too, unless the audit refutes one."""
+        """A library that also has these rules, atoms, sets and graphs.
+
+        Raises:
+            ModelError: If `audit` refutes one of them, or its name is taken.
+        """
         for item in (item for item in items if not isinstance(item, Item)):
             hint = "; write plus(*items)" if isinstance(item, list | tuple) else ""
             raise ModelError(
@@ -257,6 +261,7 @@ class Library:
         return {op.name: op for op in found}
 
     def operator(self, name: str) -> Operator | None:
+        """The atom or operator of this name, or None."""
         if name.endswith("}") and name not in self.operators and not name.startswith(PREFIX):
             from .calculus.functions import function_named  # which loads exact arithmetic
 
@@ -346,5 +351,5 @@ def builtin_rewrites() -> tuple[Rule | Procedure, ...]:
 
 @cache
 def default_rules() -> Library:
-    """The built-in library."""
+    """The built-in `Library` of rules and atoms, which a `Problem` uses unless given another."""
     return Library()

@@ -11,7 +11,11 @@ GROUP = "cvxegg.packs"
 
 
 def pack(name: str) -> tuple[Item, ...]:
-    """The items of an installed pack, for `default_rules().plus(*pack(name))`."""
+    """Load the rules, atoms and sets of an installed pack, for `default_rules().plus(*pack(name))`.
+
+    Args:
+        name: The name of its entry point in the group `cvxegg.packs`.
+    """
     installed = entry_points(group=GROUP)
     if not isinstance(name, str) or name not in installed.names:
         known = ", ".join(sorted(installed.names)) or "none"

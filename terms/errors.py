@@ -2,7 +2,7 @@
 
 
 class ModelError(ValueError):
-    """A model has bad shapes or bad data."""
+    """A model, its data or an argument is malformed, as when shapes do not match."""
 
 
 class DCPError(Exception):

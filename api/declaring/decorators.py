@@ -157,7 +157,15 @@ def implement_simply(
     hessian: simple.Function | None = None,
     domain_point: Any = 0.0,
 ) -> None:
-    """Add a simple implementation to an atom, which may have a graph as well."""
+    """Give an atom a value and derivatives, besides any graph implementation that it has.
+
+    Args:
+        atom: A function declared with `@cx.atom`.
+        value: Its value, as for `simple_atom`.
+        gradient: Its first derivative.
+        hessian: Its second derivative.
+        domain_point: A point inside its domain.
+    """
     call = Declaration("cx.implement_simply")
     call.require(isinstance(atom, Atom), "atom", "a function declared with @cx.atom", atom)
     declaration = Declaration(f"atom {atom.name!r}")

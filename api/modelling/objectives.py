@@ -37,10 +37,12 @@ class Objective:
 
     @property
     def args(self) -> list[Expression]:
+        """A list of the one expression that is minimised or maximised."""
         return [self.expr]
 
     @property
     def value(self) -> Array | None:
+        """The value at the variables' current values, or None if one has no value."""
         return self.expr.value
 
     def __add__(self, other: Any) -> Self:
@@ -79,13 +81,23 @@ class Objective:
 
 
 class Minimize(Objective):
-    """Make a scalar expression as small as possible."""
+    """The objective of making a scalar expression as small as possible.
+
+    Objectives of the same sense can be added, and any can be multiplied by a number.
+
+    Args:
+        expr: A real expression with one entry. It may be a number, or plain SymPy.
+    """
 
     _op = ops.MINIMIZE
 
 
 class Maximize(Objective):
-    """Make a scalar expression as large as possible."""
+    """The objective of making a scalar expression as large as possible.
+
+    Args:
+        expr: A real expression with one entry. It may be a number, or plain SymPy.
+    """
 
     _op = ops.MAXIMIZE
 

@@ -22,9 +22,14 @@ from .shared_duals import binding_columns, unshared
 
 @dataclass(frozen=True)
 class SolverStats:
-    """Which solver gave the answer. `notes` says why any that went before it fell short.
+    """Which solver gave the last answer, and what it took.
 
-    With integer variables, `gap` is the relative gap at which the search stopped.
+    Attributes:
+        solver_name: The solver whose answer was used.
+        solve_time: The time spent solving, in seconds.
+        num_iters: The number of iterations; for a quasiconvex problem, of solves.
+        notes: Remarks on the solve, such as why an earlier attempt was not accepted.
+        gap: With integer variables, the relative gap at which the search stopped.
     """
 
     solver_name: str

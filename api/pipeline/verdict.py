@@ -34,10 +34,13 @@ class Counterexample:
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """Whether a model was shown convex. `str()` explains it.
+    """The result of `Problem.verify`. Print it for an explanation.
 
-    status: "valid", "invalid", or "conditional" on `conditions`, which concern parameters.
-    counterexample: points that show the model not to be convex as written, if any were found.
+    Attributes:
+        status: "valid" if the model was shown convex or quasiconvex, "conditional" if that depends
+            on `conditions`, and otherwise "invalid".
+        conditions: Constraints on the parameters, which each solve tests.
+        counterexample: A `Counterexample` if the model was shown not to be convex, or None.
     """
 
     status: str

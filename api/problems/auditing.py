@@ -29,9 +29,15 @@ _TOLERANCE, _MODERATE = 1e-5, 10
 
 
 def audit(item: Item) -> Audit:
-    """Prove a rule or an atom's declaration, or else test it; an implementation is always tested.
+    """Try to prove a rule or the declared properties of an atom, and otherwise test it on samples.
 
-    The result has `.status` "proved", "tested" or "refuted", and `.counterexample`.
+    Proofs need Z3, which the `audit` extra installs. Implementations are tested, never proved.
+
+    Args:
+        item: A `Rule`, an atom, a set, or a graph added to an atom.
+
+    Returns:
+        An `Audit`.
     """
     if isinstance(item, SetAtom):
         found = region_refutation(item, np.random.default_rng(0)) if item.region else None

@@ -29,10 +29,15 @@ _SERIALS = itertools.count(1)
 def partial_function(
     problem: Problem, arguments: Sequence[Variable], name: str | None = None
 ) -> Callable[..., Expression]:
-    """The function that gives the problem's optimal value when `arguments` are held fixed.
+    """Turn a problem's optimal value into a function of some of its variables.
 
-    It is convex for a minimisation and concave for a maximisation, and infinite where the problem
-    is infeasible. The problem must be shown convex, with no condition, in all its variables.
+    The function is convex for a minimisation and concave for a maximisation. It is infinite where
+    the problem is infeasible.
+
+    Args:
+        problem: A problem that is shown convex in all its variables, with no conditions.
+        arguments: The real variables that become the function's arguments, in order.
+        name: The function's name in messages and certificates.
     """
     if problem.objective is None or not all(isinstance(a, Variable) for a in arguments):
         raise ModelError("partial minimisation takes a problem with an objective, and variables")

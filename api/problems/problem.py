@@ -44,9 +44,16 @@ if TYPE_CHECKING:
 
 
 class Problem:
-    """An objective (or None, to find any feasible point) and constraints.
+    """An optimisation problem. Its objective and constraints cannot be changed afterwards.
 
-    `rules` is the library to derive with, and `limits` bounds the search for each statement.
+    Args:
+        objective: A `Minimize` or a `Maximize`, or None to find any feasible point.
+        constraints: The constraints, in any iterable.
+        rules: The rules and atoms that rewriting may use. The default is `default_rules()`.
+        limits: The `Limits` on the search for each objective or constraint.
+
+    Attributes:
+        solver_stats: The `SolverStats` of the last solve, or None.
     """
 
     def __init__(
@@ -89,16 +96,21 @@ class Problem:
 
     @property
     def objective(self) -> Objective | None:
+        """The objective, or None if there is none."""
         return self._objective
 
     @property
     def constraints(self) -> list[Constraint]:
+        """A new list of the constraints."""
         return list(self._constraints)
 
     @property
     def status(self) -> str | None:
-        """ "optimal", "infeasible" or "unbounded", each checked; one of those with "_inaccurate"
-        after it, if the check failed; "user_limit"; or None before a solve."""
+        """How the last solve ended, or None before a solve.
+
+        "optimal", "infeasible" and "unbounded" have passed cvxegg's own test. Each ends in
+        "_inaccurate" if the answer failed it. "user_limit" means that a limit was reached.
+        """
         return self._status
 
     @property
@@ -120,9 +132,11 @@ class Problem:
         raise ModelError(f"there is nothing to diagnose: the status is {self.status}")
 
     def variables(self) -> list[Variable]:
+        """The variables of the objective and the constraints."""
         return owners(self._model.roots, VARIABLE)
 
     def parameters(self) -> list[Parameter]:
+        """The parameters of the objective and the constraints."""
         return owners(self._model.roots, PARAMETER)
 
     @property
@@ -142,8 +156,13 @@ class Problem:
         return as_substitutions(self._symbols)
 
     def verify(self) -> Verdict:
-        """Whether the model can be shown convex or quasiconvex, and on what conditions. Only the
-        second needs values for the parameters."""
+        """Decide whether the model can be shown convex or quasiconvex, without solving it.
+
+        Parameters need values only if the model is quasiconvex.
+
+        Returns:
+            A `Verdict`. Printing it shows the DCP form that was found, or why there is none.
+        """
         if quasiconvex := self._quasiconvex(None):
             return quasiconvex.verdict()
         verdict = self._prover.verdict()
@@ -212,10 +231,17 @@ class Problem:
         return self._expansions[cone]
 
     def compile(self, solver: str | None = None, *, cone: str | None = None) -> Program:
-        """The program that the solver gets: sparse `.A`, and `.cone_class`. For `cone`, see `solve`.
+        """Build the cone program that a solver would get, without solving it.
 
-        For one ratio it is the homogeneous program of Charnes and Cooper. For any other quasiconvex
-        objective it is the program of one level, which is the last one after a solve.
+        For one ratio this is the Charnes-Cooper program. For any other quasiconvex objective it is
+        the program of one level: after a solve, the last one.
+
+        Args:
+            solver: Also check that this solver can take the program, and prepare it in that form.
+            cone: The most general cone class allowed, as for `solve`.
+
+        Raises:
+            DCPError: If the model cannot be shown convex.
         """
         quasiconvex = self._quasiconvex(cone)
         program = quasiconvex.program() if quasiconvex else self._compile(cone).program()
@@ -283,11 +309,15 @@ class Problem:
             warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=3)
 
     def certificate(self, *, prove: bool = False, node_limit: int | None = None) -> Certificate:
-        """The derivation, the program once all parameters have values, and a checked answer.
-        The program is for the `cone` of the last solve.
+        """Make a certificate that `check` can verify without solving.
 
-        With `prove`, further solves gather evidence for bounds on the optimal value that involve
-        no tolerance. With integers, that takes a branching tree of at most `node_limit` nodes.
+        It holds the model and the proof that it is convex. Once all parameters have values it
+        also holds the cone program, for the `cone` of the last solve. It holds the answer if the
+        last solve was on the current data and ended "optimal", "infeasible" or "unbounded".
+
+        Args:
+            prove: Spend further solves on bounds for the optimal value that involve no tolerance.
+            node_limit: With `prove` and integer variables, the most nodes in the branching tree.
         """
         require_node_limit(node_limit, prove)
         if quasiconvex := self._quasiconvex(self._cone):

@@ -8,12 +8,14 @@ NONCONVEX = "nonconvex/"
 
 
 def corpus() -> dict[str, Problem]:
-    """New problems by name, as `compare` takes them. A name starts with the model's group:
+    """Build the models that ship with cvxegg, as a dict of problems by name for `compare`.
 
-    dcp/        follows the ruleset as written.
-    rewritten/  is convex, or equivalent to a convex problem, and built-in rules show it.
-    unreached/  is convex, but no built-in rule gives it a form in cones.
-    nonconvex/  must be refused.
+    Each name starts with the model's group:
+
+    - `dcp/` follows the DCP rules as written.
+    - `rewritten/` is convex, or equivalent to a convex problem, and built-in rules show it.
+    - `unreached/` is convex, but no built-in rule gives it a cone representation.
+    - `nonconvex/` must be refused.
     """
     from .models import as_written, textbook, unreached
 

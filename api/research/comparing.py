@@ -19,8 +19,15 @@ from ..terms.errors import DCPError, ModelError
 
 @dataclass(frozen=True)
 class Result:
-    """How one model fared. `cone_class` is None if it was refused, and "accepted" if its
-    parameters have no values to compile with."""
+    """The result for one model with one library.
+
+    Attributes:
+        cone_class: That of its program; None if it was refused; or "accepted" if a parameter has
+            no value to compile with.
+        nodes: The total size of its e-graphs.
+        seconds: The CPU time, without the loading of rules.
+        rules: The names of the rules that its proof uses.
+    """
 
     cone_class: str | None
     nodes: int
@@ -30,13 +37,19 @@ class Result:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`results` has each model's Result under the first library and under the second."""
+    """The result of `compare`. Print it for a table.
+
+    Attributes:
+        results: For each model, its `Result` with the first library and with the second.
+        unneeded: The second library's rewrites that no proof used.
+    """
 
     results: dict[str, tuple[Result, Result]]
     unneeded: tuple[str, ...]  # the second library's rewrites that no proof used
 
     @property
     def gained(self) -> list[str]:
+        """The models that only the second library accepts."""
         return [
             name
             for name, (old, new) in self.results.items()
@@ -45,6 +58,7 @@ class Comparison:
 
     @property
     def lost(self) -> list[str]:
+        """The models that only the first library accepts."""
         return [
             name
             for name, (old, new) in self.results.items()
@@ -92,9 +106,15 @@ def compare(
     second: Library,
     limits: Limits | None = None,
 ) -> Comparison:
-    """Derive and compile each model under two libraries. Times are CPU time, without loading.
+    """Rewrite and compile each model with two libraries, to see what a rule gains and costs.
 
-    Convexity by calculus is left out: it would accept models for which the rules find no form.
+    Convexity by calculus is turned off, as it would accept models that the rules do not.
+
+    Args:
+        corpus: A list or a dict of problems, such as `corpus()`.
+        first: The library to compare against, such as `default_rules()`.
+        second: The library with your changes.
+        limits: The `Limits` to use in place of each problem's own.
     """
     named = _named(corpus)
     for label, library in (("first", first), ("second", second)):

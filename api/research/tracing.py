@@ -17,9 +17,15 @@ from ..terms.term import Term
 
 @dataclass(frozen=True, repr=False)
 class Trace:
-    """`runs` has one saturation for each statement that needed one, and `expansions` the choice of
-    a graph for each call. `fault` says why expansion stopped, if it did. `egglog` is the program
-    that ran, in egglog's own language."""
+    """The result of `trace`. Print it for a summary.
+
+    Attributes:
+        accepted: Whether the model was shown convex.
+        runs: A `Run` for each objective or constraint that needed rewriting.
+        egglog: The program that ran, in egglog's own language.
+        expansions: The `Choice` of a graph implementation for each call.
+        fault: Why expansion stopped, or None.
+    """
 
     accepted: bool
     runs: tuple[Run, ...]
@@ -47,7 +53,14 @@ def trace(
     *,
     cone: str | None = None,
 ) -> Trace:
-    """Derive and expand a problem afresh, by its own library and limits unless others are given."""
+    """Rewrite and expand a problem again, and record what the search does.
+
+    Args:
+        problem: The problem to trace. It is not changed or solved.
+        rules: The library to use in place of the problem's own.
+        limits: The `Limits` to use in place of the problem's own.
+        cone: The most general cone class allowed, as for `Problem.solve`.
+    """
     library = rules or problem._prover.library
     library = (library if cone is None else library._limited(cone)).recording()
     runs: list[Run] = []

@@ -27,12 +27,22 @@ def check(
     rules: Library | None = None,
     strict: bool = False,
 ) -> Report[Certificate]:
-    """Replay a saved certificate, raising CertificateError if anything in it is wrong.
+    """Check a saved certificate, without searching or solving.
 
-    Given a `Problem`, it must also be a certificate of that problem with its current data. One
-    that uses rules or atoms from outside needs them too: in `rules`, or in the problem.
-    If a file of format 1 no longer replays, its problem is solved again to confirm its answer.
-    With `strict`, anything short of a proved answer from a valid derivation is an error too.
+    The exception is a file of format 1 that no longer replays, whose problem is solved again.
+
+    Args:
+        path: The certificate's JSON file.
+        problem: If given, the certificate must be of this `Problem` with its current data.
+        rules: A library with any rules and atoms of your own that the certificate uses. The
+            default is the library of `problem`, or else `default_rules()`.
+        strict: Accept only a proved answer that depends on no condition or assumption.
+
+    Returns:
+        A `Report`.
+
+    Raises:
+        CertificateError: If anything in the file is wrong. The message names the step or part.
     """
     if isinstance(path, Certificate):
         raise TypeError("check reads a file, as an auditor would; save the certificate first")

@@ -27,7 +27,14 @@ _FORMULA_POINTS = 6
 
 @dataclass(frozen=True)
 class Audit:
-    """A proof holds for all sizes and values. A test shows only that no sample contradicts it."""
+    """The result of `audit`.
+
+    Attributes:
+        name: The name of the item.
+        status: "proved" for all sizes and values; "tested" if no sample contradicts it; or "refuted".
+        method: How that was found.
+        counterexample: The values that refute it, or None.
+    """
 
     name: str
     status: Literal["proved", "tested", "refuted"]

@@ -45,17 +45,22 @@ _ON_TRUST = {
 
 @dataclass(frozen=True, repr=False)
 class Report(Generic[Checked]):
-    """The result of a check. `str()` gives the problem that was certified, and what is trusted.
+    """The result of `check`. Print it to see the problem, the answer and what is trusted.
 
-    evidence: "proved", with no tolerance; "tolerance", if the answer passes the test that `solve`
-        applies; "claimed", if the file has no evidence for part of it; or None with no answer.
-    bounds: `(lower, upper)`, proved of the optimal value as written; or None with no answer.
-    reasons: why the bounds are not closer.
-    status: "valid"; "conditional" on `conditions` for parameters that have no values; or
-        "assumed", if it rests on the unproved rules, atoms and matrices listed in `assumed`.
-    forgiven: where convexity was shown only up to rounding in the data.
-    migrated: why a file of format 1 did not replay, if its claim was confirmed by solving again.
-        `certificate` is then the new one.
+    Attributes:
+        status: "valid"; "conditional" if it depends on `conditions`; or "assumed" if it depends on
+            what `assumed` lists.
+        evidence: "proved" if no tolerance is involved; "tolerance" if the answer passes the test
+            that `solve` applies; "claimed" if the file has no evidence for part of the answer;
+            or None if it has no answer.
+        bounds: Proved `(lower, upper)` bounds on the optimal value, which may be infinite; or
+            None if there is no answer.
+        reasons: Why the bounds are not closer.
+        conditions: The conditions on parameters that have no values.
+        assumed: The rules, atoms and matrices that the checker could not prove.
+        forgiven: Where convexity holds only up to rounding in the data.
+        migrated: Why a file of format 1 had to be solved again, or None.
+        certificate: The `Certificate` that was checked; after a migration, the new one.
     """
 
     status: str
@@ -71,6 +76,7 @@ class Report(Generic[Checked]):
 
     @property
     def headline(self) -> str:
+        """The first line of the report: its status, and how strong the evidence is."""
         replayed = f"{self.status}: {len(self.certificate.steps)} steps replayed"
         answer = self.certificate.answer
         if answer is None:

@@ -15,11 +15,14 @@ from .graphs import GraphRules
 
 @dataclass(frozen=True)
 class Offer:
-    """One graph of a call.
+    """One graph implementation of a call, and its cost.
 
-    price: of the cheapest whole expansion that starts with it, or None if there is none.
-    rows: those of that expansion, by cone class.
-    own_rows, calls: what the graph's own body holds.
+    Attributes:
+        graph: Its name.
+        price: The cost of the cheapest whole expansion that starts with it, or None if there is none.
+        rows: The rows of that expansion, by cone class.
+        own_rows: The rows of the graph's own body, by cone class.
+        calls: The `Choice` for each call in its body.
     """
 
     graph: str
@@ -31,11 +34,17 @@ class Offer:
 
 @dataclass(frozen=True, repr=False)
 class Choice:
-    """The graphs that a call rewrote to, and the one that was extracted. Prices and rows are for
-    the small sample that stands for the call."""
+    """The graph implementations of one call. Costs and rows are for a small sample of the call.
+
+    Attributes:
+        call: The call, as text.
+        sense: "inf" or "sup".
+        chosen: The name of the graph that was extracted, or None.
+        offers: An `Offer` for each graph.
+    """
 
     call: str
-    sense: str  # "inf" or "sup"
+    sense: str
     chosen: str | None
     offers: tuple[Offer, ...]
 

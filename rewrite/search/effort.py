@@ -17,13 +17,21 @@ Observer = Callable[["Saturation"], object]
 
 @dataclass(frozen=True)
 class Limits:
-    """Bounds on the search for one statement. None is on time, so results repeat."""
+    """Limits on the search that rewrites one objective or constraint.
 
-    nodes: int = 500  # beyond the statement's own
-    rounds: int = 12  # of the simplifying rules, before and after each widening
+    There is no limit on time, so the result is the same on any machine.
+
+    Args:
+        nodes: How many nodes the e-graph may gain beyond those of the statement itself.
+        rounds: How many rounds of the simplifying rules run, before and after each widening.
+        widenings: How many times the rules whose role is "widens" may run.
+        cost: A function of an operator's name and cone class that gives the cost of one call, to
+            choose among DCP forms. By default the cheapest cone class wins, then the smallest form.
+    """
+
+    nodes: int = 500
+    rounds: int = 12
     widenings: int = 3
-    # Given an operator's name and cone class, what a call of it costs in extraction. By default
-    # the form with the cheapest cone class wins, and then the smallest.
     cost: Callable[[str, str], float] | None = None
 
     def __post_init__(self) -> None:

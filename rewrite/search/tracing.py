@@ -21,12 +21,14 @@ _COLOURS = {
 
 @dataclass(frozen=True, repr=False)
 class Run:
-    """One saturation.
+    """One run of equality saturation.
 
-    growth: the number of nodes at the start and after each round.
-    firings: how often each rewrite joined two classes.
-    forms: the disciplined forms of the statement that could be extracted, the chosen one first.
-    dot: the e-graph, for Graphviz.
+    Attributes:
+        statement: The objective or constraint, as text.
+        growth: The number of nodes at the start and after each round.
+        firings: How often each rewrite joined two classes.
+        forms: The DCP forms that could be extracted, the chosen one first.
+        dot: The e-graph, for Graphviz.
     """
 
     statement: str

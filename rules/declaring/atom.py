@@ -204,9 +204,14 @@ class Atom(Parameterised):
         takes_terms: bool = False,
         measured: Measured | None = None,
     ) -> Callable[[Model], Any]:
-        """Decorate a further graph implementation.
+        """Decorate a further graph implementation of this atom.
 
-        For a built-in atom this gives an item for `Library.plus`, named after the function.
+        For a built-in atom the result is an item for `Library.plus`, named after the function.
+
+        Args:
+            cone: The cone class of the graph.
+            witness: As for `atom`.
+            only_if: A function of the atom's parameters that says whether the graph applies.
         """
         it = Declaration(f"atom {self.name!r}")
         if cone is not None:
@@ -265,28 +270,40 @@ def atom(
     witness: Witness | None = None,
     **attributes: Any,
 ) -> Callable[[Model], Atom]:
-    """Declare a function by decorating its graph implementation, which also gives the prototype.
+    """Declare a function by decorating its graph implementation.
 
-    value: its NumPy value; NaN or infinite outside the domain.
-    curvature: "convex", "concave" or "affine".
-    cone: the cone class of the graph, which is found out if it is not given.
-    kind: "entrywise", "reduction" or "whole"; see `Operator`. "whole" may give `shape`.
-    parameters: how many of the last arguments must be constant.
-    increasing, decreasing: names of arguments, or a mapping from a name to the point at which
-        that holds no more. Monotonicity is in the extended-valued sense.
-    range: bounds on its values.
-    signs: rules such as "positive" or "positive if x positive, y nonneg".
-    domain: takes the arguments, and gives the constraints under which it is defined.
-    requires: takes the parameters, and gives their preconditions.
-    exact: whether `value` is free of rounding, or a function of the result and the arguments
-        that says where it is.
-    accurate: whether `value` keeps its leading digits however large or small the arguments are.
-    neutral: for a reduction, an entry that changes no result. It gives the value of an empty
-        array, which is otherwise an error.
-    formula: its value as a SymPy expression, within the domain, for proofs and high precision.
-        It takes scalars; a reduction takes a list, and a "whole" atom arrays of them.
-    sample: for tests and audits, draws from a NumPy generator all the arguments of a "whole"
-        atom, or else just its parameters. Scalar parameters need none.
+    The decorated function takes the atom's arguments as expressions. It returns the objective and
+    the constraints of a model whose optimal value is the atom's value.
+
+    Args:
+        value: A NumPy function that gives the atom's value; NaN or infinite outside the domain.
+        curvature: "convex", "concave" or "affine".
+        cone: The cone class of the graph. It is found automatically if not given.
+        name: The atom's name. The default is that of the decorated function.
+        witness: For a graph that needs a computed array, such as a matrix factor, how to compute
+            and verify it. The decorated function then gets the array as a last argument.
+
+    Keyword Args:
+        kind: "entrywise" (the default), "reduction" along axes, or "whole" for whole arrays.
+        parameters: How many of the last arguments must be constant.
+        shape: For a "whole" atom, a function from the arguments' shapes to that of the result.
+        increasing: The names of the arguments in which it increases, or a mapping from each name
+            to the point where that starts or stops. A convex atom counts as +inf outside its
+            domain, and a concave one as -inf.
+        decreasing: The same, for the arguments in which it decreases.
+        range: Lower and upper bounds on its values.
+        signs: Rules such as "positive", or "positive if x positive, y nonneg".
+        domain: A function of the arguments that gives the constraints under which it is defined.
+        requires: A function of the parameters that gives their preconditions.
+        exact: Whether `value` is free of rounding, or a function of the result and the arguments
+            that says where it is.
+        accurate: Whether `value` keeps its leading digits however large or small the arguments are.
+        neutral: For a reduction, an entry that changes no result. It gives the value of an empty
+            array, which is otherwise an error.
+        formula: Its value within the domain as a SymPy expression, for proofs and high precision.
+            It takes scalars; a reduction takes a list, and a "whole" atom arrays of them.
+        sample: For the audit, a function that draws from a NumPy generator all the arguments of a
+            "whole" atom, or else just the parameters. Scalar parameters need none.
     """
 
     def declare(build: Model) -> Atom:

@@ -85,10 +85,14 @@ class SetAtom(Parameterised):
 def convex_set(
     parameters: int = 0, requires: Conditions | None = None
 ) -> Callable[[Conditions], SetAtom]:
-    """Declare a convex set by decorating a function that gives its constraints.
+    """Declare a convex set by decorating a function that returns its constraints.
 
-    The function takes the components of a member and then `parameters` constants, all as
-    expressions, and may make variables of its own.
+    The function takes the components of a member and then the parameters, all as expressions. It
+    may make variables of its own. Use the result as `my_set(*parameters).contains(*components)`.
+
+    Args:
+        parameters: How many of the last arguments are constants that define the set.
+        requires: A function of those parameters that gives their preconditions.
     """
 
     def declare(constraints: Conditions) -> SetAtom:
@@ -103,8 +107,11 @@ def convex_set(
 
 
 class Set:
-    """A set expression. `+`, `-`, `*`, `/`, `@` and `&` give others; so do `|` and `~`, which
-    serve only in assertions."""
+    """A set, such as `sets.ball()`.
+
+    The operators `+`, `-`, `*`, `/`, `@` and `&` give other convex sets. The union `|` and the
+    complement `~` can be used only in assertions about parameters.
+    """
 
     __array_ufunc__ = None
 

@@ -164,12 +164,21 @@ def simple_atom(
     name: str | None = None,
     **attributes: Any,
 ) -> Callable[[Function], Atom]:
-    """Declare a convex or concave function by decorating its value.
+    """Declare a function that has no cone representation, by decorating its value.
 
-    With kind "entrywise" the functions take an array for each argument; for several arguments a
-    gradient is a tuple, and a Hessian a tuple of tuples. With kind "reduction" they take one
-    vector. If no derivative is given and the value works on SymPy symbols, SymPy finds both.
-    `domain_point` lies within the domain. The other attributes are those of `atom`.
+    If the value works on SymPy symbols, SymPy finds the derivatives that you leave out.
+
+    Args:
+        curvature: "convex" or "concave".
+        gradient: The first derivative. For several arguments it returns a tuple.
+        hessian: The second derivative. For several arguments it returns a tuple of tuples.
+        subgradient: In place of `gradient`, for a convex function that is not smooth.
+        supergradient: In place of `gradient`, for a concave function that is not smooth.
+        domain_point: A point inside the domain.
+        kind: With "entrywise" the functions take an array for each argument, and with "reduction"
+            they take one vector.
+        name: The atom's name. The default is that of the decorated function.
+        **attributes: The keyword arguments of `atom`, such as `range` and `domain`.
     """
 
     def declare(function: Function) -> Atom:
@@ -211,12 +220,22 @@ def simple_set(
     requires: Conditions | None = None,
     name: str | None = None,
 ) -> Callable[[Function], SetAtom]:
-    """Declare a convex set by decorating its indicator, which says whether a point is a member.
+    """Declare a convex set by decorating a function that says whether a point is a member.
 
-    `oracle(x)`, for a point outside, gives `(a, b)` with `a @ y >= b` for all members `y` but not
-    for `x`. `barrier` is a simple atom on the same arguments, with `gradient(x) @ (y - x) <= degree`
-    for all members; minus the logarithm of a concave function has degree 1. With kind "entrywise"
-    each entry is a member by itself, and with "vector" all the entries together are one.
+    Give an `oracle`, a `barrier`, or both.
+
+    Args:
+        interior_point: A point inside the set.
+        oracle: For a point `x` outside the set, a function that returns `(a, b)` with
+            `a @ y >= b` for every member `y` but not for `x`.
+        barrier: A `simple_atom` of the same arguments, with `gradient(x) @ (y - x) <= degree` for
+            all members `x` and `y`.
+        degree: The barrier's degree. It is 1 for minus the logarithm of a concave function.
+        kind: With "entrywise" each entry is a member by itself, and with "vector" all the entries
+            together are one member.
+        parameters: How many of the last arguments are constants that define the set.
+        requires: A function of those parameters that gives their preconditions.
+        name: The set's name. The default is that of the decorated function.
     """
 
     def declare(indicator: Function) -> SetAtom:

@@ -92,14 +92,21 @@ class Instance(NamedTuple):
 
 
 class Rule:
-    """An identity: wherever `lhs` is defined and `when` holds, `rhs` is defined and equal to it.
+    """A rewrite rule: wherever `lhs` is defined and `when` holds, `rhs` is defined and equal to it.
 
-    All three are functions of the pattern variables, which stand for arrays of any shape. The
-    sides may also be two constraints that hold at the same points, or two objectives that put
+    The two sides may also be constraints that hold at the same points, or objectives that put
     points in the same order. All reductions in one rule run along the same axes, and `@` stands
     for the product of two vectors.
 
-    `role` tells the search when to run it; see `Role`.
+    Args:
+        name: The rule's name in certificates and traces.
+        lhs: A function of pattern variables, which stand for arrays of any shape. It returns the
+            expression to match.
+        rhs: A function of the same variables that returns the replacement.
+        when: A function of the same variables that returns conditions, such as `a >= 0` or
+            `is_constant(a)`.
+        role: When the search uses the rule: "simplifies" wherever it matches, "explores" on terms
+            whose curvature is still unknown, and "widens" when the others have not been enough.
     """
 
     def __init__(

@@ -30,7 +30,11 @@ def written_at() -> tuple[str, int] | None:
 
 
 class Constraint:
-    """A comparison or a membership. With no variable in it, it is an assertion."""
+    """A comparison of expressions, or membership of a cone or a set.
+
+    Make one with an operator such as `<=`, a function such as `SOC`, or a set's `contains`.
+    A constraint on parameters alone is an assertion, which each solve tests.
+    """
 
     __slots__ = ("_dual", "place", "term")
 
@@ -46,10 +50,12 @@ class Constraint:
 
     @property
     def shape(self) -> Shape:
+        """The shape of the array of conditions that it imposes."""
         return self.term.shape
 
     @property
     def size(self) -> int:
+        """The product of `shape`."""
         return self.term.size
 
     @property

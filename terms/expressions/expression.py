@@ -106,7 +106,18 @@ def _make_pandas_defer() -> None:
 
 
 class Expression:
-    """A scalar or array that depends on variables, parameters and data."""
+    """A scalar or array that depends on variables, parameters and data.
+
+    Build expressions with `+`, `-`, `*` (entry by entry), `/`, `@`, `**`, indexing and cvxegg's
+    functions. They broadcast as in NumPy. Comparing two with `<=`, `>=`, `==`, `<`, `>`, `<<` or
+    `>>` gives a `Constraint`. Booleans also take `~`, `&`, `|` and `^`.
+
+    The methods `sum`, `mean`, `max`, `min`, `std`, `var`, `ptp`, `prod`, `cumsum`, `trace` and
+    `reshape` call the functions of the same names, and `flatten` calls `vec`.
+
+    `curvature` and tests such as `is_convex` apply the DCP rules to the expression as written.
+    To find out what rewriting accepts, use `Problem.verify`.
+    """
 
     __slots__ = ("__weakref__", "term")
     # These make NumPy, SciPy and pandas leave mixed arithmetic to us.
@@ -137,14 +148,17 @@ class Expression:
 
     @property
     def shape(self) -> Shape:
+        """The length of each axis; `()` for a scalar."""
         return self.term.shape
 
     @property
     def size(self) -> int:
+        """The number of entries."""
         return self.term.size
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self.term.shape)
 
     @property
@@ -157,6 +171,7 @@ class Expression:
 
     @property
     def T(self) -> Expression:
+        """The transpose."""
         return Expression(ops.transpose(self.term))
 
     @property
@@ -165,17 +180,21 @@ class Expression:
         return Expression(ops.transpose(ops.conjugate(self.term)))
 
     def conj(self) -> Expression:
+        """The complex conjugate."""
         return Expression(ops.conjugate(self.term))
 
     conjugate = conj
 
     def is_complex(self) -> bool:
+        """Whether it is complex by its declarations and data, whatever its current value."""
         return self.term.complex_valued
 
     def is_real(self) -> bool:
+        """Whether it is not complex."""
         return not self.term.complex_valued
 
     def is_imag(self) -> bool:
+        """Whether it is purely imaginary by its declarations and data."""
         return self.is_complex() and services.current.complex_terms().is_imaginary(self.term)
 
     def is_hermitian(self) -> bool:
@@ -184,48 +203,58 @@ class Expression:
 
     @property
     def curvature(self) -> str:
-        """ "CONSTANT", "AFFINE", "CONVEX", "CONCAVE" or "UNKNOWN", by the ruleset as written."""
+        """One of "CONSTANT", "AFFINE", "CONVEX", "CONCAVE" and "UNKNOWN", without rewriting."""
         facts = services.current.facts(self.term)
         known = [fact for fact in ("constant", "affine", "convex", "concave") if fact in facts]
         return known[0].upper() if known else "UNKNOWN"
 
     @property
     def sign(self) -> str:
-        """ "ZERO", "NONNEGATIVE", "NONPOSITIVE" or "UNKNOWN"."""
+        """One of "ZERO", "NONNEGATIVE", "NONPOSITIVE" and "UNKNOWN"."""
         names = ("UNKNOWN", "NONNEGATIVE", "NONPOSITIVE", "ZERO")
         return names[self.is_nonneg() + 2 * self.is_nonpos()]
 
     def is_constant(self) -> bool:
+        """Whether it has no variables. It may have parameters."""
         return self.term.fixed
 
     def is_affine(self) -> bool:
+        """Whether the DCP rules show it affine."""
         return "affine" in services.current.facts(self.term)
 
     def is_convex(self) -> bool:
+        """Whether the DCP rules show it convex, without rewriting."""
         return "convex" in services.current.facts(self.term)
 
     def is_concave(self) -> bool:
+        """Whether the DCP rules show it concave, without rewriting."""
         return "concave" in services.current.facts(self.term)
 
     def is_dcp(self) -> bool:
         return self.curvature != "UNKNOWN"
 
     def is_nonneg(self) -> bool:
+        """Whether every entry is known to be at least 0."""
         return "nonneg" in services.current.facts(self.term)
 
     def is_nonpos(self) -> bool:
+        """Whether every entry is known to be at most 0."""
         return "nonpos" in services.current.facts(self.term)
 
     def is_scalar(self) -> bool:
+        """Whether it has exactly one entry."""
         return self.size == 1
 
     def name(self) -> str:
+        """The expression as text."""
         return show(self.term)
 
     def variables(self) -> list[Expression]:
+        """The variables that it depends on."""
         return owners([self.term], VARIABLE)
 
     def parameters(self) -> list[Expression]:
+        """The parameters that it depends on."""
         return owners([self.term], PARAMETER)
 
     __add__, __radd__ = _arithmetic(ops.ADD), _arithmetic(ops.ADD, reflected=True)

@@ -144,14 +144,46 @@ class _Leaf(Expression):
 
 
 class Variable(_Leaf):
-    """An unknown scalar, vector or array, with optional bounds, sign, integrality or structure."""
+    """An unknown scalar, vector or array whose value the solver finds.
+
+    Attributes such as `nonneg` and `bounds` are constraints of every problem that uses the
+    variable. They also count when cvxegg decides whether an expression is convex.
+
+    Args:
+        shape: An integer or a tuple of integers. The default is a scalar.
+        name: The name in messages, certificates and exported files.
+        value: An initial `value`, which must satisfy the attributes.
+        bounds: `[lower, upper]`. Each is a number, an array that broadcasts to `shape`, or None.
+        nonneg: Every entry is at least 0.
+        nonpos: Every entry is at most 0.
+        pos: Every entry is positive, as in a geometric program. An integer is then at least 1.
+        neg: Every entry is negative. An integer is then at most -1.
+        integer: True if every entry is an integer. To choose some entries, give one index array
+            for each axis, as in `integer=[(0, 2)]` for entries 0 and 2 of a vector.
+        boolean: True if every entry is 0 or 1. It takes index arrays as `integer` does.
+        symmetric: The matrix equals its transpose.
+        PSD: The matrix is symmetric (or Hermitian) and positive semidefinite.
+        NSD: The matrix is symmetric (or Hermitian) and negative semidefinite.
+        diag: The matrix is diagonal.
+        complex: The entries are complex. This excludes signs, bounds and integrality.
+        imag: The entries are purely imaginary.
+        hermitian: The matrix equals its conjugate transpose.
+        sparsity: Not supported. Give the other entries bounds of 0 and 0.
+
+    Raises:
+        ModelError: If the attributes contradict each other or do not fit the shape.
+    """
 
     __slots__ = ()
     _op = VARIABLE
 
 
 class Parameter(_Leaf):
-    """A constant whose value may change between solves. It takes a Variable's attributes."""
+    """A constant whose value can change between solves.
+
+    It takes the same arguments as `Variable`. Assigning a `value` that breaks an attribute raises
+    `ModelError`. Any function of parameters counts as a constant, so there are no DPP rules.
+    """
 
     __slots__ = ()
     _op = PARAMETER

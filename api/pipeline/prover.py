@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from ..proofs.format.model import Model, Reading
-from ..rewrite.derive import Derivation, Refusal, derive, derive_for_values
+from ..rewrite.derive import Derivation, Refusal
 from ..rewrite.search.effort import Limits
+from ..rewrite.strategy import derive, derive_for_values
 from ..rules.library import Library
 from ..terms.errors import DCPError, ModelError
 from ..terms.expressions.constraint import Constraint, holds, holds_by_rounding

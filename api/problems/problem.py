@@ -17,11 +17,11 @@ from ..pipeline.solution import Solution, SolverStats
 from ..pipeline.solving import check_open_set, solve_closure
 from ..pipeline.verdict import Verdict
 from ..proofs.changes.log_log import LogLog
-from ..proofs.changes.switched import SwitchedCosts
 from ..proofs.format.model import Model
-from ..rewrite.derive import Derivation, is_valid_after
+from ..rewrite.derive import Derivation
 from ..rewrite.expand import conclusion
 from ..rewrite.search.effort import Limits
+from ..rewrite.strategy import is_valid_after
 from ..rules.library import Library, default_rules
 from ..rules.rewrites.step import Step, in_order
 from ..solvers import driver
@@ -359,10 +359,9 @@ class Problem:
                 "write the level as a parameter, and export the convex problem for one value"
             )
         compiled = self._compile(cone)
-        if any(change.rule == SwitchedCosts.rule for change in compiled.derivation.changes):
-            # Its cones would keep a quadratic program out of the formats that have none.
+        if left_out := [c.rule for c in compiled.derivation.changes if not c.is_exported]:
             prover = self._prover_for(cone)
-            plain = prover.library._lacking(SwitchedCosts.rule)
+            plain = prover.library._lacking(*left_out)
             prover = Prover(self._model, self._constraints, plain, prover.limits)
             compiled = Compiled(prover.derivation())
         write_program(compiled, Path(path))

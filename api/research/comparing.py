@@ -9,8 +9,9 @@ from timeit import timeit
 
 from ..pipeline.compiled import Compiled
 from ..problems.problem import Problem
-from ..rewrite.derive import Refusal, derive
+from ..rewrite.derive import Refusal
 from ..rewrite.search.effort import Limits
+from ..rewrite.strategy import derive
 from ..rules.library import Library
 from ..rules.rewrites.step import in_order
 from ..solvers.running.progress import progress

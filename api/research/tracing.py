@@ -4,11 +4,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..problems.problem import Problem
-from ..rewrite.derive import Derivation, Refusal, derive
+from ..rewrite.derive import Derivation, Refusal
 from ..rewrite.engine.pricing import Choice, as_dot, choice_of
 from ..rewrite.expand import Expanded
 from ..rewrite.search.effort import Limits
 from ..rewrite.search.tracing import Run, run_of
+from ..rewrite.strategy import derive
 from ..rules.declaring.atom import Graph
 from ..rules.library import Library
 from ..terms.errors import DCPError, ModelError

@@ -45,7 +45,7 @@ class ByCalculus(KeepsVariables):
     def new_problem(self) -> Model:
         from .calculus.claims import changed, findings_in
 
-        reading = Reading(self.before, self.before.like_constraints())
+        reading = Reading.of(self.before)
         self._findings = findings_in(self.step, reading) or []
         self.proved_calls = [f.function.call(f.claim) for f in self._findings if f.claim.curvature]
         return changed(reading, self._findings)

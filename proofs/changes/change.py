@@ -32,6 +32,7 @@ class Change(ABC):
     is_blamed: ClassVar[bool] = False  # whether a refusal speaks of the new problem, not the old
     is_direct: ClassVar[bool] = False  # whether the new problem must be valid with no search
     is_last_resort: ClassVar[bool] = False  # then it has a `resort`, and no candidates
+    is_exported: ClassVar[bool] = True  # if not, an exported program is derived without it
     proved_calls: Sequence[Term] = ()  # of atoms whose curvature the step itself proves
     file_note: ClassVar[str]  # tells the reader of an exported file what the new columns are
 

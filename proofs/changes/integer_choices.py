@@ -41,7 +41,7 @@ class IntegerChoices(Change):
             yield Step(cls.rule, CLAIM, tuple(found), introduces=introduced)
 
     def sequel(self) -> list[Change]:
-        reading = Reading(self.after, self.after.like_constraints())
+        reading = Reading.of(self.after)
         steps = LogLog.candidates(reading, self.step.introduces[0])
         return [LogLog(step, self.after) for step in steps]
 

@@ -46,7 +46,7 @@ class LogLog(Logarithms):
         """The change, if each variable that is not an integer is positive."""
         if model.holds_complex:
             return None
-        reading = Reading(model, model.like_constraints())
+        reading = Reading.of(model)
         real = tuple(v for v in reading.variables if not np.all(v.attr.integer))
         if not all(cls.can_take(v, reading) for v in real):
             return None

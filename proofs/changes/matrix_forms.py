@@ -59,7 +59,7 @@ class MatrixForms(KeepsVariables):
     def new_problem(self) -> Model:
         from .matrices.forms import reformulated
 
-        return reformulated(Reading(self.before, self.before.like_constraints()))[0]
+        return reformulated(Reading.of(self.before))[0]
 
     def multiplier(
         self, position: int, new: Mapping[int, Array | None], point: Values

@@ -59,7 +59,7 @@ class PowerVariables(Change):
         return None
 
     def new_problem(self) -> Model:
-        reading = Reading(self.before, self.before.like_constraints())
+        reading = Reading.of(self.before)
         changed = _changed(self.step, self.before, reading)
         assert changed is not None
         return changed

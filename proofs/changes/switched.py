@@ -37,7 +37,7 @@ class SwitchedCosts(KeepsVariables):
 
     rule = "switched-costs"
     keeps_calls = True  # those that give way have no open domain
-    file_note = "Costs that a boolean switches on are written as their perspectives."
+    is_exported = False  # its cones would keep a quadratic program out of formats that have none
 
     @classmethod
     def preferred(cls, reading: Reading, cone: str | None) -> Step | None:

@@ -91,7 +91,7 @@ class Replay:
         require(step.rule in KINDS and not step.premises, "it is malformed")
         require(all(change.rule != step.rule for change in self.changes), "it is repeated")
         kind = KINDS[step.rule]
-        fault = kind.fault_in(step, Reading(model, model.like_constraints()))
+        fault = kind.fault_in(step, Reading.of(model))
         require(fault is None, str(fault))
         for new in (term for term in step.introduces if term.op is not DATA):
             require(new.op is VARIABLE and new not in self._taken, f"{new} is not a new variable")
@@ -118,7 +118,7 @@ class Replay:
 
     def _read(self, model: Model) -> Reading:
         self.model, model = model, self._in_real_parts(model)
-        self.written = Reading(model, model.like_constraints())
+        self.written = Reading.of(model)
         self.is_for_values = self._ahead("fixes")
         if self.is_for_values:
             step = self._next("the parameters' values")

@@ -98,6 +98,11 @@ class Reading:
         self.variables = [symbol for symbol in found if not symbol.fixed]
         self.parameters = [symbol for symbol in found if symbol.fixed]
 
+    @classmethod
+    def of(cls, model: Model) -> "Reading":
+        """With all like constraints together."""
+        return cls(model, model.like_constraints())
+
     @cached_property
     def has_integers(self) -> bool:
         return any(np.any(variable.attr.integer) for variable in self.variables)

@@ -58,7 +58,7 @@ class Family:
         valued = real.with_values()
         self.positions = [at for at, c in enumerate(real.constraints) if not is_assertion(c)]
         self.model = Model(valued.objective, tuple(valued.constraints[at] for at in self.positions))
-        self.reading = Reading(self.model, self.model.like_constraints())
+        self.reading = Reading.of(self.model)
         self.signs = Signs(self.reading)
         self.sense = -1 if real.rule == "T2" else 1
         self.margin = Variable(name="margin", bounds=[-1, 0]).term

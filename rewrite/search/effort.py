@@ -1,10 +1,10 @@
 """Limits on the search, and its failure. They are apart from it since most models need no search."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ...proofs.changes.change import Change
+from ...proofs.format.model import Reading
 from ...rules.declaring.slips import Declaration, Slip, warn
 from ...terms.errors import ModelError
 from ...terms.term import Term
@@ -50,11 +50,6 @@ class Effort:
     """How hard to try. Searches that fail leave less room for later ones, so a refusal is prompt."""
 
     limits: Limits
-    gives_way_to: Sequence[type[Change]] = ()  # these may get their turn before a long search
-    searches: bool = True  # if not, each statement must be valid as it stands
-    was_brief: bool = False
-    has_resort: Callable[[], bool] = lambda: False  # whether a last resort may serve
-    was_cut_short: bool = False  # for its sake
     wasted: int = 0  # nodes
     observe: Observer | None = None  # is shown each finished e-graph
 
@@ -72,6 +67,29 @@ class Effort:
     @property
     def nodes(self) -> int:
         return max(self.limits.nodes - self.wasted // 2, self.limits.nodes // 4)
+
+
+@dataclass
+class Pause:
+    """A reason to leave a search unfinished, so that a change gets its turn first."""
+
+    is_due: Callable[[Reading, Term], bool] = lambda reading, statement: False
+    was_taken: bool = False  # then a refusal is not the last word
+
+    def take(self, reading: Reading, statement: Term) -> bool:
+        is_due = self.is_due(reading, statement)
+        if is_due:
+            self.was_taken = True
+        return is_due
+
+
+@dataclass(frozen=True)
+class Pauses:
+    for_candidates: Pause = field(default_factory=Pause)  # offered after the first widening
+    for_resort: Pause = field(default_factory=Pause)  # offered once the search is long
+
+
+NO_PAUSES = Pauses()
 
 
 @dataclass

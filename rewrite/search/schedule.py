@@ -12,7 +12,7 @@ from ..engine.engines import borrowed
 from ..engine.workspace import Workspace
 from ..refutation.counterexample import is_beyond_rewriting
 from .cones import NO_GRAPH, exceeds_limit, worst_cone
-from .effort import Effort, NotFound
+from .effort import NO_PAUSES, Effort, NotFound, Pauses
 from .extraction import Extraction
 from .saturation import Saturation
 
@@ -24,10 +24,15 @@ _ROUNDS_TO_CHEAPEN = 3  # more rounds for a cheaper cone, once some disciplined 
 
 class Search:
     def __init__(
-        self, reading: Reading, library: Library, effort: Effort, needs_lp: bool = False
+        self,
+        reading: Reading,
+        library: Library,
+        effort: Effort,
+        needs_lp: bool = False,
+        pauses: Pauses = NO_PAUSES,
     ) -> None:
         self._reading, self._library, self._effort = reading, library, effort
-        self._limits, self._needs_lp = effort.limits, needs_lp
+        self._limits, self._needs_lp, self._pauses = effort.limits, needs_lp, pauses
         self._analysis = Analysis(library, reading.ranges, current_sign)
 
     def replace(self, statement: Term, is_domain: bool = False, cheapen: bool = False) -> Step:
@@ -75,8 +80,8 @@ class Search:
         insists = seeks_lp or exceeds_limit(statement, self._library)
         for widening in range(1 if cheapen and not insists else limits.widenings + 1):
             before = len(saturation.classes.nodes)
-            if not cheapen and self._is_long(widening, before) and self._effort.has_resort():
-                self._effort.was_cut_short = True
+            is_long = not cheapen and self._is_long(widening, before)
+            if is_long and self._pauses.for_resort.take(self._reading, statement):
                 return "nodes"
             finished = self._simplify(saturation, widening > 0, gap, cheapen or insists)
             saturation.infer()
@@ -99,8 +104,7 @@ class Search:
                 return None
             if saturation.frontier.full:
                 return "nodes"
-            if widening == 1 and self._gives_way(statement):
-                self._effort.was_brief = True
+            if widening == 1 and self._pauses.for_candidates.take(self._reading, statement):
                 break
             if widening and finished and len(saturation.classes.nodes) == before:
                 return None
@@ -116,10 +120,6 @@ class Search:
         if not widening:
             return wasted > 0 and nodes > _QUICK_SEARCH
         return (widening > 1 or wasted > 0) and wasted + nodes > _QUICK_SEARCH
-
-    def _gives_way(self, statement: Term) -> bool:
-        kinds = self._effort.gives_way_to
-        return any(kind.is_promising(self._reading, statement) for kind in kinds)
 
     def _simplify(
         self, saturation: Saturation, widen: bool, gap: Fact | None, cheapen: bool

@@ -55,3 +55,6 @@ def power_perspective(x: Expression, y: Expression, p: Array) -> Body:
 def _power_perspective_by_tower(x: Expression, y: Expression, p: Array) -> Body:
     t = Variable(x.shape)
     return t, FOR_POWER.size_under_mean(x, t, y, p)
+
+
+square_perspective.is_final_form = power_perspective.is_final_form = True

@@ -5,9 +5,10 @@ from ...proofs.certificate import Certificate
 from ...proofs.check.outside import assumptions, outside_items
 from ...proofs.format.model import Model
 from ...proofs.levels.family import Family
-from ...rewrite.derive import Refusal, derive
+from ...rewrite.derive import Refusal
 from ...rewrite.expand import conclusion
 from ...rewrite.search.effort import Limits
+from ...rewrite.strategy import derive
 from ...rules.library import Library
 from ...rules.rewrites.step import in_order
 from ...terms.errors import DCPError

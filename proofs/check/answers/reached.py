@@ -42,7 +42,7 @@ class Reached:
         stated = [old for old in family.model.constraints if not _holds_step(old)]
         stated += [new for translation in family.translations for new in translation]
         model = Model(self._objective, tuple(dict.fromkeys(stated)))
-        self.reading = Reading(model, model.like_constraints())
+        self.reading = Reading.of(model)
 
     def cost(self, point: Values) -> float:
         if self._objective is None:

@@ -23,12 +23,14 @@ with _without_collecting():
     from .wiring import connect as _connect
 
 if TYPE_CHECKING:
+    from . import transforms
     from .bridge.problems import from_cvxpy, register_cvxpy
     from .declaring.decorators import atom, convex_set, implement_simply, simple_atom, simple_set
     from .language.loader import load
     from .problems.auditing import audit
     from .problems.partial import partial_function, partial_optimize
     from .problems.problem import Problem
+    from .problems.support import suppfunc
     from .problems.sweeps import sweep
     from .rewrite.search.effort import Limits
     from .rules.packs import pack
@@ -59,13 +61,15 @@ _ENGINE = {
     "implement_simply": ".declaring.decorators",
     "partial_function": ".problems.partial",
     "partial_optimize": ".problems.partial",
+    "suppfunc": ".problems.support",
 }
 
 __all__ = [
     "Variable", "Parameter", "Constant", "Expression", "Constraint", "Minimize", "Maximize",
     "Problem", "Limits", "load", "check", "sweep", "from_cvxpy", "register_cvxpy", "default_rules", "sets",
     "logic", "Rule", "is_constant", "atom", "convex_set", "simple_atom", "simple_set", "implement_simply",
-    "partial_function", "partial_optimize", "audit", "pack", "BARRIER", "CUTTING_PLANE",
+    "partial_function", "partial_optimize", "suppfunc", "transforms", "audit", "pack",
+    "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError", "error", "installed_solvers",
     "HIGHS", "SCS", "CLARABEL", "PIQP", "SCIP", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
     "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
@@ -83,6 +87,8 @@ def installed_solvers() -> list[str]:
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
+    if name == "transforms":
+        return import_module(".transforms", __name__)
     if name not in _ENGINE:
         raise AttributeError(f"module 'cvxegg' has no attribute {name!r}")
     with _without_collecting():

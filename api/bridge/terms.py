@@ -21,7 +21,7 @@ _FIELDS = ("complex", "imag", "hermitian")
 _LEAVES = {"Variable": Variable, "Parameter": Parameter, "CallbackParam": Parameter}
 _REASONS = {
     **REASONS,
-    "SuppFuncAtom": REASONS["suppfunc"],
+    "SuppFuncAtom": "it needs the dual of a set's description; write that dual as constraints",
     "indicator": "list its constraints in the problem",
     "PartialProblem": "build the model with cvxegg.partial_optimize",
 }

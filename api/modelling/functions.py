@@ -104,6 +104,7 @@ from .geometric import (
     pf_eigenvalue,
     resolvent,
 )
+from .indicator import indicator
 from .once_refused import taking_any_arguments
 from .unsupported import REASONS, refusal
 
@@ -124,7 +125,7 @@ __all__ = [
     "huber", "inv_pos", "quad_over_lin", "sqrt", "square", "sum_squares",
     "cummax", "cvar", "dotsort", "ptp", "std", "sum_smallest", "var",
     "PSD", "SOC", "ExpCone", "NonNeg", "NonPos", "PowCone3D", "Zero",
-    "FiniteSet",
+    "FiniteSet", "indicator",
     "broadcast_to", "concatenate", "hstack", "matmul", "multiply", "reshape", "stack", "sum",
     "transpose", "vec", "vstack",
     "cumsum", "deep_flatten", "diff", "mean", "moveaxis", "permute_dims", "promote", "squeeze",

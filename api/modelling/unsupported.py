@@ -17,7 +17,6 @@ REASONS = {
     "log_normcdf": _APPROXIMATE,
     "loggamma": _APPROXIMATE,
     "PowConeND": "write abs(z) <= geo_mean(W, alpha), which is exact",
-    "suppfunc": "it needs the dual of a set's description; write that dual as constraints",
 }
 
 

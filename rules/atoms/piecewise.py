@@ -179,3 +179,20 @@ def norm_largest(x: Expression, L: float) -> Body:
     level, above = Variable(len(x)), Variable(x.shape, nonneg=True)
     reach = above + level[:, None]
     return arrays.sum(above, axis=1) + _count(L, x) * level, [x <= reach, -reach <= x]
+
+
+@atom(
+    lambda x, slack: np.where(x >= -slack, 0.0, np.inf),
+    "convex",
+    "lp",
+    parameters=1,
+    decreasing="x",
+    range=NONNEG,
+    domain=lambda x, slack: [x >= 0],
+    requires=lambda slack: [slack >= 0],
+    sample=lambda rng: [0.0],
+    formula=lambda x, slack: sympy.S.Zero,
+)
+def nonneg_indicator(x: Expression, slack: Array) -> Body:
+    """0 for `x >= 0`, and infinite elsewhere. `.value` forgives a point that misses by `slack`."""
+    return np.zeros(x.shape), [x >= 0]

@@ -67,6 +67,7 @@ FORMULAS = {
     "power_leg": lambda t, x, p: (t**p - abs(x) ** p) ** (1 / p) if t >= abs(x) else UNDEFINED,
     "weighted_log_sum_exp": lambda x, W: special.logsumexp(x, b=W, axis=1),
     "abs": lambda x: max(x, -x),
+    "nonneg_indicator": lambda x, slack: 0 if x >= -slack else UNDEFINED,
     "pos": lambda x: (x + abs(x)) / 2,
     "negative_part": lambda x: (abs(x) - x) / 2,
     "maximum": max,

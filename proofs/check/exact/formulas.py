@@ -238,6 +238,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     ),
     "geo_mean": lambda row: _if_nonneg(row, _power(math.prod(row), fmpq(1, len(row)))),
     "prod": lambda row: math.prod(row, start=ONE),
+    "nonneg_indicator": lambda x, slack: _if_nonneg((x,), ZERO),
     "square": lambda x: x * x,
     "sqrt": _sqrt,
     "inv_pos": lambda x: _over(ONE, x),

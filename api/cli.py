@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 from .proofs.certificate import Certificate
 from .proofs.check.checker import check_certificate, require_proved
 from .proofs.check.report import Report
-from .proofs.format.writer import write_atomically
+from .proofs.format.saving import write_atomically
 from .rules.library import CONE_LIMITS, Library, default_rules
 from .rules.packs import pack
 from .rules.rewrites.identity import Rule
 from .stored.checking import check
+from .streams import escaping
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 
 if TYPE_CHECKING:
@@ -46,14 +47,8 @@ def _checked(arguments: argparse.Namespace) -> Report[Certificate]:
 
 def _check(arguments: argparse.Namespace) -> int:
     report = _checked(arguments)
-    _print(str(report))
+    print(report)
     return _acceptance(report, arguments)
-
-
-def _print(text: str) -> None:
-    """A name that the stream's encoding lacks is spelled out."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _acceptance(report: Report[Certificate], arguments: argparse.Namespace) -> int:
@@ -76,7 +71,7 @@ def _explain(arguments: argparse.Namespace) -> int:
         if arguments.output:
             write_atomically(arguments.output, text.encode())
         else:
-            _print(text)
+            print(text)
 
     try:
         report = _checked(arguments)
@@ -120,10 +115,10 @@ def _compare(library: Library, name: str) -> int:
     with ticking(f"auditing {name}"):
         extended = library.plus(*items)
     found = compare(corpus(), library, extended)
-    _print(f"without / with {name}; models whose cone class is the same are only in the totals")
-    _print(found.table(found.changed))
+    print(f"without / with {name}; models whose cone class is the same are only in the totals")
+    print(found.table(found.changed))
     unused = [item.name for item in items if item.name in found.unneeded]
-    _print(f"rules of the pack that no proof used: {', '.join(unused) or 'none'}")
+    print(f"rules of the pack that no proof used: {', '.join(unused) or 'none'}")
     wrong = [model for model in found.gained if model.startswith(NONCONVEX)]
     if wrong:
         _complain(f"{name} accepts models that are not convex: {', '.join(wrong)}")
@@ -277,7 +272,7 @@ def _complain(message: object, *_: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), escaping(sys.stdout):
             warnings.showwarning = _complain  # type: ignore[assignment]
             return int(arguments.run(arguments))
     except CertificateError as error:

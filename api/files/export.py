@@ -14,7 +14,7 @@ from ..canon.arrangement import column_numbers
 from ..canon.program import Answer, Program
 from ..pipeline.compiled import Compiled
 from ..pipeline.solution import Solution
-from ..proofs.format.writer import write_atomically
+from ..proofs.format.saving import write_atomically
 from ..rules.rewrites.step import whole_statement_rewrites
 from ..terms.complex_symbol import whole_of
 from ..terms.errors import ModelError

@@ -245,6 +245,8 @@ class _Reader:
     def _open_data_file(self, name: str) -> None:
         beside = self._path.parent / name
         plain = re.fullmatch(r"[\w][\w.-]{0,200}", name, re.ASCII)
+        if plain and not beside.exists() and self._path.is_symlink():
+            beside = self._path.resolve().with_name(name)
         _expect(plain and not beside.is_symlink(), "its data file must be a file in its own folder")
         self._binary = _contents(beside, LARGEST_DATA_FILE)
         self._budget += ENTRIES_A_BYTE * len(self._binary)

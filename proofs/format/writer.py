@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import uuid
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -18,30 +17,25 @@ from ...terms.table import Array
 from ...terms.term import DATA, PARAMETERS, VARIABLES, Term, walk
 from .proof import Rationals
 from .record import Json, LevelEvidence, Record
+from .saving import is_stream, write_atomically
 
 LARGEST_INLINE_ARRAY = 10_000
 
 
 def write(certificate: Record, path: Path) -> None:
-    writer = _Writer(certificate.parameter_values)
+    # A stream has no folder for a data file.
+    largest_inline = math.inf if is_stream(path) else LARGEST_INLINE_ARRAY
+    writer = _Writer(certificate.parameter_values, largest_inline)
     document = writer.document(certificate)
     if writer.chunks:
         contents = b"".join(writer.chunks)
         document["data_file"] = f"cvxegg-{hashlib.sha256(contents).hexdigest()[:16]}.bin"
-        write_atomically(path.with_name(document["data_file"]), contents)
+        data_file = path.resolve().with_name(document["data_file"])
+        if data_file.is_symlink():
+            data_file.unlink()  # the user did not name it, and the reader refuses one
+        if not (data_file.is_file() and data_file.read_bytes() == contents):
+            write_atomically(data_file, contents, like=path)
     write_atomically(path, f"{_as_lines(document)}\n".encode())
-
-
-def write_atomically(path: Path, contents: bytes) -> None:
-    """Leave the old file whole unless the new one is."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        partial.write_bytes(contents)
-        partial.replace(path)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _as_lines(value: Json, depth: int = 0) -> str:
@@ -72,7 +66,8 @@ def _runs(members: Sequence[int]) -> list[list[int]]:
 
 
 class _Writer:
-    def __init__(self, parameter_values: dict[Term, Array]) -> None:
+    def __init__(self, parameter_values: dict[Term, Array], largest_inline: float) -> None:
+        self._largest_inline = largest_inline
         self.chunks: list[bytes] = []
         self._offset = 0
         self._values = parameter_values
@@ -161,7 +156,7 @@ class _Writer:
             parts = {"indptr": array.indptr, "indices": array.indices, "entries": array.data}
             return {"shape": list(array.shape)} | {k: self._array(v) for k, v in parts.items()}
         shape, real = list(array.shape), array.dtype.kind == "f"
-        if array.size <= LARGEST_INLINE_ARRAY:
+        if array.size <= self._largest_inline:
             values = array.ravel().tolist() if real else array.astype(int).ravel().tolist()
             return {"shape": shape, "values": [*map(_number, values)] if real else values}
         self.chunks.append(array.astype("<f8" if real else "<i4", copy=False).tobytes())

@@ -1,5 +1,6 @@
 """HiGHS, for linear programs with or without integers, and for quadratic ones on request."""
 
+import errno
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -130,7 +131,11 @@ def as_file(
         path = Path(folder, f"program{ending}")
         if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS could not write the program as {ending}")
-        return path.read_bytes()
+        contents = path.read_bytes()
+        if not contents.rstrip().endswith(b"\nENDATA" if ending == ".mps" else b"\nend"):
+            # HiGHS does not notice when a write fails.
+            raise OSError(errno.EIO, "the file was cut short; is the disk full?", str(path))
+        return contents
 
 
 def _run(highs: Any, settings: Settings) -> Any:

@@ -87,6 +87,20 @@ def _moved(function: Function, a: Any, /, *args: Any, **named: Any) -> Expressio
     return rearrange(a, lambda positions: function(positions, *args, **named))
 
 
+def _reordered(function: Function, a: Any, /, *args: Any, **named: Any) -> Expression:
+    """The orders "K" and "A" follow an array's layout in memory, and an expression has none."""
+    given = (
+        value.decode() if isinstance(value, bytes) else value for value in (*args, *named.values())
+    )
+    by_layout = [value for value in given if isinstance(value, str) and value.upper() in ("K", "A")]
+    if by_layout and sum(length > 1 for length in expression(a).shape) > 1:
+        raise ModelError(
+            f"order={by_layout[0]!r} depends on an array's layout in memory, which an expression "
+            'does not have; use order="C" or order="F"'
+        )
+    return _moved(function, a, *args, **named)
+
+
 def _joined(function: Function, arrays: Any, /, *args: Any, **named: Any) -> Expression:
     """The same for several arrays, whose entries are numbered in turn."""
     _numbers_only(*args, *named.values())
@@ -168,7 +182,7 @@ def _unary(atom: Function) -> Function:
 
 
 _MOVES: tuple[Function, ...] = (
-    np.reshape, np.ravel, np.transpose, np.matrix_transpose, np.squeeze, np.expand_dims, np.swapaxes,
+    np.transpose, np.matrix_transpose, np.squeeze, np.expand_dims, np.swapaxes,
     np.moveaxis, np.broadcast_to, np.flip, np.fliplr, np.flipud, np.roll, np.rot90, np.tile,
     np.repeat, np.take, np.delete, np.diagonal, np.atleast_1d, np.atleast_2d, np.copy,
 )  # fmt: skip
@@ -177,6 +191,7 @@ _JOINS: tuple[Function, ...] = (
 )  # fmt: skip
 _FUNCTIONS: dict[Function, Function] = {
     **{function: partial(_moved, function) for function in _MOVES},
+    **{function: partial(_reordered, function) for function in (np.reshape, np.ravel)},
     **{function: partial(_joined, function) for function in _JOINS},
     **{function: partial(_padded, function) for function in (np.diag, np.tril, np.triu)},
     **{

@@ -190,3 +190,27 @@ assert (pandas.Series([1, 2]) @ cx.Variable(2)).shape == ()
 def test_weights_and_padding_mean_what_they_do_in_numpy(function):
     values = np.array([[1.0, 4, 2], [8, 5, 7]])
     np.testing.assert_allclose(function(cx.Variable((2, 3), value=values)).value, function(values))
+
+
+@pytest.mark.parametrize("order", ["C", "F", "K", "A", "k", b"A"])
+@pytest.mark.parametrize(
+    "view", [lambda M: M, lambda M: M.T, lambda M: M[0, ::-1], lambda M: M[:1, ::-1].T]
+)
+def test_an_order_has_numpys_meaning_or_is_refused(view, order):
+    M = cx.Variable((2, 3), value=VALUES["M"])
+    follows_layout = order not in ("C", "F") and view(M).size == M.size
+    for call in (lambda a: np.ravel(a, order), lambda a: np.ravel(a, order=order)):
+        if follows_layout:
+            with pytest.raises(cx.ModelError, match="layout in memory"):
+                call(view(M))
+        else:
+            assert call(view(M)).value.tolist() == call(view(VALUES["M"])).tolist()
+    assert np.copy(view(M), order=order).value.tolist() == view(VALUES["M"]).tolist()
+
+
+@pytest.mark.parametrize("order", ["K", "A"])
+def test_reshaping_by_layout_is_refused(order):
+    M = cx.Variable((2, 3)).T
+    for call in (M.flatten, lambda o: M.reshape(6, o), lambda o: np.reshape(M, 6, order=o)):
+        with pytest.raises(cx.ModelError, match="order"):
+            call(order)

@@ -38,8 +38,8 @@ def connect() -> None:
             parity=logic.Xor,
             sum=arrays.sum,
             mean=axes.mean,
-            max=piecewise.max,
-            min=piecewise.min,
+            max=_with_axis(piecewise.max),
+            min=_with_axis(piecewise.min),
             std=statistics.std,
             var=statistics.var,
             ptp=statistics.ptp,
@@ -52,6 +52,11 @@ def connect() -> None:
     )
     Library._audit_with(_admit)
     builtin_atoms()  # marks them, so that a user's graph for one is an item and changes nothing
+
+
+def _with_axis(reduction: services.Function) -> services.Function:
+    """`x.max(0)` plainly gives an axis, so it must not get the warning that `max(x, 0)` does."""
+    return lambda x, axis=None, keepdims=False: reduction(x, axis=axis, keepdims=keepdims)
 
 
 def _built_in(name: str) -> Operator | None:

@@ -30,7 +30,7 @@ ROOMS = """
     solvers/running solvers/scaling solvers/polishing solvers/backends solvers/integers
     solvers/integer_cones solvers solvers/proving
     api/formulas
-    api/modelling api/pipeline api/pipeline/levels
+    api/modelling api/pipeline/explaining api/pipeline api/pipeline/levels
     api/files api/problems api/language api/stored api/bridge
     api/declaring api/research/models api/research api
 """.split()  # noqa: SIM905

@@ -5,11 +5,16 @@ from functools import reduce
 from typing import Any
 
 from ..rules.atoms import piecewise
-from ..terms.errors import ModelError
 from ..terms.expressions.expression import Expression, expression
+from ..terms.expressions.misuse import OperatorError
 from ..terms.printing.text import show
 
 __all__ = ["And", "Not", "Or", "Xor", "iff", "implies"]
+
+_FIXES = {
+    "Xor": "In Python ^ is exclusive or: for a power, write x**2 instead of x^2. For logic, "
+    "declare the variables with boolean=True",
+}
 
 
 def _booleans(name: str, *args: Any) -> list[Expression]:
@@ -18,10 +23,9 @@ def _booleans(name: str, *args: Any) -> list[Expression]:
     found, declared = [expression(arg) for arg in args], Booleans([])
     for arg in found:
         if arg.size and not declared.is_boolean(arg.term):
-            raise ModelError(
-                f"{name} takes booleans, and {show(arg.term, 60)} is not known to be 0 or 1; "
-                "declare its variables with boolean=True"
-            )
+            cause = f"{name} takes booleans, and {show(arg.term, 60)} is not known to be 0 or 1"
+            fix = _FIXES.get(name, "If it is meant to be, declare its variables with boolean=True")
+            raise OperatorError(f"{cause}. {fix}")
     return found
 
 

@@ -1,5 +1,7 @@
 """Gather the evidence with which a certificate proves bounds on its optimal value."""
 
+import warnings
+
 import numpy as np
 
 from ..canon.program import Answer
@@ -12,6 +14,10 @@ from .compiled import Compiled
 
 _REACHES = (1e-4, 1e-8)  # how far from a witness a proved point is sought, as shares of its size
 _REACH_FOR_SIGNS = 1e-2
+
+
+def warn_of_no_proof(reason: str, stacklevel: int = 3) -> None:
+    warnings.warn(f"nothing is proved, despite prove=True: {reason}", stacklevel=stacklevel)
 
 
 def proof_for(
@@ -28,7 +34,10 @@ def proof_for(
         open_set,
     )
     exact = bounding.exact
-    if isinstance(exact, tuple) or open_set.is_shown_empty(compiled.program(), answer):
+    if open_set.is_shown_empty(compiled.program(), answer):
+        return {}
+    if isinstance(exact, tuple):
+        warn_of_no_proof("; ".join(exact), stacklevel=4)
         return {}
     proof = gather(exact, answer, node_limit)
     if not (open_set.conditions or bounding.signed_variables) or answer.x is None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..modelling.objectives import Objective, objective_of
 from ..terms.errors import ModelError
 from ..terms.expressions.constraint import Constraint
-from ..terms.expressions.expression import is_plain_sympy
+from ..terms.expressions.expression import Expression, is_plain_sympy
 from ..terms.expressions.leaves import Constant, Variable
 from ..terms.term import Term
 
@@ -104,5 +104,12 @@ def _as_constraints(constraints: list[Any]) -> tuple[Constraint, ...]:
             constraints[position] = Constant(0) <= (0 if constraint else -1)
         elif not isinstance(constraint, Constraint):
             kind = type(constraint).__name__
-            raise ModelError(f"constraint {position} is a {kind}, not a comparison of expressions")
+            fix = "write it with <=, >= or =="
+            if isinstance(constraint, Expression):
+                kind = f"formula, {constraint}"
+            elif isinstance(constraint, Iterable):
+                fix = "unpack a list of constraints with *, or add it with += instead of append"
+            raise ModelError(
+                f"constraint {position} is a {kind}, not a comparison of expressions; {fix}"
+            )
     return tuple(constraints)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..canon.program import Program
 from ..modelling.objectives import Objective
 from ..pipeline.compiled import Compiled
+from ..pipeline.explaining.alignment import Alignment
 from ..pipeline.levels.choice import Choice
 from ..pipeline.prover import Prover, values_of
 from ..pipeline.solution import Solution, SolverStats
@@ -35,6 +36,7 @@ from ..terms.expressions.expression import owners
 from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.term import PARAMETER, VARIABLE, symbols
 from .arguments import read_model, read_time_limit, require_node_limit, solver_options
+from .log import Log
 from .printing import as_latex, as_text
 
 if TYPE_CHECKING:
@@ -76,6 +78,7 @@ class Problem:
         self._prover = Prover(
             self._model, self._constraints, rules or default_rules(), limits or Limits()
         )
+        self._alignment = Alignment(self._model.roots)
         self._stand_ins: dict[Parameter, int] = {}  # sizes that a model file's data left open
         self._limited: dict[str, Prover] = {}  # for each `cone=` that was asked for
         self._choices: dict[str | None, Choice] = {}
@@ -224,8 +227,10 @@ class Problem:
         return self._prover_for(cone).derivation()
 
     def _compile(self, cone: str | None = None) -> Compiled:
+        return self._expanded(self._derive(cone), cone)
+
+    def _expanded(self, derivation: Derivation, cone: str | None) -> Compiled:
         """The expansion is kept for as long as its derivation is."""
-        derivation = self._derive(cone)
         if cone not in self._expansions or self._expansions[cone].derivation is not derivation:
             self._expansions[cone] = Compiled(derivation)
         return self._expansions[cone]
@@ -243,6 +248,7 @@ class Problem:
         Raises:
             DCPError: If the model cannot be shown convex.
         """
+        self._alignment.warn_of_orders()
         quasiconvex = self._quasiconvex(cone)
         program = quasiconvex.program() if quasiconvex else self._compile(cone).program()
         if solver is not None and BACK_ENDS[driver.choose(program, solver)].bounds_as_rows:
@@ -274,17 +280,30 @@ class Problem:
         previous = self._solution.answer if self._solution and cone == self._cone else None
         settings = Settings(time_limit, bool(verbose), warm_start, previous, options)
 
-        if quasiconvex := self._quasiconvex(cone):
+        self._alignment.warn_of_orders()
+        log = Log(settings.verbose)
+
+        with log.stage("checking convexity and rewriting"):
+            quasiconvex = self._quasiconvex(cone)
+            if not quasiconvex:
+                derivation = self._derive(cone)
+        if quasiconvex:
             self._cone, self._further = cone, FurtherSolves(solver, time_limit)
-            self._solve_by_levels(quasiconvex, solver, settings)
-            return self.value
-        compiled = self._compile(cone)
-        program = compiled.program()  # assembled for the parameters' current values
-        self._further = FurtherSolves(solver, time_limit)
-        closure = solve_closure(compiled, program, solver, settings)
-        solution = check_open_set(compiled, closure, self._further)
-        self._cone = cone
-        self._report(solution)
+            with log.stage("searching the levels of a quasiconvex problem"):
+                self._solve_by_levels(quasiconvex, solver, settings)
+        else:
+            with log.stage("compiling"):
+                compiled = self._expanded(derivation, cone)
+                program = compiled.program()  # assembled for the parameters' current values
+            log.program(program)
+            with log.stage("solving and checking the answer"):
+                self._further = FurtherSolves(solver, time_limit)
+                closure = solve_closure(compiled, program, solver, settings)
+                solution = check_open_set(compiled, closure, self._further)
+            with log.stage("recovering values and duals"):
+                self._cone = cone
+                self._report(solution)
+        log.result(self.status, self.value, self.solver_stats)
         return self.value
 
     def _solve_by_levels(
@@ -320,16 +339,22 @@ class Problem:
             node_limit: With `prove` and integer variables, the most nodes in the branching tree.
         """
         require_node_limit(node_limit, prove)
+        if prove:
+            from ..pipeline.proving import proof_for, warn_of_no_proof
         if quasiconvex := self._quasiconvex(self._cone):
             given = {p: p.attr.value for p in symbols(self._model.roots) if p.fixed}
             certificate = self._certificate([], given, None)
             certificate.levels, certificate.value = quasiconvex.evidence()
+            if prove:
+                warn_of_no_proof("a quasiconvex problem is only checked to a tolerance")
             return certificate
         derivation = self._prover_for(self._cone).proved()
         values = dict(
             zip(derivation.written.parameters, values_of(derivation.written), strict=True)
         )
         if any(value is None for value in values.values()):
+            if prove:
+                warn_of_no_proof("some parameters have no value")
             return self._certificate(in_order([conclusion(self._model, derivation, [])]), {}, None)
         compiled = self._compile(self._cone)
         program, solution = compiled.program(), self._solution
@@ -342,17 +367,16 @@ class Problem:
         ):
             certificate.answer, certificate.value = solution.answer, solution.outcome.value
             if prove:
-                from ..pipeline.proving import proof_for
-
                 certificate.proof = proof_for(compiled, steps, solution.answer, node_limit)
         elif prove:
-            warnings.warn("nothing is proved: the current data has no checked answer", stacklevel=2)
+            warn_of_no_proof("the current data has no checked answer; solve the problem first")
         return certificate
 
     def export(self, path: str | Path, *, cone: str | None = None) -> None:
         """Write the compiled program, with the variables' names, as .mps, .lp or .cbf."""
         from ..files.export import write_program
 
+        self._alignment.warn_of_orders()
         if self._quasiconvex(cone):
             raise ModelError(
                 "a quasiconvex problem has no one program in its own variables to export; "

@@ -11,7 +11,8 @@ from ...terms import operators as ops
 from ...terms.complex_symbol import whole_of
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint, written_at
-from ...terms.expressions.expression import Expression, expression
+from ...terms.expressions.expression import Expression, expression, labelled
+from ...terms.expressions.labels import labels_of
 from ...terms.expressions.leaves import Variable
 from ...terms.operations.hints import real
 from ...terms.operations.matrices import side_of
@@ -22,6 +23,7 @@ from ...terms.term import (
     VARIABLES,
     Operator,
     Term,
+    data,
     is_known,
     make,
     rounded_value,
@@ -180,8 +182,9 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     if P.size == 1:
         P = Expression(ops.reshape(P.term, (1, 1)))
     _shape(x.shape, P.shape)
+    P = labelled(P.term, labels_of(P))  # without the products that `psd_wrap` gives it
     if x.is_complex() or P.is_complex():
-        return _hermitian_form(x, Expression(P.term), assume_PSD)
+        return _hermitian_form(x, P, assume_PSD)
     if P.is_constant() and not x.is_constant():
         if not is_known(P.term):
             if getattr(P.term.attr, "structure", None) == "NSD":
@@ -190,12 +193,12 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
         matrix = rounded_value(P.term)
         if has_factor(matrix):
             return convex_quad_form(x, P)
-        opposite = expression(-matrix) if P.term.op is DATA else -P
+        opposite = labelled(data(-matrix), labels_of(P)) if P.term.op is DATA else -P
         if has_factor(rounded_value(opposite.term)):
             return -convex_quad_form(x, opposite)
         if assume_PSD:
             return assumed_quad_form(x, P)
-    return x @ (Expression(P.term) @ x)
+    return x @ (P @ x)
 
 
 def _hermitian_form(x: Expression, P: Expression, assume_PSD: bool) -> Expression:
@@ -214,7 +217,11 @@ def psd_wrap(arg: Any) -> Expression:
     """The square matrix, which `quad_form(x, P)` and `x @ P @ x` then take as with `assume_PSD`."""
     matrix = expression(arg)
     side_of("a wrap", matrix.shape, stacks=True)
-    return _Wrapped(matrix.term) if matrix.is_constant() and matrix.ndim == 2 else matrix
+    if not (matrix.is_constant() and matrix.ndim == 2):
+        return matrix
+    wrapped = _Wrapped(matrix.term)
+    wrapped._labels = labels_of(matrix) or ()
+    return wrapped
 
 
 class _Wrapped(Expression):

@@ -13,8 +13,8 @@ from ...terms import copying, services
 from ...terms import operators as ops
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint, holds
-from ...terms.expressions.expression import Expression, term_of
-from ...terms.operations.arrays import Axis, reduce
+from ...terms.expressions.expression import Expression, noted, term_of
+from ...terms.operations.arrays import Axis, reduce, warn_of_positional_axis
 from ...terms.printing.text import show
 from ...terms.table import Array, Shape
 from ...terms.term import Operator, Term, apply, make
@@ -244,6 +244,8 @@ class Atom(Parameterised):
         if self.kind == "reduction":
             axis: Axis = named.pop("axis", None)
             along = {"axis": axis, "keepdims": named.pop("keepdims", False)}
+            if len(args) == 2 and isinstance(args[0], Expression):
+                warn_of_positional_axis(self.name, args[0].term, args[1])
             along.update(zip(along, args[self.arity :], strict=False))
             args = args[: self.arity] if len(args) <= self.arity + 2 else args
         if named or len(args) != self.arity:
@@ -259,7 +261,7 @@ class Atom(Parameterised):
         self.check_preconditions(terms)
         if along:
             return reduce(self, *map(Expression, terms), **along, neutral=self.neutral)
-        return Expression(apply(self, terms))
+        return noted(apply(self, terms), self, terms, args)
 
 
 def atom(

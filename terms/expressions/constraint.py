@@ -2,13 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .. import operators as ops
 from .. import services
-from ..errors import ModelError
 from ..evaluation.cancellation import fragile_constants, loses_digits
 from ..evaluation.evaluate import evaluate, value_of
 from ..printing.latex import latex
@@ -16,6 +15,7 @@ from ..printing.text import show
 from ..rational import rational_of
 from ..table import Array, Shape
 from ..term import Operator, Term, data, make, substitute, symbols
+from . import misuse
 
 # How far a point is from meeting each kind of constraint that is not a comparison.
 DISTANCES: dict[Operator, Callable[[Term], Array]] = {}
@@ -80,11 +80,12 @@ class Constraint:
         return bool(np.all(self.violation() <= tolerance))
 
     def __bool__(self) -> bool:
-        raise ModelError(
-            f"{show(self.term, 80)} has no truth value. Write a chained comparison such as "
-            "0 <= x <= 1 as two constraints, and use maximum() and minimum() in place of "
-            "Python's max() and min()"
-        )
+        raise misuse.constraint_as_condition(self.term)
+
+    def __and__(self, other: Any = None) -> NoReturn:
+        raise misuse.constraints_combined(self.term)
+
+    __or__ = __invert__ = __and__
 
     def __repr__(self) -> str:
         return show(self.term)

@@ -19,6 +19,7 @@ from ..printing.latex import latex
 from ..printing.text import show
 from ..table import Array, Shape, hold_scalar
 from ..term import PARAMETER, VARIABLE, Operator, Term, apply, data, make, symbols
+from . import labels, misuse
 from .constraint import Constraint
 
 _NUMBERS = frozenset((float, int, np.float64, np.int64))
@@ -29,7 +30,9 @@ def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], E
         if type(other) is int and other == 0 and op is ops.ADD:
             return self  # as in Python's sum()
         left, right = self.term, term_of(other)
-        return Expression(combine(op, right, left) if reflected else combine(op, left, right))
+        if reflected:
+            return noted(combine(op, right, left), op, (right, left), (other, self))
+        return noted(combine(op, left, right), op, (left, right), (self, other))
 
     return method
 
@@ -43,14 +46,36 @@ def _product(reflected: bool = False) -> Callable[[Any, Any], Expression]:
                 "or multiply() to go entry by entry"
             )
         if reflected:
-            left, right = right, left
-        return Expression(combine(ops.MUL, left, right))
+            return noted(combine(ops.MUL, right, left), ops.MUL, (right, left), (other, self))
+        return noted(combine(ops.MUL, left, right), ops.MUL, (left, right), (self, other))
 
     return method
 
 
 def _comparison(op: Operator) -> Callable[[Any, Any], Constraint]:
-    return lambda self, other: Constraint(make(op, (self.term, term_of(other))))
+    def method(self: Expression, other: Any) -> Constraint:
+        term = make(op, (self.term, term_of(other)))
+        if term.shape and "pandas" in sys.modules:
+            labels.note_call(term, op, term.args, (self, other))
+        return Constraint(term)
+
+    return method
+
+
+def noted(
+    result: Term, op: Operator, args: tuple[Term, ...], operands: tuple[Any, ...]
+) -> Expression:
+    """The result of a call, with the pandas labels of its operands kept."""
+    if (result.shape or args[0].shape) and "pandas" in sys.modules:
+        return labelled(result, labels.note_call(result, op, args, operands))
+    return Expression(result)
+
+
+def labelled(term: Term, labelling: labels.Labelling | None) -> Expression:
+    made = Expression(term)
+    if labelling is not None:
+        made._labels = labelling
+    return made
 
 
 def _method(pick: Callable[[services.Services], services.Function]) -> Callable[..., Any]:
@@ -119,7 +144,8 @@ class Expression:
     To find out what rewriting accepts, use `Problem.verify`.
     """
 
-    __slots__ = ("__weakref__", "term")
+    __slots__ = ("__weakref__", "_labels", "term")
+    _labels: labels.Labelling  # set only on a user's data
     # These make NumPy, SciPy and pandas leave mixed arithmetic to us.
     __array_ufunc__ = _OnClassOnly()
     __array_priority__ = 100
@@ -172,7 +198,8 @@ class Expression:
     @property
     def T(self) -> Expression:
         """The transpose."""
-        return Expression(ops.transpose(self.term))
+        own = labels.labels_of(self)
+        return labelled(ops.transpose(self.term), own and labels.transposed(own, self.ndim))
 
     @property
     def H(self) -> Expression:
@@ -181,7 +208,7 @@ class Expression:
 
     def conj(self) -> Expression:
         """The complex conjugate."""
-        return Expression(ops.conjugate(self.term))
+        return labelled(ops.conjugate(self.term), labels.labels_of(self))
 
     conjugate = conj
 
@@ -304,7 +331,7 @@ class Expression:
     __rlshift__, __rrshift__ = __rshift__, __lshift__
 
     def __neg__(self) -> Expression:
-        return Expression(apply(ops.NEG, (self.term,)))
+        return noted(apply(ops.NEG, (self.term,)), ops.NEG, (self.term,), (self,))
 
     def __pos__(self) -> Expression:
         return self
@@ -326,7 +353,10 @@ class Expression:
             chosen = ops.positions(self.shape)[key]
         except IndexError as error:
             raise _BadIndex(f"cannot index {show(self.term, 60)}: {error}") from None
-        return Expression(ops.take(self.term, chosen))
+        result = ops.take(term, chosen)
+        if result.shape and "pandas" in sys.modules:
+            labels.note_masks(result, term, key)
+        return Expression(result)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -337,7 +367,23 @@ class Expression:
         return (self[i] for i in range(len(self)))
 
     def __bool__(self) -> bool:
-        raise ModelError("an expression has no truth value; test its .value after solving")
+        raise misuse.expression_as_condition(self.term)
+
+    def __index__(self) -> int:
+        # float() and the math module fall back on this. With a `__float__`, SymPy would take an
+        # expression for a number, and `sympy.pi * x` would fail.
+        raise misuse.not_a_number(self.term)
+
+    def __round__(self, digits: Any = None) -> int:
+        raise misuse.not_a_number(self.term)
+
+    def __format__(self, specification: str) -> str:
+        if specification:
+            raise TypeError(f"{show(self.term, 60)} is an expression; format its .value instead")
+        return str(self)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        raise misuse.not_assignable(self.term)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         if dtype not in (None, object):
@@ -451,4 +497,6 @@ _SYMPY = (sympy.Basic, sympy.MatrixBase)
 
 
 def expression(value: Any) -> Expression:
-    return value if isinstance(value, Expression) else Expression(term_of(value))
+    if isinstance(value, Expression):
+        return value
+    return labelled(term_of(value), labels.labels_of(value))

@@ -1,6 +1,7 @@
 """Variables, parameters and constants."""
 
 import operator
+import sys
 import weakref
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..errors import ModelError
 from ..symbol import Symbol, declare, without_zero
 from ..table import Array, ComplexData, Shape, as_parts, as_real, dense, hold
 from ..term import PARAMETER, VARIABLE, Operator, Term, data
+from . import labels
 from .complex_leaves import assign, complex_symbol
 from .expression import Expression
 
@@ -31,6 +33,7 @@ class Constant(Expression):
 
     def __init__(self, value: Any) -> None:
         super().__init__(data(value))
+        self._labels = labels.labels_of(value) or ()
 
 
 class _Leaf(Expression):
@@ -100,6 +103,8 @@ class _Leaf(Expression):
         else:
             super().__init__(declare(self._op, symbol))
         _OWNERS[id(self.term)] = self
+        if bounds is not None and shape:
+            labels.note_bounds(self.term, bounds)
         if value is not None:
             self.value = value
 
@@ -116,6 +121,8 @@ class _Leaf(Expression):
             assign(whole, value)
         else:
             self.term.attr.value = None if value is None else self._checked(value)
+        if self._op is PARAMETER and self.shape and "pandas" in sys.modules:
+            labels.note_value(self.term, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return owner_of, (self.term,)
@@ -220,7 +227,8 @@ def as_shape(shape: Any) -> Shape:
     try:
         sides = tuple(map(operator.index, shape if isinstance(shape, tuple | list) else [shape]))
     except TypeError:
-        raise ModelError(f"a shape must be whole numbers, not {shape!r}") from None
+        fix = f"; for a name, write name={shape!r}" if isinstance(shape, str) else ""
+        raise ModelError(f"a shape must be whole numbers, not {shape!r}{fix}") from None
     if any(side < 0 for side in sides):
         raise ModelError(f"a shape cannot be negative, as {sides} is")
     return sides

@@ -10,11 +10,14 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from .. import operators as ops
 from ..errors import ModelError
-from ..expressions.expression import Expression, expression, term_of
+from ..expressions.expression import Expression, expression, noted, term_of
+from ..printing.text import show
 from ..table import Array
-from ..term import Operator, apply
+from ..term import Operator, Term, apply
 
 Axis = int | tuple[int, ...] | None
+# What was meant by a reduction that is given two values.
+_OF_TWO = {"max": "cx.maximum({}, {})", "min": "cx.minimum({}, {})"}
 
 
 def axes_of(ndim: int, axis: Axis) -> tuple[int, ...]:
@@ -22,6 +25,28 @@ def axes_of(ndim: int, axis: Axis) -> tuple[int, ...]:
         return tuple(sorted(range(ndim) if axis is None else normalize_axis_tuple(axis, ndim)))
     except (ValueError, TypeError):
         raise ModelError(f"axis {axis} does not fit an array of {ndim} dimensions") from None
+
+
+def _not_an_axis(name: str, term: Term, axis: Any) -> str:
+    first = show(term, 40)
+    second = repr(axis) if isinstance(axis, int | tuple) else show(term_of(axis), 40)
+    cause = f"{name}({first}, {second}): {name} takes one array, and its next argument is an axis"
+    if isinstance(axis, int | tuple):
+        cause += f", but axis {axis} does not fit an array of {term.ndim} dimensions"
+    instead = _OF_TWO.get(name, f"cx.{name}(cx.hstack([{{}}, {{}}]))").format(first, second)
+    return f"{cause}. For two values, write {instead}"
+
+
+def warn_of_positional_axis(name: str, term: Term, axis: Any) -> None:
+    """A vector has only one axis, so `max(x, 0)` is likely meant entry by entry."""
+    if name in ("max", "min") and term.ndim == 1 and type(axis) is int and axis in (0, -1):
+        text = show(term, 40)
+        warnings.warn(
+            f"{name}({text}, {axis}) takes {axis} as the axis, and gives a scalar. To compare each "
+            f"entry with {axis}, write {_OF_TWO[name].format(text, axis)}. To keep this meaning, "
+            f"write cx.{name}({text})",
+            stacklevel=3,
+        )
 
 
 def reduce(
@@ -34,7 +59,12 @@ def reduce(
 ) -> Expression:
     """Apply a reduction along some axes of `x`. No entries count as one that is `neutral`."""
     term = term_of(x)
-    axes = axes_of(term.ndim, axis)
+    try:
+        axes = axes_of(term.ndim, axis)
+    except ModelError:
+        if op.name not in _OF_TWO and not isinstance(axis, Expression):
+            raise
+        raise ModelError(_not_an_axis(op.name, term, axis)) from None
     if op is not ops.SUM and any(term.shape[a] == 0 for a in axes):
         if neutral is None:
             raise ModelError(f"{op.name} of an empty array has no value")
@@ -67,7 +97,8 @@ def sum(expr: Any, axis: Axis = None, keepdims: bool = False) -> Expression:
 
 def multiply(lh_expr: Any, rh_expr: Any) -> Expression:
     """The product entry by entry, with broadcasting."""
-    return Expression(apply(ops.MUL, (term_of(lh_expr), term_of(rh_expr))))
+    args = term_of(lh_expr), term_of(rh_expr)
+    return noted(apply(ops.MUL, args), ops.MUL, args, (lh_expr, rh_expr))
 
 
 def matmul(lh_exp: Any, rh_exp: Any) -> Expression:

@@ -10,7 +10,10 @@ import scipy.sparse as sp
 from .. import operators as ops
 from ..errors import ModelError
 from ..exactness import LARGEST_EXACT
-from ..expressions.expression import Expression, expression
+from ..expressions.expression import Expression, expression, labelled
+from ..expressions.labels import OF_ARGUMENTS, labels_of, shifted
+from ..expressions.misuse import OperatorError
+from ..printing.text import show
 from ..table import Array, Shape, dense
 from ..term import DATA, apply, as_data
 from . import arrays
@@ -49,7 +52,35 @@ def _scattered(entries: Expression, rows: Array, columns: Array, side: int) -> E
 
 def bmat(block_lists: Iterable[Iterable[Any]]) -> Expression:
     """A matrix from rows of blocks. A vector counts as a row."""
-    return arrays.vstack(arrays.hstack(arrays.vstack([b]) for b in row) for row in block_lists)
+    rows = []
+    for row in block_lists:
+        if not isinstance(row, Iterable) or getattr(row, "shape", None) == ():
+            raise OperatorError(
+                "bmat takes a list of rows, each a list of blocks, as in bmat([[A, B], [C, D]]). "
+                "To join scalars or vectors, use cx.hstack or cx.vstack"
+            )
+        rows.append([expression(block) for block in row])
+    try:
+        return arrays.vstack(arrays.hstack(arrays.vstack([b]) for b in row) for row in rows)
+    except ModelError as error:
+        raise ModelError(f"bmat: {error}{_advice_on_blocks(rows)}") from None
+
+
+def _advice_on_blocks(rows: list[list[Expression]]) -> str:
+    blocks = [block for row in rows for block in row]
+    beside_taller = [
+        block
+        for row in rows
+        for block in row
+        if block.ndim == 1 and any(other.ndim == 2 and len(other) > 1 for other in row)
+    ]
+    for vector in (*beside_taller, *(block for block in blocks if block.ndim == 1)):
+        text = show(vector.term, 40)
+        name = text if text.isidentifier() else f"({text})"
+        return f". The vector {text} counts as a row; for a column, write {name}[:, None]"
+    if any(not block.ndim for block in blocks):
+        return ". A scalar counts as a 1 by 1 block; for a block of zeros, write np.zeros((m, n))"
+    return ""
 
 
 def diag(expr: Any, k: int = 0) -> Expression:
@@ -58,7 +89,9 @@ def diag(expr: Any, k: int = 0) -> Expression:
     if is_vector(expr):
         at = np.arange(expr.size)
         entries = as_vector("diag", expr)
-        return _scattered(entries, at + max(-k, 0), at + max(k, 0), expr.size + abs(k))
+        matrix = _scattered(entries, at + max(-k, 0), at + max(k, 0), expr.size + abs(k))
+        own = labels_of(expr) if expr.ndim == 1 and k == 0 else None
+        return labelled(matrix.term, own and own + shifted(own, 1))
     if abs(k) >= side_of("diag", expr.shape):
         raise ModelError(f"a matrix of shape {expr.shape} has no diagonal {k}")
     if expr.term.op is DATA:
@@ -71,7 +104,7 @@ def trace(expr: Any) -> Expression:
     expr = expression(expr)
     at = np.arange(side_of("trace", expr.shape, stacks=True))
     if expr.term.op is ops.MATMUL and all(arg.ndim == 2 for arg in expr.term.args):
-        left, right = map(Expression, expr.term.args)
+        left, right = map(labelled, expr.term.args, OF_ARGUMENTS.get(expr.term, (None, None)))
         return arrays.sum(arrays.multiply(left.T, right))
     if expr.is_complex() and expr.is_hermitian():
         expr = Expression(apply(ops.REAL, (expr.term,)))

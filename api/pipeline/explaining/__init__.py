@@ -1,0 +1,1 @@
+"""Explanations in terms of the entries and labels of the model as written."""

@@ -24,7 +24,7 @@ with _without_collecting():
 
 if TYPE_CHECKING:
     from . import transforms
-    from .bridge.problems import from_cvxpy, register_cvxpy
+    from .bridge.entry import from_cvxpy, register_cvxpy
     from .declaring.decorators import atom, convex_set, implement_simply, simple_atom, simple_set
     from .language.loader import load
     from .problems.auditing import audit
@@ -51,8 +51,8 @@ _ENGINE = {
     "pack": ".rules.packs",
     "load": ".language.loader",
     "sweep": ".problems.sweeps",
-    "from_cvxpy": ".bridge.problems",
-    "register_cvxpy": ".bridge.problems",
+    "from_cvxpy": ".bridge.entry",
+    "register_cvxpy": ".bridge.entry",
     "check": ".stored.checking",
     "atom": ".declaring.decorators",
     "convex_set": ".declaring.decorators",

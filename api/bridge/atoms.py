@@ -2,13 +2,13 @@
 
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 
 from ..modelling import functions, logic
-from ..terms.errors import ModelError
+from ..rules.declaring.atom import Atom
 from ..terms.expressions.expression import Expression
 
 # Each takes CVXPY's node, and then the translations of its operands.
@@ -21,6 +21,8 @@ _SAME_NAME = (
     "ceil", "condition_number", "dist_ratio", "floor", "gen_lambda_max", "length", "sign",
 )  # fmt: skip
 _REDUCTIONS = ("Prod", "Sum", "log_sum_exp", "max", "min", "norm1", "norm_inf")
+# A subclass that defines none of these computes what its base does.
+_MEANING = {"numeric", "value", "_value_impl", "graph_implementation", "canonicalize", "residual"}
 _WRAPS = ("hermitian", "nonneg", "nonpos", "nsd", "skew_symmetric", "symmetric")
 
 
@@ -83,14 +85,18 @@ def _on_symmetric_part(function: Builder) -> Builder:
     return build
 
 
-def _perspective(node: Any, f: Expression, s: Expression) -> Expression:
-    for variable in node.args[1:]:
-        if any(variable.attributes[name] for name in ("bounds", "integer", "boolean")):
-            raise ModelError(
-                f"CVXPY's perspective cannot be translated: it scales the attributes of "
-                f"{variable.name()} too; write the bounds as constraints"
-            )
-    return functions.perspective(f, s)
+def _quad_form(node: Any, x: Expression, P: Expression) -> Expression:
+    """A matrix that only CVXPY's looser test finds semidefinite is taken as with `assume_PSD`."""
+    form, matrix = functions.quad_form(x, P), node.args[1]
+    is_plain = matrix.is_constant() and not (matrix.parameters() or x.is_constant())
+    if not is_plain or form.is_complex() or x.is_complex() or P.is_complex():
+        return form
+    if not any(isinstance(term.op, Atom) for term in (form.term, *form.term.args)):
+        if matrix.is_psd():
+            return functions.quad_form(x, P, assume_PSD=True)
+        if matrix.is_nsd():
+            return -functions.quad_form(x, -P, assume_PSD=True)
+    return form
 
 
 BUILDERS: dict[str, Any] = {
@@ -125,12 +131,12 @@ BUILDERS: dict[str, Any] = {
     "PnormApprox": _pnorm,
     "GeoMean": _geo_mean,
     "GeoMeanApprox": _geo_mean,
-    "QuadForm": _plain(functions.quad_form),
+    "QuadForm": _quad_form,
     "quad_over_lin": _quad_over_lin,
     "log_det": _on_symmetric_part(functions.log_det),
     "tr_inv": _on_symmetric_part(functions.tr_inv),
     "MatrixFrac": _plain(functions.matrix_frac),
-    "perspective": _perspective,
+    "perspective": _plain(functions.perspective),
 }
 BUILDERS.update({name: _plain(getattr(functions, name)) for name in _SAME_NAME})
 BUILDERS.update({n: _plain(getattr(logic, n)) for n in ("And", "Or", "Not", "Xor")})
@@ -138,9 +144,24 @@ BUILDERS.update({name: _reduction(getattr(functions, name.lower())) for name in 
 BUILDERS.update({f"{name}_wrap": _plain(operator.pos) for name in _WRAPS})  # never assumed
 
 
+def kind_of(node: Any) -> str:
+    """The name of the class of CVXPY's whose meaning a node has, or "" if it has its own."""
+    return _kind(type(node))
+
+
+@cache
+def _kind(cls: type) -> str:
+    for base in cls.__mro__:
+        if base.__module__.startswith("cvxpy."):
+            return base.__name__
+        if vars(base).keys() & _MEANING:
+            break
+    return ""
+
+
 def operands_of(node: Any) -> list[Any]:
     """A node's arguments, and the expressions that CVXPY keeps beside them."""
-    match type(node).__name__:
+    match kind_of(node):
         case "Power" | "PowerApprox":
             return [*node.args, node.p]
         case "gmatmul":

@@ -1,90 +1,115 @@
-"""Solving and verifying problems that were built with CVXPY."""
+"""A CVXPY problem beside its translation, and the results that go back to it."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
+
+import cvxpy
+import numpy as np
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
 
 from ..modelling.objectives import Maximize, Minimize
 from ..problems.problem import Problem
-from ..terms.errors import ModelError
 from ..terms.expressions.constraint import Constraint
-from .terms import Translation, write_as_elasticity, write_dual
+from ..terms.expressions.expression import Expression
+from .atoms import kind_of
+from .cone_forms import require_favourable_places
+from .constraints import CONSTRAINTS, write_as_elasticity, write_dual
+from .terms import Translation
+
+_TOLERANCE = 1e-8  # CVXPY's own, for a constraint with no variable
 
 
-class _Bridge:
-    """A translated problem. It does not hold the original, which may then be collected."""
+class Bridge:
+    """A translated problem. It does not hold the original, which may then be collected.
 
-    def __init__(self, theirs: Any, is_geometric: bool = False) -> None:
-        self.translation = translation = Translation()
-        sense = Maximize if isinstance(theirs.objective, _cvxpy().Maximize) else Minimize
+    `is_geometric` is CVXPY's `gp=True`. With `is_default`, cvxegg stands in for CVXPY's own solve,
+    so a constraint on parameters alone is no assertion of the model: see `false_constraint`.
+    """
+
+    def __init__(self, theirs: Any, is_geometric: bool = False, is_default: bool = False) -> None:
+        self._is_geometric = is_geometric
+        closes_signs = (
+            is_default and not is_geometric and _has_open_signs(theirs) and theirs.is_dcp()
+        )
+        self.translation = translation = Translation(closes_signs)
+        sense = Maximize if isinstance(theirs.objective, cvxpy.Maximize) else Minimize
         objective = sense(translation.expression(theirs.objective.expr))
         constraints = [translation.constraint(node) for node in theirs.constraints]
-        self.problem = Problem(objective, constraints + translation.implied)
+        if translation.bounded:
+            require_favourable_places([theirs], translation.bounded)
+        self._copies: dict[Any, list[Constraint]] = {}
+        for node, constraint in zip(theirs.constraints, constraints, strict=True):
+            self._copies.setdefault(node, []).append(constraint)
+
+        constraints += translation.implied
+        self._on_data = [c for c in constraints if is_default and c.term.fixed]
+        if self._on_data:
+            constraints = [c for c in constraints if not c.term.fixed]
+        self.problem = Problem(objective, constraints)
         signs = translation.positive_logs() if is_geometric else []
         if signs and not self.problem.is_dgp():
-            self.problem = Problem(objective, self.problem.constraints + signs)
-        self.copies: dict[Any, list[Constraint]] = {}
-        for node, constraint in zip(theirs.constraints, constraints, strict=True):
-            self.copies.setdefault(node, []).append(constraint)
+            self.problem = Problem(objective, constraints + signs)
 
-    def write_back(self, theirs: Any, is_geometric: bool) -> None:
-        self.translation.write_variables()
-        for node, copies in self.copies.items():
-            write_dual(node, copies)
-        status, value, stats = self.problem.status, self.problem.value, self.problem.solver_stats
-        assert stats is not None
-        if is_geometric and value == 0:  # CVXPY's status is that of the objective's logarithm
-            status = str(status).replace("optimal", "unbounded")
-        elif is_geometric and value:
-            for node in self.copies:
-                write_as_elasticity(node, value)
-        points = {node.id: ours.value for node, ours in self.translation.variables}
-        duals = {node.id: node.dual_value for node in self.copies}
-        cvxpy = _cvxpy()
-        # CVXPY's own `unpack` would evaluate the objective again, and is NaN at 0 log 0.
-        theirs._status, theirs._value = status, value
-        theirs._solution = cvxpy.reductions.solution.Solution(status, value, points, duals, {})
-        theirs._solver_stats = cvxpy.problems.problem.SolverStats(
-            stats.solver_name, stats.solve_time, None, stats.num_iters, {"notes": stats.notes}
+    def false_constraint(self) -> Constraint | None:
+        """One on parameters and constants alone, which their current values break."""
+        return next((constraint for constraint in self._on_data if not _holds(constraint)), None)
+
+    def write_infeasible(self, theirs: Any, cause: Constraint) -> None:
+        for node in self._copies:
+            for variable in node.dual_variables:
+                variable.save_value(None)
+        self.translation.write_variables(has_point=False)
+        value = -np.inf if isinstance(theirs.objective, cvxpy.Maximize) else np.inf
+        notes = (f"{cause} is false for the given data",)
+        stats = SolverStats("CONSTANT_SOLVER", 0.0, None, 0, {"notes": notes, "gap": None})
+        self._write_result(theirs, "infeasible", value, stats)
+
+    def write_answer(self, theirs: Any) -> None:
+        status, value, stats = (
+            str(self.problem.status),
+            self.problem.value,
+            self.problem.solver_stats,
         )
+        assert stats is not None
+        has_point = value is not None and not status.startswith(("infeasible", "unbounded"))
+        self.translation.write_variables(has_point)
+        for node, copies in self._copies.items():
+            if self._on_data and copies[0].term.fixed:
+                for variable in node.dual_variables:
+                    variable.save_value(np.zeros(variable.shape)[()] if has_point else None)
+            elif kind_of(node) in CONSTRAINTS:
+                write_dual(node, copies)
+        if self._is_geometric and value == 0:  # CVXPY's status is that of the objective's logarithm
+            status = status.replace("optimal", "unbounded")
+        elif self._is_geometric and value:
+            for node in self._copies:
+                write_as_elasticity(node, value)
+        extra = {"notes": stats.notes, "gap": stats.gap}
+        summary = SolverStats(stats.solver_name, stats.solve_time, None, stats.num_iters, extra)
+        self._write_result(theirs, status, value, summary)
+
+    def _write_result(self, theirs: Any, status: str, value: float | None, stats: Any) -> None:
+        """CVXPY's own `unpack` would evaluate the objective again, and is NaN at 0 log 0."""
+        points = {
+            node.id: node.value if node.sparse_idx is None else ours.value
+            for node, ours in self.translation.variables
+        }
+        duals = {node.id: node.dual_value for node in self._copies}
+        attributes = {"solve_time": stats.solve_time, "num_iters": stats.num_iters}
+        theirs._status, theirs._value = status, None if value is None else np.float64(value)
+        theirs._solution = Solution(status, theirs._value, points, duals, attributes)
+        theirs._solver_stats, theirs._solve_time = stats, stats.solve_time
 
 
-_BRIDGES: WeakKeyDictionary[Any, _Bridge] = WeakKeyDictionary()
-_GEOMETRIC_BRIDGES: WeakKeyDictionary[Any, _Bridge] = WeakKeyDictionary()
+def _has_open_signs(theirs: Any) -> bool:
+    leaves = (*theirs.variables(), *theirs.parameters())
+    return any(leaf.attributes["pos"] or leaf.attributes["neg"] for leaf in leaves)
 
 
-def register_cvxpy() -> None:
-    """Let any CVXPY problem be solved by `problem.solve(method="cvxegg")`."""
-    _cvxpy().Problem.register_solve("cvxegg", _solve)
-
-
-def from_cvxpy(problem: Any) -> Problem:
-    """A CVXPY problem as a new `Problem`, with the same names and the parameters' current values.
-
-    The constraints keep their positions. Solving it leaves the original as it is.
-    """
-    if not isinstance(problem, _cvxpy().Problem):
-        kind = type(problem)
-        raise ModelError(f"from_cvxpy takes a cvxpy.Problem, not {kind.__module__}.{kind.__name__}")
-    bridge = _Bridge(problem)
-    bridge.translation.read_parameters()
-    return bridge.problem
-
-
-def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | None:
-    is_geometric = bool(options.get("gp")) and problem.is_dgp()
-    bridges = _GEOMETRIC_BRIDGES if is_geometric else _BRIDGES
-    if problem not in bridges:
-        bridges[problem] = _Bridge(problem, is_geometric)
-    bridge = bridges[problem]
-    bridge.translation.read_parameters()
-    bridge.problem.solve(solver, **options)
-    bridge.write_back(problem, is_geometric)
-    return bridge.problem.value
-
-
-def _cvxpy() -> Any:
-    try:
-        import cvxpy
-    except ImportError as error:
-        raise ImportError('the bridge needs CVXPY: pip install "cvxegg[cvxpy]"') from error
-    return cvxpy
+def _holds(constraint: Constraint) -> bool:
+    sides = (np.abs(Expression(s).value) for s in constraint.term.args if s.op.sort == "number")
+    with np.errstate(all="ignore"):
+        size = max(
+            (np.max(side, initial=1.0, where=np.isfinite(side)) for side in sides), default=1
+        )
+        return constraint.value(_TOLERANCE * size)

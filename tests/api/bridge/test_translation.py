@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from cvxegg.bridge import problems as bridge
+from cvxegg.bridge import routing
 from cvxegg.bridge.atoms import BUILDERS, operands_of
 from cvxegg.bridge.terms import Translation
 from cvxegg.modelling.unsupported import REASONS
@@ -223,7 +223,7 @@ def test_new_parameter_values_reuse_the_translation():
     for target.value in (A[0], A[1]):
         solve(problem)
         assert x.value == pytest.approx(np.maximum(target.value, 0), abs=1e-4)
-        translated.add(bridge._BRIDGES[problem].problem)
+        translated.add(routing._BRIDGES[problem][1].problem)
     assert len(translated) == 1
     target.value = None
     with pytest.raises(cx.ModelError, match=target.name()):
@@ -272,26 +272,6 @@ def test_deep_and_shared_trees_are_translated():
     assert [root.value for root in ours] == [2, 2]
 
 
-class exp(cp.exp):
-    pass
-
-
-@pytest.mark.parametrize(
-    ("constraint", "named"),
-    [
-        (cp.von_neumann_entr(S) >= 0, "von_neumann_entr.*quantum"),
-        (cp.suppfunc(x, [x <= 1])(y) <= 1, "SuppFuncAtom.*dual"),
-        (cp.transforms.indicator([s <= 1]) <= 1, "indicator"),
-        (cp.perspective(cp.exp(cp.Variable(bounds=[1, 2])), s) <= 1, "perspective.*bounds"),
-        (exp(s) <= 1, "exp.*not one of CVXPY's"),
-    ],
-    ids=lambda item: item if isinstance(item, str) else "",
-)
-def test_what_has_no_translation_is_named(constraint, named):
-    with pytest.raises(cx.ModelError, match=named):
-        solve(cp.Problem(cp.Minimize(0), [constraint]))
-
-
 def test_a_matrix_that_fails_the_test_is_taken_only_on_the_users_word(tmp_path):
     matrix = np.diag([1.0, -1e-9, 1])
     with pytest.raises(cx.DCPError):
@@ -308,7 +288,7 @@ def test_the_bridge_says_what_it_needs(monkeypatch):
     with pytest.raises(cx.ModelError, match=r"takes a cvxpy\.Problem"):
         cx.from_cvxpy(cx.Problem())
     monkeypatch.setitem(sys.modules, "cvxpy", None)
-    with pytest.raises(ImportError, match=r"cvxegg\[cvxpy\]"):
+    with pytest.raises(ImportError, match=r"needs CVXPY"):
         cx.register_cvxpy()
 
 

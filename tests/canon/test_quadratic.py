@@ -1,5 +1,7 @@
 """A quadratic form in the objective reaches the solver as its own matrix."""
 
+from fractions import Fraction
+
 import cvxegg as cx
 import numpy as np
 import pytest
@@ -87,6 +89,52 @@ def test_a_singular_matrix_leaves_a_ray():
     problem = cx.Problem(cx.Minimize(cx.quad_form(x, np.ones((2, 2))) + 1e-3 * x[0]))
     problem.solve()
     assert problem.status == "unbounded"
+
+
+def turned(pivot):
+    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
+    matrix = turn @ np.diag([1, pivot]) @ turn.T
+    return (matrix + matrix.T) / 2
+
+
+USES_OF_A_FORM = {
+    "objective": lambda x, P: (cx.quad_form(x, P) - x[1], []),
+    "shifted": lambda x, P: (cx.quad_form(3 * x - 1000, P) - x[1], []),
+    "constraint": lambda x, P: (-x[1], [x @ P @ x <= 1]),
+    "root": lambda x, P: (-x[1], [cx.sqrt(cx.quad_form(x, P)) <= 1]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*inaccurate")
+@pytest.mark.parametrize("use", USES_OF_A_FORM)
+@pytest.mark.parametrize("P", [turned(1e-14), turned(1e-15), np.array([[1, 1], [1, 1 + 2.0**-52]])])
+def test_a_tiny_pivot_leaves_no_ray(P, use):
+    a, b, c = map(Fraction, (P[0, 0], P[0, 1], P[1, 1]))
+    reach = float(a / (a * c - b * b))  # the last entry of the inverse
+    assert reach > 0
+    best = {"objective": -reach / 4, "shifted": -(reach / 12 + 1000) / 3}.get(use, -(reach**0.5))
+    objective, constraints = USES_OF_A_FORM[use](cx.Variable(2), P)
+    problem = cx.Problem(cx.Minimize(objective), constraints)
+    problem.solve()
+    assert problem.status.endswith("_inaccurate") or problem.value == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("use", USES_OF_A_FORM)
+def test_a_pivot_of_zero_leaves_a_ray_that_doubles_cannot_hold(use, certified):
+    objective, constraints = USES_OF_A_FORM[use](cx.Variable(2), np.outer([3, 7], [3, 7]))
+    problem = cx.Problem(cx.Minimize(objective), constraints)
+    certified(problem)
+    assert problem.status == "unbounded"
+
+
+@pytest.mark.filterwarnings("ignore:.*inaccurate")
+def test_a_tiny_pivot_leaves_no_ray_where_a_rewrite_rounds_the_factor():
+    x, A = cx.Variable(16), np.random.default_rng(0).normal(size=(15, 16))
+    bounded = (A @ x) @ (A @ x + 0.5 * A @ x) + 1e-14 * (x @ x) - cx.sum(x)
+    problem = cx.Problem(cx.Minimize(bounded))
+    problem.solve()
+    best = -((np.linalg.svd(A)[2][-1].sum()) ** 2) / 4e-14
+    assert problem.status.endswith("_inaccurate") or problem.value == pytest.approx(best, rel=1e-5)
 
 
 @pytest.mark.parametrize("level", [0, 1e5, 1e7])

@@ -142,6 +142,11 @@ class Translation:
         limit = -self.sense * math.inf
         if answer.x is None or answer.ray is None or self._objective is None:
             return Outcome(answer.status, limit)
+        from .flatness import fault_in_flatness  # most solves have no ray
+
+        steps = (*self.accounts, *self.graph_models)
+        if fault := fault_in_flatness(steps, self.library, self.unpack(answer.ray)):
+            return Outcome(answer.status, limit, fault=fault)
         if self.restatements:  # exp(x) stays finite while x runs away
             limit = -math.inf if self.accounts[0].terms[-1].op is ops.MINIMIZE else math.inf
             for step, forward in reversed(self.restatements):

@@ -25,6 +25,7 @@ def connect() -> None:
             built_in=_built_in,
             owner=owner_of,
             facts=_facts,
+            disciplines=_disciplines,
             formulas=_formulas,
             complex_terms=_complex_terms,
             numpy_function=_numpy_function,
@@ -80,6 +81,12 @@ def _complex_terms() -> Any:
     from .proofs.changes.splitting import queries
 
     return queries
+
+
+def _disciplines() -> Any:
+    from .problems import disciplines
+
+    return disciplines
 
 
 def _formulas() -> Any:

@@ -26,7 +26,7 @@ from ..rules.library import Library
 from ..rules.rewrites.step import Step
 from ..terms import operators as ops
 from ..terms.errors import DCPError
-from ..terms.term import walk
+from ..terms.term import Term, walk
 from .derive import Derivation, Deriver, Refusal, as_written
 from .engine.analysis import Analysis, either_sign
 from .search.cones import exceeds_limit
@@ -86,9 +86,10 @@ def derive_for_values(
     return fixed.preceded_by(split, written)
 
 
-def is_valid_after(change: Change, library: Library) -> bool:
-    """Whether the problem that a change leads to is disciplined with no search."""
-    return _without_search(change, library) is not None
+def conditions_after(change: Change, library: Library) -> list[Term] | None:
+    """Those on which the problem that a change leads to is disciplined with no search, or None."""
+    derivation = _without_search(change, library)
+    return None if derivation is None else derivation.conditions
 
 
 def _require_rule(rule: str, library: Library) -> None:

@@ -20,6 +20,7 @@ class Services:
     built_in: Callable[[str], Operator | None]  # the default library's operator of this name
     owner: Callable[[Term], Any]  # the Variable or Parameter that holds this leaf
     facts: Callable[[Term], Collection[str]]  # its curvatures and signs, by the ruleset as written
+    disciplines: Callable[[], Any]  # the module that answers `is_dcp`, `is_dgp` and `is_dqcp`
     formulas: Callable[[], Any]  # the module of SymPy's methods on terms
     complex_terms: Callable[[], Any]  # the module that splits terms into real and imaginary parts
     numpy_function: Callable[[Any, Any, Any], Any]  # (function, arguments, keywords)

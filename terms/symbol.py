@@ -26,9 +26,10 @@ class Symbol:
     strict: str | None = None  # "positive" or "negative"
     integer: Array = False
     structure: str | None = None  # one of STRUCTURES; each implies symmetry
-    value: Array | None = None
+    _value: Array | None = None
     serial: int = field(default_factory=itertools.count(1).__next__)
     whole: Any = field(default=None, repr=False)  # the ComplexSymbol that this is a part of
+    editable: Any = field(default=None, repr=False)  # the user's copy of a parameter's value
 
     def __post_init__(self) -> None:
         if self.structure and (len(self.shape) != 2 or self.shape[0] != self.shape[1]):
@@ -40,14 +41,29 @@ class Symbol:
         )
         self.signs = (self.strict,) if self.strict else signs_between(float(least), float(most))
 
+    @property
+    def value(self) -> Array | None:
+        if (editable := self.editable) is not None:
+            editable.refresh()
+        return self._value
+
+    @value.setter
+    def value(self, value: Array | None) -> None:
+        self._value, self.editable = value, None
+
     def _exclude_zero(self) -> None:
         """For a symbol that comes from a file, whose bounds may not say so."""
         if self.strict and np.any(self.integer):
             ends = without_zero(self.lower, self.upper, self.integer, self.strict)
             self.lower, self.upper = (end if np.ndim(end) else float(end) for end in ends)
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = {"value": self.value, **self.__dict__}
+        return {name: state[name] for name in state if name not in ("_value", "editable")}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        self.value = self.__dict__.pop("value", None)
         self._exclude_zero()
         if type(self.value) is np.ndarray:  # a change in place would escape the next solve
             self.value = self.value.view()

@@ -6,13 +6,14 @@ import sympy
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
+from ..terms.expressions.disciplined import Disciplined
 from ..terms.expressions.expression import Expression, is_plain_sympy, term_of
 from ..terms.printing.latex import latex
 from ..terms.table import Array
 from ..terms.term import Operator, Term, make
 
 
-class Objective:
+class Objective(Disciplined):
     """A scalar expression, and whether it should be small or large."""
 
     _op: Operator

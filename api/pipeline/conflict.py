@@ -12,7 +12,7 @@ from ..rules.rewrites.step import in_order
 from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import value_of
 from ..terms.expressions.constraint import Constraint
-from ..terms.expressions.expression import owners
+from ..terms.expressions.disciplined import owners
 from ..terms.expressions.leaves import Variable
 from ..terms.table import Array
 from ..terms.term import VARIABLE, symbols

@@ -18,7 +18,7 @@ from ..rewrite.search.effort import Limits
 from ..rules.library import Library
 from ..terms.evaluation.evaluate import Values, value_of
 from ..terms.expressions.constraint import Constraint
-from ..terms.expressions.expression import owners
+from ..terms.expressions.disciplined import owners
 from ..terms.operators import MATMUL, NE
 from ..terms.printing.text import show
 from ..terms.table import Array, dense

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..canon.program import Program
 from ..modelling.objectives import Objective
 from ..pipeline.compiled import Compiled
@@ -22,7 +24,7 @@ from ..proofs.format.model import Model
 from ..rewrite.derive import Derivation
 from ..rewrite.expand import conclusion
 from ..rewrite.search.effort import Limits
-from ..rewrite.strategy import is_valid_after
+from ..rewrite.strategy import conditions_after
 from ..rules.library import Library, default_rules
 from ..rules.rewrites.step import Step, in_order
 from ..solvers import driver
@@ -32,12 +34,13 @@ from ..solvers.running.settings import Settings
 from ..terms.errors import ModelError
 from ..terms.evaluation.evaluate import Values
 from ..terms.expressions.constraint import Constraint
-from ..terms.expressions.expression import owners
+from ..terms.expressions.disciplined import means_dgp, owners
 from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.term import PARAMETER, VARIABLE, symbols
 from .arguments import read_model, read_time_limit, require_node_limit, solver_options
 from .log import Log
 from .printing import as_latex, as_text
+from .sizes import SizeMetrics, sizes_of
 
 if TYPE_CHECKING:
     from ..pipeline.conflict import Diagnosis
@@ -184,11 +187,34 @@ class Problem:
         """Whether the variables are positive, and the rules of log-log composition show the model
         convex in their logarithms. `solve` needs no flag for such a model."""
         change = LogLog.of_all_variables(self._model)
-        return change is not None and is_valid_after(change, self._prover.library)
+        return change is not None and conditions_after(change, self._prover.library) is not None
 
     def is_dqcp(self) -> bool:
         """Whether the model is shown convex or quasiconvex, so that `solve` takes it."""
         return self._quasiconvex(None) is not None or self.is_dcp()
+
+    def is_dpp(self, context: str = "dcp") -> bool:
+        """The same as `is_dcp()` or `is_dgp()`, since parameters have no rules of their own."""
+        return self.is_dgp() if means_dgp(context) else self.is_dcp()
+
+    def is_lp(self) -> bool:
+        """Whether it compiles to a linear program, integers aside. Parameters need values."""
+        return self.is_dcp() and self._compile().program().cone_class == "lp"
+
+    def is_qp(self) -> bool:
+        """Whether it compiles to a linear or quadratic program, integers aside."""
+        return self.is_dcp() and self._compile().program().cone_class in ("lp", "qp")
+
+    def is_mixed_integer(self) -> bool:
+        """Whether any variable has an integer or boolean entry."""
+        return any(
+            np.any(symbol.attr.integer) for symbol in symbols(self._model.roots) if not symbol.fixed
+        )
+
+    @property
+    def size_metrics(self) -> SizeMetrics:
+        """`num_scalar_variables`, `num_scalar_eq_constr` and `num_scalar_leq_constr`, as written."""
+        return sizes_of(self.variables(), self._constraints)
 
     def _quasiconvex(self, cone: str | None) -> Quasiconvex | None:
         prover = self._prover_for(cone)

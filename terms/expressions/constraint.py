@@ -9,13 +9,14 @@ import numpy as np
 from .. import operators as ops
 from .. import services
 from ..evaluation.cancellation import fragile_constants, loses_digits
-from ..evaluation.evaluate import evaluate, value_of
+from ..evaluation.evaluate import NoValue, evaluate, value_of
 from ..printing.latex import latex
 from ..printing.text import show
 from ..rational import rational_of
 from ..table import Array, Shape
 from ..term import Operator, Term, data, make, substitute, symbols
 from . import misuse
+from .disciplined import Disciplined
 
 # How far a point is from meeting each kind of constraint that is not a comparison.
 DISTANCES: dict[Operator, Callable[[Term], Array]] = {}
@@ -29,7 +30,7 @@ def written_at() -> tuple[str, int] | None:
     return (frame.f_code.co_filename, frame.f_lineno) if frame else None
 
 
-class Constraint:
+class Constraint(Disciplined):
     """A comparison of expressions, or membership of a cone or a set.
 
     Make one with an operator such as `<=`, a function such as `SOC`, or a set's `contains`.
@@ -74,6 +75,14 @@ class Constraint:
         if self.term.op is ops.NE:
             return np.asarray(excess == 0, dtype=float)[()]
         return np.abs(excess) if self.term.op is ops.EQ else np.maximum(excess, 0.0)
+
+    @property
+    def residual(self) -> Array | None:
+        """The same as `violation()`, or None if a variable or parameter has no value."""
+        try:
+            return self.violation()
+        except NoValue:
+            return None
 
     def value(self, tolerance: float = 1e-8) -> bool:
         """Whether the constraint holds at the variables' current values."""

@@ -18,9 +18,11 @@ from ..evaluation.evaluate import NoValue, value_of
 from ..printing.latex import latex
 from ..printing.text import show
 from ..table import Array, Shape, hold_scalar
-from ..term import PARAMETER, VARIABLE, Operator, Term, apply, data, make, symbols
+from ..term import Operator, Term, apply, data, make
 from . import labels, misuse
 from .constraint import Constraint
+from .disciplined import Disciplined
+from .disciplined import owners as owners
 
 _NUMBERS = frozenset((float, int, np.float64, np.int64))
 
@@ -130,7 +132,7 @@ def _make_pandas_defer() -> None:
         table.dot = deferring(table.dot)
 
 
-class Expression:
+class Expression(Disciplined):
     """A scalar or array that depends on variables, parameters and data.
 
     Build expressions with `+`, `-`, `*` (entry by entry), `/`, `@`, `**`, indexing and cvxegg's
@@ -257,8 +259,29 @@ class Expression:
         """Whether the DCP rules show it concave, without rewriting."""
         return "concave" in services.current.facts(self.term)
 
-    def is_dcp(self) -> bool:
-        return self.curvature != "UNKNOWN"
+    def is_quasiconvex(self) -> bool:
+        """Whether each entry is shown quasiconvex, for the parameters' current values."""
+        return bool(services.current.disciplines().is_quasi("convex", self.term))
+
+    def is_quasiconcave(self) -> bool:
+        """Whether each entry is shown quasiconcave, for the parameters' current values."""
+        return bool(services.current.disciplines().is_quasi("concave", self.term))
+
+    def is_quasilinear(self) -> bool:
+        """Whether it is both quasiconvex and quasiconcave."""
+        return self.is_quasiconvex() and self.is_quasiconcave()
+
+    def is_log_log_convex(self) -> bool:
+        """Whether its logarithm is shown convex in the logarithms of its positive variables."""
+        return bool(services.current.disciplines().is_log_log("convex", self.term))
+
+    def is_log_log_concave(self) -> bool:
+        """Whether its logarithm is shown concave in the logarithms of its positive variables."""
+        return bool(services.current.disciplines().is_log_log("concave", self.term))
+
+    def is_log_log_affine(self) -> bool:
+        """Whether it is both log-log convex and log-log concave, as a monomial is."""
+        return self.is_log_log_convex() and self.is_log_log_concave()
 
     def is_nonneg(self) -> bool:
         """Whether every entry is known to be at least 0."""
@@ -268,6 +291,18 @@ class Expression:
         """Whether every entry is known to be at most 0."""
         return "nonpos" in services.current.facts(self.term)
 
+    def is_zero(self) -> bool:
+        """Whether every entry is known to be 0."""
+        return self.is_nonneg() and self.is_nonpos()
+
+    def is_vector(self) -> bool:
+        """Whether it has at most one axis, or is a matrix of one row or column."""
+        return self.ndim <= 1 or (self.ndim == 2 and 1 in self.shape)
+
+    def is_matrix(self) -> bool:
+        """Whether it is a matrix of several rows and columns."""
+        return self.ndim == 2 and min(self.shape) > 1
+
     def is_scalar(self) -> bool:
         """Whether it has exactly one entry."""
         return self.size == 1
@@ -275,14 +310,6 @@ class Expression:
     def name(self) -> str:
         """The expression as text."""
         return show(self.term)
-
-    def variables(self) -> list[Expression]:
-        """The variables that it depends on."""
-        return owners([self.term], VARIABLE)
-
-    def parameters(self) -> list[Expression]:
-        """The parameters that it depends on."""
-        return owners([self.term], PARAMETER)
 
     __add__, __radd__ = _arithmetic(ops.ADD), _arithmetic(ops.ADD, reflected=True)
     __sub__, __rsub__ = _arithmetic(ops.SUB), _arithmetic(ops.SUB, reflected=True)
@@ -439,12 +466,6 @@ class _Formula(Expression):
 
 class _BadIndex(ModelError, IndexError):
     pass
-
-
-def owners(terms: list[Term], op: Operator) -> list[Any]:
-    """The Variable or Parameter objects that appear in some terms."""
-    found = (services.current.owner(term) for term in symbols(terms) if term.op is op)
-    return list({id(owner): owner for owner in found}.values())  # complex ones have two symbols
 
 
 def term_of(value: Any) -> Term:

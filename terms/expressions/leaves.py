@@ -3,6 +3,7 @@
 import operator
 import sys
 import weakref
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from ..complex_symbol import whole_of
 from ..errors import ModelError
 from ..symbol import Symbol, declare, without_zero
 from ..table import Array, ComplexData, Shape, as_parts, as_real, dense, hold
-from ..term import PARAMETER, VARIABLE, Operator, Term, data
+from ..term import PARAMETER, VARIABLE, Operator, Term, data, leaf
 from . import labels
 from .complex_leaves import assign, complex_symbol
+from .editable import Editable
 from .expression import Expression
 
 _TOLERANCE, _ROUNDING = 1e-8, 1e-10
@@ -110,13 +112,20 @@ class _Leaf(Expression):
 
     @property
     def value(self) -> Array | None:
+        """The current value, or None. An array can be assigned, or changed in place."""
+        return self._read()
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._write(value)
+
+    def _read(self) -> Array | None:
         if self.term.complex_valued:
             return super().value
         value = self.term.attr.value
         return value if value is None or value.ndim else value[()]
 
-    @value.setter
-    def value(self, value: Any) -> None:
+    def _write(self, value: Any) -> None:
         if self.term.complex_valued and (whole := whole_of(self.term)):
             assign(whole, value)
         else:
@@ -190,10 +199,44 @@ class Parameter(_Leaf):
 
     It takes the same arguments as `Variable`. Assigning a `value` that breaks an attribute raises
     `ModelError`. Any function of parameters counts as a constant, so there are no DPP rules.
+
+    Assignment copies the array. To change the value in place, write `p.value[0] = 5`; the
+    attributes are then tested when the value is next used.
     """
 
     __slots__ = ()
     _op = PARAMETER
+
+    def _symbols(self) -> list[Symbol]:
+        whole = whole_of(self.term) if self.term.complex_valued else None
+        return list(whole.parts.values()) if whole else [self.term.attr]
+
+    def _read(self) -> Array | None:
+        """A copy that was handed out is not validated here, so it can be changed entry by entry."""
+        symbols = self._symbols()
+        if symbols[0].editable and (array := symbols[0].editable.array()) is not None:
+            return array
+        value = super()._read()
+        if value is not None and self.shape:
+            value = value.copy()
+            Editable(value, symbols, partial(_assign_edited, symbols[0]))
+        return value
+
+    def _write(self, value: Any) -> None:
+        editable = self._symbols()[0].editable
+        if editable and value is not None and value is editable.array():  # after `p.value += 1`
+            editable.refresh()
+        else:
+            super()._write(value)
+
+
+def _assign_edited(symbol: Symbol, array: Array) -> None:
+    """It takes the symbol, since a symbol that held its parameter would never be freed."""
+    parameter = owner_of(leaf(PARAMETER, symbol, symbol.shape))
+    try:
+        _Leaf._write(parameter, array)
+    except ModelError as error:
+        raise ModelError(f"{parameter} was changed in place, and {error}") from None
 
 
 def broken_attribute(symbol: Symbol, value: Array) -> str | None:

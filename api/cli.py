@@ -29,7 +29,8 @@ _EXAMPLES = """examples:
   cvxegg verify fit.cvx
   cvxegg solve fit.cvx --data A=A.csv b=b.csv p=1.5 --certificate fit.json
   cvxegg export fit.cvx --data A=A.csv b=b.csv p=1 -o fit.mps
-  cvxegg check fit.json
+  cvxegg solve afiro.mps.gz --prove --certificate afiro.json
+  cvxegg check afiro.json --model afiro.mps.gz
   cvxegg explain fit.json -o fit.html"""
 
 
@@ -42,7 +43,13 @@ def _library(arguments: argparse.Namespace) -> Library:
 def _checked(arguments: argparse.Namespace) -> Report[Certificate]:
     if not arguments.certificate.is_file():
         raise FileNotFoundError(0, "there is no such file", str(arguments.certificate))
-    return check(arguments.certificate, rules=_library(arguments))
+    if arguments.model is None:
+        if arguments.data:
+            raise ModelError("--data is for the file given with --model")
+        return check(arguments.certificate, rules=_library(arguments))
+    # With no pack, the problem's own library has the functions that its file declares.
+    rules = _library(arguments) if arguments.rules else None
+    return check(arguments.certificate, _problem(arguments), rules=rules)
 
 
 def _check(arguments: argparse.Namespace) -> int:
@@ -182,23 +189,33 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _add_data_option(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--data",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE_OR_FILE",
+        help="a number, a list such as 1,2,3, or a CSV, TSV, JSON, .npy, .npz or .mtx file",
+    )
+
+
 def _add_model_commands(commands: Any) -> None:
     layout = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    solving = commands.add_parser("solve", help="solve a model file", **layout)
+    solving = commands.add_parser(
+        "solve", help="solve a model, or an MPS, LP, CBF or SDPA file", **layout
+    )
     verifying = commands.add_parser(
         "verify", help="say whether a model file is convex; needs no data", **layout
     )
     exporting = commands.add_parser("export", help="write a model for another solver", **layout)
     for command, run in ((solving, _solve), (verifying, _verify), (exporting, _export)):
-        command.add_argument("model", type=Path)
         command.add_argument(
-            "--data",
-            nargs="+",
-            action="extend",
-            default=[],
-            metavar="NAME=VALUE_OR_FILE",
-            help="a number, a list such as 1,2,3, or a CSV, TSV, JSON, .npy, .npz or .mtx file",
+            "model",
+            type=Path,
+            help="a model file, or a .mps, .qps, .lp, .cbf or .dat-s file (or .gz)",
         )
+        _add_data_option(command)
         command.set_defaults(run=run)
     for command in (solving, exporting):
         command.add_argument("--cone", choices=CONE_LIMITS, help="keep the program to this class")
@@ -233,6 +250,10 @@ def _parser() -> argparse.ArgumentParser:
     explaining = commands.add_parser("explain", help="check a certificate, and show it as a page")
     for command, run in ((checking, _check), (explaining, _explain)):
         command.add_argument("certificate", type=Path)
+        command.add_argument(
+            "--model", type=Path, metavar="FILE", help="reject a certificate of any other problem"
+        )
+        _add_data_option(command)
         command.set_defaults(run=run)
     explaining.add_argument("--format", choices=("text", "latex", "dot", "html"))
     explaining.add_argument(

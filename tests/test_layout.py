@@ -31,7 +31,7 @@ ROOMS = """
     solvers/integer_cones solvers solvers/proving
     api/formulas
     api/modelling api/pipeline/explaining api/pipeline api/pipeline/levels
-    api/files api/problems api/language api/stored api/bridge
+    api/files api/problems api/files/instances api/language api/stored api/bridge
     api/declaring api/research/models api/research api
 """.split()  # noqa: SIM905
 TOP_FOLDERS = [room for room in ROOMS if "/" not in room]

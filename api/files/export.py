@@ -25,14 +25,20 @@ from .cbf import as_cbf
 
 _COMMENT_MARKS = {".mps": "*", ".lp": "\\", ".cbf": "#"}
 _LONGEST_STEM = 64
-# What an LP or MPS reader would take for a number, or for a word of its own.
-_MISREAD = re.compile(
-    r"\d|inf|nan|e\d|(min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|subject|such|st|to|that"
-    r"|bounds?|free|bin|binary|binaries|gen|generals?|integers?|semis?|sos\d?|end|obj|name"
-    r"|objsense|objname|rows|columns|rhs|ranges|marker|quadobj|qmatrix|qsection|qcmatrix|csection"
-    r"|delayedrows|modelcuts|usercuts|indicators|sets|gencons|pwlobj|pwlnam|pwlcon|endata|)$",
-    re.IGNORECASE,
-)
+# What some reader would take for a word of its own: in the LP dialects of CPLEX, Gurobi, HiGHS,
+# GLPK, SCIP, MOSEK, Xpress and lp_solve, and then in MPS.
+_KEYWORDS = """
+    min max minimise minimize maximise maximize minimum maximum subject such st to that
+    subjectto subject_to suchthat such_that bound bounds free bin bins binary binaries
+    gen gens general generals int ints integer integers semi semis semicontinuous semicont
+    sec sin sos sos1 sos2 sos3 partial partials lazy user cuts constraints delayed
+    model multi objectives pwl scenario end obj noobj
+    name objsense objsens objname rows columns rhs ranges marker quadobj qmatrix qsection qcmatrix
+    csection lazycons delayedrows modelcuts usercuts indicators sets gencons pwlobj pwlnam pwlcon
+    scenarios endata
+""".split()  # noqa: SIM905
+# The first four could start a number.
+_MISREAD = re.compile(rf"\d|inf|nan|e\d|({'|'.join(_KEYWORDS)}|)$", re.IGNORECASE)
 
 
 def write_program(compiled: Compiled, path: Path) -> None:

@@ -21,6 +21,11 @@ def read_text(path: Path, limit: int) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
+    return decoded(raw, path)
+
+
+def decoded(raw: bytes, path: Path) -> str:
+    """The contents of the file at `path`, with plain newlines."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1] or ["utf-8", "cp1252"]
     if len(encodings) > 1 and 0 in raw[:2]:
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..files.instances.loading import is_instance, load_instance
 from ..modelling.objectives import Maximize, Minimize, Objective
 from ..pipeline.stand_ins import listed
 from ..problems.problem import Problem
@@ -21,10 +22,24 @@ _FIRST_STAND_IN = 11
 
 
 def load(path: str | os.PathLike[str], data: Mapping[str, Any] | None = None) -> Problem:
-    """Read a model file. `data` gives parameters' values, and any dimensions that they leave open.
+    """Read a model file, or a solver's file in MPS, LP, CBF or sparse SDPA format.
 
-    Without data the problem can still be verified. `problem.var_dict` has its variables by name.
+    Args:
+        path: A file that ends in `.mps`, `.qps`, `.lp`, `.cbf` or `.dat-s`, perhaps followed by
+            `.gz`, `.bz2` or `.xz`, is a solver's file. Any other is in the modelling language.
+        data: The values of a model file's parameters, and any dimensions that they leave open.
+            Without data the problem can still be verified.
+
+    Returns:
+        The problem. Its `var_dict` has the variables, or the columns, by name.
+
+    Raises:
+        ModelError: The file cannot be read, or it or the data is malformed.
     """
+    if is_instance(Path(path)):
+        if data:
+            raise ModelError(f"{path} holds all of its numbers, so it takes no data")
+        return load_instance(Path(path))
     return _Loader(parse_file(Path(path)), dict(data or {})).problem()
 
 

@@ -1,9 +1,11 @@
 """HiGHS, for linear programs with or without integers, and for quadratic ones on request."""
 
 import errno
+import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -32,6 +34,10 @@ _INTERRUPTS = [
     kind for name, kind in highspy.cb.HighsCallbackType.__members__.items() if "Interrupt" in name
 ]
 _SMALLEST_KEPT = 1e-12
+_WRITTEN_COSTS = {
+    ".mps": (r"\nRHS\s", r"(?P<before>\n +(?P<name>\S+) +Obj +)1(?P<after>(?!\S))"),
+    ".lp": (r"\[|\nst\s", r"(?P<before>\+)1(?P<after>\s+(?P<name>\S+))"),
+}
 _DEFAULTS = {
     "mip_rel_gap": 1e-9,
     "mip_abs_gap": 0.0,
@@ -115,7 +121,9 @@ def as_file(
     if maximise:
         P = None if program.P is None else -program.P
         program = replace(program, c=0.0 - program.c, offset=0.0 - program.offset, P=P)
-    highs = loaded(program, Settings())
+    # HiGHS would not list these columns, and so lose their integrality. They cost 1 for it.
+    unlisted = (program.c == 0) & (abs(program.A).sum(axis=0) == 0)
+    highs = loaded(replace(program, c=np.where(unlisted, 1.0, program.c)), Settings())
     if highs is None:
         raise SolverError("HiGHS refused the size of a coefficient; rescale, or export as .cbf")
     if highs.getNumNz() < program.A.count_nonzero():
@@ -135,7 +143,19 @@ def as_file(
         if not contents.rstrip().endswith(b"\nENDATA" if ending == ".mps" else b"\nend"):
             # HiGHS does not notice when a write fails.
             raise OSError(errno.EIO, "the file was cut short; is the disk full?", str(path))
-        return contents
+    return _without_costs(contents.decode(), set(compress(columns, unlisted)), ending).encode()
+
+
+def _without_costs(text: str, columns: set[str], ending: str) -> str:
+    """HiGHS's file, with 0 for the cost of 1 that each of the columns has in it."""
+    end_of_costs, cost = _WRITTEN_COSTS[ending]
+    found = re.search(end_of_costs, text)
+    end = found.start() if found else len(text)
+
+    def rewritten(term: re.Match[str]) -> str:
+        return f"{term['before']}0{term['after']}" if term["name"] in columns else term[0]
+
+    return re.sub(cost, rewritten, text[:end]) + text[end:]
 
 
 def _run(highs: Any, settings: Settings) -> Any:

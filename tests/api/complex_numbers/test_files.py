@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cvxegg.cli import main
 
-from ..test_export import solved_from
+from ..instances.test_export import solved_from
 
 A = np.array([[1 + 1j, 2], [-1j, 1 - 2j], [3, 0.5j]])
 B = np.array([1j, 2 - 1j, 1])

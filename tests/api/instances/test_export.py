@@ -1,5 +1,7 @@
 """Exported files, read and solved by others, have the problem's optimum."""
 
+import warnings
+
 import cvxegg as cx
 import cvxpy as cp
 import highspy
@@ -83,6 +85,12 @@ def mixed_integer(m, x):
     return m.Maximize(m.sum(x) - k[0] + 2 * k[1] - on + 0.25), rules
 
 
+def integer_squares(m, x):
+    """Neither `k` nor `x[2]` has a linear coefficient anywhere."""
+    k = m.Variable(2, integer=True, bounds=[0.5, 9])
+    return m.Maximize(2 - m.sum_squares(k) - m.sum_squares(x)), [x[0] + x[1] >= 2]
+
+
 def semidefinite(m, x):
     X = m.Variable((2, 2), PSD=True)
     goal = m.lambda_max(M + m.diag(x)) + m.trace(X) + m.norm(x) - m.log(x[0] + 2)
@@ -122,9 +130,31 @@ def test_a_file_has_the_optimum_that_cvxpy_finds(name, ending, tmp_path):
     due = cp.Problem(*build(cp, cp.Variable(3))).solve("HIGHS" if name == "milp" else "CLARABEL")
     value, _ = solved_from(cx.Problem(*build(cx, cx.Variable(3))), tmp_path / f"model{ending}")
     assert value == pytest.approx(due, rel=1e-5, abs=1e-6)
+    assert cx.load(tmp_path / f"model{ending}").solve() == pytest.approx(due, rel=1e-5, abs=1e-6)
 
 
 every_format = pytest.mark.parametrize("file", ["model.mps", "model.lp", "model.cbf"])
+
+
+@every_format
+def test_a_column_that_is_only_in_the_quadratic_part_is_listed(file, tmp_path):
+    cx.Problem(*integer_squares(cx, cx.Variable(3))).export(tmp_path / file)
+    with warnings.catch_warnings(action="error"):  # as there is for a column that is not
+        assert cx.load(tmp_path / file).solve() == pytest.approx(-2)
+    if file != "model.cbf":
+        scip = pytest.importorskip("pyscipopt").Model()
+        scip.hideOutput()
+        scip.readProblem(str(tmp_path / file))
+        scip.optimize()
+        assert scip.getObjVal() == pytest.approx(-2, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["int", "Ints", "sec", "sin", "lazy", "gens", "subject_to"])
+def test_a_keyword_of_any_lp_dialect_is_escaped(name, tmp_path):
+    k = cx.Variable(name=name, integer=True)
+    assert solved_from(cx.Problem(cx.Minimize(k), [k >= 1.5]), tmp_path / "a.lp")[1] == {
+        f"_{name}": 2
+    }
 
 
 @every_format
@@ -147,6 +177,7 @@ def test_awkward_names_stay_apart_and_break_nothing(file, tmp_path):
     problem = cx.Problem(goal, [x >= at + 1 for at, x in enumerate(xs)])
     value, point = solved_from(problem, tmp_path / file)
     assert value == pytest.approx(1 + len(xs) * (len(xs) + 1) / 2)
+    assert cx.load(tmp_path / file).solve() == pytest.approx(value)
     assert len(point) == problem.compile().c.size
     assert [point[name] for name in ("a_b", "_inflow", "aux0")] == pytest.approx([2, 8, 24])
 

@@ -1,0 +1,1 @@
+"""Read the files that solvers exchange: MPS, LP, CBF and SDPA."""

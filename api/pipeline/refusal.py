@@ -6,6 +6,7 @@ import numpy as np
 
 from ..proofs.changes.matrix_forms import missing_facts
 from ..proofs.changes.products import missing_bounds
+from ..proofs.format.model import Reading
 from ..rewrite.derive import Refusal
 from ..rewrite.engine.analysis import Analysis, either_sign
 from ..rewrite.refusal.advice import raised_limit
@@ -16,16 +17,17 @@ from ..rewrite.refutation.confirming import Triple
 from ..rewrite.refutation.counterexample import counterexample
 from ..rewrite.search.effort import Limits
 from ..rules.library import Library
-from ..terms.evaluation.evaluate import Values, value_of
+from ..terms.evaluation.evaluate import value_of
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.disciplined import owners
-from ..terms.operators import MATMUL, NE
+from ..terms.operators import MATMUL
 from ..terms.printing.text import show
-from ..terms.table import Array, dense
-from ..terms.term import DATA, VARIABLE, Term, data, symbols, walk
+from ..terms.table import dense
+from ..terms.term import DATA, VARIABLE, Term, symbols, walk
+from .explaining.alignment import Alignment
+from .explaining.counterexample import explained
+from .explaining.entries import Indexing
 from .verdict import Counterexample, Verdict, label
-
-_LARGEST_SIDE = 3  # of a matrix whose entries are printed
 
 
 def refused(
@@ -44,8 +46,8 @@ def refused(
     analysis = Analysis(library, reading.ranges, either_sign)
     offence = Diagnosis(analysis, refusal.failure.curvatures).offence(statement)
     lines += _pointing_at(offence, statement, spellings)
-    triple = counterexample(refusal.written)
-    found = _in_users_terms(triple, spellings) if triple else None
+    triple = counterexample(refusal.written, in_round_numbers=True)
+    found = _in_users_terms(triple, refusal.written, spellings) if triple else None
     ending = _why_the_search_ended(refusal.failure.limit, limits, statement)
     lines.append(str(found) if found else ending)
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
@@ -106,34 +108,10 @@ def _why_the_search_ended(limit: str | None, limits: Limits, statement: Term) ->
     return f"{reached}, which is ample for a statement of this size. Reformulate the marked part."
 
 
-def _entries(value: Array) -> str:
-    """A small matrix by its rows, where a model's data would be shown by its shape."""
-    if value.ndim == 2 and max(value.shape) <= _LARGEST_SIDE:
-        return f"[{', '.join(show(data(row)) for row in value)}]"
-    return show(data(value))
-
-
-def _in_users_terms(triple: Triple, spellings: dict[Term, Term]) -> Counterexample:
-    concerned = [owner.term for owner in owners([triple.statement], VARIABLE)]
-
-    def listed(point: Values) -> str:
-        shown = [f"{show(v)} = {_entries(value_of(v, point))}" for v in concerned[:4]]
-        if len(concerned) > 4:
-            shown.append("...")
-        return ", ".join(shown)
-
-    if triple.statement.op.sort == "objective":
-        wrong = f"the objective is {triple.excess:.3g} worse than the chord"
-    else:
-        wrong = f"{show(spellings.get(triple.statement, triple.statement), 60)} fails"
-        if triple.statement.op is not NE and triple.excess < np.inf:
-            wrong += f" by {triple.excess:.3g}"
-    text = (
-        f"The model is not convex as written (confirmed to {triple.digits} digits). "
-        "Between the feasible points\n"
-        f"    {listed(triple.first)}\n    {listed(triple.second)}\n"
-        f"{wrong} at\n    {listed(triple.middle)}"
-    )
+def _in_users_terms(
+    triple: Triple, written: Reading, spellings: dict[Term, Term]
+) -> Counterexample:
+    text = explained(triple, spellings, Indexing(Alignment(written.model.roots)))
     first, second, middle = (
         {owner: value_of(owner.term, point) for owner in owners(list(point), VARIABLE)}
         for point in (triple.first, triple.second, triple.middle)

@@ -9,13 +9,16 @@ import numpy as np
 from ..canon import duals
 from ..canon.program import Answer, Program
 from ..proofs.changes.ordering.chain import Multipliers
+from ..proofs.format.model import Model
 from ..rules.declaring.sets import MEMBER
 from ..rules.rewrites.step import Step
 from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import Values
+from ..terms.evaluation.linear import Layout
 from ..terms.expressions.constraint import Constraint
 from ..terms.operators import COMPARISONS
 from ..terms.table import Array
+from ..terms.term import Term
 from .compiled import Compiled
 from .shared_duals import binding_columns, unshared
 
@@ -81,6 +84,22 @@ class Solution:
             own = made if account.terms[0].op is MEMBER else made[-1:]
             yield group, account, own
 
+    @property
+    def model(self) -> Model:
+        """Before any change of the whole problem."""
+        return next((c.before for c in self.derivation.changes), self.derivation.written.model)
+
+    @property
+    def layout(self) -> Layout:
+        return self._assembly.layout
+
+    def rows_of_structures(self) -> dict[Term, Array]:
+        """The rows that keep variables semidefinite or diagonal. They are the first to be stated."""
+        variables = self._assembly.expansion.variables
+        stated = [v for v in variables if v.attr.structure in ("PSD", "NSD", "diag")]
+        own = set(self.derivation.written.variables)
+        return {v: self._assembly.rows_of(at) for at, v in enumerate(stated) if v in own}
+
     def rows_of_constraints(self) -> dict[int, Array]:
         """By their positions as written. The rows that a change added belong to none."""
         found: dict[int, Array] = {}
@@ -88,8 +107,7 @@ class Solution:
             rows = np.concatenate([np.arange(0), *map(self._assembly.rows_of, own)])
             found.update(zip(group, np.split(rows, len(group)), strict=True))
         written = {}
-        first = next((c.before for c in self.derivation.changes), self.derivation.written.model)
-        for position in range(len(first.constraints)):
+        for position in range(len(self.model.constraints)):
             parts = [
                 found[at] for at in self.derivation.changes.successors(position) if at in found
             ]

@@ -43,7 +43,7 @@ from .printing import as_latex, as_text
 from .sizes import SizeMetrics, sizes_of
 
 if TYPE_CHECKING:
-    from ..pipeline.conflict import Diagnosis
+    from ..pipeline.explaining.diagnosis import Diagnosis
     from ..pipeline.levels.quasiconvex import Quasiconvex
     from ..proofs.certificate import Certificate
 
@@ -125,16 +125,26 @@ class Problem:
         return self._value
 
     def diagnose(self) -> Diagnosis:
-        """After a solve: a small set of constraints that conflict, or the variables that run away."""
-        from ..pipeline.conflict import conflict, runaway
+        """Explain why the last solve was infeasible or unbounded.
 
-        solution = self._solution
+        Returns:
+            A `Diagnosis`. Printing it names a small set of constraints, entries and attributes that
+            conflict, or the entries that run away. Finding a conflict takes further solves.
+
+        Raises:
+            ModelError: If the last solve was neither infeasible nor unbounded.
+        """
+        from ..pipeline.conflict import conflict
+        from ..pipeline.explaining.diagnosis import runaway
+        from ..pipeline.explaining.entries import Indexing
+
+        solution, indexing = self._solution, Indexing(self._alignment)
         if self.status and (quasiconvex := self._quasiconvex(self._cone)):
-            return quasiconvex.diagnosis(self._constraints, self._further.afresh())
+            return quasiconvex.diagnosis(self._constraints, self._further.afresh(), indexing)
         if solution and solution.answer.status.startswith("infeasible"):
-            return conflict(solution, self._constraints, self._further.afresh())
+            return conflict(solution, self._constraints, self._further.afresh(), indexing)
         if solution and solution.answer.ray is not None and solution.outcome.point is None:
-            return runaway(solution)
+            return runaway(solution.answer.status, solution.direction(), indexing)
         raise ModelError(f"there is nothing to diagnose: the status is {self.status}")
 
     def variables(self) -> list[Variable]:

@@ -20,6 +20,7 @@ from .sampling import Polyhedron
 _MOST_POINTS, _FEWEST_POINTS, _WORK = 1500, 8, 3e6
 _WORK_OF_A_CALL = 8000  # of a function of whole arrays, which is computed for one point at a time
 _MOST_CONFIRMED = 12
+_MOST_PLACES = 4  # of a rounded end, counted from the first digit of the distance between the ends
 _MOST_CROSSINGS, _BISECTIONS = 20, 64
 # Where equalities touch, rounding spreads one solution into a small patch. Ends must be this far
 # apart, relative to their size, not to be the same solution.
@@ -40,9 +41,9 @@ def is_beyond_rewriting(reading: Reading, statement: Term) -> bool:
     return known[statement]
 
 
-def counterexample(reading: Reading) -> Triple | None:
+def counterexample(reading: Reading, in_round_numbers: bool = False) -> Triple | None:
     """One for the whole model. The ends meet every constraint, and all integers are whole."""
-    return _Hunt(reading, reading.statements, in_full=True).find()
+    return _Hunt(reading, reading.statements, in_full=True).find(in_round_numbers)
 
 
 class _Hunt:
@@ -69,7 +70,7 @@ class _Hunt:
             if not s.fixed and (not supplies_bounds(s) or s.op in (ops.LT, ops.GT))
         ]
 
-    def find(self) -> Triple | None:
+    def find(self, in_round_numbers: bool = False) -> Triple | None:
         statements = [*self._conditions, *([] if self._objective is None else [self._objective])]
         unset = any(p.fixed and p.attr.value is None for p in symbols([*statements, *self._affine]))
         if unset or any(s.op.value is None for s in statements):
@@ -89,7 +90,29 @@ class _Hunt:
             for statement, *points, t in islice(self._candidates(feasible, count), _MOST_CONFIRMED):
                 first, second, middle = map(polyhedron.layout.unpack, points)
                 if triple := confirmed(statement, first, second, middle, t, self._in_full):
+                    if in_round_numbers:
+                        return self._rounded(statement, points[0], points[1], t) or triple
                     return triple
+        return None
+
+    def _rounded(self, statement: Term, first: Array, second: Array, t: float) -> Triple | None:
+        """One that is easier to check by hand, between nearby ends with few digits."""
+        region, ends = self._region, np.array([first, second])
+        if region.equalities or statement.op is ops.NE:
+            return None
+        integer, unpack = region.polyhedron.integer, region.polyhedron.layout.unpack
+        leading = int(np.floor(np.log10(np.abs(first - second).max())))
+        for places in range(-leading, _MOST_PLACES - leading):
+            near = np.where(integer, ends, np.round(ends, places)) + 0.0
+            if not region.admits(near).all():
+                continue
+            for share in dict.fromkeys((0.5, t)):
+                middle = near[0] + share * (near[1] - near[0])
+                scores = self._scores(near[:1], near[1:], middle[None], np.array([share]))
+                if any(scored is statement and score[0] > 0 for scored, score in scores):
+                    points = unpack(near[0]), unpack(near[1]), unpack(middle)
+                    if triple := confirmed(statement, *points, share, in_full=True):
+                        return triple
         return None
 
     def _candidates(self, feasible: Array, count: int) -> Iterator[Candidate]:

@@ -32,7 +32,7 @@ def labels_of(value: Any) -> Labelling | None:
     """Empty for data without labels, and None for an expression that is not a user's data."""
     if hasattr(type(value), "_labels") or isinstance(value, Term):
         return getattr(value, "_labels", None)
-    pandas = sys.modules.get("pandas")
+    pandas: Any = sys.modules.get("pandas")
     if not hasattr(pandas, "DataFrame") or not isinstance(value, pandas.Series | pandas.DataFrame):
         return ()
     place = _place()

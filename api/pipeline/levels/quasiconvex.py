@@ -18,7 +18,9 @@ from ...terms.expressions.constraint import Constraint, holds
 from ...terms.operators import EQ
 from ...terms.printing.text import show
 from ...terms.term import data, make, symbols
-from ..conflict import Diagnosis, conflict
+from ..conflict import conflict
+from ..explaining.diagnosis import Diagnosis
+from ..explaining.entries import Indexing
 from ..verdict import Verdict
 from .duals import multipliers
 from .homogeneous import homogeneous_form
@@ -124,17 +126,21 @@ class Quasiconvex:
             message = "the optimal value is approached but not attained; the point is near it"
             warnings.warn(message, stacklevel=4)
 
-    def diagnosis(self, constraints: Sequence[Constraint], further: FurtherSolves) -> Diagnosis:
+    def diagnosis(
+        self, constraints: Sequence[Constraint], further: FurtherSolves, indexing: Indexing
+    ) -> Diagnosis:
         family, result = self._family, self.result
         if not (result and result.base.answer.status.startswith("infeasible")):
-            raise ModelError("of a quasiconvex problem, only infeasible constraints are diagnosed")
+            raise ModelError("a quasiconvex problem can be diagnosed only if it is infeasible")
         stated = [Constraint(term) for term in family.base.constraints]
         owners = [at for at, new in enumerate(family.translations) for _ in new]
         for position, owner in enumerate(owners if not self._written.holds_complex else ()):
             written = constraints[family.positions[owner]]
             if written.shape == stated[position].shape:
                 stated[position] = written
-        return conflict(result.base, stated, further)
+        numbers = [family.positions[owner] for owner in owners]
+        numbers += range(len(numbers), len(stated))
+        return conflict(result.base, stated, further, indexing, numbers)
 
     def evidence(self) -> tuple[LevelEvidence, float | None]:
         """With the answer and its value, if the last solve gave a plain status."""

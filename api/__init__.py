@@ -13,8 +13,8 @@ with _without_collecting():
     from .modelling.objectives import Maximize, Minimize
     from .released_modules import keep_importable as _keep_importable
     from .rules.library import default_rules
+    from .rules.rewrites.guards import constant as is_constant
     from .rules.rewrites.identity import Rule
-    from .rules.rewrites.identity import constant as is_constant
     from .terms import errors as error
     from .terms.errors import CertificateError, DCPError, ModelError, SolverError
     from .terms.expressions.constraint import Constraint

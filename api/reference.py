@@ -16,9 +16,11 @@ from .modelling import functions
 from .modelling.unsupported import REASONS
 from .proofs.audit.evidence import Audit, audit_library
 from .rules import identities
+from .rules.built_in import builtin_atoms
 from .rules.declaring.atom import CONE_CLASSES, Atom
-from .rules.library import builtin_atoms, default_rules
-from .rules.rewrites.identity import Procedure, Rule
+from .rules.library import default_rules
+from .rules.rewrites.identity import Rule
+from .rules.rewrites.procedure import Procedure
 from .terms import operators as ops
 from .terms.expressions.constraint import Constraint
 from .terms.expressions.expression import Expression

@@ -22,6 +22,8 @@ _MOVED = {
     "partial": "problems.partial",
     "sweeps": "problems.sweeps",
 }
+# The classes that did not move with the rest of their module.
+_MOVED_APART = {"rules.identity.Procedure": "rules.rewrites.procedure"}
 
 
 class _Forwarding(ModuleType):
@@ -30,7 +32,8 @@ class _Forwarding(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        moved_to = _MOVED[self.__name__.removeprefix(f"{__package__}.")]
+        module = self.__name__.removeprefix(f"{__package__}.")
+        moved_to = _MOVED_APART.get(f"{module}.{name}", _MOVED[module])
         return getattr(import_module(f".{moved_to}", __package__), name)
 
 

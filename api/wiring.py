@@ -8,8 +8,9 @@ from typing import Any
 
 from .modelling import logic
 from .rules.atoms import piecewise, powers, running, statistics
+from .rules.built_in import builtin_atoms
 from .rules.declaring.cones import succeeds
-from .rules.library import Item, Library, builtin_atoms, default_rules, own_name
+from .rules.library import Item, Library, default_rules, own_name
 from .terms import services
 from .terms.expressions.leaves import owner_of
 from .terms.operations import arrays, axes, matrices

@@ -14,8 +14,9 @@ from typing import Any
 import cvxegg as cx
 import numpy as np
 from cvxegg.canon import matrix_plan
+from cvxegg.rules.built_in import builtin_atoms
 from cvxegg.rules.declaring.cones import MATRIX_FORMS
-from cvxegg.rules.library import Library, builtin_atoms
+from cvxegg.rules.library import Library
 
 Model = tuple[Any, list[Any]]
 SEEDS = 3

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from ..rules.declaring.cones import KINDS, block_of, oracles_of
 from ..terms.errors import ModelError
 from ..terms.evaluation.evaluate import evaluate
-from ..terms.evaluation.linear import Layout, LinearForm
+from ..terms.evaluation.layout import Layout
+from ..terms.evaluation.linear import LinearForm
 from ..terms.operators import OBJECTIVE_FORM, OBJECTIVE_SQUARE
 from ..terms.table import Array
 from ..terms.term import PRODUCTS, Term, symbols, walk

@@ -1,71 +1,25 @@
 """A library: the rules and atoms that a derivation may use."""
 
-import importlib
-import pkgutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
-from types import ModuleType
 from typing import Any, ClassVar, get_args
 
-from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.term import DATA, PARAMETER, PARAMETERS, VARIABLE, VARIABLES, Operator, Term, walk
-from . import atoms, standard_sets
+from ..terms.term import Operator, Term, walk
+from . import standard_sets
 from .atoms.perspective import PREFIX, perspective_of
-from .declaring import sets
+from .built_in import CORE_OPERATORS, PROBLEM_RULES, STEP_NAMES, builtin_atoms, builtin_rewrites
 from .declaring.atom import AddedGraph, Atom, Graph
-from .declaring.cones import CONES, MATRIX_FORMS
+from .declaring.cones import MATRIX_FORMS
 from .declaring.sets import SetAtom
 from .declaring.slips import Declaration, quoted
 from .declaring.towers import CONE_BY_TOWER
 from .released_names import RELEASED_NAMES
-from .rewrites.identity import Procedure, Role, Rule
+from .rewrites.identity import Role, Rule
+from .rewrites.procedure import Procedure
 from .ruleset import IMPLICATIONS, Clause, clauses_of, graph_clause
 
 Item = Atom | SetAtom | Rule | Procedure | AddedGraph
-_CORE = (
-    DATA,
-    VARIABLE,
-    PARAMETER,
-    VARIABLES,
-    PARAMETERS,
-    *ops.ARITHMETIC,
-    *ops.ON_COMPLEX,
-    *ops.OBJECTIVE_TERMS,
-    *ops.COMPARISONS,
-    ops.MINIMIZE,
-    ops.MAXIMIZE,
-    *CONES,
-    *sets.OPERATORS,
-)
-_PROBLEM_RULES = (
-    "T3",
-    "T9",
-    "complex-parts",
-    "matrix-forms",
-    "inverse-variables",
-    "log-variables",
-    "log-log",
-    "integer-choices",
-    "power-variables",
-    "fixed-phases",
-    "boolean-products",
-    "switched-costs",
-    "calculus",
-    "implied-signs",
-    "level-sets",
-)  # these speak of a whole problem, so they have no clause
-# The steps of a certificate that belong to neither the library nor the checker's kernel.
-STEP_NAMES = (
-    "implied",
-    "rewritten",
-    "membership",
-    "matrix-parts",
-    "like-terms",
-    "like-statements",
-    "shared-terms",
-    "parameter-values",
-)
 
 # The cone classes that a program may hold, for each value of `cone=`.
 _SECOND_ORDER = ("lp", "qp", "socp")
@@ -253,7 +207,7 @@ class Library:
     @cached_property
     def operators(self) -> dict[str, Operator]:
         found = [
-            *_CORE,
+            *CORE_OPERATORS,
             *builtin_atoms(),
             *standard_sets.ATOMS,
             *(i for i in self.added if isinstance(i, Operator)),
@@ -286,7 +240,7 @@ class Library:
         atom_names = [op.name for op in self.operators.values() if isinstance(op, Atom)]
         return (
             frozenset(
-                [*cited, *atom_names, *self.rewrites, *_PROBLEM_RULES, *MATRIX_FORMS, CONE_BY_TOWER]
+                [*cited, *atom_names, *self.rewrites, *PROBLEM_RULES, *MATRIX_FORMS, CONE_BY_TOWER]
             )
             - self._removed
         )
@@ -323,30 +277,6 @@ def _admit(item: Item) -> None:
         except BaseException:
             object.__setattr__(item, "admitted", False)
             raise
-
-
-def _modules(package: ModuleType) -> Iterator[ModuleType]:
-    for found in pkgutil.iter_modules(package.__path__):
-        yield importlib.import_module(f"{package.__name__}.{found.name}")
-
-
-def _declared(package: ModuleType) -> Iterable[object]:
-    return (value for module in _modules(package) for value in vars(module).values())
-
-
-@cache
-def builtin_atoms() -> tuple[Atom, ...]:
-    found = tuple(dict.fromkeys(value for value in _declared(atoms) if isinstance(value, Atom)))
-    for atom in found:
-        atom.is_built_in = True
-    return found
-
-
-@cache
-def builtin_rewrites() -> tuple[Rule | Procedure, ...]:
-    from . import identities  # most models need none, so they load on first use
-
-    return tuple(item for module in _modules(identities) for item in getattr(module, "RULES", ()))
 
 
 @cache

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy
-from sympy.printing.precedence import PRECEDENCE
 
 from . import services
 from .errors import ModelError
 from .exactness import TESTS, is_exact_sum_of_products
 from .interning import Interned
+from .sympy_node import SympyNode
 from .table import Array, ComplexData, Held, Shape, as_parts, as_real, dense, hold, hold_scalar
 
 _LARGEST_STACKED_DATA = 20_000
@@ -77,23 +76,7 @@ COMPLEX = Operator("complex", 2, "entrywise", only_by_parts)
 PRODUCTS = ("mul", "matmul", "div")
 
 
-# The methods by which SymPy's printers ask an object for its code.
-CODE_PRINTERS = (
-    "_pythoncode", "_numpycode", "_mpmathcode", "_lambdacode", "_cupycode", "_jaxcode",
-    "_ccode", "_cxxcode", "_fcode", "_octave", "_julia", "_javascript",
-)  # fmt: skip
-
-
-def _of_formula(name: str) -> Callable[..., Any]:
-    """One of SymPy's methods, which is loaded when it is first called."""
-
-    def method(self: Term, *args: Any, **named: Any) -> Any:
-        return getattr(services.current.formulas(), name)(self, *args, **named)
-
-    return method
-
-
-class Term(sympy.Expr):
+class Term(SympyNode):
     """A node of a model. Equality is identity, so no comparison or hash ever recurses."""
 
     __slots__ = (
@@ -124,7 +107,6 @@ class Term(sympy.Expr):
     rounded: Array | None  # the value of a call on data, once `rounded_value` has found it
     form: int  # equal for terms that differ only in their leaves
 
-    is_commutative = True
     __hash__ = object.__hash__
     __eq__ = object.__eq__
     __ne__ = object.__ne__
@@ -132,10 +114,6 @@ class Term(sympy.Expr):
     @property
     def ndim(self) -> int:
         return len(self.shape)
-
-    @property
-    def func(self) -> Callable[..., Any]:
-        return lambda *args: services.current.formulas().rebuilt(self, args)
 
     @property
     def free_symbols(self) -> set[Term]:
@@ -149,54 +127,12 @@ class Term(sympy.Expr):
         return (self.args[0] if is_entry else self).op in (VARIABLE, PARAMETER)
 
     @property
-    def name(self) -> str:
-        if not self.is_symbol:
-            raise AttributeError("only a variable or a parameter has a name")
-        return str(self)
-
-    @property
-    def _diff_wrt(self) -> bool:
-        return self.is_symbol and not self.shape
-
-    @property
     def is_number(self) -> bool:
         return is_known(self) and not self.shape
-
-    @property
-    def precedence(self) -> int:
-        """SymPy's printers put anything but a symbol in brackets, as they would a sum."""
-        return PRECEDENCE["Atom" if self.is_symbol else "Add"]
 
     def _eval_is_real(self) -> bool | None:
         is_real = self.op.sort == "number" and not self.complex_valued
         return True if is_real and not is_known(self) else None
-
-    def class_key(self) -> tuple[int, int, str]:
-        return 2, 1, str(self)  # just after SymPy's symbols
-
-    def sort_key(self, order: Any = None) -> tuple[Any, ...]:
-        return self.class_key(), (0, ()), sympy.S.One.sort_key(), sympy.S.One
-
-    doit = _of_formula("doit")
-    has = _of_formula("has")
-    atoms = _of_formula("atoms")
-    subs = _of_formula("subs")
-    _eval_subs = _of_formula("subs_one")
-    diff = _eval_derivative = _of_formula("diff")
-    evalf = n = _of_formula("evalf")
-    _eval_simplify = _of_formula("simplify")
-    _latex = _of_formula("latex")
-    _pretty = _of_formula("pretty")
-    _xreplace = _of_formula("xreplace")
-
-    def _eval_evalf(self, precision: int) -> Any:
-        return self.evalf(math.ceil(precision * math.log10(2))) if self.is_number else None
-
-    def _sympyrepr(self, printer: Any) -> str:
-        return str(services.current.formulas().in_full(self))
-
-    def _hashable_content(self) -> tuple[int]:
-        return (id(self),)
 
     def __float__(self) -> float:
         if not is_known(self) or self.size != 1:
@@ -211,17 +147,11 @@ class Term(sympy.Expr):
     def __format__(self, specification: str) -> str:
         return format(str(self), specification)
 
-    def _sympystr(self, printer: Any) -> str:
-        return str(self)
-
     def __reduce_ex__(self, protocol: Any) -> Any:
         from .copying import flattened
 
         return flattened(self)
 
-
-for _method in CODE_PRINTERS:
-    setattr(Term, _method, _of_formula("code"))
 
 _CANCELLED = 1e-3
 _TERMS: Interned[Term] = Interned()

@@ -8,8 +8,9 @@ import sympy
 
 from ..terms.errors import ModelError
 from ..terms.printing.latex import escape
+from ..terms.sympy_node import CODE_PRINTERS
 from ..terms.table import Array, Shape, dense
-from ..terms.term import CODE_PRINTERS, Operator, Term, compute, data, make
+from ..terms.term import Operator, Term, compute, data, make
 from .symbols import number
 
 _CLASSES: list[type["Named"]] = []

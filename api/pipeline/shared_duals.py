@@ -13,7 +13,8 @@ from ..canon.program import Program
 from ..rewrite.derive import Derivation
 from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import Values
-from ..terms.evaluation.linear import Layout, LinearForm
+from ..terms.evaluation.layout import Layout
+from ..terms.evaluation.linear import LinearForm
 from ..terms.table import Array
 
 _STEP = 1e-3

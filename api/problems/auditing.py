@@ -12,13 +12,15 @@ from ..canon.expansion import serves
 from ..modelling.objectives import Maximize, Minimize
 from ..proofs.audit import evidence as declarations
 from ..proofs.audit.evidence import Audit
-from ..proofs.audit.sampling.atom_sampling import Counterexample, Specimen, between, specimens
+from ..proofs.audit.sampling.atom_sampling import Counterexample
 from ..proofs.audit.sampling.simple_sampling import derivatives_refutation, region_refutation
+from ..proofs.audit.sampling.specimen import Specimen, between, specimens
 from ..proofs.check.inference import KERNEL
+from ..rules.built_in import STEP_NAMES
 from ..rules.declaring.atom import AddedGraph, Atom, Graph
 from ..rules.declaring.cones import MATRIX_FORMS
 from ..rules.declaring.sets import SetAtom
-from ..rules.library import STEP_NAMES, Item, Library, default_rules
+from ..rules.library import Item, Library, default_rules
 from ..terms.errors import DCPError, ModelError, SolverError
 from ..terms.expressions.expression import Expression
 from ..terms.operations import arrays

@@ -10,7 +10,8 @@ import numpy as np
 from ...rules.algebra.precise import by_formula, to_digits
 from ...rules.declaring.atom import AddedGraph, Atom
 from ...rules.library import Item, Library
-from ...rules.rewrites.identity import Procedure, Rule
+from ...rules.rewrites.identity import Rule
+from ...rules.rewrites.procedure import Procedure
 from ...rules.ruleset import IMPLICATIONS, clauses_of
 from ...terms import operators as ops
 from ...terms.errors import ModelError
@@ -18,6 +19,7 @@ from ...terms.term import Operator, walk
 from .sampling import atom_sampling, clause_sampling, extreme_sampling, rule_sampling
 from .sampling.atom_sampling import Counterexample
 from .sampling.rule_sampling import RuleCounterexample
+from .sampling.specimen import specimens
 
 _SEED = 0
 _AT_EXTREMES = "sampling at the extremes"
@@ -166,7 +168,7 @@ def _formula_fits(atom: Atom) -> bool:
     """A proof about a formula says nothing of an atom whose value is something else."""
     if atom.formula is None or atom.kind != "entrywise":
         return True  # no proof will use it
-    for specimen in atom_sampling.specimens(atom, np.random.default_rng(_SEED))[:4]:
+    for specimen in specimens(atom, np.random.default_rng(_SEED))[:4]:
         for point in specimen.defined[:_FORMULA_POINTS]:
             given = {x.term: to_digits(v) for x, v in zip(specimen.variables, point, strict=True)}
             try:

@@ -19,7 +19,7 @@ from ...rules.atoms.switched import power_perspective, square_perspective
 from ...rules.ranges.analysis import Ranges
 from ...rules.rewrites.step import Step
 from ...terms import operators as ops
-from ...terms.evaluation.linear import is_unknown
+from ...terms.evaluation.layout import is_unknown
 from ...terms.term import DATA, Term, data, literal, make, substitute, walk
 from ..format.model import Model, Reading
 from .change import CLAIM, KeepsVariables, Words

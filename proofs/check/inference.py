@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from ...rules.declaring.atom import SIGNS
 from ...rules.library import Library, default_rules
 from ...rules.ranges.domains import domain_of
-from ...rules.rewrites.identity import Procedure, Rule
+from ...rules.rewrites.identity import Rule
+from ...rules.rewrites.procedure import Procedure
 from ...rules.rewrites.step import Step
 from ...rules.ruleset import ITSELF
 from ...terms import operators as ops

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...rules.library import Library, default_rules
-from ...rules.rewrites.identity import Procedure, Rule
+from ...rules.rewrites.identity import Rule
+from ...rules.rewrites.procedure import Procedure
 from ...rules.rewrites.step import Step
 from ...terms.operators import as_comparison
 from ..check.computed.rounding import is_exact

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from ...rules.declaring.atom import SIGNS
 from ...rules.library import Library
-from ...rules.rewrites.identity import Procedure, Rule
+from ...rules.rewrites.identity import Rule
+from ...rules.rewrites.procedure import Procedure
 from ...rules.ruleset import CURVATURES, Clause
 from ...terms.term import Operator, Term
 from .egraph import EGraph, pattern_calls

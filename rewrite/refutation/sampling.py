@@ -5,7 +5,8 @@ import scipy.sparse as sp
 
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import Values
-from ...terms.evaluation.linear import Layout, LinearForm
+from ...terms.evaluation.layout import Layout
+from ...terms.evaluation.linear import LinearForm
 from ...terms.table import Array
 from ...terms.term import Term
 

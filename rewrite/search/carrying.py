@@ -7,7 +7,7 @@ import numpy as np
 from ...rules.ranges.analysis import constant_range
 from ...rules.ranges.linear_enclosure import Enclosure
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout
+from ...terms.evaluation.layout import Layout
 from ...terms.table import dense
 from ...terms.term import DATA, Term, compute, is_known, make, rounded_value, walk
 

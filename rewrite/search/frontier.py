@@ -1,7 +1,8 @@
 """Where rules may run in a round: how deep to explore, and which classes to leave alone."""
 
 from ...rules.library import Library
-from ...rules.rewrites.identity import Procedure, Rule
+from ...rules.rewrites.identity import Rule
+from ...rules.rewrites.procedure import Procedure
 from ...rules.ruleset import Clause
 from ...terms.term import Term
 from .classes import Classes

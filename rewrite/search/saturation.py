@@ -11,8 +11,9 @@ from functools import cache, partial
 
 from ...rules.declaring.atom import SIGNS
 from ...rules.ranges.analysis import Ranges
-from ...rules.rewrites.identity import Instance, Procedure, Rule, fill
+from ...rules.rewrites.identity import Instance, Rule, fill
 from ...rules.rewrites.opaque import is_opaque
+from ...rules.rewrites.procedure import Procedure
 from ...rules.rewrites.step import Step
 from ...rules.ruleset import Clause
 from ...terms import operators as ops

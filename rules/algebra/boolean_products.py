@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout
+from ...terms.evaluation.layout import Layout
 from ...terms.expressions.expression import Expression
 from ...terms.intervals import Interval
 from ...terms.table import Array, Shape

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout, is_unknown
+from ...terms.evaluation.layout import Layout, is_unknown
 from ...terms.rational import MOST_FRACTIONS, NotCarried, rational_of
 from ...terms.table import Array
 from ...terms.term import Term, as_rows, walk

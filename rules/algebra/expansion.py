@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import matmul_operands
+from ...terms.evaluation.passing_down import matmul_operands
 from ...terms.expressions.expression import Expression
 from ...terms.operations import arrays
 from ...terms.rational import NotCarried, Rational, rational_of
@@ -23,7 +23,7 @@ from ..atoms.powers import abs_power, even_geo_mean
 from ..atoms.quad_form import assumed_quad_form, convex_quad_form
 from ..atoms.quadratic import huber, quad_over_lin, square, sum_squares
 from ..rewrites.exponents import scalar_meaning_of
-from ..rewrites.identity import Knows
+from ..rewrites.procedure import Knows
 from .normal_form import exponent_of, raised
 
 _MOST_OPERATIONS = 150_000

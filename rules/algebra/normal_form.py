@@ -28,8 +28,8 @@ from ...terms.term import Operator, Term, apply, is_known
 from ..atoms import piecewise, powers, quadratic
 from ..atoms.exponential import exp
 from ..rewrites.exponents import exponent_for, scalar_meaning_of
-from ..rewrites.identity import Knows
 from ..rewrites.opaque import is_opaque
+from ..rewrites.procedure import Knows
 
 _MOST_TERMS = 24  # that multiplying out may give
 _HIGHEST_EXPANDED = 8

@@ -8,7 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout, LinearForm, is_unknown, matmul_operands
+from ...terms.evaluation.layout import Layout, is_unknown
+from ...terms.evaluation.linear import LinearForm
+from ...terms.evaluation.passing_down import matmul_operands
 from ...terms.rational import NotCarried
 from ...terms.table import Array
 from ...terms.term import VARIABLE, VARIABLES, Term, apply, as_rows, literal, make, walk

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout, is_unknown
+from ...terms.evaluation.layout import Layout, is_unknown
 from ...terms.rational import NotCarried
 from ...terms.table import Array
 from ...terms.term import DATA, Term, apply, data, literal, make, substitute, walk

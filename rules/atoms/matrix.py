@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...terms.errors import ModelError
-from ...terms.evaluation.linear import Layout, LinearForm
+from ...terms.evaluation.layout import Layout
+from ...terms.evaluation.linear import LinearForm
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.expression import Expression, expression
 from ...terms.expressions.leaves import Variable

@@ -10,7 +10,7 @@ import numpy as np
 from ...terms import operators as ops
 from ...terms import services
 from ...terms.errors import ModelError
-from ...terms.evaluation.linear import is_unknown
+from ...terms.evaluation.layout import is_unknown
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.expression import Expression, term_of
 from ...terms.symbol import Symbol

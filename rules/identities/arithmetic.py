@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import matmul_operands
+from ...terms.evaluation.passing_down import matmul_operands
 from ...terms.operations import arrays
 from ...terms.rational import ONE, simplified
 from ...terms.table import Shape
@@ -23,7 +23,9 @@ from ..algebra.normal_form import (
 )
 from ..atoms.exponential import log
 from ..atoms.quadratic import square
-from ..rewrites.identity import Knows, Procedure, Rule, constant, varying
+from ..rewrites.guards import constant, varying
+from ..rewrites.identity import Rule
+from ..rewrites.procedure import Knows, Procedure
 
 _MOST_PRODUCTS = 100_000
 _FEW = 4  # terms; with more, a common denominator only makes things worse

@@ -19,7 +19,8 @@ from ..atoms.norms import norm1, norm_inf
 from ..atoms.piecewise import abs, larger, max, neg, pos, smaller
 from ..atoms.powers import abs_power
 from ..atoms.quadratic import inv_pos
-from ..rewrites.identity import Knows, Procedure, Rule
+from ..rewrites.identity import Rule
+from ..rewrites.procedure import Knows, Procedure
 
 _HARMLESS_OFFSET = 1e6  # a constant up to this size costs no accuracy that matters
 

@@ -13,8 +13,8 @@ from ...terms.rational import ONE, ROUNDING, ZERO, Rational
 from ...terms.term import Term, make, walk
 from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collected, like_terms
 from ..rewrites.forgiveness import NOTICEABLE, forgive
-from ..rewrites.identity import Knows, Procedure
 from ..rewrites.opaque import is_opaque
+from ..rewrites.procedure import Knows, Procedure
 
 _SUMS = (ops.ADD, ops.SUB)
 

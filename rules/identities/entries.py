@@ -13,7 +13,7 @@ from ..atoms import piecewise
 from ..atoms.exponential import entr, kl_div, log, rel_entr, xexp
 from ..atoms.quad_form import assumed_quad_form, convex_quad_form
 from ..atoms.quadratic import quad_over_lin, square, sum_squares
-from ..rewrites.identity import Knows, Procedure
+from ..rewrites.procedure import Knows, Procedure
 
 _LARGEST = 400  # nodes
 _QUADRATIC = (square, sum_squares, convex_quad_form, assumed_quad_form)

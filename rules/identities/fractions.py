@@ -11,7 +11,7 @@ from ..algebra.normal_form import Algebra, Monomial, Polynomial, build, collecte
 from ..algebra.polynomial import is_variable_column, layout_for, products_in
 from ..atoms.norms import euclidean
 from ..atoms.recovered import square_over_lin
-from ..rewrites.identity import Knows, Procedure
+from ..rewrites.procedure import Knows, Procedure
 from .quadratic import exact_affine, sum_of_squares
 
 _HIGHEST_DEGREE = 4

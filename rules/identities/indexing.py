@@ -7,7 +7,7 @@ import numpy as np
 from ...terms import operators as ops
 from ...terms.term import Term, apply
 from ..atoms.exponential import log
-from ..rewrites.identity import Knows, Procedure
+from ..rewrites.procedure import Knows, Procedure
 
 
 def _index_inward(term: Term, knows: Knows) -> Iterator[Term]:

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout, LinearForm
+from ...terms.evaluation.layout import Layout
+from ...terms.evaluation.linear import LinearForm
 from ...terms.operations.arrays import sum
 from ...terms.term import Term, apply, data, make, walk
 from ..algebra.normal_form import POWERS, Algebra, build, collected
@@ -18,7 +19,9 @@ from ..atoms.recovered import exp_perspective, log_add_exp, weighted_log_sum_exp
 from ..declaring.atom import Atom, as_graph_takes
 from ..ranges.analysis import constant_range
 from ..ranges.linear_enclosure import Enclosure
-from ..rewrites.identity import Knows, Procedure, Rule, constant, number, varying
+from ..rewrites.guards import constant, number, varying
+from ..rewrites.identity import Rule
+from ..rewrites.procedure import Knows, Procedure
 
 _MOST_PERSPECTIVES = 200  # each is a call of its own
 _WEIGHT_ERROR = 1e-10  # relative, and so also a bound on the error of the logarithm

@@ -19,7 +19,9 @@ from ..atoms.powers import plain_power
 from ..atoms.quadratic import sqrt, square, sum_squares
 from ..atoms.recovered import leg, power_leg
 from ..rewrites.exponents import exponent_for
-from ..rewrites.identity import Knows, Procedure, Rule, number, single, varying
+from ..rewrites.guards import number, single, varying
+from ..rewrites.identity import Rule
+from ..rewrites.procedure import Knows, Procedure
 
 
 def _order(monomial: Monomial) -> Fraction | None:

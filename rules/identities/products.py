@@ -27,7 +27,9 @@ from ..atoms.powers import (
 from ..atoms.quadratic import inv_pos, sqrt, square, sum_squares
 from ..atoms.recovered import parallel, power_over_lin, root_product, square_over_lin
 from ..rewrites.exponents import exponent_for, meaning_of
-from ..rewrites.identity import COUNT, Knows, Procedure, Rule, constant, even, number, odd, varying
+from ..rewrites.guards import constant, even, number, odd, varying
+from ..rewrites.identity import COUNT, Rule
+from ..rewrites.procedure import Knows, Procedure
 
 _MOST_UNROLLED = 12
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout
+from ...terms.evaluation.layout import Layout
 from ...terms.expressions.expression import Expression
 from ...terms.rational import ONE, NotCarried, Rational
 from ...terms.table import Array, dense
@@ -38,7 +38,7 @@ from ..atoms.quad_form import quad_form
 from ..atoms.quadratic import sqrt, square, sum_squares
 from ..matrices.semidefinite import factor
 from ..rewrites.forgiveness import forgive, is_noted
-from ..rewrites.identity import Knows, Procedure
+from ..rewrites.procedure import Knows, Procedure
 
 _SIGNS = {ops.ADD: 1, ops.SUB: -1}
 _FORGIVEN = "the quadratic part is taken as semidefinite up to rounding"

@@ -11,17 +11,9 @@ from ..algebra.normal_form import Algebra, Monomial, build, collected, is_subtra
 from ..atoms.exponential import exp, log
 from ..atoms.piecewise import abs
 from ..atoms.powers import plain_power as power
-from ..rewrites.identity import (
-    Closure,
-    Knows,
-    Procedure,
-    Rule,
-    constant,
-    even,
-    number,
-    odd,
-    varying,
-)
+from ..rewrites.guards import constant, even, number, odd, varying
+from ..rewrites.identity import Closure, Rule
+from ..rewrites.procedure import Knows, Procedure
 
 _MOST_ISOLATED = 4
 

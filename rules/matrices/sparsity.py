@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout
+from ...terms.evaluation.layout import Layout
 from ...terms.intervals import Interval
 from ...terms.table import Array, dense
 from ...terms.term import DATA, VARIABLE, Term, walk

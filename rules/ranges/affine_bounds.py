@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ...terms import intervals as iv
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout
+from ...terms.evaluation.layout import Layout
 from ...terms.intervals import EVERYTHING, Interval
 from ...terms.table import Array
 from ...terms.term import Term, make

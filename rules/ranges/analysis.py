@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ...terms import intervals as iv
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import value_of
-from ...terms.evaluation.linear import Layout, is_unknown
+from ...terms.evaluation.layout import Layout, is_unknown
 from ...terms.intervals import EVERYTHING, Interval
 from ...terms.table import dense
 from ...terms.term import DATA, PARAMETERS, VARIABLES, Term, as_rows, compute, make, symbols, walk

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout
+from ...terms.evaluation.layout import Layout
 from ...terms.intervals import Interval
 from ...terms.term import Term, data, make, symbols
 from .affine_bounds import box_of

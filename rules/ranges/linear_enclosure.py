@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from ...terms import intervals as iv
 from ...terms import operators as ops
-from ...terms.evaluation.linear import Layout, is_unknown
+from ...terms.evaluation.layout import Layout, is_unknown
 from ...terms.intervals import Interval
 from ...terms.table import Array, dense
 from ...terms.term import DATA, PRODUCTS, Term, as_rows, literal, walk

@@ -1,12 +1,10 @@
-"""How a rewrite is declared: as a pair of patterns, or as a procedure that computes the result."""
+"""How a rewrite is declared: as a pair of patterns, with conditions."""
 
 import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Protocol, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -15,18 +13,16 @@ from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.expression import Expression, term_of
 from ...terms.expressions.leaves import Variable
-from ...terms.intervals import Interval
 from ...terms.operations.arrays import reduce
-from ...terms.rational import NotCarried, rational_of, simplified
-from ...terms.table import Array, dense
+from ...terms.rational import NotCarried, simplified
 from ...terms.term import DATA, VARIABLE, Operator, Term, apply, data, is_known, make, symbols, walk
 from ..declaring.atom import Atom
-from ..declaring.slips import IN_CVXEGG, Declaration, Watched, WrongResult, listed, warn
+from ..declaring.slips import IN_CVXEGG, Declaration, Watched, WrongResult, listed
 from ..ranges.domains import is_total
 from ..ranges.zero_sets import signs_for_closure
 from .exponents import meaning_of, restated
+from .guards import Axes, Guard, scalar
 
-Axes = tuple[int, ...] | None
 Fact = tuple[str, Term]
 # "simplifies": it makes progress towards a normal form, so it runs wherever it can.
 # "explores": it runs on terms that have no curvature yet, and only so many times in a row.
@@ -36,41 +32,6 @@ Role = Literal["simplifies", "explores", "widens"]
 _ROLES = get_args(Role)
 _POWER_ATOMS = ("abs_power", "convex_power", "concave_power", "negative_power")
 
-
-class Guard(NamedTuple):
-    """A side condition on what a pattern variable stands for, rather than on its value."""
-
-    name: str
-    variable: Term
-    holds: Callable[[Term, Axes], bool]
-
-    def __repr__(self) -> str:
-        return f"is_{self.name}({self.variable})"
-
-    def __bool__(self) -> bool:
-        warn(f"{self} has no truth value; list the conditions, with no `and` or `not`")
-        return True
-
-
-def _guard(name: str, holds: Callable[[Term, Any], bool]) -> Callable[[Expression], Guard]:
-    def guard(variable: Expression) -> Guard:
-        """A rule's condition on what a pattern variable matches, tested on the term itself."""
-        return Guard(name, variable.term, holds)
-
-    return guard
-
-
-def _whole_numbers(test: Callable[[Any], Any]) -> Callable[[Term, Axes], bool]:
-    return lambda term, _: term.op is DATA and bool(np.all(test(dense(term.attr.array))))
-
-
-constant = _guard("constant", lambda term, _: term.fixed)
-number = _guard("number", lambda term, _: not term.shape and rational_of(term) is not None)
-varying = _guard("varying", lambda term, _: not term.fixed)
-scalar = _guard("scalar", lambda term, _: not term.shape)
-single = _guard("single", lambda term, axes: all(term.shape[axis] == 1 for axis in axes))
-even = _guard("even", _whole_numbers(lambda p: p % 2 == 0))
-odd = _guard("odd", _whole_numbers(lambda p: p % 2 == 1))
 
 # In a pattern: the number of entries that the rule's reductions take in for each result.
 COUNT = Operator("count", 1, "reduction", lambda rows: np.full(len(rows), float(rows.shape[1])))
@@ -334,42 +295,3 @@ def shaped_like(result: Term, original: Term) -> Term:
     if result.shape == original.shape or result.op.sort == "number":
         return ops.broadcast(result, original.shape)
     return make(result.op, (ops.broadcast(result.args[0], original.shape), *result.args[1:]))
-
-
-class Knows(Protocol):
-    """What a computed rule may ask. Each answer that it gets goes on record in its step."""
-
-    def __call__(self, sign: str, term: Term) -> bool:
-        """Whether a term is known to have a sign."""
-
-    def hint(self, term: Term, find: Callable[[Interval], Array | None]) -> Array | None:
-        """Numbers that `find` takes from a term's bounds. They prove nothing by themselves."""
-
-
-@dataclass(frozen=True, eq=False)
-class Procedure:
-    """A computed rule: `results(term, knows)` yields terms that `term` may be rewritten to.
-
-    It is offered calls of its `heads`, or of any operator if it has none. The checker verifies
-    the steps of a built-in one by itself. It runs any other again, unless `verifies(term, result)`
-    can confirm a result from the witness within it.
-    """
-
-    name: str
-    heads: tuple[Operator, ...]
-    results: Callable[[Term, Knows], Iterable[Term]]
-    summary: str
-    role: Role = "explores"
-    verifies: Callable[[Term, Term], bool] | None = None
-    by_entry: bool = False  # then it is offered terms with large arrays only as they are written
-
-    def takes(self, term: Term) -> bool:
-        return term.op in self.heads if self.heads else bool(term.args)
-
-    def results_for(self, term: Term, knows: Knows) -> list[Term]:
-        """The results, in the term's shape, up to the first whose constants cannot be formed."""
-        found = []
-        with np.errstate(all="ignore"), suppress(ModelError):
-            for result in self.results(term, knows):
-                found.append(shaped_like(result, term))
-        return found

@@ -4,7 +4,8 @@ import cvxegg as cx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from cvxegg.terms.evaluation.linear import Layout, LinearForm
+from cvxegg.terms.evaluation.layout import Layout
+from cvxegg.terms.evaluation.linear import LinearForm
 
 HEIGHT, WIDTH = 300, 90
 RNG = np.random.default_rng(0)

@@ -18,7 +18,7 @@ from cvxegg.proofs.check.inference import Unsound, check_rewrite
 from cvxegg.rules.atoms.powers import plain_power
 from cvxegg.rules.atoms.quad_form import convex_quad_form
 from cvxegg.rules.atoms.recovered import root_product, weighted_log_sum_exp
-from cvxegg.rules.rewrites.identity import Procedure
+from cvxegg.rules.rewrites.procedure import Procedure
 from cvxegg.rules.rewrites.step import Step
 from cvxegg.terms import operators as ops
 from cvxegg.terms.term import DATA, data, make, substitute, walk

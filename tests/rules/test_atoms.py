@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 import sympy
 from cvxegg.modelling.symbolic import Translator
-from cvxegg.proofs.audit.sampling.atom_sampling import between, refutation, specimens
+from cvxegg.proofs.audit.sampling.atom_sampling import refutation
+from cvxegg.proofs.audit.sampling.specimen import between, specimens
+from cvxegg.rules.built_in import builtin_atoms
 from cvxegg.rules.declaring.atom import CONE_CLASSES, Atom
-from cvxegg.rules.library import builtin_atoms
 from cvxegg.rules.ranges.analysis import Ranges
 from scipy import linalg, special, stats
 

@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse as sp
 import sympy
 from cvxegg.rules.algebra.precise import by_formula
-from cvxegg.rules.library import builtin_atoms
+from cvxegg.rules.built_in import builtin_atoms
 from cvxegg.rules.ranges.analysis import Ranges, constant_range
 from cvxegg.rules.ranges.integrality import tightened
 from cvxegg.terms import intervals as iv

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from cvxegg.proofs.audit.sampling.rule_sampling import procedure_refutation, refutation
 from cvxegg.rules.atoms.powers import plain_power
-from cvxegg.rules.library import builtin_rewrites
-from cvxegg.rules.rewrites.identity import Procedure, Rule, number
+from cvxegg.rules.built_in import builtin_rewrites
+from cvxegg.rules.rewrites.guards import number
+from cvxegg.rules.rewrites.identity import Rule
+from cvxegg.rules.rewrites.procedure import Procedure
 from cvxegg.terms import operators as ops
 from cvxegg.terms.errors import ModelError
 

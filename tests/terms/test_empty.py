@@ -7,7 +7,7 @@ from cvxegg import Maximize, Minimize, Problem
 from cvxegg.proofs.check.inference import Unsound, check_step
 from cvxegg.proofs.format.model import Model, Reading
 from cvxegg.rewrite.engine.analysis import facts_as_written
-from cvxegg.rules.library import builtin_atoms
+from cvxegg.rules.built_in import builtin_atoms
 from cvxegg.rules.ranges.analysis import Ranges
 from cvxegg.rules.rewrites.step import Step
 

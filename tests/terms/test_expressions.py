@@ -6,7 +6,8 @@ import pytest
 import scipy.sparse as sp
 import sympy
 from cvxegg.terms.evaluation.evaluate import value_of
-from cvxegg.terms.evaluation.linear import Layout, LinearForm
+from cvxegg.terms.evaluation.layout import Layout
+from cvxegg.terms.evaluation.linear import LinearForm
 from cvxegg.terms.gather import gather_sums, stack
 
 RNG = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from ....rules.atoms.norms import euclidean, norm1, norm_inf
 from ....rules.atoms.piecewise import abs, max, min
 from ....rules.atoms.powers import prod
 from ....rules.atoms.quadratic import sqrt, sum_squares
-from ....rules.rewrites import identity
+from ....rules.rewrites import guards, identity
 from ....rules.rewrites.identity import Patterns, Rule
 from ....terms import operators as ops
 from ....terms.expressions.expression import Expression
@@ -32,8 +32,8 @@ DEFINITIONS: dict[Operator, Callable[..., Any]] = {
 }
 _EXTREMES = (max, min)
 _FOLDS = (ops.SUM, prod, *_EXTREMES)
-_FIXING = (identity.constant, identity.number, identity.even, identity.odd)
-_OF_ANY_VALUE = (identity.constant, identity.number, identity.varying, identity.scalar)
+_FIXING = (guards.constant, guards.number, guards.even, guards.odd)
+_OF_ANY_VALUE = (guards.constant, guards.number, guards.varying, guards.scalar)
 
 
 def prove(rule: Rule) -> None:
@@ -60,7 +60,7 @@ def prove(rule: Rule) -> None:
     reals.require("the orders differ", [*given, *also, other_right.defined], alike)
 
 
-def _guarded(patterns: Patterns, *kinds: Callable[[Expression], identity.Guard]) -> list[Term]:
+def _guarded(patterns: Patterns, *kinds: Callable[[Expression], guards.Guard]) -> list[Term]:
     return [
         guard.variable
         for guard in patterns.guards
@@ -73,7 +73,7 @@ def _sides(
 ) -> tuple[list[Bool], Partial, Partial]:
     """What may be assumed at a point, and the two sides there."""
     given = _conditions(reals, patterns, point)
-    for remainder, kind in enumerate((identity.even, identity.odd)):
+    for remainder, kind in enumerate((guards.even, guards.odd)):
         given += [reals.parity(point[v].value)[remainder] for v in _guarded(patterns, kind)]
     lhs, rhs = _plain(patterns.lhs), _plain(patterns.rhs)
     known, folds = dict(point), {}
@@ -124,7 +124,7 @@ def _about_entry(
     patterns: Patterns, entries: dict[Term, Real], known: dict[Term, Partial]
 ) -> list[Bool]:
     """What each reduction says of any one of its entries."""
-    single = set(_guarded(patterns, identity.single))
+    single = set(_guarded(patterns, guards.single))
     if any(term.op is ops.MATMUL for term in walk([patterns.lhs, patterns.rhs])):
         single.clear()  # the guard speaks of the rule's axes, and `@` has its own
     facts = []
@@ -144,7 +144,7 @@ def _about_extremes(
 ) -> list[Bool]:
     """A maximum or a minimum is attained at some entry, where the rule's premises hold too."""
     on_left, facts = set(walk([_plain(patterns.lhs)])), []
-    scalars = _guarded(patterns, identity.scalar, identity.number)
+    scalars = _guarded(patterns, guards.scalar, guards.number)
     for extreme in (fold for fold in folds if fold.op in _EXTREMES):
         there = {
             v: known[v] if v in scalars else Partial(reals.unknown(), reals.true)

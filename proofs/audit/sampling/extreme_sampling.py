@@ -7,7 +7,9 @@ import numpy as np
 
 from ....rules.declaring.atom import Atom
 from ....rules.rewrites.forgiveness import noting
-from ....rules.rewrites.identity import Axes, Closure, Procedure, Rule, fill
+from ....rules.rewrites.guards import Axes
+from ....rules.rewrites.identity import Closure, Rule, fill
+from ....rules.rewrites.procedure import Procedure
 from ....terms.errors import ModelError
 from ....terms.expressions.leaves import Variable
 from ....terms.printing.text import show

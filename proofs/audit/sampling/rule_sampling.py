@@ -8,16 +8,9 @@ import numpy as np
 
 from ....rules.declaring.atom import Atom
 from ....rules.ranges.analysis import Ranges
-from ....rules.rewrites.identity import (
-    COUNT,
-    Axes,
-    Closure,
-    Patterns,
-    Procedure,
-    Rule,
-    fill,
-    shaped_like,
-)
+from ....rules.rewrites.guards import Axes
+from ....rules.rewrites.identity import COUNT, Closure, Patterns, Rule, fill, shaped_like
+from ....rules.rewrites.procedure import Procedure
 from ....terms import operators as ops
 from ....terms.errors import ModelError
 from ....terms.evaluation.evaluate import Values, value_of

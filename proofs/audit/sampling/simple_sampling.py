@@ -8,7 +8,8 @@ from ....rules.declaring.sets import SetAtom
 from ....terms.expressions.constraint import holds
 from ....terms.table import Array
 from ....terms.term import as_rows, data
-from .atom_sampling import Counterexample, Specimen
+from .atom_sampling import Counterexample
+from .specimen import Specimen
 
 _STEP, _TOLERANCE = 1e-5, 1e-7
 

@@ -8,7 +8,8 @@ gives an equivalent pair, in which both rows are judged at the size of the compl
 import numpy as np
 
 from ....terms import operators as ops
-from ....terms.evaluation.linear import Layout, LinearForm
+from ....terms.evaluation.layout import Layout
+from ....terms.evaluation.linear import LinearForm
 from ....terms.table import Array
 from ....terms.term import Term, apply, data, make
 from .parts import Parts, stacked

@@ -11,7 +11,7 @@ from ....rules.atoms.quadratic import sum_squares
 from ....rules.ranges.analysis import constant_range
 from ....rules.ranges.linear_enclosure import Enclosure
 from ....terms import operators as ops
-from ....terms.evaluation.linear import Layout
+from ....terms.evaluation.layout import Layout
 from ....terms.term import Term, symbols, walk
 from .parts import stacked
 

@@ -16,7 +16,7 @@ from ....rules.atoms.quad_form import assumed_quad_form, convex_quad_form
 from ....rules.library import Library
 from ....rules.matrices.semidefinite import TOLERANCE
 from ....rules.rewrites.forgiveness import noting
-from ....rules.rewrites.identity import Procedure
+from ....rules.rewrites.procedure import Procedure
 from ....rules.rewrites.step import Step, in_order
 from ....terms.evaluation.evaluate import Values, evaluate, magnitudes, value_of
 from ....terms.intervals import product_error

@@ -23,7 +23,8 @@ from ....rules.ranges.analysis import Ranges
 from ....rules.ranges.domains import domains_in
 from ....terms import operators as ops
 from ....terms.evaluation.evaluate import evaluate
-from ....terms.evaluation.linear import Layout, LinearForm
+from ....terms.evaluation.layout import Layout
+from ....terms.evaluation.linear import LinearForm
 from ....terms.expressions.leaves import Variable
 from ....terms.intervals import Interval
 from ....terms.printing.text import show

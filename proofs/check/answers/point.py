@@ -13,7 +13,7 @@ import numpy as np
 from ....rules.ranges.domains import domains_in
 from ....terms import operators as ops
 from ....terms.evaluation.evaluate import Values, value_of
-from ....terms.evaluation.linear import Layout
+from ....terms.evaluation.layout import Layout
 from ....terms.printing.text import show
 from ....terms.table import Array, dense
 from ....terms.term import VARIABLE, VARIABLES, Term, symbols

@@ -12,7 +12,8 @@ import scipy.sparse as sp
 
 from ....terms import operators as ops
 from ....terms.evaluation.evaluate import Values
-from ....terms.evaluation.linear import Layout, LinearForm, is_unknown
+from ....terms.evaluation.layout import Layout, is_unknown
+from ....terms.evaluation.linear import LinearForm
 from ....terms.table import Array, dense
 from ....terms.term import VARIABLE, Term, symbols, walk
 from .uncertainty import values_on_closure

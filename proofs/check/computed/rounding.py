@@ -6,7 +6,7 @@ import numpy as np
 
 from ....rules.library import default_rules
 from ....rules.rewrites.forgiveness import forgive
-from ....rules.rewrites.identity import Procedure
+from ....rules.rewrites.procedure import Procedure
 from ....rules.rewrites.step import Step, in_order
 from ....terms.printing.text import show
 from ....terms.term import Term

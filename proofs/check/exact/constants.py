@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ....rules.built_in import builtin_atoms
 from ....rules.declaring.atom import Atom, Graph
-from ....rules.library import builtin_atoms
 from ....terms import operators as ops
 from ....terms.evaluation.evaluate import evaluate
 from ....terms.table import Array, Shape, dense

@@ -14,7 +14,9 @@ from cvxegg.rules.atoms.powers import plain_power as power
 from cvxegg.rules.atoms.recovered import exp_perspective
 from cvxegg.rules.declaring.atom import Atom
 from cvxegg.rules.library import default_rules
-from cvxegg.rules.rewrites.identity import Procedure, Rule, constant, even, number, odd
+from cvxegg.rules.rewrites.guards import constant, even, number, odd
+from cvxegg.rules.rewrites.identity import Rule
+from cvxegg.rules.rewrites.procedure import Procedure
 from cvxegg.terms.errors import ModelError
 
 

@@ -10,7 +10,8 @@ from cvxegg.proofs.audit.evidence import audit, extreme_refutation
 from cvxegg.proofs.audit.sampling import clause_sampling
 from cvxegg.proofs.audit.sampling.enclosure import Undefined, arithmetic
 from cvxegg.rules.declaring.atom import Atom
-from cvxegg.rules.rewrites.identity import Procedure, Rule
+from cvxegg.rules.rewrites.identity import Rule
+from cvxegg.rules.rewrites.procedure import Procedure
 from cvxegg.rules.ruleset import Clause
 from cvxegg.terms import operators as ops
 from cvxegg.terms.term import DATA, data, make

@@ -14,7 +14,8 @@ from cvxegg.rules.atoms.powers import plain_power as power
 from cvxegg.rules.atoms.powers import prod
 from cvxegg.rules.declaring.atom import Atom
 from cvxegg.rules.library import default_rules
-from cvxegg.rules.rewrites.identity import Rule, single
+from cvxegg.rules.rewrites.guards import single
+from cvxegg.rules.rewrites.identity import Rule
 
 # A left side, a true right side, a false one, and any conditions.
 RULES = {

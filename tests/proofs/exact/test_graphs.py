@@ -4,11 +4,11 @@ import cvxegg as cx
 import mpmath
 import numpy as np
 import pytest
-from cvxegg.proofs.audit.sampling.atom_sampling import specimens
+from cvxegg.proofs.audit.sampling.specimen import specimens
 from cvxegg.proofs.check.exact.constants import BallConstants
+from cvxegg.rules.built_in import builtin_atoms
 from cvxegg.rules.declaring.atom import as_graph_takes
 from cvxegg.rules.declaring.sets import membership
-from cvxegg.rules.library import builtin_atoms
 from cvxegg.terms.evaluation.evaluate import value_of
 from cvxegg.terms.expressions.expression import Expression, term_of
 from cvxegg.terms.table import dense

@@ -1,13 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Each of these files marks that one set of packages is installed.
 READY := $(VENV)/ready
+READY_DEMO := $(VENV)/ready-demo
+READY_DOCS := $(VENV)/ready-docs
 # There is a worker for each core, so each gets one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup
 
-.PHONY: demo test quick lint bench
+.PHONY: demo test quick lint bench docs picture
 
-demo: $(READY)
+demo: $(READY_DEMO)
 	$(BIN)/python examples/stack_loss.py build/demo
 	$(BIN)/cvxegg solve examples/models/hoelder.cvx \
 		--data A=examples/models/A.csv b=examples/models/b.csv p=1.5
@@ -22,6 +25,14 @@ bench: $(READY)
 	$(BIN)/python -m compileall -q api terms rules proofs rewrite canon solvers
 	$(BIN)/python benchmarks/compare.py
 
+docs: $(READY_DOCS)
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site \
+		--doctree-dir build/doctrees . build/site
+	cp build/site/README.html build/site/index.html
+
+picture: $(READY_DEMO)
+	$(BIN)/python docs/site/picture.py
+
 # mypy needs the package as it installs, so the folders are linked into place for it.
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -31,7 +42,9 @@ lint: $(READY)
 		$(addprefix ../../../,terms rules proofs rewrite canon solvers); do ln -s $$part .; done
 	$(BIN)/mypy build/typed/cvxegg
 
-$(READY): pyproject.toml
+$(READY): EXTRAS := [dev]
+$(READY_DOCS): EXTRAS := [docs]
+$(READY) $(READY_DEMO) $(READY_DOCS): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS)"
 	touch $@

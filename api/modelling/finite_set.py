@@ -17,8 +17,7 @@ from .once_refused import taking_any_arguments
 
 
 class FiniteSet(Constraint):
-    """`FiniteSet(expre, vec, ineq_form=False)`: each entry of the affine `expre` is one of the
-    numbers or parameters in `vec`.
+    """Each entry of the affine `expre` is one of the numbers or parameters in `vec`.
 
     It adds a boolean variable for each entry and number. `ineq_form` changes nothing.
     """

@@ -13,5 +13,5 @@ class Rationals:
     denominator: int
 
 
-# Vectors by name. docs/certificates.md lists the names, and proofs/check/proved/ reads them.
+# Vectors by name. docs/certificate-format.md lists the names, and proofs/check/proved/ reads them.
 Proof = dict[str, Array | Rationals]

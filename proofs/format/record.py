@@ -1,4 +1,4 @@
-"""What a certificate holds. docs/certificates.md gives the format."""
+"""What a certificate holds. docs/certificate-format.md gives the format."""
 
 from dataclasses import dataclass, field
 from typing import Any

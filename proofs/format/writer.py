@@ -1,4 +1,4 @@
-"""Write a certificate file. docs/certificates.md gives the format."""
+"""Write a certificate file. docs/certificate-format.md gives the format."""
 
 import hashlib
 import json

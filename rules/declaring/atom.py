@@ -124,7 +124,7 @@ class Parameterised(Operator):
 
 
 class Atom(Parameterised):
-    """A function of the library. Calling it builds an expression. Make one with `atom`."""
+    """A function that cvxegg knows, such as one made by `atom`. Calling it gives an expression."""
 
     accurate = False
     is_by_calculus = False  # then a call stands only with the constants that a step has proved

@@ -31,7 +31,7 @@ class Guard(NamedTuple):
 
 def _guard(name: str, holds: Callable[[Term, Any], bool]) -> Callable[[Expression], Guard]:
     def guard(variable: Expression) -> Guard:
-        """A rule's condition on what a pattern variable matches, tested on the term itself."""
+        """A condition for a rule's `when`: the pattern variable matches only terms of this kind."""
         return Guard(name, variable.term, holds)
 
     return guard

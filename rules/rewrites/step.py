@@ -8,7 +8,7 @@ from ...terms.term import Term
 
 @dataclass(eq=False, slots=True)
 class Step:
-    """By `rule`, from `premises`, `claim` holds of `terms`. docs/certificates.md lists them."""
+    """By `rule`, from `premises`, `claim` holds of `terms`. docs/certificate-format.md lists them."""
 
     rule: str
     claim: str

@@ -19,7 +19,7 @@ Evidence = dict[str, list[fmpq] | None]
 
 
 def prove_linear(exact: ExactProgram, answer: Answer) -> Proof:
-    """The parts that could be found; docs/certificates.md lists them."""
+    """The parts that could be found; docs/certificate-format.md lists them."""
     program = exact.rational
     if program is None:
         return {}

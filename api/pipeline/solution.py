@@ -14,7 +14,7 @@ from ..rules.declaring.sets import MEMBER
 from ..rules.rewrites.step import Step
 from ..solvers.further import FurtherSolves
 from ..terms.evaluation.evaluate import Values
-from ..terms.evaluation.linear import Layout
+from ..terms.evaluation.layout import Layout
 from ..terms.expressions.constraint import Constraint
 from ..terms.operators import COMPARISONS
 from ..terms.table import Array

@@ -67,13 +67,13 @@ def audit(item: Item) -> Audit:
     return verdict
 
 
-def extreme_refutation(item: Item, seed: int = _SEED) -> Counterexample | RuleCounterexample | None:
+def extreme_refutation(item: Item) -> Counterexample | RuleCounterexample | None:
     """A fault on arrays of one entry or none, or with constants from 1e-300 to 1e300.
 
     No proof covers these: it speaks of one arbitrary entry, and of real numbers rather than of the
     doubles that a rewrite computes.
     """
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(_SEED)
     if isinstance(item, Rule | Procedure):
         return extreme_sampling.refutation(item, rng)
     assert isinstance(item, Atom)
@@ -82,7 +82,7 @@ def extreme_refutation(item: Item, seed: int = _SEED) -> Counterexample | RuleCo
     return clause_sampling.refutation(item, clauses_of(item), rng)
 
 
-def audit_ruleset(seed: int = _SEED) -> dict[str, Audit]:
+def audit_ruleset() -> dict[str, Audit]:
     """The audit of the clauses about arithmetic and statements, and of those about any term."""
     audits = {}
     subjects: list[Operator | None] = [
@@ -94,7 +94,7 @@ def audit_ruleset(seed: int = _SEED) -> dict[str, Audit]:
     for op in [*subjects, None]:
         name = f"clauses about {op or 'any term'}"
         clauses = clauses_of(op) if op else IMPLICATIONS
-        found = clause_sampling.refutation(op, clauses, np.random.default_rng(seed))
+        found = clause_sampling.refutation(op, clauses, np.random.default_rng(_SEED))
         audits[name] = Audit(name, "refuted" if found else "tested", "sampling", found)
     return audits
 

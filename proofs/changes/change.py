@@ -143,3 +143,29 @@ class KeepsVariables(Change):
     @classmethod
     def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
         return {}
+
+
+class ReplacesVariables(Change):
+    """A change in which some variables each give way to one that the step introduces."""
+
+    prefix: ClassVar[str]  # of a new variable's name, before that of the old
+    plural: ClassVar[str]  # what the new variables are, at the start of a sentence
+
+    @classmethod
+    def replaced_in(cls, step: Step) -> Sequence[Term]:
+        return step.terms
+
+    @property
+    def replacements(self) -> dict[Term, Term]:
+        """The new variable for each old one."""
+        return dict(zip(self.replaced_in(self.step), self.step.introduces, strict=True))
+
+    @classmethod
+    def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
+        old, new = listed(cls.replaced_in(step)), listed(step.introduces)
+        return f"{cls.plural} ", *new, " take the place of ", *old
+
+    @classmethod
+    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
+        pairs = zip(cls.replaced_in(step), step.introduces, strict=False)
+        return {new: f"{cls.prefix}_{known.get(old, '')}" for old, new in pairs}

@@ -1,6 +1,6 @@
 """The inverse of a positive definite matrix as the variable, as in estimating a covariance."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -17,17 +17,18 @@ from ...terms.symbol import Symbol
 from ...terms.table import Array
 from ...terms.term import VARIABLE, Term, apply, is_known, leaf, make, symbols, walk
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, ReplacesVariables
 
 _SCALAR_STATEMENTS = (ops.MINIMIZE, ops.MAXIMIZE, *ops.COMPARISONS)
 
 
-class InverseVariables(Change):
+class InverseVariables(ReplacesVariables):
     """Each of the step's terms, a semidefinite variable that the model inverts, is the inverse of
     one that the step introduces. A bound by a definite constant turns round: `R >> L` becomes
     `S << inv(L)`. The variable may stand nowhere else but in `inv`, `det` and `log_det`."""
 
     rule = "inverse-variables"
+    prefix, plural = "inv", "Inverses"
     file_note = "A column named inv_NAME belongs to the inverse of the variable NAME."
 
     @classmethod
@@ -51,13 +52,9 @@ class InverseVariables(Change):
                 return f"{new} is not its inverse"
         return None
 
-    @property
-    def _inverses(self) -> dict[Term, Term]:
-        return dict(zip(self.step.terms, self.step.introduces, strict=True))
-
     def new_problem(self) -> Model:
         new = {}
-        for old, S in self._inverses.items():
+        for old, S in self.replacements.items():
             new[make(inverse, (old,))] = S
             new[make(determinant, (old,))] = make(determinant, (make(inverse, (S,)),))
             new[make(log_det, (old,))] = make(ops.NEG, (make(log_det, (S,)),))
@@ -67,38 +64,29 @@ class InverseVariables(Change):
         return self.before.replacing(new)
 
     def values(self, point: Values) -> Values:
-        return {old: _symmetric_inverse(point[S]) for old, S in self._inverses.items()}
+        return {old: _symmetric_inverse(point[S]) for old, S in self.replacements.items()}
 
     def radii(self, point: Values, moves: Values) -> Values:
         found = {}
-        for old, S in self._inverses.items():
+        for old, S in self.replacements.items():
             least, move = np.linalg.eigvalsh(point[S])[0], np.linalg.norm(moves[S])
             radius = move / (least * (least - move)) if least > move else np.inf
             found[old] = np.full(old.shape, radius)
         return found
 
     def direction(self, ray: Values, point: Values | None) -> Values:
-        return {old: ray[S] for old, S in self._inverses.items()}
+        return {old: ray[S] for old, S in self.replacements.items()}
 
     def multiplier(
         self, position: int, new: Mapping[int, Array | None], point: Values
     ) -> Array | None:
         """`S` moves by `-S @ dR @ S`."""
-        for old, S in self._inverses.items():
+        for old, S in self.replacements.items():
             if bound := _as_bound(self.before.constraints[position], old):
                 rows, columns, weights = triangle(S.shape[0])
                 matrix = point[S] @ from_triangle(np.asarray(new[position]), S.shape[0]) @ point[S]
                 return matrix[rows, columns] * weights / abs(float(bound[0]))
         return new[position]
-
-    @classmethod
-    def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
-        return "Inverses ", *listed(step.introduces), " take the place of ", *listed(step.terms)
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        pairs = zip(step.terms, step.introduces, strict=False)
-        return {new: f"inv_{known.get(variable, '')}" for variable, new in pairs}
 
     def phrase(self) -> str:
         return "in the inverse of " + ", ".join(map(show, self.step.terms))

@@ -64,13 +64,13 @@ class LogLog(Logarithms):
 
         before = with_signs_outside(unstacked(self.before))
         reading = Reading(before, before.like_constraints(), sums=False)
-        space = LogSpace(before.roots, self._logarithms, Positivity(reading))
+        space = LogSpace(before.roots, self.replacements, Positivity(reading))
         self._restated = [restated(constraint, space) for constraint in before.constraints]
         objective = None if before.objective is None else restated(before.objective, space)
         new = Model(objective and objective.statement, tuple(r.statement for r in self._restated))
         # A variable that is only compared with zero must still get a value.
         left = set(symbols(new.roots))
-        variables = (self._logarithms.get(v, v) for v in reading.variables)
+        variables = (self.replacements.get(v, v) for v in reading.variables)
         idle = (apply(ops.MUL, (ops.ZERO, v)) for v in variables if v not in left)
         held = tuple(make(ops.LE, (zero, ops.ONE)) for zero in idle)
         return Model(new.objective, new.constraints + held)

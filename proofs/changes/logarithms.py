@@ -1,6 +1,6 @@
 """The change of variables that makes a geometric program convex."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -15,16 +15,17 @@ from ...terms.symbol import Symbol
 from ...terms.table import Array
 from ...terms.term import VARIABLE, Term, leaf, make, symbols, walk
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, ReplacesVariables
 
 _ROUNDING = 1e-14
 
 
-class Logarithms(Change):
+class Logarithms(ReplacesVariables):
     """Each of the step's terms, a positive variable, becomes `exp` of one that it introduces."""
 
     rule = "log-variables"
     keeps_calls = True
+    prefix, plural = "log", "Logarithms"
     file_note = "A column named log_NAME is the logarithm of the variable NAME."
 
     @classmethod
@@ -59,13 +60,9 @@ class Logarithms(Change):
                 return f"{new} is not its logarithm"
         return None
 
-    @property
-    def _logarithms(self) -> dict[Term, Term]:
-        return dict(zip(self.step.terms, self.step.introduces, strict=True))
-
     def new_problem(self) -> Model:
         """`x` becomes `exp(u)`, and `x[i]` becomes `exp(u[i])`."""
-        logarithms = self._logarithms
+        logarithms = self.replacements
         new = {variable: make(exp, (log,)) for variable, log in logarithms.items()}
         for term in walk(self.before.roots):
             if term.op is TAKE and term.args[0] in logarithms:
@@ -73,25 +70,18 @@ class Logarithms(Change):
         return self.before.replacing(new)
 
     def values(self, point: Values) -> Values:
-        return {variable: np.exp(point[log]) for variable, log in self._logarithms.items()}
+        return {variable: np.exp(point[log]) for variable, log in self.replacements.items()}
 
     def radii(self, point: Values, moves: Values) -> Values:
-        return {v: np.exp(point[log]) * np.expm1(moves[log]) for v, log in self._logarithms.items()}
+        return {
+            v: np.exp(point[log]) * np.expm1(moves[log]) for v, log in self.replacements.items()
+        }
 
     def enclosures(self, boxes: Mapping[Term, Interval]) -> dict[Term, Interval]:
-        return {v: range_within(make(exp, (log,)), boxes) for v, log in self._logarithms.items()}
+        return {v: range_within(make(exp, (log,)), boxes) for v, log in self.replacements.items()}
 
     def direction(self, ray: Values, point: Values | None) -> Values:
-        return {variable: ray[log] for variable, log in self._logarithms.items()}
-
-    @classmethod
-    def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
-        return "Logarithms ", *listed(step.introduces), " take the place of ", *listed(step.terms)
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        pairs = zip(step.terms, step.introduces, strict=False)
-        return {log: f"log_{known.get(variable, '')}" for variable, log in pairs}
+        return {variable: ray[log] for variable, log in self.replacements.items()}
 
     def phrase(self) -> str:
         return "in the logarithms of " + ", ".join(map(show, self.step.terms))

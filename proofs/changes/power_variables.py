@@ -1,6 +1,6 @@
 """A power of a positive variable as the variable, which makes `r**-12 - r**-6` a quadratic."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from ...terms.printing.text import show
 from ...terms.symbol import Symbol
 from ...terms.term import VARIABLE, Term, apply, data, leaf, make, walk
 from ..format.model import Model, Reading
-from .change import CLAIM, Change, Words
+from .change import CLAIM, ReplacesVariables
 from .log_log import unstacked
 from .logarithms import can_take_logarithm
 
@@ -21,13 +21,14 @@ if TYPE_CHECKING:
     from .log_space.monomials import Monomials
 
 
-class PowerVariables(Change):
+class PowerVariables(ReplacesVariables):
     """The step's terms are pairs of a positive variable and an exponent, and it introduces each of
     those powers. Every monomial in the variable becomes one in the power."""
 
     rule = "power-variables"
     is_last_resort = True
     relies_on_bounds = True
+    prefix, plural = "power", "Powers"
     file_note = "A column named power_NAME is a power of the variable NAME."
 
     @classmethod
@@ -77,13 +78,8 @@ class PowerVariables(Change):
         return {old: np.sign(float(p)) * ray[new] for old, (new, p) in _powers(self.step).items()}
 
     @classmethod
-    def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
-        return "Powers ", *listed(step.introduces), " take the place of ", *listed(step.terms[::2])
-
-    @classmethod
-    def names(cls, step: Step, known: Mapping[Term, str]) -> dict[Term, str]:
-        pairs = zip(step.terms[::2], step.introduces, strict=False)
-        return {new: f"power_{known.get(variable, '')}" for variable, new in pairs}
+    def replaced_in(cls, step: Step) -> Sequence[Term]:
+        return step.terms[::2]
 
     def phrase(self) -> str:
         powers = _powers(self.step).items()

@@ -66,12 +66,16 @@ def exp_perspective(x: Expression, y: Expression) -> Body:
 )
 def power_over_lin(x: Expression, y: Expression, p: Array) -> Body:
     """`abs(x)**p / y**(p - 1)`, for `y > 0` and `p > 1`."""
+    return power_over_lin_by_cone(x, y, p)
+
+
+def power_over_lin_by_cone(x: Expression, y: Expression, p: Array) -> Body:
     t = Variable(x.shape)
     return t, [under_mean(x, t, y, one_over(p))]
 
 
 @FOR_POWER.graph_of(power_over_lin)
-def _power_over_lin_by_tower(x: Expression, y: Expression, p: Array) -> Body:
+def power_over_lin_by_tower(x: Expression, y: Expression, p: Array) -> Body:
     t = Variable(x.shape)
     return t, FOR_POWER.size_under_mean(x, t, y, p)
 
@@ -89,6 +93,10 @@ def _power_over_lin_by_tower(x: Expression, y: Expression, p: Array) -> Body:
 )
 def square_over_lin(x: Expression, y: Expression) -> Body:
     """`x**2 / y` entry by entry, for `y > 0`."""
+    return square_over_lin_by_cone(x, y)
+
+
+def square_over_lin_by_cone(x: Expression, y: Expression) -> Body:
     t = Variable(x.shape)
     return t, [rotated(x[..., None], t, y)]
 

@@ -1,15 +1,16 @@
-"""Closed perspectives of powers: what a cost becomes once a boolean `y` switches it on."""
+"""Closed perspectives of powers: what a cost becomes once a boolean `y` switches it on.
+
+Cones are closed, so these have the graphs of the open ratios.
+"""
 
 import numpy as np
 import sympy
 
 from ...terms.expressions.expression import Expression
-from ...terms.expressions.leaves import Variable
 from ...terms.table import Array
 from ..declaring.atom import NONNEG, Body, atom
-from ..declaring.cones import rotated
 from ..declaring.towers import FOR_POWER
-from .powers import one_over, under_mean
+from .recovered import power_over_lin_by_cone, power_over_lin_by_tower, square_over_lin_by_cone
 
 
 def _power_perspective(x: Array, y: Array, p: Array) -> Array:
@@ -29,8 +30,7 @@ def _power_perspective(x: Array, y: Array, p: Array) -> Array:
 )
 def square_perspective(x: Expression, y: Expression) -> Body:
     """`x**2 / y` for `y > 0`, and 0 where both are 0."""
-    t = Variable(x.shape)
-    return t, [rotated(x[..., None], t, y)]
+    return square_over_lin_by_cone(x, y)
 
 
 @atom(
@@ -47,14 +47,8 @@ def square_perspective(x: Expression, y: Expression) -> Body:
 )
 def power_perspective(x: Expression, y: Expression, p: Array) -> Body:
     """`abs(x)**p / y**(p - 1)` for `y > 0` and `p > 1`, and 0 where both are 0."""
-    t = Variable(x.shape)
-    return t, [under_mean(x, t, y, one_over(p))]
+    return power_over_lin_by_cone(x, y, p)
 
 
-@FOR_POWER.graph_of(power_perspective)
-def _power_perspective_by_tower(x: Expression, y: Expression, p: Array) -> Body:
-    t = Variable(x.shape)
-    return t, FOR_POWER.size_under_mean(x, t, y, p)
-
-
+FOR_POWER.graph_of(power_perspective)(power_over_lin_by_tower)
 square_perspective.is_final_form = power_perspective.is_final_form = True

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from ...terms.intervals import product_error
 from ...terms.table import Array
 
 EPS = float(np.finfo(float).eps)
-_SPLITTER = 2.0**27 + 1
 
 
 def row_of_entries(A: sp.csr_array) -> Array:
@@ -41,8 +41,7 @@ def exact_slack(A: sp.csr_array, b: Array, values: Array) -> Array:
     """`b` less each row's entries times their values, rounded once, so that an offset cancels."""
     products = A.data * values
     with np.errstate(all="ignore"):
-        (a_high, a_low), (x_high, x_low) = _halves(A.data), _halves(values)
-        errors = a_high * x_high - products + a_high * x_low + a_low * x_high + a_low * x_low
+        errors = product_error(A.data, values)
     used = products != 0
     parts = np.column_stack([-products, -np.nan_to_num(errors)])[used].ravel().tolist()
     counts = 2 * np.bincount(row_of_entries(A)[used], minlength=b.size)
@@ -50,10 +49,3 @@ def exact_slack(A: sp.csr_array, b: Array, values: Array) -> Array:
     for row in np.flatnonzero(counts):
         slack[row] = math.fsum([b[row], *parts[ends[row] - counts[row] : ends[row]]])
     return slack
-
-
-def _halves(values: Array) -> tuple[Array, Array]:
-    """Dekker's split into two numbers of 26 bits, whose products are exact."""
-    spread = _SPLITTER * values
-    high = spread - (spread - values)
-    return high, values - high

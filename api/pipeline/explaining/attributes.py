@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...canon.program import Program
-from ...terms.evaluation.linear import Layout
+from ...terms.evaluation.layout import Layout
 from ...terms.expressions.leaves import owner_of
 from ...terms.table import Array
 from ...terms.term import Term

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-import numpy as np
 import scipy.sparse as sp
 from flint import fmpq
 
@@ -61,50 +60,5 @@ class ExactProgram:
         return self.make_rational()
 
 
-def of_doubles(program: Program) -> ExactProgram:
-    """The program whose true entries are these doubles."""
-    width, height = program.c.size, program.b.size
-    radii = Radii(
-        np.zeros(width),
-        0.0,
-        None if program.P is None else sp.csr_array((width, width)),
-        sp.csr_array((height, width)),
-        np.zeros(height),
-        np.zeros(width),
-        np.zeros(width),
-    )
-    exponents = tuple(map(Fraction, program.cones.pow))
-    return ExactProgram(program, radii, exponents, lambda: _rational_doubles(program))
-
-
-def _rational_doubles(program: Program) -> RationalProgram:
-    return RationalProgram(
-        [rational(cost) for cost in program.c.tolist()],
-        rational(program.offset),
-        None if program.P is None else _rows(program.P),
-        _rows(program.A),
-        _where_finite(program.b),
-        _where_finite(program.lower),
-        _where_finite(program.upper),
-    )
-
-
 def rational(double: float) -> fmpq:
     return fmpq(*double.as_integer_ratio())
-
-
-def _where_finite(vector: Array) -> list[fmpq | None]:
-    return [rational(entry) if np.isfinite(entry) else None for entry in vector.tolist()]
-
-
-def _rows(matrix: sp.csr_array) -> list[Row]:
-    matrix = sp.csr_array(matrix)
-    columns, entries, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
-    return [
-        {
-            columns[at]: rational(entries[at])
-            for at in range(starts[i], starts[i + 1])
-            if entries[at]
-        }
-        for i in range(matrix.shape[0])
-    ]

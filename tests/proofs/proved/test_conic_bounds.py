@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from cvxegg.canon.program import Cones, Program
-from cvxegg.proofs.check.exact.program import of_doubles
 from cvxegg.proofs.check.proved.balls import Ball, Unproved, affine, doubles, of_rationals
 from cvxegg.proofs.check.proved.cones import require_in_cones
 from cvxegg.proofs.check.proved.conic import PARTS, conic_bounds
@@ -22,6 +21,7 @@ from cvxegg.solvers.running.settings import Settings
 from flint import fmpq
 
 from ...generators.planted import family_of, planted
+from .doubles import of_doubles
 
 ROOT_2 = math.sqrt(2)
 THIRD = Fraction(1, 3)

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from cvxegg.canon.program import Answer, Cones, Program
-from cvxegg.proofs.check.exact.program import of_doubles
 from cvxegg.proofs.check.proved.balls import affine, doubles
 from cvxegg.proofs.check.proved.combined import program_bounds
 from cvxegg.proofs.check.proved.conic_leaves import is_part_of_leaf
 from cvxegg.proofs.check.proved.tree import tree_bounds
 from cvxegg.solvers.proving.gathering import gather
+
+from .doubles import of_doubles
 
 INF = math.inf
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from cvxegg.canon.program import Answer, Cones, Program
-from cvxegg.proofs.check.exact.program import of_doubles, rational
+from cvxegg.proofs.check.exact.program import rational
 from cvxegg.proofs.check.proved.convexity import NOT_CONVEX, least_curvatures, tangent_loss
 from cvxegg.proofs.check.proved.linear import PARTS, linear_bounds, rounded_down, rounded_up
 from cvxegg.proofs.format.proof import Rationals
@@ -19,6 +19,7 @@ from cvxegg.solvers.running.settings import Settings
 from flint import fmpq
 
 from ...generators.planted import family_of, planted
+from .doubles import of_doubles
 
 INF = math.inf
 

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from cvxegg.canon.program import Answer, Cones, Program
-from cvxegg.proofs.check.exact.program import of_doubles
 from cvxegg.proofs.check.proved.linear import linear_bounds
 from cvxegg.proofs.check.proved.tree import PARTS, tree_bounds
 from cvxegg.proofs.format.proof import Rationals
 from cvxegg.solvers.proving.tree import branching_tree, prove_tree
+
+from .doubles import of_doubles
 
 
 def milp(c, A, b, lower, upper, integer, equalities=0):

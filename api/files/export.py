@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -24,6 +24,7 @@ from ..terms.term import Term
 from .cbf import as_cbf
 
 _COMMENT_MARKS = {".mps": "*", ".lp": "\\", ".cbf": "#"}
+EntryNames = Mapping[Term | int, list[str]]  # by variable, or by the position of a constraint
 _LONGEST_STEM = 64
 # What some reader would take for a word of its own: in the LP dialects of CPLEX, Gurobi, HiGHS,
 # GLPK, SCIP, MOSEK, Xpress and lp_solve, and then in MPS.
@@ -41,7 +42,7 @@ _KEYWORDS = """
 _MISREAD = re.compile(rf"\d|inf|nan|e\d|({'|'.join(_KEYWORDS)}|)$", re.IGNORECASE)
 
 
-def write_program(compiled: Compiled, path: Path) -> None:
+def write_program(compiled: Compiled, path: Path, given: EntryNames) -> None:
     ending = path.suffix.lower()
     if ending not in _COMMENT_MARKS:
         raise ModelError(f"cannot tell the format of {path.name!r}; end it in .mps, .lp or .cbf")
@@ -49,13 +50,13 @@ def write_program(compiled: Compiled, path: Path) -> None:
     _require_fit(program, ending)
     has_objective = compiled.derivation.written.model.objective is not None
     maximise = has_objective and compiled.derivation.solved[0].op is MAXIMIZE
-    columns, finite = _column_names(compiled), _with_finite_rows(program)
+    columns, finite = _column_names(compiled, given), _with_finite_rows(program)
     if ending == ".cbf":
         body = as_cbf(finite, maximise, columns).encode()
     else:
         from ..solvers.backends.highs import as_file
 
-        body = as_file(finite, maximise, columns, _row_names(compiled, program), ending)
+        body = as_file(finite, maximise, columns, _row_names(compiled, program, given), ending)
 
     if ending != ".cbf":
         _warn_of_extremes(finite, path)
@@ -105,7 +106,7 @@ def _with_finite_rows(program: Program) -> Program:
     return replace(program, A=A, b=np.where(finite, program.b, np.sign(program.b)))
 
 
-def _column_names(compiled: Compiled) -> list[str]:
+def _column_names(compiled: Compiled, given: EntryNames) -> list[str]:
     derivation = compiled.derivation
     numbers, width = column_numbers(compiled.translation.columns)
     shown = {variable: show(variable) for variable in derivation.written.variables}
@@ -118,8 +119,10 @@ def _column_names(compiled: Compiled) -> list[str]:
     wanted: dict[int, str] = {}
     for variable, stem in stems.items():
         safe = _safe(stem)
-        for index, column in zip(_indices(variable), numbers[variable].flat, strict=True):
-            wanted.setdefault(int(column), "_".join([safe, *map(str, index)]))
+        entries = ("_".join([safe, *map(str, index)]) for index in _indices(variable))
+        own = map(_safe, given[variable]) if variable in given else entries
+        for name, column in zip(own, numbers[variable].flat, strict=True):
+            wanted.setdefault(int(column), name)
     names = dict(zip(wanted, _distinct(wanted.values()), strict=True))
     return [names[column] for column in range(width)]
 
@@ -137,13 +140,16 @@ def _indices(variable: Term) -> Iterable[tuple[int, ...]]:
     return np.ndindex(variable.shape)
 
 
-def _row_names(compiled: Compiled, program: Program) -> list[str]:
+def _row_names(compiled: Compiled, program: Program, given: EntryNames) -> list[str]:
     names = [f"aux_row{row}" for row in range(program.b.size)]
     unsolved = Solution(compiled, program, Answer("unsolved", ""))
     for position, rows in unsolved.rows_of_constraints().items():
         for entry, row in enumerate(rows):
-            names[row] = f"c{position}" if len(rows) == 1 else f"c{position}_{entry}"
-    return names
+            if len(given.get(position, ())) == len(rows):
+                names[row] = _safe(given[position][entry])
+            else:
+                names[row] = f"c{position}" if len(rows) == 1 else f"c{position}_{entry}"
+    return _distinct(names)
 
 
 def _safe(name: str) -> str:

@@ -36,7 +36,7 @@ from ..terms.evaluation.evaluate import Values
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.disciplined import means_dgp, owners
 from ..terms.expressions.leaves import Parameter, Variable
-from ..terms.term import PARAMETER, VARIABLE, symbols
+from ..terms.term import PARAMETER, VARIABLE, Term, symbols
 from .arguments import read_model, read_time_limit, require_node_limit, solver_options
 from .log import Log
 from .printing import as_latex, as_text
@@ -409,7 +409,15 @@ class Problem:
         return certificate
 
     def export(self, path: str | Path, *, cone: str | None = None) -> None:
-        """Write the compiled program, with the variables' names, as .mps, .lp or .cbf."""
+        """Write the compiled program as a file for another solver, with the variables' names.
+
+        Args:
+            path: A name that ends in `.mps`, `.lp` or `.cbf`, which chooses the format.
+            cone: The most general class of cones to use, as in `solve`.
+
+        Raises:
+            ModelError: If the format cannot hold the program.
+        """
         from ..files.export import write_program
 
         self._alignment.warn_of_orders()
@@ -424,7 +432,11 @@ class Problem:
             plain = prover.library._lacking(*left_out)
             prover = Prover(self._model, self._constraints, plain, prover.limits)
             compiled = Compiled(prover.derivation())
-        write_program(compiled, Path(path))
+        write_program(compiled, Path(path), self._entry_names())
+
+    def _entry_names(self) -> dict[Term | int, list[str]]:
+        """For variables, and positions of constraints, whose entries have names of their own."""
+        return {}
 
     def __repr__(self) -> str:
         return as_text(self._objective, self._constraints)

@@ -15,7 +15,8 @@ from ...terms.errors import ModelError
 from .highs import LARGEST_DROPPED, read_with_highs
 from .named import NamedProblem
 from .source import Source, quoted
-from .tableau import OBJECTIVE, Entry, Tableau, matrix_of, problem_of
+from .stating import problem_of
+from .tableau import OBJECTIVE, Entry, Tableau, matrix_of
 
 Term = tuple[float, list[str]]  # a coefficient, and the one or two names that it multiplies
 

@@ -11,7 +11,8 @@ from ...terms.errors import ModelError
 from .highs import LARGEST_DROPPED, read_with_highs
 from .named import NamedProblem
 from .source import Source, is_number, quoted
-from .tableau import OBJECTIVE, Entry, Tableau, matrix_of, problem_of
+from .stating import problem_of
+from .tableau import OBJECTIVE, Entry, Tableau, matrix_of
 
 _UNSUPPORTED = {
     "SOS": "special ordered sets",

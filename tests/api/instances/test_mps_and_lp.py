@@ -82,6 +82,36 @@ def test_columns_and_rows_keep_their_names(load, text):
     assert fewer.solve() == pytest.approx(33)
 
 
+@pytest.mark.parametrize("name", ["copy.mps", "copy.lp"])
+def test_an_export_keeps_the_names(load, tmp_path, name):
+    load(MPS).export(tmp_path / name)
+    copy = cx.load(tmp_path / name)
+    assert copy.solve() == pytest.approx(36)
+    assert copy.var_dict["windows"].value == pytest.approx(6)
+    assert copy.shadow_prices()["wood"] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(
+    ("edits", "lines"),
+    [
+        (
+            ("End", " windows >= 5\n doors >= 3\nEnd"),
+            [
+                "row glass: - 3 doors - 2 windows >= -18",
+                "column: 3 <= doors <= inf",
+                "column: 5 <= windows <= inf",
+            ],
+        ),
+        (("End", " 2 <= doors <= 1\nEnd"), ["column: 2 <= doors <= 1"]),
+        (("5 windows", "5 windows + tips"), ["tips"]),
+    ],
+)
+def test_a_diagnosis_is_in_the_names_of_the_file(load, edits, lines):
+    problem = load(LP, *edits)
+    problem.solve()
+    assert [line.strip() for line in str(problem.diagnose()).splitlines()[1:]] == lines
+
+
 def test_shadow_prices_of_a_minimum_with_equalities_and_ranges(load):
     edits = ("MAX", "MIN", " L  wood", " E  wood", "BOUNDS", "RANGES\n r metal 3")
     problem = load(MPS, *edits)
@@ -145,6 +175,12 @@ LP_MEANINGS = {
         "5 windows - [ 2 doors^2 + 2 doors * windows\n+2windows ^ 2]/2",
     ),
     "quadratic row": (18, "<= 12", "+ [ 1.5 doors ^2 + .5 windows * windows ] <= 12"),
+    # These state doors^2 + windows^2 <= 34, whose best point is (3, 5).
+    "cone": (34, "Bounds", " [ doors^2 + windows^2 - 34 t^2 ] <= 0\n t <= 1", "-18", "-99"),
+    "rotated cone": (
+        34,
+        *("Bounds", " [ t * u - doors^2 - windows^2 ] >= 0\n t <= 2\n u <= 17", "-18", "-99"),
+    ),
     "only in a product": (36, "5 windows", "5 windows + [ - 2 spare ^ 2 ] / 2"),
 }
 

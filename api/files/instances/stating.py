@@ -1,0 +1,123 @@
+"""State the rows and columns of an MPS or LP file as a problem in one vector."""
+
+import operator
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...modelling.objectives import Maximize, Minimize
+from ...rules.atoms.quad_form import quad_form
+from ...terms.expressions.constraint import Constraint
+from ...terms.expressions.expression import Expression
+from ...terms.expressions.leaves import Constant, Variable
+from ...terms.table import Array
+from .named import Columns, NamedProblem, Side
+from .source import Source, quoted
+from .tableau import OBJECTIVE, Entry, Tableau
+
+_INFINITE, _USUAL_INFINITY = 1e20, 1e30
+_COMPARISONS = {"==": operator.eq, ">=": operator.ge, "<=": operator.le}
+
+
+def problem_of(tableau: Tableau, source: Source) -> NamedProblem:
+    if not tableau.columns:
+        raise source.error("the file has no variables", 0)
+    if not np.isfinite([*tableau.costs, tableau.offset]).all():
+        raise source.error("the objective has an infinite coefficient", 0)
+    lower, upper = _limits(tableau.lower, tableau.upper, tableau.columns, source)
+    floors, ceilings = _limits(tableau.row_lower, tableau.row_upper, tableau.rows, source)
+    tableau = replace(tableau, lower=lower, upper=upper, row_lower=floors, row_upper=ceilings)
+    # Crossed bounds make a problem infeasible, whereas a variable would reject them as a mistake.
+    crossed, whole = np.flatnonzero(lower > upper), np.flatnonzero(tableau.integer)
+    x = Variable(
+        lower.size,
+        "x",
+        bounds=[lower, np.where(lower > upper, np.inf, upper)],
+        integer=(whole,) if whole.size else False,
+    )
+    goal = tableau.costs @ x
+    if tableau.products.get(OBJECTIVE):
+        goal = _form(x, *_symmetric(tableau.products[OBJECTIVE])) + goal
+    if tableau.offset:
+        goal = goal + tableau.offset
+    constraints, sides = _constraints(tableau, x)
+    if crossed.size:
+        constraints.append(x[crossed] <= upper[crossed])
+    objective = (Maximize if tableau.maximise else Minimize)(goal)
+    return NamedProblem(objective, constraints, tableau, Columns(x, tableau.columns), sides)
+
+
+def _limits(lower: Array, upper: Array, names: list[str], source: Source) -> tuple[Array, Array]:
+    """In these formats a limit of 1e20 or more is no limit."""
+    loosest = np.column_stack([-lower, upper])
+    for at, side in np.argwhere((loosest > _INFINITE) & (loosest < _USUAL_INFINITY))[:1]:
+        limit = (lower, upper)[side][at]
+        source.warn(
+            f"the limit {limit:g} of {quoted(names[at])} is read as infinite, as are all of 1e20 "
+            "or more"
+        )
+    return np.where(lower <= -_INFINITE, -np.inf, lower), np.where(
+        upper >= _INFINITE, np.inf, upper
+    )
+
+
+def _constraints(tableau: Tableau, x: Variable) -> tuple[list[Constraint], list[Side]]:
+    """The linear rows of each sense make one constraint, and a quadratic row makes its own."""
+    lower, upper = tableau.row_lower, tableau.row_upper
+    curved = sorted(row for row, terms in tableau.products.items() if terms and row != OBJECTIVE)
+    linear = np.ones(lower.size, dtype=bool)
+    linear[curved] = False
+    senses = (
+        ("==", lower == upper, upper),
+        (">=", (lower != upper) & np.isfinite(lower), lower),
+        ("<=", (lower != upper) & np.isfinite(upper), upper),
+    )
+    constraints, sides = [], []
+    for sense, chosen, limits in senses:
+        if (rows := np.flatnonzero(chosen & linear)).size:
+            constraints.append(_COMPARISONS[sense](tableau.A[rows] @ x, limits[rows]))
+            sides.append(Side(sense, rows))
+    for row in curved:
+        for sense, chosen, limits in senses:
+            if chosen[row]:
+                constraints.append(_quadratic_row(tableau, row, x, sense, limits[row]))
+                sides.append(Side(sense, np.array([row])))
+    return constraints, sides
+
+
+def _quadratic_row(tableau: Tableau, row: int, x: Variable, sense: str, limit: float) -> Constraint:
+    """Files state cones as `x^2 + y^2 - t^2 <= 0` and `x^2 - t u <= 0`. The odd product is kept
+    out of the quadratic form, where rewriting would not find it."""
+    used, Q = _symmetric(tableau.products[row])
+    sign, compare = (-1.0 if sense == ">=" else 1.0), _COMPARISONS[sense]
+    coefficients = tableau.A[[row]]
+    linear = coefficients.data @ x[coefficients.indices] if coefficients.nnz else None
+    counts = np.diff(Q.indptr)
+    odd = [
+        (j, k, sign * value)
+        for j, k, value in zip(*sp.find(sp.triu(Q)), strict=True)
+        if counts[j] == counts[k] == 1 and (j != k or sign * value < 0)
+    ]
+    if len(odd) != 1 or linear is not None or sense == "==":
+        form = _form(x, used, Q)
+        return compare(form if linear is None else form + linear, limit)
+    ((j, k, value),) = odd
+    rest = np.setdiff1d(np.arange(used.size), [j, k])
+    small = _form(x, used[rest], sign * Q[rest][:, rest]) if rest.size else Constant(0)
+    if limit:
+        small = small - sign * limit
+    large = -value * x[used[j]] ** 2 if j == k else -2 * value * x[used[j]] * x[used[k]]
+    return small <= large
+
+
+def _symmetric(products: list[Entry]) -> tuple[Array, sp.csr_array]:
+    """The columns in a sum of products, and the matrix of its quadratic form in them."""
+    table = np.array(products, dtype=float)
+    used, places = np.unique(table[:, :2].astype(int), return_inverse=True)
+    halves = sp.csr_array((table[:, 2] / 2, places.reshape(-1, 2).T), shape=(used.size,) * 2)
+    return used, halves + halves.T
+
+
+def _form(x: Variable, used: Array, Q: sp.csr_array) -> Expression:
+    return quad_form(x if used.size == x.size else x[used], Q)

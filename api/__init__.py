@@ -38,10 +38,18 @@ if TYPE_CHECKING:
 
 HIGHS, SCS, CLARABEL, PIQP, SCIP = "HIGHS", "SCS", "CLARABEL", "PIQP", "SCIP"
 BARRIER, CUTTING_PLANE = "BARRIER", "CUTTING_PLANE"
+# These run through CVXPY.
+CBC, COPT, COSMO, CPLEX, CUCLARABEL = "CBC", "COPT", "COSMO", "CPLEX", "CUCLARABEL"
+CUOPT, CVXOPT, DAQP, DIFFCP, ECOS, ECOS_BB = "CUOPT", "CVXOPT", "DAQP", "DIFFCP", "ECOS", "ECOS_BB"
+GLOP, GLPK, GLPK_MI, GUROBI, KNITRO = "GLOP", "GLPK", "GLPK_MI", "GUROBI", "KNITRO"
+MOREAU, MOSEK, MPAX, NAG, OSQP, PDCS = "MOREAU", "MOSEK", "MPAX", "NAG", "OSQP", "PDCS"
+PDLP, PROXQP, QOCO, QPALM, SCIPY = "PDLP", "PROXQP", "QOCO", "QPALM", "SCIPY"
+SDPA, XPRESS = "SDPA", "XPRESS"
 OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT = "optimal", "infeasible", "unbounded", "user_limit"
 OPTIMAL_INACCURATE = "optimal_inaccurate"
 INFEASIBLE_INACCURATE = "infeasible_inaccurate"
 UNBOUNDED_INACCURATE = "unbounded_inaccurate"
+SOLVER_ERROR = "solver_error"  # for comparisons only: a solve that fails raises SolverError
 
 # These load on first use, so that a check loads no engine, and a solve no checker.
 _ENGINE = {
@@ -72,13 +80,19 @@ __all__ = [
     "BARRIER", "CUTTING_PLANE",
     "CertificateError", "DCPError", "ModelError", "SolverError", "error", "installed_solvers",
     "HIGHS", "SCS", "CLARABEL", "PIQP", "SCIP", "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT",
-    "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
+    "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE", "SOLVER_ERROR",
+    "CBC", "COPT", "COSMO", "CPLEX", "CUCLARABEL", "CUOPT", "CVXOPT", "DAQP", "DIFFCP", "ECOS",
+    "ECOS_BB", "GLOP", "GLPK", "GLPK_MI", "GUROBI", "KNITRO", "MOREAU", "MOSEK", "MPAX", "NAG",
+    "OSQP", "PDCS", "PDLP", "PROXQP", "QOCO", "QPALM", "SCIPY", "SDPA", "XPRESS",
 ]  # fmt: skip
 __all__ += _functions
 
 
 def installed_solvers() -> list[str]:
-    """The names that `solve` takes."""
+    """The names that `solve` takes: cvxegg's own solvers, then the installed ones of CVXPY.
+
+    Nothing is imported to find them, so a solver that is listed may still lack its licence.
+    """
     from .solvers.backends.table import installed
 
     return installed()

@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..canon.program import Answer, Program
 from .backends.table import BACK_ENDS
 from .polishing.polish import polished
 from .running.settings import Settings
 from .scaling.dualising import Dualised
+from .scaling.finite_rows import with_finite_rows
 from .scaling.pruning import Pruned
 from .scaling.restating import Restated, Units
 
@@ -48,20 +48,8 @@ def attempt(program: Program, name: str, form: Form, settings: Settings) -> Atte
 def _from_back_end(program: Program, name: str, settings: Settings) -> Answer:
     solve = BACK_ENDS[name].load()
     start = time.perf_counter()
-    answer = solve(_with_finite_rows(program), settings)
+    answer = solve(with_finite_rows(program), settings)
     answer.seconds = answer.seconds or time.perf_counter() - start
     if answer.y is not None:
         answer.y = np.where(np.isinf(program.b), 0.0, answer.y[: program.b.size])
     return answer
-
-
-def _with_finite_rows(program: Program) -> Program:
-    """SCS takes neither an infinite bound nor a program with no rows, so these become 0 <= 1."""
-    if not program.b.size:
-        cones = replace(program.cones, nonneg=1)
-        return replace(program, A=sp.csr_array((1, program.c.size)), b=np.ones(1), cones=cones)
-    finite = np.isfinite(program.b)
-    if finite.all():
-        return program
-    A = sp.csr_array(sp.diags_array(finite.astype(float)) @ program.A)
-    return replace(program, A=A, b=np.where(finite, program.b, 1.0))

@@ -13,7 +13,7 @@ from ..proofs.check.answers.cuts import fault_with_oracles
 from ..proofs.check.answers.systems import UNIT_ROUNDOFF, Systems
 from ..terms.errors import SolverError
 from .attempt import Attempt, Form, attempt
-from .backends.table import BACK_ENDS
+from .backends.table import BACK_ENDS, through_cvxpy
 from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
 from .polishing.following import Follower
@@ -58,7 +58,8 @@ def _by_solvers(
 ) -> Answer:
     first = choose(program, solver)
     is_curved = first == "HIGHS" and program.cone_class != "lp"
-    if program.integer.any() and (is_curved or first in ("BRANCH_AND_BOUND", "SCIP")):
+    is_search = first in ("BRANCH_AND_BOUND", "SCIP") or through_cvxpy(first)
+    if program.integer.any() and (is_curved or is_search):
         from . import integer_cones
 
         named = first if solver else None

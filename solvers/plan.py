@@ -12,7 +12,7 @@ from ..proofs.check.answers.systems import Systems
 from ..terms.errors import SolverError
 from ..terms.table import Array
 from .attempt import Attempt, Form
-from .backends.table import BACK_ENDS, installed
+from .backends.table import BACK_ENDS, installed, through_cvxpy
 from .running.settings import Settings
 from .scaling.balancing import Balanced
 from .scaling.centring import distant_centre
@@ -34,6 +34,7 @@ _CONE_NAMES = {
     "exp": "exponential cones",
     "sdp": "semidefinite cones",
     "smooth": "simple implementations",
+    "integer": "integer variables",
 }
 
 
@@ -109,12 +110,18 @@ def _refusal(program: Program, name: str) -> str:
     able = [
         other.name
         for other in BACK_ENDS.values()
-        if other.takes(program)
+        if not through_cvxpy(other.name)  # asking would import it
+        and other.takes(program)
         and other.takes_oracles == bool(program.oracles)
         and other.is_installed
     ]
-    takes_cones = program.cone_class in BACK_ENDS[name].classes
-    obstacle = "integer variables" if takes_cones else _CONE_NAMES[program.cone_class]
+    if outside := through_cvxpy(name):
+        lacking = str(outside.lacks(program))
+    else:
+        lacking = "integer" if program.cone_class in BACK_ENDS[name].classes else program.cone_class
+    obstacle = _CONE_NAMES[lacking]
+    if outside and lacking != "integer" and program.integer.any():
+        obstacle += " with integer variables"
     return f"{name} cannot handle {obstacle}; use {' or '.join(able)}"
 
 

@@ -28,10 +28,10 @@ from ..rewrite.strategy import conditions_after
 from ..rules.library import Library, default_rules
 from ..rules.rewrites.step import Step, in_order
 from ..solvers import driver
-from ..solvers.backends.table import BACK_ENDS
+from ..solvers.backends.table import BACK_ENDS, through_cvxpy
 from ..solvers.further import FurtherSolves
 from ..solvers.running.settings import Settings
-from ..terms.errors import ModelError
+from ..terms.errors import DCPError, ModelError
 from ..terms.evaluation.evaluate import Values
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.disciplined import means_dgp, owners
@@ -271,6 +271,17 @@ class Problem:
             self._expansions[cone] = Compiled(derivation)
         return self._expansions[cone]
 
+    def _cone_for(self, solver: str | None) -> str | None:
+        """A solver of CVXPY's gets the model in the cones that it has, if it can be so written."""
+        back_end = through_cvxpy(solver)
+        if back_end is None or self._quasiconvex(None):
+            return None
+        cone = back_end.narrower_cone(self._compile().program())
+        try:
+            return cone if cone and back_end.takes(self._compile(cone).program()) else None
+        except (DCPError, ModelError):
+            return None
+
     def compile(self, solver: str | None = None, *, cone: str | None = None) -> Program:
         """Build the cone program that a solver would get, without solving it.
 
@@ -285,6 +296,7 @@ class Problem:
             DCPError: If the model cannot be shown convex.
         """
         self._alignment.warn_of_orders()
+        cone = self._cone_for(solver) if cone is None else cone
         quasiconvex = self._quasiconvex(cone)
         program = quasiconvex.program() if quasiconvex else self._compile(cone).program()
         if solver is not None and BACK_ENDS[driver.choose(program, solver)].bounds_as_rows:
@@ -301,18 +313,29 @@ class Problem:
         cone: str | None = None,
         **options: Any,
     ) -> float | None:
-        """Solve, set `status`, the variables' values and the duals, and give the optimal value.
+        """Solve the problem, check the answer, and set `status`, the values and the duals.
 
-        With no `solver`, the structure decides: mostly HIGHS for LPs and MILPs, PIQP for QPs and
-        SCS for cones, and CLARABEL takes over from one that falls short.
-        Integers with cones go to BRANCH_AND_BOUND and HIGHS in turns, or to SCIP if it is named.
-        Simple implementations go to BARRIER or CUTTING_PLANE.
-        `cone` keeps the program to "lp", "qp" or "socp", or to second-order cones and one of
-        "pow", "exp" and "sdp"; a ModelError names a call that needs more.
-        Other keywords are options of the first solver.
+        Args:
+            solver: A name from `installed_solvers()`, in any case. By default the structure of
+                the program decides, and another solver takes over if an answer fails the check.
+            verbose: Print each stage with its time, and the solver's own log.
+            time_limit: The most seconds that solvers may take. The status is then "user_limit".
+            warm_start: Start from the last solve, where the solver can.
+            cone: The most general cone class allowed: "lp", "qp", "socp", "pow", "exp" or "sdp".
+            **options: The solver's own options. With no `solver`, they are for HiGHS if the
+                program is linear or has integers, and otherwise for SCS.
+
+        Returns:
+            The optimal value, which is infinite if the problem is infeasible or unbounded.
+
+        Raises:
+            DCPError: If the model cannot be shown convex or quasiconvex.
+            ModelError: If a parameter has no valid value, or the model does not fit `cone`.
+            SolverError: If the solver is missing or unsuitable, or gives no usable answer.
         """
         options = solver_options(options)
         time_limit = read_time_limit(time_limit)
+        cone = self._cone_for(solver) if cone is None else cone
         previous = self._solution.answer if self._solution and cone == self._cone else None
         settings = Settings(time_limit, bool(verbose), warm_start, previous, options)
 

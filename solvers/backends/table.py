@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -64,6 +65,61 @@ class BackEnd:
         return solve
 
 
+class ThroughCvxpy(BackEnd):
+    """A solver that CVXPY runs for us. Only naming it imports CVXPY, which knows its cones."""
+
+    @property
+    def is_installed(self) -> bool:
+        return not self._missing()
+
+    def _missing(self) -> list[str]:
+        return [package for package in ("cvxpy", str(self.library)) if find_spec(package) is None]
+
+    def imported(self) -> ModuleType:
+        if missing := self._missing():
+            raise SolverError(
+                f"{self.name} is run through CVXPY; install {' and '.join(missing)}, or leave "
+                "out `solver` to use a solver that comes with cvxegg"
+            )
+        return super().imported()
+
+    def classes_for(self, program: Program) -> set[str]:
+        found: set[str] = self.imported().cone_classes(self.name, bool(program.integer.any()))
+        return found
+
+    def takes(self, program: Program) -> bool:
+        return self.lacks(program) is None
+
+    def lacks(self, program: Program) -> str | None:
+        """A class of cones in the program that it does not take, or "integer"."""
+        cones, taken = program.cones, self.classes_for(program)
+        used = {"pow": cones.pow, "exp": cones.exp, "sdp": cones.psd, "socp": cones.soc}
+        needed = [program.cone_class, *(name for name in used if used[name])]
+        return next((name for name in needed if name not in taken), None) if taken else "integer"
+
+    def narrower_cone(self, program: Program) -> str | None:
+        """The `cone=` under which it might take a model whose usual program it does not."""
+        taken, cones = self.classes_for(program), program.cones
+        used = {"exp": cones.exp, "sdp": cones.psd, "pow": cones.pow, "socp": 1, "qp": 1, "lp": 1}
+        fitting = (name for name in used if used[name] and name in taken)
+        return None if self.takes(program) else next(fitting, None)
+
+    def load(self) -> Callable[[Program, Settings], Answer]:
+        return partial(self.imported().solve, self.name)
+
+
+# CVXPY's other solvers, each with the package that it needs.
+_OF_CVXPY = {
+    "CBC": "cylp", "COPT": "coptpy", "COSMO": "cosmopy", "CPLEX": "cplex", "CUCLARABEL": "cupy",
+    "CUOPT": "cuopt", "CVXOPT": "cvxopt", "DAQP": "daqp", "DIFFCP": "diffcp", "ECOS": "ecos",
+    "ECOS_BB": "ecos", "GLOP": "ortools", "GLPK": "cvxopt", "GLPK_MI": "cvxopt",
+    "GUROBI": "gurobipy", "KNITRO": "knitro", "MOREAU": "moreau", "MOSEK": "mosek", "MPAX": "mpax",
+    "NAG": "naginterfaces", "OSQP": "osqp", "PDCS": "cupy", "PDLP": "ortools",
+    "PROXQP": "proxsuite", "QOCO": "qoco", "QPALM": "qpalm", "SCIPY": "scipy", "SDPA": "sdpap",
+    "XPRESS": "xpress",
+}  # fmt: skip
+
+
 def _lacks_integers(program: Program) -> str | None:
     if program.integer.any():
         return None
@@ -89,9 +145,19 @@ BACK_ENDS = {
         BackEnd("SCIP", ".scip", (), (*QUADRATIC, "socp"), "pyscipopt", objection=_lacks_integers),
         BackEnd("BARRIER", ".barrier", ANY, objection=_lacks_barriers),
         BackEnd("CUTTING_PLANE", ".cutting_plane", ANY, ANY, limit_is_final=True),
+        *(
+            ThroughCvxpy(name, ".through_cvxpy", (), library=package, bounds_as_rows=True)
+            for name, package in _OF_CVXPY.items()
+        ),
     )
 }
 
 
 def installed() -> list[str]:
     return [name for name, back_end in BACK_ENDS.items() if back_end.is_installed]
+
+
+def through_cvxpy(solver: object) -> ThroughCvxpy | None:
+    """The back end of this name, in any case, if CVXPY runs it."""
+    back_end = BACK_ENDS.get(str(solver).upper())
+    return back_end if isinstance(back_end, ThroughCvxpy) else None

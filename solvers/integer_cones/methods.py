@@ -7,12 +7,15 @@ in nodes and not in seconds, so that results repeat. docs/performance.md has the
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ...canon.program import Program
+from ..backends.table import BACK_ENDS, through_cvxpy
 from ..integers.bounds import Box
+from ..scaling.finite_rows import with_finite_rows
 from .findings import Findings
 from .outer import OuterApproximation
 from .polyhedron import Polyhedron
@@ -30,6 +33,8 @@ _HIGHS_NODES_A_NODE = 4
 
 def search(found: Findings, box: Box, method: str | None) -> str:
     """Gives the name of the method that ended the search. The tree finishes what others leave."""
+    if method and through_cvxpy(method):
+        return _after_a_proposal(found, box, method)
     tree = Tree(found, box)
     if method is None:
         return _in_turns(found, tree, OuterApproximation(found, box))
@@ -54,6 +59,19 @@ def search(found: Findings, box: Box, method: str | None) -> str:
         return method
     _follow(found, steps)
     return TREE
+
+
+def _after_a_proposal(found: Findings, box: Box, solver: str) -> str:
+    """CVXPY passes on a solver's point but not its bound, so the default method supplies that."""
+    settings = replace(found.settings, time_limit=found.deadline.time_left())
+    found.settings = replace(found.settings, options={})  # they were the named solver's
+    answer = BACK_ENDS[solver].imported().run(solver, with_finite_rows(found.program), settings)
+    if found.counted(answer).x is not None:
+        found.complete(answer.x)
+    found.is_stopped |= answer.status == "limit"
+    cutoff = found.cutoff
+    closer = solver if found.is_over else search(found, box, None)
+    return solver if found.value >= cutoff else closer
 
 
 def _in_turns(found: Findings, tree: Tree, outer: OuterApproximation) -> str:

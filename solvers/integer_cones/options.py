@@ -5,7 +5,7 @@ from numbers import Real
 
 from ...terms.errors import SolverError
 from ..backends import highs
-from ..backends.table import BACK_ENDS
+from ..backends.table import BACK_ENDS, through_cvxpy
 from ..integers.options import IGNORED
 from ..running.settings import Settings
 
@@ -15,7 +15,11 @@ _GAPS_IN_SCIP = {"mip_rel_gap": "limits/gap", "mip_abs_gap": "limits/absgap"}
 def checked(method: str | None, settings: Settings) -> tuple[Settings, dict[str, float], list[str]]:
     """The settings for the method, the gaps that the user accepts, and notes on what is ignored."""
     options = dict(settings.options)
-    if method == "SCIP":
+    if through_cvxpy(method):  # the gaps are for our search, which follows the solver's
+        gaps = {name: options.pop(name) for name in _GAPS_IN_SCIP if name in options}
+        highs.check_options(replace(settings, options=gaps))
+        ignored = []
+    elif method == "SCIP":
         nested = options.pop("scip_params", {})
         if not isinstance(nested, dict):
             raise SolverError(f"scip_params must be a dict of SCIP's parameters, not {nested!r}")

@@ -25,7 +25,15 @@ _WORKER = threading.local()
 
 @dataclass(frozen=True, eq=False)
 class SweepResult:
-    """One point of a sweep. `status` is a problem's, or "error" or "cancelled"."""
+    """The result at one point of a sweep.
+
+    Attributes:
+        parameters: The parameters' values, by name.
+        status: The problem's status; "error" if the point failed; or "cancelled" after Ctrl-C.
+        value: The optimal value, or None.
+        variables: The variables' values, by name.
+        error: Why the point failed, or None.
+    """
 
     parameters: dict[str, Any]
     status: str
@@ -85,11 +93,18 @@ def sweep(
     progress: bool | None = None,
     **solve_options: Any,
 ) -> list[SweepResult]:
-    """Solve a copy of the problem at each point, and give the results in the points' order.
+    """Solve a copy of a problem at many values of its parameters.
 
-    A point maps parameters, or their names, to values; those it omits keep their present ones.
-    One mapping to sequences of values stands for the points that zipping them gives.
-    A point that fails has the status "error". After Ctrl-C, those not done have "cancelled".
+    Args:
+        problem: The problem, which keeps its own values and its last solution.
+        points: Mappings from parameters, or their names, to values; or one mapping to equally long
+            sequences of values. A parameter that a point omits keeps its current value.
+        executor: A `concurrent.futures` executor, to solve the points in parallel.
+        progress: Whether to show a progress bar. By default there is one on a terminal.
+        **solve_options: Keywords for `Problem.solve`.
+
+    Returns:
+        A `SweepResult` for each point, in order.
     """
     if not isinstance(problem, Problem):
         raise ModelError(f"sweep takes a cvxegg Problem, not {type(problem)}; see from_cvxpy")

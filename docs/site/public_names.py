@@ -16,6 +16,7 @@ from cvxegg.modelling.unsupported import REASONS
 from cvxegg.pipeline.conflict import Diagnosis
 from cvxegg.pipeline.solution import SolverStats
 from cvxegg.pipeline.verdict import Counterexample, Verdict
+from cvxegg.problems.sweeps import SweepResult
 from cvxegg.proofs.audit.evidence import Audit
 from cvxegg.proofs.certificate import Certificate
 from cvxegg.proofs.check.report import Report
@@ -30,7 +31,7 @@ from cvxegg.rules.library import Library
 SECTIONS: dict[str, list[str | type]] = {
     "Expressions": ["Variable", "Parameter", "Constant", "Expression", "Constraint"],
     "Problems": ["Minimize", "Maximize", "Problem", "Limits", "sweep", "installed_solvers"],
-    "Results": [Verdict, Counterexample, Diagnosis, SolverStats, Program],
+    "Results": [Verdict, Counterexample, Diagnosis, SolverStats, Program, SweepResult],
     "Certificates": ["check", Certificate, Report],
     "Files and CVXPY": ["load", "register_cvxpy", "from_cvxpy"],
     "Errors": ["DCPError", "ModelError", "SolverError", "CertificateError"],

@@ -54,13 +54,14 @@ class Declarations:
             made.source = source
 
     def interpreter(self, source: Source) -> Interpreter:
-        return Interpreter(source, {}, self.functions, self.sets)
+        return Interpreter(source, {}, self.functions, self.sets, is_implementation=True)
 
     def _goes_by_entry(self, found: Prototype, body: Node) -> bool:
         """Whether a declaration on scalars must be applied to one entry at a time."""
         of_arrays = {name for (_, name), other in self._prototypes.items() if not other.is_scalar}
         callable_ = {*self.functions, *self.sets, *NUMERICAL} - {*found.names}
-        return found.is_scalar and not keeps_entries_apart(body, of_arrays, callable_)
+        own = {name for _, name in self._prototypes}
+        return found.is_scalar and not keeps_entries_apart(body, of_arrays, callable_, own)
 
     def _bind(self, found: Prototype) -> None:
         """A bare declaration of a built-in: it must agree with it."""
@@ -203,13 +204,16 @@ class Declarations:
         for symbol in own:
             if symbol.is_whole:
                 raise source.error(symbol.name, "an implementation cannot have integer variables")
-            values[str(symbol.name)] = Variable(shape + symbol.shape(interpreter))
-        relations = [s.children[0] for s in block.children if kind(s) == "constraint"]
+            is_symmetric = "symmetric" in symbol.attributes(interpreter)
+            values[str(symbol.name)] = Variable(
+                shape + symbol.shape(interpreter), symmetric=is_symmetric
+            )
+        statements = [s for s in block.children if kind(s) != "variables"]
         return [
             c
             for part in (
                 *(s.bounds(interpreter) for s in own),
-                *map(interpreter.constraints, relations),
+                *map(interpreter.statement, statements),
             )
             for c in part
         ]

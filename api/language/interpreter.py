@@ -1,16 +1,16 @@
 """Give a syntax tree its meaning: as expressions for a model, or as numbers for an implementation."""
 
 import math
-import operator
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..modelling.functions import lambda_min
+from ..modelling.functions import lambda_min, sign
 from ..rules import standard_sets
 from ..rules.declaring.sets import Set
 from ..terms.errors import ModelError
@@ -19,22 +19,53 @@ from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import Expression, expression
 from ..terms.expressions.leaves import Variable
 from ..terms.operations import arrays
-from ..terms.term import is_known
+from .allowance import spend
+from .loops import passes_of
 from .orientation import is_row, oriented, plain
-from .syntax import Node, Source, bare, kind, run_of, suggestion
-from .vocabulary import CONSTANTS, FIELDS, NUMERICAL, Function
+from .subscripts import key_of
+from .syntax import (
+    FAULTS,
+    LOOP_FORMS,
+    LanguageError,
+    Node,
+    Source,
+    bare,
+    kind,
+    names_in,
+    run_of,
+    suggestion,
+)
+from .vocabulary import (
+    ACROSS_PASSES,
+    COMPARISONS,
+    CONSTANTS,
+    FIELDS,
+    FUNCTIONS,
+    NUMERICAL,
+    Function,
+    mod,
+    numbers_of,
+)
 
 LARGEST_ARRAY = 20_000_000  # entries
-COMPARISONS = {
-    "<=": operator.le, "\u2264": operator.le, ">=": operator.ge, "\u2265": operator.ge, "<": operator.lt,
-    ">": operator.gt, "=": operator.eq, "==": operator.eq, "!=": operator.ne, "\u2260": operator.ne,
-}  # fmt: skip
 
 
 def _hermitian_semidefinite(X: Expression) -> list[Constraint]:
     """Sets hold only real points, but a file has no other way to write a matrix inequality."""
     # Unlike `X == X.H`, the domain of `lambda_min` allows for rounding in the data.
     return [X >> 0 if X.is_hermitian() else lambda_min(X) >= 0]
+
+
+def _is_declared_symmetric(point: Any) -> bool:
+    variables = point.variables() if isinstance(point, Expression) else []
+    return any(v.term.attr.structure for v in variables) and point.is_hermitian()
+
+
+def _total(terms: list[Any]) -> Any:
+    """As a tree of logarithmic depth."""
+    if len(terms) < 2:
+        return terms[0] if terms else np.float64(0)
+    return _total(terms[: len(terms) // 2]) + _total(terms[len(terms) // 2 :])
 
 
 @dataclass(frozen=True)
@@ -45,7 +76,13 @@ class Interpreter:
     sets: Mapping[str, Callable[..., Set]]
     numerical: bool = False  # values are NumPy arrays rather than expressions
     entrywise: bool = False  # the names stand for scalars, of which many are worked on at once
-    stand_ins: Mapping[str, Any] = field(default_factory=dict)  # sizes for dimensions with no data
+    is_implementation: bool = False
+    # What names stand for where a number is needed: sizes for dimensions with no data, and the data
+    # of parameters that shape the model.
+    stand_ins: Mapping[str, Any] = field(default_factory=dict)
+    is_counting: bool = False  # whether a number is needed
+    indices: Mapping[str, Any] = field(default_factory=dict)  # of the loops around
+    last: int | None = None  # what `end` stands for in a subscript
 
     def within(self, values: Mapping[str, Any], **changes: Any) -> "Interpreter":
         return replace(self, values=values, **changes)
@@ -54,28 +91,73 @@ class Interpreter:
         """A tuple in parentheses gives a tuple."""
         return plain(self._oriented(node))
 
+    def knows(self, name: str) -> bool:
+        return name in self.indices or name in self.values
+
+    def fault(self, node: Node, message: str, at: int = 0) -> LanguageError:
+        """Where the passes of a loop are worked on at once, it lies in pass `at`."""
+        indices = {name: v[at] if np.ndim(v) else v for name, v in self.indices.items()}
+        return self.source.error(node, message).at_indices(indices)
+
     def _oriented(self, node: Node) -> Any:
-        meaning = getattr(self, f"_{kind(node).lower()}", None)
+        meaning = getattr(self, f"_{kind(node := bare(node)).lower()}", None)
         if meaning is None:
             raise self.source.error(node, "a value is needed here")
-        with self.source.blaming(node), np.errstate(all="ignore"):
-            return meaning(node)
+        try:  # as `blaming` does, at less cost
+            with np.errstate(all="ignore"):
+                found = meaning(node)
+            if self.indices:
+                spend(entries=getattr(plain(found), "size", 0))
+        except LanguageError:
+            raise
+        except FAULTS as error:
+            raise self.source.error(node, str(error)) from None
+        return found
 
     def array(self, node: Node) -> Any:
         return self._as_array(self.value(node))
 
+    @cached_property
+    def _counter(self) -> "Interpreter":
+        return replace(self, is_counting=True)
+
+    def numbers(self, node: Node) -> Any:
+        """The value of what must be known before the model is built, such as an index."""
+        if kind(node) == "NAME" and node in self.indices:
+            return self.indices[node]
+        found = numbers_of(self._counter.array(node))
+        if not isinstance(found, float | np.floating | np.ndarray) or np.iscomplexobj(found):
+            raise self.source.error(
+                node, "a whole number is needed here, and it cannot depend on a variable"
+            )
+        return found if isinstance(found, np.float64) else np.asarray(found)[()]
+
+    def number(self, node: Node) -> Any:
+        found = self.numbers(node)
+        if found.ndim:
+            raise self.source.error(node, "a single number is needed here, not an array")
+        return found
+
     def whole_number(self, node: Node) -> int:
-        found = self.within({**self.values, **self.stand_ins}).value(node)
-        if isinstance(found, Expression):
-            found = found.value if is_known(found.term) else None
-        if (
-            not isinstance(found, float | np.floating | np.ndarray)
-            or np.ndim(found)
-            or np.iscomplexobj(found)
-            or found % 1 != 0
-        ):
-            raise self.source.error(node, "a whole number is needed here")
+        found = self.number(node)
+        if not found.is_integer():
+            raise self.source.error(node, f"a whole number is needed here, not {found}")
         return int(found)
+
+    def statement(self, node: Node) -> list[Constraint]:
+        """A constraint, or those of each pass of a loop."""
+        if kind(node) == "constraint":
+            return self.constraints(node.children[0])
+        if kind(node) == "each":
+            with passes_of(self, node.children[1]) as passes:
+                found = passes.each(node.children[0], Interpreter.constraints)
+        else:
+            with passes_of(self, node.children[0]) as passes:
+                found = passes.each(node, Interpreter._block)
+        return [constraint for part in found for constraint in part]
+
+    def _block(self, loop: Node) -> list[Constraint]:
+        return [constraint for part in loop.children[1:] for constraint in self.statement(part)]
 
     def constraints(self, node: Node) -> list[Constraint]:
         with self.source.blaming(node):
@@ -98,7 +180,7 @@ class Interpreter:
     def _membership(self, element: Node, region: Node) -> list[Constraint]:
         if kind(listed := bare(region)) != "listed":
             found = self.within(
-                {**self.values, **self._plain_sets(region)},
+                ChainMap(self._plain_sets(region), self.values),  # type: ignore[arg-type]
                 functions={**self.functions, **self.sets},
             ).value(region)
             if not isinstance(found, Set):
@@ -106,6 +188,8 @@ class Interpreter:
             point = self.value(element)
             if found.term.op is standard_sets.psd_cone and np.iscomplexobj(point):
                 return _hermitian_semidefinite(expression(point))
+            if found.term.op is standard_sets.psd_cone and _is_declared_symmetric(point):
+                return [point >> 0]  # which the rules for `inv` and `det` look for
             return [found.contains(point)]
         member, parts = expression(self.array(element)), listed.children
         if run := run_of(listed):
@@ -135,7 +219,7 @@ class Interpreter:
                 if (
                     kind(name) == "NAME"
                     and name in self.sets
-                    and name not in self.values
+                    and not self.knows(name)
                     and (after is None or kind(after) != "group")
                 ):
                     plain[str(name)] = self.sets[name]()
@@ -151,14 +235,22 @@ class Interpreter:
         return np.float64(token)
 
     def _name(self, token: Node) -> Any:
+        if token in self.indices:
+            return self.indices[token]
+        if self.is_counting and token in self.stand_ins:
+            return self.stand_ins[token]
         if token in self.values or token in CONSTANTS:
             return self.values[token] if token in self.values else np.float64(CONSTANTS[token])
+        if token == "end" and self.last is not None:
+            return np.float64(self.last)
+        if token in ("for", "forall"):
+            raise ModelError(LOOP_FORMS)
         if token in FIELDS and token not in self.functions:
             raise ModelError(f"{token} serves only in a declaration: variable z[n] in {token};")
         if token in self.functions or token in NUMERICAL:
             raise ModelError(f"{token} needs its arguments in parentheses")
         raise ModelError(
-            f"{token} is not declared{suggestion(token, [*self.values, *self.functions])}"
+            f"{token} is not declared{suggestion(token, [*self.indices, *self.values, *self.functions])}"
         )
 
     def _ellipsis(self, token: Node) -> Any:
@@ -171,6 +263,35 @@ class Interpreter:
         if not parts:
             raise ModelError("these parentheses are empty")
         return parts[0] if len(parts) == 1 else parts
+
+    def _comprehension(self, node: Node, across: Node | None = None) -> Any:
+        """The values of a loop's passes as a vector, or as one of `ACROSS_PASSES` combines them."""
+        body, clauses = node.children
+        with passes_of(self, clauses) as passes:
+            if passes.can_go_together(body):
+                spend(entries=passes.count)
+                vector = passes.together.array(body)
+                if not vector.ndim:
+                    vector = vector * np.ones(passes.count)
+                return self._called(across, [vector]) if across else vector
+            found = tuple(passes.each(body, Interpreter._oriented))
+        terms = [*map(self._as_array, found)]
+        if across == "sum" or (across and any(term.ndim for term in terms)):
+            return oriented(self._across(across, terms), is_row(found))
+        vector = self._sized(self._as_array(tuple(terms))) if terms else np.zeros(0)
+        return self._called(across, [vector]) if across else oriented(vector, is_row(found))
+
+    def _across(self, name: str, terms: list[Any]) -> Any:
+        for term in terms:
+            if term.shape != terms[0].shape:
+                raise ModelError(
+                    f"the terms have different shapes, {terms[0].shape} and {term.shape}"
+                )
+        if name == "sum":
+            return _total(terms)
+        if self.numerical:
+            return getattr(np, name)(terms, axis=0)
+        return getattr(arrays.stack(terms), name)(axis=0)
 
     def _chain(self, node: Node) -> Any:
         if not self.numerical:
@@ -230,10 +351,7 @@ class Interpreter:
                 raise self.source.error(part, "a / b c is ambiguous; add parentheses or a *")
             name = bare(part)
             called = (
-                kind(name) == "NAME"
-                and name not in self.values
-                and name not in CONSTANTS
-                and pending
+                kind(name) == "NAME" and not self.knows(name) and name not in CONSTANTS and pending
             )
             if op is None and self._is_imaginary_unit(before, part):
                 value = np.complex128(1j)
@@ -259,7 +377,9 @@ class Interpreter:
         letter = bare(part)
         if before is None or kind(bare(before)) != "NUMBER" or kind(letter) != "NAME":
             return False
-        is_free = all(letter not in names for names in (self.values, self.functions, self.sets))
+        is_free = all(
+            letter not in names for names in (self.indices, self.values, self.functions, self.sets)
+        )
         return letter in ("i", "j") and is_free and bare(before).end_pos == letter.start_pos
 
     def _refuse_round_index(self, name: Node, value: Any, after: Node) -> None:
@@ -276,6 +396,17 @@ class Interpreter:
                 raise self.source.error(
                     group, f"write {name}[{','.join(numbers)}] for an entry, or * for a product"
                 )
+            if 0 < len(numbers) <= getattr(plain(value), "ndim", 0) and self._is_position(group):
+                raise self.source.error(
+                    group, f"write {name}[...] for an entry, or * for a product"
+                )
+
+    def _is_position(self, group: Node) -> bool:
+        """Whether it is made of a loop's indices, and perhaps of dimensions."""
+        others = names_in(group) - self.indices.keys()
+        return others != names_in(group) and all(
+            isinstance(self.stand_ins.get(name, self.values.get(name)), float) for name in others
+        )
 
     def _times(self, op: str | None, first: Any, second: Any) -> Any:
         left, right = self._as_array(first), self._as_array(second)
@@ -314,18 +445,25 @@ class Interpreter:
         with self.source.blaming(name):
             if name not in self.functions and name not in NUMERICAL:
                 self._name(name)
+            is_loop = [*map(kind, group.children)] == ["comprehension"]
+            if is_loop and name in ACROSS_PASSES and self.functions[name] is FUNCTIONS[name]:
+                return self._comprehension(group.children[0], name)
             args = tuple(map(self._oriented, group.children))
             return oriented(self._called(name, [*map(self._as_array, args)]), is_row(args))
 
     def _called(self, name: Node, args: list[Any]) -> Any:
         if name not in self.functions:
             if (
-                any(isinstance(arg, Expression) and not is_known(arg.term) for arg in args)
-                or len(args) != 1
+                name == "sign"
+                and len(args) == 1
+                and isinstance(args[0], Expression)
+                and not args[0].is_constant()
             ):
+                return sign(args[0])
+            if len(args) != 1 or (number := numbers_of(args[0])) is None:
                 raise ModelError(f"{name} takes one number here: it is neither convex nor concave")
-            return NUMERICAL[name](getattr(args[0], "value", args[0]))
-        if not self.numerical:
+            return NUMERICAL[name](number)
+        if not self.numerical or self.functions[name] is mod:
             return self.functions[name](*args)
         # On stand-ins, so that a value outside the domain is infinite rather than an error.
         stand_ins = [
@@ -341,7 +479,10 @@ class Interpreter:
         return value_of(self.functions[name](*stand_ins).term, given)
 
     def _factor(self, node: Node) -> Any:
-        return self._suffixed(self._oriented(node.children[0]), node)
+        atom, suffix = node.children[:2]
+        if kind(atom) == "NAME" and kind(suffix) == "index":
+            return self._suffixed(self._name(atom), node)  # a loop pays only for what it picks
+        return self._suffixed(self._oriented(atom), node)
 
     def _suffixed(self, value: Any, factor: Node) -> Any:
         for suffix in factor.children[1:]:
@@ -353,7 +494,7 @@ class Interpreter:
                     conjugates = suffix == "'" and np.iscomplexobj(array)
                     array, as_row = (array.conj() if conjugates else array).T, not as_row
                 else:
-                    array, as_row = array[self._positions(suffix, array.shape)], True
+                    array, as_row = self._picked(array, suffix, as_row)
                 value = oriented(array, as_row)
         return value
 
@@ -363,11 +504,15 @@ class Interpreter:
         power = self.array(exponent[-1])
         return self._sized(base ** (-power if exponent[:-1] == ("-",) else power))
 
-    def _positions(self, node: Node, shape: tuple[int, ...]) -> tuple[int, ...]:
-        if len(node.children) > len(shape):
-            raise ModelError(f"this has {len(shape)} dimension(s), not {len(node.children)}")
-        numbers = [*map(self.whole_number, node.children)]
-        for number, length, place in zip(numbers, shape, node.children, strict=False):
-            if not 1 <= number <= length:
-                raise self.source.error(place, f"index {number} is outside 1 to {length}")
-        return tuple(number - 1 for number in numbers)
+    def _picked(self, array: Any, subscript: Node, is_a_row: bool) -> tuple[Any, bool]:
+        """The entries, and whether they lie in a row."""
+        key = key_of(self, subscript, array.shape)
+        kept = [axis for axis, chosen in enumerate(key) if not isinstance(chosen, int | np.integer)]
+        as_row = is_a_row if array.ndim == 1 else kept in ([], [array.ndim - 1])
+        if self.entrywise or not kept:
+            return array[tuple(key)], as_row
+        shape = (*(len(key[axis]) for axis in kept), *array.shape[len(key) :])
+        self._limit(math.prod(shape))
+        for axis, crossed in zip(kept, np.ix_(*(key[axis] for axis in kept)), strict=True):
+            key[axis] = crossed
+        return array[tuple(key)], as_row

@@ -1,7 +1,9 @@
 """A model file and its data, as a Problem."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,25 @@ from ..modelling.objectives import Maximize, Minimize, Objective
 from ..pipeline.stand_ins import listed
 from ..problems.problem import Problem
 from ..terms.errors import ModelError
-from ..terms.expressions.leaves import Parameter
+from ..terms.expressions.leaves import Constant, Parameter
 from ..terms.table import Array, as_parts, as_real, dense, is_complex
+from .allowance import allowance
 from .declarations import Declarations
 from .symbols import Declared, declared
-from .syntax import Item, LanguageError, Node, bare, kind, parse_file, suggestion
+from .syntax import (
+    Item,
+    LanguageError,
+    Node,
+    bare,
+    kind,
+    names_in,
+    parse_file,
+    suggestion,
+    tokens_in,
+)
 
 _FIRST_STAND_IN = 11
+_CONSTRAINTS = ("constraint", "each", "loop")
 
 
 def load(path: str | os.PathLike[str], data: Mapping[str, Any] | None = None) -> Problem:
@@ -61,33 +75,48 @@ class _Loader:
                     found[str(symbol.name)] = symbol
                     taken.add(str(symbol.name))
         self._symbols = [symbol for found in self._declared.values() for symbol in found.values()]
+        self._shaping: dict[str, Array] = {}  # the data of parameters that indices depend on
 
     def problem(self) -> Problem:
         self._find_dimensions()
         sizes = {self._values[name]: int(size) for name, size in self._stand_ins.items()}
         try:
-            problem = self._problem()
+            with allowance():
+                problem = self._problem()
         except LanguageError as error:
-            if not sizes or "shape" not in str(error):
+            if not sizes or not re.search("shape|outside|range|whole", str(error)):
                 raise
             raise LanguageError(
                 f"{error}\nWith no data, the stand-in sizes are {listed(sizes)}."
             ) from None
         problem._stand_ins = sizes
+        problem._has_ranges = any(self._parts("span", "clauses")) or any(
+            kind(bare(part)) == "listed"
+            for index in self._parts("index")
+            for part in index.children
+        )
         return problem
 
+    def _parts(self, *kinds: str) -> Iterator[Node]:
+        """The nodes of these kinds in the model itself, outside its functions and sets."""
+        for item in _all(self._items, "objective", "variables", "parameters", *_CONSTRAINTS):
+            yield from item.node.find_pred(lambda node: node.data in kinds)
+
     def _problem(self) -> Problem:
+        shaping = {name for node in self._parts("index", "clauses") for name in names_in(node)}
         for name, symbol in self._declared["parameters"].items():
             with symbol.source.blaming(symbol.name):
                 interpreter, given = self._interpreter(symbol), self._data.get(name)
                 attributes = symbol.attributes(interpreter) or {"complex": is_complex(given)}
                 self._values[name] = Parameter(symbol.shape(interpreter), name, given, **attributes)
+                if name in shaping:
+                    self._fix(name)
         for name, symbol in self._declared["variables"].items():
             self._values[name] = symbol.variable(self._interpreter(symbol))
         constraints = [
             c
-            for item in _all(self._items, "constraint")
-            for c in self._interpreter(item).constraints(item.node.children[0])
+            for item in _all(self._items, *_CONSTRAINTS)
+            for c in self._interpreter(item).statement(item.node)
         ]
         constraints += [
             c for symbol in self._symbols for c in symbol.bounds(self._interpreter(symbol))
@@ -99,9 +128,18 @@ class _Loader:
             raise ModelError("the model has neither an objective nor a constraint")
         return Problem(objective, constraints)
 
+    def _fix(self, name: str) -> None:
+        """A later change of this parameter could not change the shape of the model, so it is data."""
+        if name not in self._data:
+            raise ModelError(f"an index or a loop depends on {name}, so the data must give it")
+        self._values[name] = Constant(self._data[name])
+        self._shaping[name] = dense(self._data[name])[()]
+
     def _interpreter(self, where: Item | Declared) -> Any:
         return self._declarations.interpreter(where.source).within(
-            self._values, stand_ins=self._stand_ins
+            self._values,
+            stand_ins=ChainMap(self._stand_ins, self._shaping),
+            is_implementation=False,
         )
 
     def _objective(self) -> Objective | None:
@@ -170,6 +208,8 @@ def _largest_index(item: Item) -> int:
     numbers: list[Node] = [
         bare(part) for index in item.node.find_data("index") for part in index.children
     ]
+    ranges = item.node.find_pred(lambda node: node.data in ("span", "over"))
+    numbers += [token for node in ranges for token in tokens_in(node)]
     return max((int(min(float(n), 1e6)) for n in numbers if kind(n) == "NUMBER"), default=0)
 
 

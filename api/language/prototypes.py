@@ -9,10 +9,10 @@ import numpy as np
 from ..terms.errors import ModelError
 from ..terms.expressions.expression import Expression
 from ..terms.expressions.leaves import Parameter, Variable
-from .interpreter import COMPARISONS, Interpreter
+from .interpreter import Interpreter
 from .symbols import Declared, declared
 from .syntax import Item, Node, bare, kind, suggestion
-from .vocabulary import Function
+from .vocabulary import COMPARISONS, Function
 
 CURVATURES = ("convex", "concave", "affine")
 _KEYS = {

@@ -86,6 +86,8 @@ def declared(source: Source, relation: Node, taken: Container[str] = ()) -> Decl
             dimensions = getattr(factor, "dimensions", None) or (
                 suffixes[0].children if suffixes else []
             )
+            for span in (size for size in dimensions if kind(size) == "span"):
+                raise source.error(span, f"give a size, as in {name}[n]; indices always start at 1")
             factor.children, factor.dimensions = [name], dimensions
             return Declared(source, name, dimensions, relation)
     raise source.error(relation, "a declaration needs a new name, as in x, A[m,n] or p >= 1")

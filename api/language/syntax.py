@@ -1,8 +1,9 @@
 """Parse model files, and say where in one an error lies."""
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -19,15 +20,35 @@ LARGEST_FILE = 1_000_000  # bytes
 DEEPEST_NESTING = 200  # levels of the syntax tree, of which a pair of parentheses takes about four
 MOST_FILES = 50
 Node = Any  # a Lark tree or token
+FAULTS = (ValueError, TypeError, IndexError, ArithmeticError, AttributeError)
+_WRAPPERS = ("product", "factor")
 _HERE = Path(__file__).parent
 _PASTED = str.maketrans(
     "\u2212\u2013\u00d7\u00b7\u2019\u2032\u201c\u201d\ufeff\u200b\u2a7d\u2a7e",
     "--**''\"\"  \u2264\u2265",
 )
+_LOOP_WORD = re.compile(r"for(all)?\b|∀")
+_TRIES_A_LOOP = re.compile(r"\bfor(all)?\b|∀|\bsum_?\s*\{")
+_COMMENT = re.compile(r"(//|%|#(?!\{)).*|/\*[\s\S]*?\*/")
+LOOP_FORMS = (
+    "loops are written sum( x[i] for i in 1:n ), x[i] >= 0 for i in 1:n; or for i in 1:n { ... }"
+)
 
 
 class LanguageError(ModelError):
     """An error that has its place in a file."""
+
+    _has_indices = False
+
+    def at_indices(self, indices: Mapping[str, float]) -> "LanguageError":
+        """The same, with the pass of the loop in which it arose."""
+        if self._has_indices or not indices:
+            return self
+        message, _, place = str(self).partition("\n")
+        listed = ", ".join(f"{name} = {value:.0f}" for name, value in indices.items())
+        error = LanguageError(f"{message} (at {listed})\n{place}")
+        error._has_indices = True
+        return error
 
 
 @dataclass(frozen=True)
@@ -53,7 +74,7 @@ class Source:
             yield
         except LanguageError:
             raise
-        except (ValueError, TypeError, IndexError, ArithmeticError, AttributeError) as error:
+        except FAULTS as error:
             raise self.error(node, str(error)) from None
 
 
@@ -75,14 +96,38 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def kind(node: Node) -> str:
-    return str(node.type if isinstance(node, lark.Token) else node.data)
+    found: str = node.type if isinstance(node, lark.Token) else node.data
+    return found
 
 
 def bare(node: Node) -> Node:
     """What stands within a product of one plain factor."""
-    while kind(node) in ("product", "factor") and len(node.children) == 1:
+    while isinstance(node, lark.Tree) and node.data in _WRAPPERS and len(node.children) == 1:
         node = node.children[0]
     return node
+
+
+def tokens_in(node: Node) -> Iterable[Node]:
+    return [node] if isinstance(node, lark.Token) else node.scan_values(lambda _: True)
+
+
+# A loop asks these on each pass, so a tree keeps the answers.
+def names_in(node: Node) -> frozenset[str]:
+    if not hasattr(node, "names"):
+        names = frozenset(str(token) for token in tokens_in(node) if token.type == "NAME")
+        if isinstance(node, lark.Token):
+            return names
+        node.names = names
+    return frozenset(node.names)
+
+
+def symbols_in(node: Node) -> int:
+    """The number of its names, numbers and operators."""
+    if isinstance(node, lark.Token):
+        return 1
+    if not hasattr(node, "symbols"):
+        node.symbols = sum(1 for _ in tokens_in(node))
+    return int(node.symbols)
 
 
 def run_of(listed: Node) -> list[int]:
@@ -95,31 +140,60 @@ def run_of(listed: Node) -> list[int]:
 
 
 @cache
-def _parser() -> lark.Lark:
-    return lark.Lark(
-        (_HERE / "grammar.lark").read_text("utf-8"), parser="lalr", propagate_positions=True
-    )
+def _parser(with_loops: bool) -> lark.Lark:
+    grammar = (_HERE / "grammar.lark").read_text("utf-8")
+    if not with_loops:
+        grammar = grammar.partition("// Loops.")[0]
+    return lark.Lark(grammar, parser="lalr", propagate_positions=True)
+
+
+def _tree(text: str) -> Node:
+    """`for`, `if`, `and` and `or` are names in a file that can only be read so."""
+    if not _LOOP_WORD.search(text):
+        return _parser(False).parse(text)
+    try:
+        tree = _parser(True).parse(text)
+    except lark.UnexpectedInput as first:
+        try:
+            return _parser(False).parse(text)
+        except lark.UnexpectedInput as second:
+            raise max(first, second, key=lambda error: error.pos_in_stream or 0) from None
+    if any(kind(each.children[0]) not in ("chain", "member") for each in tree.find_data("each")):
+        with suppress(lark.UnexpectedInput):
+            return _parser(False).parse(text)  # `2 for i in s;` is a product in a set
+    return tree
+
+
+def _advice(text: str, error: lark.UnexpectedToken) -> str:
+    before = text[: error.token.end_pos].rpartition(";\n")[2][-1000:]
+    statement = _COMMENT.sub("", before).removesuffix(";").rpartition(";")[2]
+    closers = {"RPAR": ")", "RSQB": "]", "SEMICOLON": ";", "RBRACE": "}", "COLON": ":"}
+    due = [sign for name, sign in closers.items() if name in (error.accepts or error.expected)]
+    missing = f"; is a {due[0]!r} missing?" if due else ""
+    if _TRIES_A_LOOP.search(statement):
+        return f"{missing} Note that {LOOP_FORMS}" if missing else f"; {LOOP_FORMS}"
+    if error.token in (":", ".."):
+        return "; a range is written in square brackets, as in x[2:n] or x[1:2:n], or after `for`"
+    return missing
 
 
 def parse(source: Source) -> list[Item]:
+    text = source.text.translate(_PASTED)
     try:
-        tree = _parser().parse(source.text.translate(_PASTED))
+        tree = _tree(text)
     except lark.UnexpectedCharacters as error:
         raise source.error_at(
             error.line, error.column, f"unexpected character {error.char!r}"
         ) from None
     except lark.UnexpectedToken as error:
         ended = error.token.type == "$END"
-        closers = {"RPAR": ")", "RSQB": "]", "SEMICOLON": ";", "RBRACE": "}", "COLON": ":"}
-        due = [text for name, text in closers.items() if name in (error.accepts or error.expected)]
         message = "the file ends too soon" if ended else f"unexpected {str(error.token)[:40]!r}"
         column = (error.token.end_column or 1) if ended else error.column
-        raise source.error_at(
-            error.line, column, f"{message}; is a {due[0]!r} missing?" if due else message
-        ) from None
+        raise source.error_at(error.line, column, message + _advice(text, error)) from None
     pending = [(tree, 0)]
     while pending:
         node, depth = pending.pop()
+        node.data = str(node.data)  # Lark gives a token, which is slow to compare
         if depth > DEEPEST_NESTING:
             raise source.error(node, "this is nested too deeply")
         _refuse_slips(source, node)

@@ -18,13 +18,17 @@ def listed(sizes: Sizes) -> str:
     return ", ".join(f"{dimension.name()} = {size}" for dimension, size in sizes.items())
 
 
-def qualified(verdict: Verdict, derivation: Derivation | None, sizes: Sizes) -> Verdict:
-    """A proof holds for all sizes only if none of its steps calculates across entries."""
+def qualified(
+    verdict: Verdict, derivation: Derivation | None, sizes: Sizes, has_ranges: bool
+) -> Verdict:
+    """A proof holds for all sizes only if none of its steps calculates across entries, and the
+    model has no loop or slice, which may write out other terms at other sizes."""
     mend = "Give the data, or the dimensions, for a verdict at other sizes."
     if derivation is None:
         return replace(verdict, _explanation=f"{verdict}\nThis is for {listed(sizes)}. {mend}")
     library = derivation.analysis.library
-    if not any(_depends_on_sizes(step, library) for step in in_order(derivation.accounts)):
+    steps = in_order(derivation.accounts)
+    if not has_ranges and not any(_depends_on_sizes(step, library) for step in steps):
         return verdict
     conditions = (*verdict.conditions, *(n == size for n, size in sizes.items()))
     heading, *rest = str(verdict).split("\n")

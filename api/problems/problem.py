@@ -83,6 +83,9 @@ class Problem:
         )
         self._alignment = Alignment(self._model.roots)
         self._stand_ins: dict[Parameter, int] = {}  # sizes that a model file's data left open
+        self._has_ranges = (
+            False  # whether that file has loops or slices, written out at those sizes
+        )
         self._limited: dict[str, Prover] = {}  # for each `cone=` that was asked for
         self._choices: dict[str | None, Choice] = {}
         self._expansions: dict[str | None, Compiled] = {}
@@ -97,7 +100,7 @@ class Problem:
         """A copy has the model and the last result. It derives and compiles for itself."""
         build = partial(Problem, rules=self._prover.library, limits=self._prover.limits)
         result = {"_status": self._status, "_value": self._value, "solver_stats": self.solver_stats}
-        origin = {"_symbols": self._symbols, "_stand_ins": self._stand_ins}
+        origin = {name: getattr(self, name) for name in ("_symbols", "_stand_ins", "_has_ranges")}
         return build, (self._objective, self._constraints), result | origin
 
     @property
@@ -186,7 +189,8 @@ class Problem:
             return verdict
         from ..pipeline.stand_ins import qualified
 
-        return qualified(verdict, self._prover.proved() if self.is_dcp() else None, self._stand_ins)
+        derivation = self._prover.proved() if self.is_dcp() else None
+        return qualified(verdict, derivation, self._stand_ins, self._has_ranges)
 
     def is_dcp(self, dpp: bool = False) -> bool:
         """Whether the model has a disciplined form, as written or after rewriting. Parameters have

@@ -11,7 +11,7 @@ from cvxegg.cli import main
 from scipy.optimize import brentq
 from scipy.special import entr, softmax
 
-MODELS = Path(__file__).parents[2] / "examples" / "models"
+MODELS = Path(__file__).parents[3] / "examples" / "models"
 EXPECTED = json.loads((MODELS / "expected.json").read_text())
 A = np.array([[1.0, 2.0], [3.0, 5.0]])
 V = np.array([1.0, -4.0])

@@ -7,15 +7,26 @@ from pathlib import Path
 import cvxegg as cx
 import pytest
 
-MODELS = Path(__file__).parents[2] / "examples" / "models"
+MODELS = Path(__file__).parents[3] / "examples" / "models"
 SAMPLES = [path.read_text() for path in sorted(MODELS.glob("*.cvx"))]
+INDEXED = """parameters W[4,4]; variables x[4], Y[4,4], s[n];
+minimize sum( W[i,j] Y[i,j] for i in 1:4, j in i:4 if i != j and mod( j, 2 ) = 0 or i = 1 )
+    + max( abs( x[i] - i ) for i in #{1,2,...,4} ) + norm( sum( Y[:, j] for j = 1..3 ) );
+for i in 2:4 {
+    sum( x[1:i-1] ) <= Y[i, end];
+    for k in (1, 3) { Y[k, 1:2:end] >= x[(i, k)]'; }
+}
+s[t+1] >= s[t] + x[floor( 3 / 2 )] for t in 1:n-1;
+s[end:-1:2] <= s[:n-1] + 9;
+"""
 TOKEN = re.compile(r'\w+|:=|[<>]=|\.\.\.|#\{|"[^"]*"|\s+|.')
 ODD = "0 -1 1e999 Inf ... ' ^ .^ .* & ? : != () [1] (1,2) #{1,2} in if affine set simplex sin /* %"
-WORDS = sorted({*TOKEN.findall("".join(SAMPLES)), *ODD.split()})
+ODD += " 1e9 1e18 0.5 [:] forall ∀ inv det ceil length sign"
+WORDS = sorted({*TOKEN.findall("".join([*SAMPLES, INDEXED])), *ODD.split()})
 
 
-def mutated(rng):
-    text = rng.choice(SAMPLES)
+def mutated(rng, samples):
+    text = rng.choice(samples)
     if rng.random() < 0.2:
         raw = bytearray(text.encode())
         at = rng.randrange(len(raw))
@@ -32,8 +43,8 @@ def mutated(rng):
     return "".join(tokens).encode()
 
 
-def outcome(path, seed):
-    text = mutated(random.Random(seed))
+def outcome(path, seed, samples=SAMPLES):
+    text = mutated(random.Random(seed), samples)
     path.write_bytes(text)
     try:
         problem = cx.load(path)
@@ -48,3 +59,8 @@ def outcome(path, seed):
 def test_mutations_give_only_clean_errors(tmp_path, start):
     outcomes = {outcome(tmp_path / "model.cvx", seed) for seed in range(start, start + 50)}
     assert {"error"} < outcomes <= {"error", "loaded", "valid", "conditional", "invalid"}
+
+
+def test_mutated_loops_and_slices_give_only_clean_errors(tmp_path):
+    outcomes = {outcome(tmp_path / "model.cvx", seed, [INDEXED]) for seed in range(60)}
+    assert {"error", "conditional"} <= outcomes <= {"error", "valid", "conditional", "invalid"}

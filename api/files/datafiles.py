@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..terms.errors import ModelError
-from .tables import NUMBER, PLAIN_SIGNS, parse_table
+from .table_cells import NUMBER
+from .tables import parse_table, with_plain_signs
 from .text import read_text
 
 SIZE_LIMIT = 100_000_000  # bytes, also after unpacking
@@ -41,7 +42,7 @@ def _read(name: str, given: str) -> Any:
     if suffix == ".json":
         return _from_json(name, read_text(path, SIZE_LIMIT))
     if suffix not in (".npy", ".npz", ".mtx"):
-        return _inline(name, given.translate(PLAIN_SIGNS).strip())
+        return _inline(name, with_plain_signs(given).strip())
     try:
         return _matrix_market(path) if suffix == ".mtx" else _numpy_file(name, path)
     except ModelError:
@@ -129,7 +130,7 @@ def _numpy_file(name: str, path: Path) -> Any:
 
 
 def _matrix_market(path: Path) -> Any:
-    text = read_text(path, SIZE_LIMIT).translate(PLAIN_SIGNS).strip() + "\n"
+    text = with_plain_signs(read_text(path, SIZE_LIMIT)).strip() + "\n"
     rows, columns, count, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(text.encode()))
     _check_size(8 * max(rows, columns, count))
     # SciPy stops at the first character that it does not expect, so it would read 1,5 as 1.

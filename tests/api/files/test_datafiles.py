@@ -132,3 +132,23 @@ def test_objects_are_not_unpickled(tmp_path):
     np.save(tmp_path / "a.npy", np.array([1], dtype=object))
     with pytest.raises(ModelError, match="Object arrays"):
         read_data("A", str(tmp_path / "a.npy"))
+
+
+@pytest.mark.parametrize("separator, mark", [(",", "."), (";", ","), ("  ", "."), (", ", ".")])
+def test_a_long_table_is_read_whole_and_a_late_fault_has_its_place(tmp_path, separator, mark):
+    values = np.random.default_rng(0).normal(size=(6000, 3)) * [1e-7, 1, 1e5]
+    rows = [separator.join(map(repr, row)).replace(".", mark) for row in values.tolist()]
+    top = ["# note", separator.join(["aa", "bb", "cc"]), *rows[:10], "", *rows[10:]]
+    assert (read(tmp_path, "\n".join(top)) == values).all()
+    for cells, cause in [
+        (["1", "NA", "3"], r"line 6004 \(row 6001, column 2\): 'NA'"),
+        (["1", "2", "1e999"], r"line 6004 \(row 6001, column 3\)"),
+        (["1", "2"], "line 6004 has 2 cells but line 3 has 3: row 6001, column 3"),
+    ]:
+        with pytest.raises(ModelError, match=cause):
+            read(tmp_path, "\n".join([*top, separator.join(cells)]))
+
+
+def test_a_form_feed_between_spaced_rows_is_an_error_with_its_line(tmp_path):
+    with pytest.raises(ModelError, match="line 2"):
+        read(tmp_path, "aa bb\n\f\n1 2")

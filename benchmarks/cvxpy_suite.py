@@ -60,6 +60,8 @@ def worst_violation(problem: cp.Problem) -> float:
         return np.inf
     worst = 0.0
     for constraint in problem.constraints:
+        if isinstance(constraint, cp.SOC) and constraint.args[1].is_complex():
+            continue  # its residual drops the imaginary parts
         if isinstance(constraint, kinds) and constraint.size:
             try:
                 size = max(1.0, *(abs(side.value).max() for side in constraint.args))

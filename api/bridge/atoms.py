@@ -10,6 +10,7 @@ import numpy as np
 from ..modelling import functions, logic
 from ..rules.declaring.atom import Atom
 from ..terms.expressions.expression import Expression
+from ..terms.term import data, substitute
 
 # Each takes CVXPY's node, and then the translations of its operands.
 Builder = Callable[..., Expression]
@@ -99,6 +100,12 @@ def _quad_form(node: Any, x: Expression, P: Expression) -> Expression:
     return form
 
 
+def _perspective(node: Any, f: Expression, s: Expression) -> Expression:
+    """CVXPY divides all the variables of `f` by `s`, even `s` itself."""
+    (body,) = substitute([f.term], {s.term: data(np.ones(s.shape))})
+    return functions.perspective(Expression(body), s)
+
+
 BUILDERS: dict[str, Any] = {
     "AddExpression": lambda node, *terms: reduce(operator.add, terms),
     "NegExpression": _plain(operator.neg),
@@ -136,7 +143,7 @@ BUILDERS: dict[str, Any] = {
     "log_det": _on_symmetric_part(functions.log_det),
     "tr_inv": _on_symmetric_part(functions.tr_inv),
     "MatrixFrac": _plain(functions.matrix_frac),
-    "perspective": _plain(functions.perspective),
+    "perspective": _perspective,
 }
 BUILDERS.update({name: _plain(getattr(functions, name)) for name in _SAME_NAME})
 BUILDERS.update({n: _plain(getattr(logic, n)) for n in ("And", "Or", "Not", "Xor")})

@@ -209,6 +209,12 @@ def test_the_bounds_of_a_variable_in_a_perspective_are_scaled():
     assert least(cp.perspective(cp.square(x), s), s == 2) == pytest.approx(2)  # as x / s >= 1
 
 
+def test_a_perspective_of_a_function_of_its_own_scale():
+    x, s = cp.Variable(), cp.Variable(nonneg=True)
+    twice = cp.perspective(cp.perspective(cp.square(x), s) + s, s)
+    assert least(twice, x >= 3, s <= 2) == pytest.approx(3**2 / 2 + 2)
+
+
 @pytest.mark.parametrize(
     "misuse",
     [

@@ -6,14 +6,14 @@ The engine, the audit and NumPy's dispatch table are imported when they are firs
 from collections.abc import Collection
 from typing import Any
 
-from .modelling import logic
-from .rules.atoms import piecewise, powers, running, statistics
+from .modelling import functions, logic
+from .rules.atoms import piecewise, powers, statistics
 from .rules.built_in import builtin_atoms
 from .rules.declaring.cones import succeeds
 from .rules.library import Item, Library, default_rules, own_name
 from .terms import services
 from .terms.expressions.leaves import owner_of
-from .terms.operations import arrays, axes, matrices
+from .terms.operations import arrays
 from .terms.printing.text import show
 from .terms.term import Operator, Term
 
@@ -39,17 +39,17 @@ def connect() -> None:
             disjunction=logic.Or,
             parity=logic.Xor,
             sum=arrays.sum,
-            mean=axes.mean,
+            mean=functions.mean,
             max=_with_axis(piecewise.max),
             min=_with_axis(piecewise.min),
-            std=statistics.std,
-            var=statistics.var,
+            std=functions.std,
+            var=functions.var,
             ptp=statistics.ptp,
             prod=powers.prod,
-            cumsum=running.cumsum,
-            trace=matrices.trace,
-            reshape=arrays.reshape,
-            vec=arrays.vec,
+            cumsum=functions.cumsum,
+            trace=functions.trace,
+            reshape=functions.reshape,
+            vec=functions.vec,
         )
     )
     Library._audit_with(_admit)

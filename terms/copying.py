@@ -13,18 +13,26 @@ Node = tuple[Operator, tuple[int, ...], Any, Shape]
 
 
 def flattened(root: Term) -> tuple[Any, ...]:
-    order = walk([root])
-    place = {term: i for i, term in enumerate(order)}
-    nodes = [(t.op, tuple(map(place.__getitem__, t.args)), t.attr, t.shape) for t in order]
-    return rebuilt, (nodes,)
+    return rebuilt, (as_nodes([root])[0],)
 
 
 def rebuilt(nodes: list[Node]) -> Term:
+    return from_nodes(nodes)[-1]
+
+
+def as_nodes(roots: list[Term]) -> tuple[list[Node], dict[Term, int]]:
+    """All the subterms as rows, and the row of each."""
+    order = walk(roots)
+    place = {term: i for i, term in enumerate(order)}
+    return [(t.op, tuple(map(place.__getitem__, t.args)), t.attr, t.shape) for t in order], place
+
+
+def from_nodes(nodes: list[Node]) -> list[Term]:
     terms: list[Term] = []
     for op, places, attr, shape in nodes:
         args = tuple(terms[i] for i in places)
         terms.append(leaf(op, attr, shape) if op.kind == "leaf" else make(op, args, attr))
-    return terms[-1]
+    return terms
 
 
 def reference_to(op: Operator) -> tuple[Any, ...] | None:

@@ -8,7 +8,7 @@ import sympy
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.printing.text import symbol_name
+from ..terms.printing.names import symbol_name
 from ..terms.table import Array
 from ..terms.term import Term, symbols, walk
 from .building import Formulas, MatrixFormulas

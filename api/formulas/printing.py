@@ -11,7 +11,7 @@ from sympy.printing.pretty.stringpict import prettyForm
 
 from ..terms.errors import ModelError
 from ..terms.printing.latex import latex as typeset
-from ..terms.printing.text import symbol_name
+from ..terms.printing.names import symbol_name
 from ..terms.table import Array, Held, dense
 from ..terms.term import DATA, PARAMETERS, VARIABLES, Term, symbols, walk
 from .building import Formulas, MatrixFormulas

@@ -12,7 +12,7 @@ from ..rules.declaring.atom import Parameterised
 from ..terms import operators as ops
 from ..terms.errors import ModelError
 from ..terms.expressions.expression import Expression, term_of
-from ..terms.printing.text import symbol_name
+from ..terms.printing.names import symbol_name
 from ..terms.symbol import Symbol
 from ..terms.table import Array
 from ..terms.term import (

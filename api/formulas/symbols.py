@@ -11,7 +11,7 @@ from sympy.core.symbol import Str
 
 from ..terms import operators as ops
 from ..terms.errors import ModelError
-from ..terms.printing.text import symbol_name
+from ..terms.printing.names import symbol_name
 from ..terms.table import Array, Shape
 from ..terms.term import PARAMETER, VARIABLE, Term
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..terms import operators as ops
 from ..terms.errors import ModelError
 from ..terms.expressions.expression import Expression, expression, term_of
+from ..terms.expressions.spelling import as_call
 from ..terms.operations.arrays import rearrange
 from ..terms.operations.axes import shaped
 from ..terms.term import Term
@@ -31,7 +32,8 @@ def call(function: Function, args: tuple[Any, ...], named: dict[str, Any]) -> An
         inspect.signature(_FUNCTIONS[function]).bind(*args, **named)
     except TypeError as error:
         raise ModelError(f"NumPy's {name} on an expression: {error}; {_advice(name)}") from None
-    return _FUNCTIONS[function](*args, **named)
+    result = _FUNCTIONS[function](*args, **named)
+    return result if isinstance(function, np.ufunc) else as_call(result, name, args, named)
 
 
 def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], named: dict[str, Any]) -> Any:

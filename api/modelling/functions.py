@@ -52,6 +52,7 @@ from ..rules.atoms.quasiconvex import dist_ratio as _dist_ratio
 from ..rules.atoms.running import cumsum
 from ..rules.atoms.statistics import cummax, cvar, dotsort, ptp, std, sum_smallest, var
 from ..rules.declaring.cones import PSD, SOC, ExpCone, NonNeg, NonPos, PowCone3D, Zero
+from ..terms.expressions.spelling import spell_functions
 from ..terms.operations.arrays import (
     broadcast_to,
     concatenate,
@@ -135,6 +136,10 @@ __all__ = [
     "bmat", "diag", "partial_trace", "partial_transpose", "trace", "upper_tri", "vec_to_upper_tri",
     "conv", "convolve", "kron", "outer", "scalar_product", "vdot",
 ]  # fmt: skip
+
+# These print well as they are, and loops call the first few too often to pay for more.
+_UNSPELLED = {"sum", "multiply", "matmul", "NonNeg", "NonPos", "Zero", "psd_wrap"}
+spell_functions(globals(), [name for name in __all__ if name not in _UNSPELLED])
 
 globals().update({name: refusal(name) for name in REASONS})
 __all__ += list(REASONS)

@@ -5,8 +5,9 @@ from functools import reduce
 from typing import Any
 
 from ..rules.atoms import piecewise
-from ..terms.expressions.expression import Expression, expression
+from ..terms.expressions.expression import Expression, expression, item_of
 from ..terms.expressions.misuse import OperatorError
+from ..terms.expressions.spelling import spell_functions
 from ..terms.printing.text import show
 
 __all__ = ["And", "Not", "Or", "Xor", "iff", "implies"]
@@ -23,7 +24,7 @@ def _booleans(name: str, *args: Any) -> list[Expression]:
     found, declared = [expression(arg) for arg in args], Booleans([])
     for arg in found:
         if arg.size and not declared.is_boolean(arg.term):
-            cause = f"{name} takes booleans, and {show(arg.term, 60)} is not known to be 0 or 1"
+            cause = f"{name} takes booleans, and {show(item_of(arg), 60)} is not known to be 0 or 1"
             fix = _FIXES.get(name, "If it is meant to be, declare its variables with boolean=True")
             raise OperatorError(f"{cause}. {fix}")
     return found
@@ -59,3 +60,6 @@ def iff(x: Any, y: Any) -> Expression:
     """1 where `x` and `y` agree."""
     x, y = _booleans("iff", x, y)
     return 1 - piecewise.abs(x - y)
+
+
+spell_functions(globals(), __all__)

@@ -7,8 +7,16 @@ import sympy
 from ..terms import operators as ops
 from ..terms.errors import ModelError
 from ..terms.expressions.disciplined import Disciplined
-from ..terms.expressions.expression import Expression, is_plain_sympy, term_of
+from ..terms.expressions.expression import (
+    Expression,
+    expression,
+    is_plain_sympy,
+    item_of,
+    written_as,
+)
 from ..terms.printing.latex import latex
+from ..terms.printing.text import show
+from ..terms.printing.written import Item, Written
 from ..terms.table import Array
 from ..terms.term import Operator, Term, make
 
@@ -27,8 +35,10 @@ class Objective(Disciplined):
             expr = Translator().expression(expr)
         else:
             self.plain = None
-        term = term_of(expr)
-        self.expr = Expression(ops.reshape(term, ()) if term.size == 1 else term)
+        self.expr = expression(expr)
+        if self.expr.shape and self.expr.size == 1:
+            scalar, written = ops.reshape(self.expr.term, ()), item_of(self.expr)
+            self.expr = Expression(scalar, Written("same", "", (written,), scalar))
         self.term = make(self._op, (self.expr.term,))
 
     @property
@@ -70,10 +80,18 @@ class Objective(Disciplined):
         return self * -1
 
     def __repr__(self) -> str:
-        return str(self.term)
+        return show(self._item)
+
+    def format_labeled(self) -> str:
+        """The objective as text, with labels in place of the parts that have them."""
+        return show(self._item, labelled=True)
+
+    @property
+    def _item(self) -> Item:
+        return written_as(self._op, self.term, self.term.args, [self.expr]) or self.term
 
     def _repr_latex_(self) -> str:
-        return f"${latex(self.term)}$"
+        return f"${latex(self._item)}$"
 
     def _as_sympy(self) -> Any:
         if self.plain is None:

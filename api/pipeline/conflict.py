@@ -159,7 +159,9 @@ class _Conflict:
                 marked = np.ones(constraint.shape, dtype=bool)
             entries[constraint] = marked
             number = numbers[at] if numbers else at
-            lines[constraint] = with_details(f"{label(number, constraint)}: {constraint}", details)
+            lines[constraint] = with_details(
+                f"{label(number, constraint)}: {constraint.name()}", details
+            )
         named = tuple(lines)
 
         declared = dict(self._attributes.marked()) if self._is_confirmed else {}

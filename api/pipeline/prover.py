@@ -9,6 +9,7 @@ from ..rewrite.strategy import derive, derive_for_values
 from ..rules.library import Library
 from ..terms.errors import DCPError, ModelError
 from ..terms.expressions.constraint import Constraint, holds, holds_by_rounding
+from ..terms.printing.names import preferring
 from ..terms.printing.text import show
 from ..terms.table import Array
 from ..terms.term import Term, symbols
@@ -97,7 +98,10 @@ class Prover:
         if isinstance(outcome, Refusal):
             from .refusal import refused
 
-            outcome = self._outcome = refused(outcome, self._constraints, self.library, self.limits)
+            members = outcome.changes.origins(outcome.members)
+            with preferring([self._constraints[at]._item for at in members[:1]]):
+                outcome = refused(outcome, self._constraints, self.library, self.limits)
+            self._outcome = outcome
         return outcome if isinstance(outcome, Verdict) else accepted(outcome, self._of_sets)
 
     def proved(self) -> Derivation:

@@ -10,6 +10,7 @@ from ..rewrite.derive import Derivation
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.leaves import Variable
 from ..terms.operators import EQ
+from ..terms.printing.names import quoted
 from ..terms.printing.text import show
 from ..terms.table import Array
 from ..terms.term import Term, data, make
@@ -93,4 +94,6 @@ def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
 
 def label(position: int, constraint: Constraint) -> str:
     place = constraint.place
-    return f"constraint {position}" + (f" ({Path(place[0]).name}:{place[1]})" if place else "")
+    named = f" {quoted(constraint.label)}" if constraint.label else ""
+    where = f" ({Path(place[0]).name}:{place[1]})" if place else ""
+    return f"constraint {position}{named}{where}"

@@ -4,16 +4,28 @@ from collections.abc import Sequence
 
 from ..modelling.objectives import Objective
 from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.expression import item_of
 from ..terms.printing.latex import latex
+from ..terms.printing.written import Item
 
 _MOST_SHOWN = 20  # constraints
 
 
-def as_text(objective: Objective | None, constraints: Sequence[Constraint]) -> str:
-    goal = str(objective or "find a point")
+def statements(objective: Objective | None, constraints: Sequence[Constraint]) -> list[Item]:
+    """The objective and the constraints, as they were written."""
+    return [*([] if objective is None else [objective._item]), *(c._item for c in constraints)]
+
+
+def as_text(
+    objective: Objective | None, constraints: Sequence[Constraint], labelled: bool = False
+) -> str:
+    def line(statement: Objective | Constraint) -> str:
+        return statement.format_labeled() if labelled else str(statement)
+
+    goal = "find a point" if objective is None else line(objective)
     if not constraints:
         return goal
-    shown = [str(constraint) for constraint in constraints[:_MOST_SHOWN]]
+    shown = [line(constraint) for constraint in constraints[:_MOST_SHOWN]]
     if len(constraints) > _MOST_SHOWN:
         shown.append(f"and {len(constraints) - _MOST_SHOWN} more")
     return goal + "\nsubject to " + "\n           ".join(shown)
@@ -22,8 +34,8 @@ def as_text(objective: Objective | None, constraints: Sequence[Constraint]) -> s
 def as_latex(objective: Objective | None, constraints: Sequence[Constraint]) -> str:
     rows = [r"\text{find a point} &"]
     if objective is not None:
-        rows = [rf"\text{{{objective.term.op.name}}} & {latex(objective.term.args[0])}"]
-    shown = [latex(constraint.term) for constraint in constraints[:_MOST_SHOWN]]
+        rows = [rf"\text{{{objective.term.op.name}}} & {latex(item_of(objective.expr))}"]
+    shown = [constraint._latex() for constraint in constraints[:_MOST_SHOWN]]
     if len(constraints) > _MOST_SHOWN:
         shown.append(rf"\text{{and {len(constraints) - _MOST_SHOWN} more}}")
     for position, line in enumerate(shown):

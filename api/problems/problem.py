@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..canon.program import Program
+from ..modelling.finite_set import FiniteSet
 from ..modelling.objectives import Objective
 from ..pipeline.compiled import Compiled
 from ..pipeline.explaining.alignment import Alignment
@@ -33,13 +34,14 @@ from ..solvers.further import FurtherSolves
 from ..solvers.running.settings import Settings
 from ..terms.errors import DCPError, ModelError
 from ..terms.evaluation.evaluate import Values
-from ..terms.expressions.constraint import Constraint
+from ..terms.expressions.constraint import Constraint, users_level
 from ..terms.expressions.disciplined import means_dgp, owners
 from ..terms.expressions.leaves import Parameter, Variable
+from ..terms.printing.names import Names, with_its_names
 from ..terms.term import PARAMETER, VARIABLE, Term, symbols
 from .arguments import read_model, read_time_limit, require_node_limit, solver_options
 from .log import Log
-from .printing import as_latex, as_text
+from .printing import as_latex, as_text, statements
 from .sizes import SizeMetrics, sizes_of
 
 if TYPE_CHECKING:
@@ -78,6 +80,7 @@ class Problem:
         self._objective, self._constraints, self._symbols = read_model(objective, constraints)
         terms = tuple(constraint.term for constraint in self._constraints)
         self._model = Model(None if self._objective is None else self._objective.term, terms)
+        self._names = Names(partial(statements, self._objective, self._constraints))
         self._prover = Prover(
             self._model, self._constraints, rules or default_rules(), limits or Limits()
         )
@@ -127,6 +130,7 @@ class Problem:
         """The objective's value from the last solve; infinite if infeasible or unbounded."""
         return self._value
 
+    @with_its_names
     def diagnose(self) -> Diagnosis:
         """Explain why the last solve was infeasible or unbounded.
 
@@ -152,7 +156,8 @@ class Problem:
 
     def variables(self) -> list[Variable]:
         """The variables of the objective and the constraints."""
-        return owners(self._model.roots, VARIABLE)
+        hidden = {c._choice for c in self._constraints if isinstance(c, FiniteSet)}
+        return [v for v in owners(self._model.roots, VARIABLE) if v.term not in hidden]
 
     def parameters(self) -> list[Parameter]:
         """The parameters of the objective and the constraints."""
@@ -174,6 +179,7 @@ class Problem:
             raise ModelError("the problem holds no SymPy symbol; read each variable's .value")
         return as_substitutions(self._symbols)
 
+    @with_its_names
     def verify(self) -> Verdict:
         """Decide whether the model can be shown convex or quasiconvex, without solving it.
 
@@ -192,6 +198,7 @@ class Problem:
         derivation = self._prover.proved() if self.is_dcp() else None
         return qualified(verdict, derivation, self._stand_ins, self._has_ranges)
 
+    @with_its_names
     def is_dcp(self, dpp: bool = False) -> bool:
         """Whether the model has a disciplined form, as written or after rewriting. Parameters have
         no rules of their own, so `dpp` changes nothing."""
@@ -230,6 +237,7 @@ class Problem:
         """`num_scalar_variables`, `num_scalar_eq_constr` and `num_scalar_leq_constr`, as written."""
         return sizes_of(self.variables(), self._constraints)
 
+    @with_its_names
     def _quasiconvex(self, cone: str | None) -> Quasiconvex | None:
         prover = self._prover_for(cone)
         if cone not in self._choices:
@@ -246,10 +254,14 @@ class Problem:
     ) -> Certificate:
         from ..proofs.certificate import Certificate
         from ..proofs.check.outside import assumptions, outside_items
+        from ..proofs.format.naming import data_names
 
         outside = outside_items(self._model, steps, self._prover.library)
         assumes, library = assumptions(outside), self._library()
-        return Certificate(self._model, steps, values, program, assumes=assumes, _library=library)
+        made = Certificate(self._model, steps, values, program, assumes=assumes, _library=library)
+        made.data_names = data_names(statements(self._objective, self._constraints), self._names)
+        made.labels = tuple((at, c.label) for at, c in enumerate(self._constraints) if c.label)
+        return made
 
     def _prover_for(self, cone: str | None) -> Prover:
         if cone is None:
@@ -260,12 +272,14 @@ class Problem:
             self._limited[cone] = Prover(self._model, self._constraints, library, limits)
         return self._limited[cone]
 
+    @with_its_names
     def _derive(self, cone: str | None = None) -> Derivation:
         if self._stand_ins:
             unset = [p for p in self.parameters() if p.value is None or p in self._stand_ins]
             raise ModelError(f"the data must give {', '.join(p.name() for p in unset)}")
         return self._prover_for(cone).derivation()
 
+    @with_its_names
     def _compile(self, cone: str | None = None) -> Compiled:
         return self._expanded(self._derive(cone), cone)
 
@@ -286,6 +300,7 @@ class Problem:
         except (DCPError, ModelError):
             return None
 
+    @with_its_names
     def compile(self, solver: str | None = None, *, cone: str | None = None) -> Program:
         """Build the cone program that a solver would get, without solving it.
 
@@ -307,6 +322,7 @@ class Problem:
             _ = program.without_bounds  # the form that the conic solvers take, which is then kept
         return program
 
+    @with_its_names
     def solve(
         self,
         solver: str | None = None,
@@ -378,7 +394,7 @@ class Problem:
         self.solver_stats = SolverStats(result.solver, result.seconds, result.solves, notes)
         quasiconvex.publish(result, self._constraints)
         if result.status.endswith("_inaccurate"):
-            warnings.warn(f"the answer is {result.status}: {notes[-1]}", stacklevel=3)
+            warnings.warn(f"the answer is {result.status}: {notes[-1]}", stacklevel=users_level())
 
     def _report(self, solution: Solution) -> None:
         self._solution, answer = solution, solution.answer
@@ -388,8 +404,11 @@ class Problem:
         self._status, self._value = solution.outcome.status, solution.outcome.value
         solution.publish(self._constraints, self._further)
         if answer.status.endswith("_inaccurate"):
-            warnings.warn(f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=3)
+            warnings.warn(
+                f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=users_level()
+            )
 
+    @with_its_names
     def certificate(self, *, prove: bool = False, node_limit: int | None = None) -> Certificate:
         """Make a certificate that `check` can verify without solving.
 
@@ -465,8 +484,15 @@ class Problem:
         """For variables, and positions of constraints, whose entries have names of their own."""
         return {}
 
+    @with_its_names
+    def format_labeled(self) -> str:
+        """The problem as text, with labels in place of the expressions that have them."""
+        return as_text(self._objective, self._constraints, labelled=True)
+
+    @with_its_names
     def __repr__(self) -> str:
         return as_text(self._objective, self._constraints)
 
+    @with_its_names
     def _repr_latex_(self) -> str:
         return as_latex(self._objective, self._constraints)

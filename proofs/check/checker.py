@@ -11,10 +11,12 @@ from ...rules.declaring.sets import SetAtom
 from ...rules.library import Library
 from ...terms.errors import CertificateError
 from ...terms.expressions.constraint import holds, holds_by_rounding
-from ...terms.printing.text import numbered_names, show
+from ...terms.printing.names import GivenNames
+from ...terms.printing.text import show
 from ...terms.table import dense
 from ...terms.term import PARAMETER, VARIABLE, Term
 from ..format.model import Model
+from ..format.naming import Naming
 from ..format.record import Record
 from .answers.open_set import OpenSet
 from .answers.outcome import Outcome, Translation
@@ -33,6 +35,11 @@ _NOTHING_PROVED = Bounds(reasons=("no bounds were sought; ask for them with prov
 
 def check_certificate(certificate: Checked, library: Library) -> Report[Checked]:
     """Raise CertificateError if anything in it is wrong."""
+    with GivenNames(lambda: Naming(certificate).table).in_use():
+        return _report_on(certificate, library)
+
+
+def _report_on(certificate: Checked, library: Library) -> Report[Checked]:
     with blaming(lambda: "problem or solution"):
         report = (_check_levels if certificate.levels else _check)(certificate, library)
     require_declared_assumptions(certificate, library)
@@ -45,10 +52,10 @@ def check_certificate(certificate: Checked, library: Library) -> Report[Checked]
     if certificate.levels:
         assumed = tuple(dict.fromkeys(assumed))
         return replace(report, status="assumed", assumed=assumed) if assumed else report
-    steps, names = certificate.steps, numbered_names(certificate.model.roots)
+    steps = certificate.steps
     with blaming(lambda: "steps"):
-        assumed += tuple(assumed_matrices(steps, names))
-        report = replace(report, forgiven=(*forgiven_in(steps), *forgiven_matrices(steps, names)))
+        assumed += tuple(assumed_matrices(steps))
+        report = replace(report, forgiven=(*forgiven_in(steps), *forgiven_matrices(steps)))
     return replace(report, status="assumed", assumed=assumed) if assumed else report
 
 

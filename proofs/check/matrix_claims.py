@@ -1,6 +1,6 @@
 """The matrices of a derivation's quadratic forms that are not proved semidefinite."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 from ...rules.atoms.quad_form import assumed_quad_form, convex_quad_form, has_factor
 from ...rules.declaring.atom import Atom
@@ -14,19 +14,19 @@ from ...terms.term import Term, walk
 _SIGNS = ("positive", "negative", "nonneg", "nonpos", "nonzero")
 
 
-def forgiven_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = None) -> list[str]:
+def forgiven_matrices(steps: Iterable[Step]) -> list[str]:
     """One sentence for each matrix that passed the test only with its allowance for rounding."""
     return [
-        f"the matrix of {show(call, 80, names)} is shown semidefinite only up to rounding"
+        f"the matrix of {show(call, 80)} is shown semidefinite only up to rounding"
         for call, matrix in _forms(_terms_of(steps), (convex_quad_form, assumed_quad_form))
         if matrix is not None and not is_proved_semidefinite(matrix) and has_factor(matrix)
     ]
 
 
-def assumed_matrices(steps: Iterable[Step], names: Mapping[Term, str] | None = None) -> list[str]:
+def assumed_matrices(steps: Iterable[Step]) -> list[str]:
     """One sentence for each matrix that rests on the user's word."""
     return [
-        f"the matrix of {show(call, 80, names)} is positive semidefinite, "
+        f"the matrix of {show(call, 80)} is positive semidefinite, "
         + (
             "which cannot be tested without a value"
             if matrix is None

@@ -50,9 +50,9 @@ def _statement(item: Item) -> str:
     """The declaration, in words."""
     if isinstance(item, Rule):
         patterns = item.patterns
-        conditions = [show(as_comparison(*fact)) for fact in patterns.conditions]
+        conditions = [show(as_comparison(*fact), names={}) for fact in patterns.conditions]
         conditions += [f"{guard.variable} is {guard.name}" for guard in patterns.guards]
-        rewrite = f"{patterns.lhs} becomes {patterns.rhs}"
+        rewrite = f"{show(patterns.lhs, names={})} becomes {show(patterns.rhs, names={})}"
         return f"{rewrite} if {' and '.join(conditions)}" if conditions else rewrite
     if isinstance(item, SetAtom):
         return (

@@ -1,13 +1,15 @@
 """What a certificate was found to prove, in words."""
 
+from collections import ChainMap
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from ...rules.matrices import semidefinite
-from ...terms.printing.text import numbered_names, show
+from ...terms.printing.text import show
 from ...terms.term import Term, data, symbols
+from ..format.naming import Naming
 from ..format.record import Record
 from .answers import answer, point
 from .answers.outcome import status_as_written
@@ -113,13 +115,20 @@ class Report(Generic[Checked]):
 
     def _problem(self) -> list[str]:
         roots = self.certificate.model.roots
-        names = numbered_names(roots)
-        lines = [show(root, _LONGEST_LINE, names) for root in roots[:_MOST_LISTED]]
+        naming, first = (
+            Naming(self.certificate),
+            len(roots) - len(self.certificate.model.constraints),
+        )
+        names, lines = naming.table, []
+        for at, root in enumerate(roots[:_MOST_LISTED]):
+            text = show(root, _LONGEST_LINE, ChainMap(naming.in_statement.get(at, {}), names))
+            lines.append(f"{label}: {text}" if (label := naming.label(at - first)) else text)
         if len(roots) > _MOST_LISTED:
             lines.append(f"and {len(roots) - _MOST_LISTED} more constraints")
-        lines += [
-            f"where {declaration}" for declaration in declarations(roots, names)[:_MOST_LISTED]
-        ]
+        declared = declarations(roots, names)[:_MOST_LISTED]
+        named = [(name, term) for term, aliases in naming.of_data.items() for name in aliases]
+        declared += [f"{name} = {show(term, names={})}" for name, term in named[:_MOST_LISTED]]
+        lines += [f"where {declaration}" for declaration in declared]
         return [f"  {printable(line)}" for line in lines]
 
     def answer_lines(self) -> list[str]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,7 @@ from .fields import (
 )
 from .model import Model
 from .own_names import OwnNames
-from .record import FORMAT, READABLE_FORMATS, Json, LevelEvidence, Record
+from .record import FORMAT, READABLE_FORMATS, DataName, Json, LevelEvidence, Record
 
 LARGEST_JSON = 256 * 2**20  # bytes
 LONGEST_DECLARATIONS = 1_000_000  # characters
@@ -92,15 +93,21 @@ class _Reader:
             assumes = self._assumptions(version, as_type(document.get("assumes", []), list))
             self._add_declarations(assumes)
         with _reading("problem"):
-            model = self._model(with_fields(document["problem"], "terms objective constraints"))
+            optional = "" if version == 1 else "names labels"
+            problem = with_fields(document["problem"], "terms objective constraints", optional)
+            model = self._model(problem)
+            named: Json = {
+                "data_names": self._data_names(problem.get("names", []), model),
+                "labels": _labels(problem.get("labels", []), model),
+            }
         if "levels" in document:
             with _reading("levels"):
-                return self._with_levels(model, document, assumes)
+                return replace(self._with_levels(model, document, assumes), **named)
         with _reading("terms"):
             self._add_terms(document["terms"])
         with _reading("steps"):
             steps = self._steps(document["steps"], len(model.constraints))
-        certificate = Record(model, steps, self._values, format=version, assumes=assumes)
+        certificate = Record(model, steps, self._values, format=version, assumes=assumes, **named)
         if document["program"] is not None:
             with _reading("program"):
                 certificate.program = self._program(document["program"])
@@ -181,6 +188,17 @@ class _Reader:
             all(t.op not in (VARIABLES, PARAMETERS) for t in self._terms), "it is not as written"
         )
         return Model(objectives[0] if objectives else None, constraints)
+
+    def _data_names(self, rows: Json, model: Model) -> tuple[DataName, ...]:
+        found, statements = {}, len(model.roots)
+        for row in as_type(rows, list):
+            at = as_count(with_fields(row, "statement term name")["statement"])
+            (term,) = earlier(self._terms, [row["term"]], "term")
+            expect(at < statements and term.op is DATA, "a name is not of a statement's data")
+            expect((at, term) not in found, "a statement names some data twice")
+            expect(as_type(row["name"], str), "a name is empty")
+            found[at, term] = row["name"]
+        return tuple((at, term, name) for (at, term), name in found.items())
 
     def _add_terms(self, rows: Json) -> None:
         for row in as_type(rows, list):
@@ -341,6 +359,16 @@ class _Reader:
         value = None if row["value"] is None else as_real(row["value"])
         cuts = tuple(map(self._arrays.dense, as_type(row.get("cuts", []), list)))
         return Answer(status, as_type(row["solver"], str), **vectors, cuts=cuts), value
+
+
+def _labels(rows: Json, model: Model) -> tuple[tuple[int, str], ...]:
+    labels = {}
+    for row in as_type(rows, list):
+        at = as_count(with_fields(row, "constraint label")["constraint"])
+        expect(at < len(model.constraints), "a label is not of a constraint")
+        expect(at not in labels, "a constraint has two labels")
+        labels[at] = as_type(row["label"], str)
+    return tuple(labels.items())
 
 
 def _groups(rows: Json, constraints: int) -> tuple[tuple[int, ...], ...]:

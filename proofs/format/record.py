@@ -13,6 +13,7 @@ from .proof import Proof
 FORMAT = 2
 READABLE_FORMATS = (1, 2)
 Json = Any
+DataName = tuple[int, Term, str]  # a position among the roots, a constant in that one, its name
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,9 @@ class Record:
     format: int = FORMAT  # of the file that it was read from
     proof: Proof | None = None  # the evidence for bounds, if any was sought
     levels: LevelEvidence | None = None  # in place of the steps, for a quasiconvex problem
+    # For readers alone: nothing that is checked depends on these.
+    data_names: tuple[DataName, ...] = ()
+    labels: tuple[tuple[int, str], ...] = ()  # by the position of a constraint
 
     def __repr__(self) -> str:
         parts = self.levels.parts if self.levels else [self]

@@ -75,11 +75,20 @@ class _Writer:
 
     def document(self, certificate: Record) -> Json:
         model, steps, numbers = certificate.model, certificate.steps, self._numbers
-        problem = {
+        problem: Json = {
             "terms": self._terms(model.roots),
             "objective": None if model.objective is None else numbers[model.objective],
             "constraints": [numbers[constraint] for constraint in model.constraints],
         }
+        if certificate.data_names:
+            problem["names"] = [
+                {"statement": at, "term": numbers[term], "name": name}
+                for at, term, name in certificate.data_names
+            ]
+        if certificate.labels:
+            problem["labels"] = [
+                {"constraint": at, "label": text} for at, text in certificate.labels
+            ]
         derived = self._terms([term for step in steps for term in (*step.terms, *step.introduces)])
         position = {step: number for number, step in enumerate(steps)}
         document = {

@@ -1,10 +1,13 @@
 """The disciplined statements as expression trees, marked with curvatures and rules (Figure 6)."""
 
 from ...rules.rewrites.step import Step
-from ...terms.printing.text import INFIX, show, show_index
+from ...terms.printing.layouts import head_of
+from ...terms.printing.outline import INFIX
+from ...terms.printing.text import show
 from ...terms.term import Term, walk
+from ..format.naming import Naming, printable
 from .verdict import Finding
-from .wording import COLOURS, names_in, printable, statements_of
+from .wording import COLOURS, names_in, statements_of
 
 
 def _quoted(*rows: str) -> str:
@@ -19,7 +22,7 @@ def _head(term: Term, names: dict[Term, str]) -> str:
     if not term.args:
         return show(term, names=names)
     if name == "take":
-        return show_index(term.attr.array, term.args[0].shape)
+        return head_of(term)
     return INFIX[name][0].strip() if name in INFIX else printable(name)
 
 
@@ -38,7 +41,10 @@ def dot_graph(finding: Finding) -> str:
     if finding.report is None:
         return "\n".join([*rows, "}", ""])
     certificate = finding.report.certificate
-    names, statements = names_in(certificate, certificate.steps), statements_of(certificate)
+    names, statements = (
+        names_in(certificate, certificate.steps, Naming(certificate)),
+        statements_of(certificate),
+    )
     facts: dict[Term, dict[str, Step]] = {}
     for step in certificate.steps:
         if len(step.terms) == 1:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..format.naming import Naming
 from .graphs import NotingReplay, graph_lines, program_line
 from .outline import Outliner
 from .page import Block, Cutoffs, Line, Link, Page, Table, Word, Words, note, table
@@ -24,10 +25,11 @@ def page_of(finding: Finding, cutoffs: Cutoffs) -> Page:
     sections: dict[str, list[Block]] = {"": [Table((), rows)]}
     if record is None:
         return Page(sections, {}, "")
-    names, digest = names_in(record, record.steps if report else []), fingerprint(record)
-    sections["Problem"] = problem_section(record, names)
+    naming = Naming(record)
+    names, digest = names_in(record, record.steps if report else [], naming), fingerprint(record)
+    sections["Problem"] = problem_section(record, names, naming)
     sections["Problem"].append(note(f"Fingerprint of the problem and its data: {digest}"))
-    sections["Data"] = data_section(record)
+    sections["Data"] = data_section(record, names, naming)
     if report and record.levels:
         point = (record.levels.point or {}).items()
         values = [((v,), (entries_of(x),)) for v, x in point if x.size <= FEW_ENTRIES]
@@ -40,7 +42,7 @@ def page_of(finding: Finding, cutoffs: Cutoffs) -> Page:
             rows.append((("Rewrites",), (rules.tally(),)))
         outliner = Outliner(record, rules, names, cutoffs)
         graphs = outliner.section(replay.added, lambda added: graph_lines(added, names), "graph")
-        sections["Solution"] = solution_section(record, replay, library)
+        sections["Solution"] = solution_section(record, replay, library, naming)
         sections["Rewrites"] = outliner.rewrites()
         sections["Convexity"] = outliner.convexity()
         sections["Graphs"] = [*graphs, note(_ABOUT_GRAPHS)] if graphs else []

@@ -14,9 +14,10 @@ from ...terms.expressions.expression import term_of
 from ...terms.table import Array
 from ...terms.term import DATA, Term
 from ..check.replay import Replay
+from ..format.naming import printable
 from ..format.record import Record
 from .page import Formula, Line, Words
-from .wording import counted, listed, printable, shape_of
+from .wording import counted, listed, shape_of
 
 _LINEAR = {"zero": "linear equation", "nonneg": "linear inequality"}
 

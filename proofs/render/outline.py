@@ -11,10 +11,11 @@ from ...terms.printing.text import show
 from ...terms.term import DATA, Term, is_known
 from ..changes.change import CLAIM
 from ..changes.ordering.kinds import KINDS
+from ..format.naming import printable
 from ..format.record import Record
 from .page import Block, Cutoffs, Line, Link, Words, note
 from .rule_notes import RulesUsed, meaning
-from .wording import counted, listed, printable, statements_of
+from .wording import counted, listed, statements_of
 
 # A proof that goes deeper starts again at the margin, so that output stays linear in the steps.
 _DEEPEST = 12

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections import ChainMap
-from collections.abc import Mapping
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,12 +10,11 @@ import scipy.sparse as sp
 from ...terms.operators import TAKE
 from ...terms.table import Array
 from ...terms.term import DATA, Term, data, symbols, walk
+from ..format.naming import Naming
 from ..format.record import Record
 from .page import Block, Formula, Words, note, table
-from .wording import FEW_ENTRIES, constants_in, entries_of, exactly, shape_of
+from .wording import FEW_ENTRIES, constants_in, entries_of, exactly, long_parts, shape_of
 
-# A subterm beyond these gets a name and a row, so that no printer has to leave anything out.
-_DEEPEST, _LARGEST = 10, 30
 _ABOUT_HASHES = "SHA-256 is of the entries as little-endian doubles, row by row."
 _ABOUT_SPARSE = (
     " For a sparse matrix it is of the rows and then the columns of the nonzeros, as 64-bit"
@@ -54,16 +52,17 @@ def fingerprint(certificate: Record) -> str:
     return whole.hexdigest()
 
 
-def problem_section(certificate: Record, names: Mapping[Term, str]) -> list[Block]:
-    model, parts = certificate.model, _long_parts(certificate.model.roots, names)
+def problem_section(certificate: Record, names: dict[Term, str], naming: Naming) -> list[Block]:
+    model = certificate.model
+    parts = {part: naming.numbered("part") for part in long_parts(model.roots)}
     titles = [] if model.objective is None else ["Objective"]
-    titles += [f"Constraint {at}" for at in range(len(model.constraints))]
+    titles += map(naming.title, range(len(model.constraints)))
     statements = [*zip(titles, model.roots, strict=True)]
     statements += [(f"where {name} is", part) for part, name in parts.items()]
-    rows: list[tuple[Words, ...]] = [
-        ((title,), (Formula(term, ChainMap({term: ""}, parts, names)),))  # type: ignore[arg-type]
-        for title, term in statements
-    ]
+    rows: list[tuple[Words, ...]] = []
+    for at, (title, term) in enumerate(statements):
+        own = ChainMap({term: ""}, parts, naming.in_statement.get(at, {}), names)
+        rows.append(((title,), (Formula(term, own),)))
     blocks: list[Block] = []
     if model.objective is None:
         blocks.append(note("There is no objective: any feasible point will do."))
@@ -72,34 +71,19 @@ def problem_section(certificate: Record, names: Mapping[Term, str]) -> list[Bloc
     return blocks + table(("symbol", "kind", "shape", "attributes", "value"), declared)
 
 
-def data_section(certificate: Record) -> list[Block]:
-    arrays = [(term, term.attr.array) for term in constants_in(certificate) if term.shape]
-    arrays += [(term, value) for term, value in certificate.parameter_values.items() if term.shape]
-    rows: list[tuple[Words, ...]] = [
-        ((term,), *((cell,) for cell in _described(array))) for term, array in arrays
-    ]
+def data_section(certificate: Record, names: dict[Term, str], naming: Naming) -> list[Block]:
+    arrays = [(term, term.attr.array) for term in constants_in(certificate)]
+    arrays += certificate.parameter_values.items()
+    rows: list[tuple[Words, ...]] = []
+    for term, array in arrays:
+        called = [*naming.of_data.get(term, ()), *([names[term]] if term.shape else ())]
+        cells = [(cell,) for cell in _described(array)] if called else []
+        rows += [((Formula(term, {term: name}),), *cells) for name in dict.fromkeys(called)]
     header = ("name", "shape", "range", "SHA-256", "entries")
     about = _ABOUT_HASHES
     if any(sp.issparse(array) for _, array in arrays):
         about += _ABOUT_SPARSE
     return [*table(header, rows), note(about)] if rows else []
-
-
-def _long_parts(roots: list[Term], names: Mapping[Term, str]) -> dict[Term, str]:
-    stem, taken = "part", set(names.values())
-    while any(name.startswith(stem) for name in taken):
-        stem += "_"
-    parts: dict[Term, str] = {}
-    depths: dict[Term, int] = {}
-    sizes: dict[Term, int] = {}
-    for term in walk(roots):
-        for arg in term.args:
-            if arg not in parts and (depths[arg] >= _DEEPEST or sizes[arg] >= _LARGEST):
-                parts[arg] = f"{stem}{len(parts) + 1}"
-                depths[arg] = sizes[arg] = 1
-        depths[term] = 1 + max((depths[arg] for arg in term.args), default=0)
-        sizes[term] = 1 + sum(sizes[arg] for arg in term.args)
-    return parts
 
 
 def _declaration(term: Term, certificate: Record) -> tuple[Words, ...]:

@@ -13,8 +13,8 @@ from ...rules.rewrites.step import Step
 from ...terms.operators import as_comparison
 from ..check.computed.rounding import is_exact
 from ..check.report import Report
+from ..format.naming import printable
 from .page import Block, Words, note, table
-from .wording import printable
 
 # The built-in identities that the audit proves, as it found them. cvxegg.reference writes it.
 PROVED_RULES = Path(__file__).with_name("proved_rules.json")

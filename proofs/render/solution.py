@@ -22,17 +22,20 @@ from ..changes.ordering.chain import Multipliers
 from ..check.answers.outcome import Translation
 from ..check.answers.uncertainty import values_on_closure
 from ..check.replay import Replay
+from ..format.naming import Naming
 from ..format.record import Record
 from .page import Block, Line, Words, note, table
 from .wording import FEW_ENTRIES, entries_of, measured, shape_of
 
 
-def solution_section(certificate: Record, replay: Replay, library: Library) -> list[Block]:
+def solution_section(
+    certificate: Record, replay: Replay, library: Library, naming: Naming
+) -> list[Block]:
     program, answer = certificate.program, certificate.answer
     if program is None or answer is None:
         return []
     with np.errstate(all="ignore"):
-        return _Solution(program, answer, replay, library).blocks()
+        return _Solution(program, answer, replay, library, naming).blocks()
 
 
 def _summary(array: Array) -> str:
@@ -89,11 +92,13 @@ def _distance(constraint: Term, point: Values) -> _Miss:
 
 
 class _Solution:
-    def __init__(self, program: Program, answer: Answer, replay: Replay, library: Library) -> None:
+    def __init__(
+        self, program: Program, answer: Answer, replay: Replay, library: Library, naming: Naming
+    ) -> None:
         self._program, self._answer, self._replay, self._library = program, answer, replay, library
         accounts, columns = tuple(replay.accounts), replay.expansion.variables
         self._back = Translation(replay.written, accounts, replay.changes, columns, library, ())
-        self._constraints = replay.model.constraints
+        self._constraints, self._title = replay.model.constraints, naming.title
 
     def blocks(self) -> list[Block]:
         answer = self._answer
@@ -132,7 +137,7 @@ class _Solution:
         real = [self._replay.written.model.constraints[at] for at in proper]
         misses = dict(zip(proper, _violations(real, point), strict=True))
         rows: list[tuple[Words, ...]] = [
-            ((f"Constraint {at}",), (proper[at],), (miss.text,), (multipliers.get(at, ""),))
+            ((self._title(at),), (proper[at],), (miss.text,), (multipliers.get(at, ""),))
             for at, miss in misses.items()
         ]
         found = domains_in(self._replay.written.statements)
@@ -212,7 +217,7 @@ class _Solution:
         for at, constraint in enumerate(self._constraints):
             own = [weights[new] for new in replay.changes.successors(at) if new in weights]
             if own and (y := np.concatenate(own)).any():
-                rows.append(((f"Constraint {at}",), (constraint,), (_summary(y.squeeze()),)))
+                rows.append(((self._title(at),), (constraint,), (_summary(y.squeeze()),)))
         about = (
             "No point exists. The infeasibility certificate puts these weights on the constraints'"
             " rows in the cone program. Attributes and graphs may take part too."

@@ -11,10 +11,11 @@ from ...terms.errors import CertificateError
 from ...terms.term import symbols
 from ..check.checker import check_certificate
 from ..check.report import Report
+from ..format.naming import printable
 from ..format.reader import load
 from ..format.record import Record
 from ..format.writer import write
-from .wording import exactly, printable
+from .wording import exactly
 
 _LONGEST_LINE = 2000
 _GRADES = {

@@ -7,23 +7,20 @@ import numpy as np
 
 from ...rules.rewrites.step import Step
 from ...terms.operators import TAKE
-from ...terms.printing.text import show_number, unshown_positions
+from ...terms.printing.constants import show_number
+from ...terms.printing.layouts import unshown_positions
 from ...terms.table import Array, Shape, dense
 from ...terms.term import DATA, Term, data, symbols, walk
 from ..changes.change import CLAIM
 from ..changes.ordering.kinds import KINDS
+from ..format.naming import Naming
 from ..format.record import Record
 
 # From the strongest claim to the weakest.
 COLOURS = {"constant": "#e4e6ea", "affine": "#d3efd8", "convex": "#d0e3fb", "concave": "#fde0c2"}
 FEW_ENTRIES = 30
-_LONGEST_NAME = 60
-
-
-def printable(text: str, longest: int = _LONGEST_NAME) -> str:
-    """A name on one line, of bounded length, with control characters spelled out."""
-    short = text if len(text) <= longest else text[:longest] + "..."
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in short)
+# A subterm beyond these gets a name and a row, so that no printer has to leave anything out.
+_DEEPEST, _LARGEST = 10, 30
 
 
 def exactly(number: float) -> str:
@@ -57,14 +54,28 @@ def listed(terms: Sequence[Term]) -> tuple[str | Term, ...]:
     return tuple(words)
 
 
+def long_parts(roots: list[Term]) -> list[Term]:
+    parts: dict[Term, None] = {}
+    depths: dict[Term, int] = {}
+    sizes: dict[Term, int] = {}
+    for term in walk(roots):
+        for arg in term.args:
+            if arg not in parts and (depths[arg] >= _DEEPEST or sizes[arg] >= _LARGEST):
+                parts[arg] = None
+                depths[arg] = sizes[arg] = 1
+        depths[term] = 1 + max((depths[arg] for arg in term.args), default=0)
+        sizes[term] = 1 + sum(sizes[arg] for arg in term.args)
+    return list(parts)
+
+
 def constants_in(certificate: Record) -> list[Term]:
     """The problem's numbers and arrays, with those in its indices and its symbols' attributes."""
     roots = certificate.model.roots
-    found = []
+    found, parts = [], set(long_parts(roots))
     for term in walk(roots):
         if term.op is DATA:
             found.append(term)
-        elif term.op is TAKE and (positions := unshown_positions(term)) is not None:
+        elif term.op is TAKE and (positions := unshown_positions(term, parts)) is not None:
             found.append(positions)
     for symbol in (term.attr for term in symbols(roots)):
         found += [data(b) for b in (symbol.lower, symbol.upper) if np.isfinite(b).any()]
@@ -73,38 +84,22 @@ def constants_in(certificate: Record) -> list[Term]:
     return list(dict.fromkeys(found))
 
 
-def names_in(certificate: Record, steps: Sequence[Step]) -> dict[Term, str]:
+def names_in(certificate: Record, steps: Sequence[Step], naming: Naming) -> dict[Term, str]:
     """A name of its own for each symbol and each of the problem's arrays, and all the digits of
-    its numbers. Unnamed ones are numbered as they appear, so that every process agrees."""
-    roots, constants = certificate.model.roots, constants_in(certificate)
-    derived = [term for step in steps for term in (*step.terms, *step.introduces)]
-    found, written = symbols([*roots, *derived]), set(symbols(roots))
-    names: dict[Term, str] = {}
-    taken: set[str] = set()
-    counts: dict[str, itertools.count[int]] = {}
-
-    def number(term: Term, stem: str) -> None:
-        count = counts.setdefault(stem, itertools.count(1))
-        names[term] = next(name for n in count if (name := f"{stem}{n}") not in taken)
-        taken.add(names[term])
-
-    for symbol in found:
-        if symbol.attr.name and (name := printable(symbol.attr.name)) not in taken:
-            names[symbol] = name
-            taken.add(name)
-    for symbol in (symbol for symbol in found if symbol not in names):
-        if symbol.attr.name:
-            number(symbol, f"{printable(symbol.attr.name)}#")
-        else:
-            number(symbol, "t" if symbol not in written else "param" if symbol.fixed else "var")
-    for constant in constants:
-        if constant.shape:
-            number(constant, "data")
-        elif float(show_number(float(constant))) != float(constant):
-            names[constant] = exactly(float(constant))
+    its numbers."""
+    names = dict(naming.table)
+    for constant in constants_in(certificate):
+        if not constant.shape:
+            if float(show_number(float(constant))) != float(constant):
+                names[constant] = exactly(float(constant))
+        elif constant not in names:
+            names[constant] = naming.numbered("data")
+    derived = symbols(term for step in steps for term in (*step.terms, *step.introduces))
+    names |= {symbol: naming.of_new_symbol(symbol) for symbol in derived if symbol not in names}
     for step in steps:
         if step.claim == CLAIM and step.rule in KINDS:
-            names |= KINDS[step.rule].names(step, names)
+            for symbol, name in KINDS[step.rule].names(step, names).items():
+                names[symbol] = name if name == names.get(symbol) else naming.claimed(name)
     return names
 
 
@@ -112,7 +107,12 @@ def statements_of(certificate: Record) -> list[tuple[str, Step]]:
     """The step for each statement and each domain of a checked record, with a title for it."""
     parts = certificate.steps[-1].premises
     titles = [] if certificate.model.objective is None else ["Objective"]
-    titles += [_title(group) for step in parts for group in step.groups]
+    naming = Naming(certificate)
+    # A change of the whole problem may move the constraints, which then have no labels.
+    is_as_written = all(step.claim != CLAIM for step in certificate.steps)
+    titles += [
+        _title(group, naming if is_as_written else None) for step in parts for group in step.groups
+    ]
     steps = []
     for step in itertools.takewhile(lambda step: not is_expansion(step), parts):
         if step.claim in ("valid", "replaces", "implied"):
@@ -124,8 +124,8 @@ def is_expansion(step: Step) -> bool:
     return step.claim.startswith(("expands by ", "unfolds", "splits", "defines"))
 
 
-def _title(group: tuple[int, ...]) -> str:
-    first = ", ".join(map(str, group[:3]))
+def _title(group: tuple[int, ...], naming: Naming | None) -> str:
+    first = ", ".join(f"{at} {naming.label(at) if naming else ''}".rstrip() for at in group[:3])
     if len(group) > 3:
         return f"Constraints {first} and {len(group) - 3:,} more, stacked"
     return f"Constraint {first}" if len(group) == 1 else f"Constraints {first}, stacked"

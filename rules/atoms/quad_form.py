@@ -175,7 +175,7 @@ convex_quad_form.keeps_sparse = assumed_quad_form.keeps_sparse = True
 
 def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     """`x @ P @ x`. With `assume_PSD`, a `P` that fails the test is accepted with a warning."""
-    assume_PSD = assume_PSD or isinstance(P, _Wrapped)
+    assume_PSD = assume_PSD or isinstance(P, WrappedMatrix)
     x, P = expression(x), expression(P)
     if max(x.shape, default=1) == x.size:
         x = Expression(ops.reshape(x.term, (x.size,)))
@@ -219,12 +219,12 @@ def psd_wrap(arg: Any) -> Expression:
     side_of("a wrap", matrix.shape, stacks=True)
     if not (matrix.is_constant() and matrix.ndim == 2):
         return matrix
-    wrapped = _Wrapped(matrix.term)
+    wrapped = WrappedMatrix(matrix.term, matrix._written)
     wrapped._labels = labels_of(matrix) or ()
     return wrapped
 
 
-class _Wrapped(Expression):
+class WrappedMatrix(Expression):
     """The user's word goes with this object, not with the term, which other models may share."""
 
     __slots__ = ()
@@ -240,16 +240,16 @@ class _Wrapped(Expression):
             return product
         if not isinstance(other, Expression) or other.ndim != 1 or other.is_constant():
             return product
-        half = _HalfForm(product.term)
+        half = WrappedProduct(product.term, product._written)
         half.vector, half.matrix = other.term, self
         return half
 
 
-class _HalfForm(Expression):
+class WrappedProduct(Expression):
     """A wrapped matrix times a vector, which one more product with that vector makes a form."""
 
     __slots__ = ("matrix", "vector")
-    matrix: _Wrapped
+    matrix: WrappedMatrix
     vector: Term
 
     def __matmul__(self, other: Any) -> Expression:

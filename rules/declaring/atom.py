@@ -13,7 +13,7 @@ from ...terms import copying, services
 from ...terms import operators as ops
 from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint, holds
-from ...terms.expressions.expression import Expression, noted, term_of
+from ...terms.expressions.expression import Expression, noted, term_of, with_term
 from ...terms.operations.arrays import Axis, reduce, warn_of_positional_axis
 from ...terms.printing.text import show
 from ...terms.table import Array, Shape
@@ -260,7 +260,8 @@ class Atom(Parameterised):
             make(self, terms)  # so that a bad shape is reported before a precondition meets it
         self.check_preconditions(terms)
         if along:
-            return reduce(self, *map(Expression, terms), **along, neutral=self.neutral)
+            operands = map(with_term, args, terms)
+            return reduce(self, *operands, **along, neutral=self.neutral)
         return noted(apply(self, terms), self, terms, args)
 
 

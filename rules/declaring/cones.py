@@ -188,7 +188,7 @@ MATRIX_FORMS = ("PSD.diagonal", "PSD.2x2", "PSD.arrow", "PSD.blocks")
 CONES = (SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, POWER)
 
 
-class _OnRows(Constraint):
+class RowwiseSOC(Constraint):
     """Its multiplier has a row for each cone, as its matrix does."""
 
     __slots__ = ()
@@ -210,7 +210,7 @@ def SOC(t: Any, X: Any, axis: int = 0) -> Constraint:
     if bound.size == math.prod(vectors.shape[:-1]):
         bound = ops.reshape(bound, vectors.shape[:-1])
     by_rows = vectors.ndim == 2 and axis == 1
-    return (_OnRows if by_rows else Constraint)(make(SECOND_ORDER, (bound, vectors)))
+    return (RowwiseSOC if by_rows else Constraint)(make(SECOND_ORDER, (bound, vectors)))
 
 
 def PSD(expr: Any) -> Constraint:

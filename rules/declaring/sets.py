@@ -10,8 +10,10 @@ from ...terms import operators as ops
 from ...terms.errors import DCPError, ModelError
 from ...terms.evaluation.evaluate import value_of
 from ...terms.expressions.constraint import DISTANCES, Constraint
-from ...terms.expressions.expression import Expression, term_of
+from ...terms.expressions.expression import Expression, expression, item_of
 from ...terms.expressions.leaves import Variable
+from ...terms.printing.text import show
+from ...terms.printing.written import Item, Written, term_in
 from ...terms.symbol import ON_NEW_VARIABLE
 from ...terms.table import Array
 from ...terms.term import DATA, Operator, Term, apply, make
@@ -75,11 +77,12 @@ class SetAtom(Parameterised):
             usage = f"{self.name}({', '.join(self.arguments)}).contains(...)"
             raise TypeError(f"{self.name}: {error}; write {usage}") from None
         bound.apply_defaults()
-        terms = tuple(
-            term_of(np.inf if isinstance(a, str) and a == "inf" else a) for a in bound.args
+        parts = tuple(
+            item_of(np.inf if isinstance(a, str) and a == "inf" else a) for a in bound.args
         )
+        terms = tuple(map(term_in, parts))
         self.check_preconditions(terms)
-        return Set(make(self, terms))
+        return Set(make(self, terms), *parts)
 
 
 def convex_set(
@@ -115,8 +118,16 @@ class Set:
 
     __array_ufunc__ = None
 
-    def __init__(self, term: Term) -> None:
+    _written: Written | None = None
+
+    def __init__(self, term: Term, *parts: Item) -> None:
         self.term = term
+        if any(isinstance(part, Written) for part in parts):
+            self._written = Written("op", term.op.name, parts, term)
+
+    @property
+    def _item(self) -> Item:
+        return self._written or self.term
 
     def contains(self, *components: Any) -> Constraint:
         """The constraint that an expression, or a tuple of them, lies in the set."""
@@ -126,39 +137,39 @@ class Set:
             raise ModelError(
                 f"a member of {self} has {_width(self.term)} part(s), not {len(components)}"
             )
-        *others, element = map(term_of, components)
+        parts = tuple(map(item_of, components))
+        *others, element = map(term_in, parts)
         for other in reversed(others):
             element = make(TUPLE, (other, element))
-        return Constraint(make(MEMBER, (element, self.term)))
+        member = parts[0] if len(parts) == 1 else Written("op", TUPLE.name, parts, element)
+        term = make(MEMBER, (element, self.term))
+        return Constraint(term, Written("op", MEMBER.name, (member, self._item), term))
 
     def __contains__(self, element: Any) -> bool:
         raise ModelError("Python turns `x in S` into True or False; write S.contains(x)")
 
     def _with(self, op: Operator, other: Any) -> "Set":
-        term = other.term if isinstance(other, Set) else term_of(other)
+        part = other._item if isinstance(other, Set) else item_of(other)
+        term = term_in(part)
         if not op.accepts(1, term):
             raise ModelError(f"{op.name} cannot combine {self} with {term}")
         if isinstance(other, Set) and op is not PRODUCT and _width(term) != _width(self.term):
             raise ModelError(f"the members of {self} and {other} have different numbers of parts")
         if op is OVER and term.op is DATA and not np.all(value_of(term)):
             raise ModelError(f"{self} is divided by zero")
-        return Set(make(op, (self.term, term)))
+        return Set(make(op, (self.term, term)), self._item, part)
 
     def __add__(self, other: Any) -> "Set":
         return self._with(PLUS if isinstance(other, Set) else SHIFT, other)
 
     def __sub__(self, other: Any) -> "Set":
-        return (
-            self._with(MINUS, other)
-            if isinstance(other, Set)
-            else self + -Expression(term_of(other))
-        )
+        return self._with(MINUS, other) if isinstance(other, Set) else self + -expression(other)
 
     def __rsub__(self, other: Any) -> "Set":
         return -self + other
 
     def __neg__(self) -> "Set":
-        return Set(make(OPPOSITE, (self.term,)))
+        return Set(make(OPPOSITE, (self.term,)), self._item)
 
     def __mul__(self, factor: Any) -> "Set":
         return self._with(PRODUCT if isinstance(factor, Set) else TIMES, factor)
@@ -178,10 +189,10 @@ class Set:
         return self._with(UNION, other)
 
     def __invert__(self) -> "Set":
-        return Set(make(COMPLEMENT, (self.term,)))
+        return Set(make(COMPLEMENT, (self.term,)), self._item)
 
     def __repr__(self) -> str:
-        return str(self.term)
+        return show(self._item)
 
 
 def _width(set_: Term) -> int:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from .. import operators as ops
 from .. import services
 from ..evaluation.cancellation import fragile_constants, loses_digits
 from ..evaluation.evaluate import NoValue, evaluate, value_of
-from ..printing.latex import latex
+from ..printing.latex import escape, latex
 from ..printing.text import show
+from ..printing.written import Item, Written
 from ..rational import rational_of
 from ..table import Array, Shape
 from ..term import Operator, Term, data, make, substitute, symbols
@@ -30,6 +31,21 @@ def written_at() -> tuple[str, int] | None:
     return (frame.f_code.co_filename, frame.f_lineno) if frame else None
 
 
+def users_level() -> int:
+    """The `stacklevel` at which a warning points at the nearest caller outside this package."""
+    frame: Any = sys._getframe(1)
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("cvxegg."):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def restore(target: object, state: tuple[Any, dict[str, Any]]) -> None:
+    """Set the attributes that a pickle holds for an object with slots."""
+    for name, value in {**(state[0] or {}), **state[1]}.items():
+        setattr(target, name, value)
+
+
 class Constraint(Disciplined):
     """A comparison of expressions, or membership of a cone or a set.
 
@@ -37,12 +53,59 @@ class Constraint(Disciplined):
     A constraint on parameters alone is an assertion, which each solve tests.
     """
 
-    __slots__ = ("_dual", "place", "term")
+    __slots__ = ("_dual", "_label", "_written", "place", "term")
 
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: Term, written: Written | None = None) -> None:
         self.term = term
         self.place = written_at()
         self._dual: Any = None
+        self._written = written
+        self._label: str | None = None
+
+    def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
+        self._written = self._label = None  # which the pickles of the first release lack
+        restore(self, state)
+
+    @property
+    def _item(self) -> Item:
+        return self._written or self.term
+
+    @property
+    def label(self) -> str | None:
+        """What messages, printed problems and certificates call the constraint, or None."""
+        return self._label
+
+    @label.setter
+    def label(self, label: object) -> None:
+        self._label = None if label is None else str(label)
+
+    @label.deleter
+    def label(self) -> None:
+        self._label = None
+
+    def set_label(self, label: object) -> Self:
+        """Label the constraint, and return it.
+
+        Args:
+            label: What to call it in messages and certificates. None removes the label.
+        """
+        self.label = label
+        return self
+
+    def name(self) -> str:
+        """The constraint as text, without its label."""
+        return show(self._item)
+
+    def format_labeled(self) -> str:
+        """The constraint as text, with its own label and those of its expressions."""
+        return self._after_label(show(self._item, labelled=True))
+
+    def _after_label(self, text: str) -> str:
+        return text if self._label is None else f"{self._label}: {text}"
+
+    def _latex(self) -> str:
+        label = "" if self._label is None else rf"\mathrm{{{escape(self._label)}}}\colon\; "
+        return label + latex(self._item)
 
     @property
     def sympy(self) -> Term:
@@ -89,18 +152,18 @@ class Constraint(Disciplined):
         return bool(np.all(self.violation() <= tolerance))
 
     def __bool__(self) -> bool:
-        raise misuse.constraint_as_condition(self.term)
+        raise misuse.constraint_as_condition(self._item)
 
     def __and__(self, other: Any = None) -> NoReturn:
-        raise misuse.constraints_combined(self.term)
+        raise misuse.constraints_combined(self._item)
 
     __or__ = __invert__ = __and__
 
     def __repr__(self) -> str:
-        return show(self.term)
+        return self._after_label(self.name())
 
     def _repr_latex_(self) -> str:
-        return f"${latex(self.term)}$"
+        return f"${self._latex()}$"
 
 
 def holds(statement: Term) -> bool:

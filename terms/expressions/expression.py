@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, wraps
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,15 +16,20 @@ from .. import services
 from ..errors import ModelError
 from ..evaluation.evaluate import NoValue, value_of
 from ..printing.latex import latex
+from ..printing.layouts import key_text
+from ..printing.names import LoneNames
 from ..printing.text import show
+from ..printing.written import Item, Written, text
 from ..table import Array, Shape, hold_scalar
-from ..term import Operator, Term, apply, data, make
+from ..term import Operator, Term, apply, data, is_known, make
 from . import labels, misuse
-from .constraint import Constraint
+from .constraint import Constraint, restore
 from .disciplined import Disciplined
 from .disciplined import owners as owners
 
 _NUMBERS = frozenset((float, int, np.float64, np.int64))
+_NAMELESS = _NUMBERS | {np.ndarray}
+_LONGEST_KEY = 6  # entries of an index that are shown
 
 
 def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], Expression]:
@@ -33,8 +38,8 @@ def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], E
             return self  # as in Python's sum()
         left, right = self.term, term_of(other)
         if reflected:
-            return noted(combine(op, right, left), op, (right, left), (other, self))
-        return noted(combine(op, left, right), op, (left, right), (self, other))
+            return _combined(op, right, left, (other, self))
+        return _combined(op, left, right, (self, other))
 
     return method
 
@@ -48,8 +53,8 @@ def _product(reflected: bool = False) -> Callable[[Any, Any], Expression]:
                 "or multiply() to go entry by entry"
             )
         if reflected:
-            return noted(combine(ops.MUL, right, left), ops.MUL, (right, left), (other, self))
-        return noted(combine(ops.MUL, left, right), ops.MUL, (left, right), (self, other))
+            return _combined(ops.MUL, right, left, (other, self))
+        return _combined(ops.MUL, left, right, (self, other))
 
     return method
 
@@ -59,7 +64,7 @@ def _comparison(op: Operator) -> Callable[[Any, Any], Constraint]:
         term = make(op, (self.term, term_of(other)))
         if term.shape and "pandas" in sys.modules:
             labels.note_call(term, op, term.args, (self, other))
-        return Constraint(term)
+        return Constraint(term, written_as(op, term, term.args, (self, other)))
 
     return method
 
@@ -67,14 +72,30 @@ def _comparison(op: Operator) -> Callable[[Any, Any], Constraint]:
 def noted(
     result: Term, op: Operator, args: tuple[Term, ...], operands: tuple[Any, ...]
 ) -> Expression:
-    """The result of a call, with the pandas labels of its operands kept."""
+    """The result of a call, with the names and the pandas labels of its operands kept."""
+    written = written_as(op, result, args, operands)
     if (result.shape or args[0].shape) and "pandas" in sys.modules:
-        return labelled(result, labels.note_call(result, op, args, operands))
-    return Expression(result)
+        return labelled(result, labels.note_call(result, op, args, operands), written)
+    return Expression(result, written)
 
 
-def labelled(term: Term, labelling: labels.Labelling | None) -> Expression:
-    made = Expression(term)
+def written_as(
+    op: Operator, result: Term, args: Sequence[Term], operands: Sequence[Any]
+) -> Written | None:
+    """How a call of an operator was written, if its term does not say."""
+    for value in operands:
+        if type(value) not in _NAMELESS and getattr(value, "_written", value) is not None:
+            parts = tuple(map(operand, operands, args))
+            if Written in map(type, parts):
+                return Written("op", op.name, parts, result)
+            break
+    return None
+
+
+def labelled(
+    term: Term, labelling: labels.Labelling | None, written: Written | None = None
+) -> Expression:
+    made = Expression(term, written)
     if labelling is not None:
         made._labels = labelling
     return made
@@ -84,17 +105,18 @@ def _method(pick: Callable[[services.Services], services.Function]) -> Callable[
     return lambda self, *args, **kwargs: pick(services.current)(self, *args, **kwargs)
 
 
-def combine(op: Operator, left: Term, right: Term) -> Term:
+def _combined(op: Operator, left: Term, right: Term, operands: tuple[Any, Any]) -> Expression:
     if op is ops.MUL and len(left.shape) + len(right.shape) == 3:
         for matrix, vector in ((left, right), (right, left)):
             if matrix.ndim == 2 and matrix.fixed and not vector.fixed:
+                product = " * ".join(show(item_of(value), 40) for value in operands)
                 raise ModelError(
-                    f"{show(matrix, 40)} * {show(vector, 40)} is ambiguous: write @ for a matrix "
-                    "product, or multiply() to go entry by entry"
+                    f"{product} is ambiguous: write @ for a matrix product, "
+                    "or multiply() to go entry by entry"
                 )
     if op is ops.DIV and right.fixed and not right.parametric and not np.all(value_of(right)):
-        raise ModelError(f"{show(left, 60)} is divided by zero")
-    return apply(op, (left, right))
+        raise ModelError(f"{show(item_of(operands[0]), 60)} is divided by zero")
+    return noted(apply(op, (left, right)), op, (left, right), operands)
 
 
 def _ufunc(self: Expression, ufunc: Any, method: str, *inputs: Any, **named: Any) -> Any:
@@ -146,7 +168,7 @@ class Expression(Disciplined):
     To find out what rewriting accepts, use `Problem.verify`.
     """
 
-    __slots__ = ("__weakref__", "_labels", "term")
+    __slots__ = ("__weakref__", "_labels", "_written", "term")
     _labels: labels.Labelling  # set only on a user's data
     # These make NumPy, SciPy and pandas leave mixed arithmetic to us.
     __array_ufunc__ = _OnClassOnly()
@@ -157,13 +179,18 @@ class Expression(Disciplined):
         # Python reverses `a == b` when b's class is a subclass of a's, which would flip the sign
         # of the multiplier. So no instance is of the very class that Variable derives from.
         if cls is Expression:
-            return object.__new__(_Formula)
+            return object.__new__(CompoundExpression)
         if hasattr(sys.modules.get("pandas"), "DataFrame"):
             _make_pandas_defer()
         return object.__new__(cls)
 
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: Term, written: Written | None = None) -> None:
         self.term = term
+        self._written = written
+
+    def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
+        self._written = None  # which the pickles of the first release lack
+        restore(self, state)
 
     def __matmul__(self, other: Any) -> Expression:
         # The right operand goes first, since `psd_wrap` gives one that takes note of the product.
@@ -201,16 +228,26 @@ class Expression(Disciplined):
     def T(self) -> Expression:
         """The transpose."""
         own = labels.labels_of(self)
-        return labelled(ops.transpose(self.term), own and labels.transposed(own, self.ndim))
+        term = ops.transpose(self.term)
+        return labelled(term, own and labels.transposed(own, self.ndim), self._attribute("T", term))
 
     @property
     def H(self) -> Expression:
         """The conjugate transpose."""
-        return Expression(ops.transpose(ops.conjugate(self.term)))
+        term = ops.transpose(ops.conjugate(self.term))
+        return Expression(term, self._attribute("H", term))
+
+    def _attribute(self, name: str, term: Term) -> Written | None:
+        if self._written is None and is_known(term):
+            return None
+        return Written("attribute", name, (item_of(self),), term)
 
     def conj(self) -> Expression:
         """The complex conjugate."""
-        return labelled(ops.conjugate(self.term), labels.labels_of(self))
+        term, written = ops.conjugate(self.term), self._written
+        if self.term.complex_valued:
+            written = written_as(ops.CONJ, term, [self.term], [self])
+        return labelled(term, labels.labels_of(self), written)
 
     conjugate = conj
 
@@ -309,7 +346,40 @@ class Expression(Disciplined):
 
     def name(self) -> str:
         """The expression as text."""
-        return show(self.term)
+        item = item_of(self)
+        return show(item, names=LoneNames(lambda: [item]))
+
+    @property
+    def label(self) -> str | None:
+        """What `format_labeled` shows in place of the expression, or None."""
+        written = self._written
+        return written.head if written is not None and written.kind == "label" else None
+
+    @label.setter
+    def label(self, label: object) -> None:
+        item = item_of(self)
+        if isinstance(item, Written) and item.kind == "label":
+            (item,) = item.parts
+        if label is not None:
+            item = Written("label", str(label), (item,), self.term)
+        self._written = item if isinstance(item, Written) else None
+
+    @label.deleter
+    def label(self) -> None:
+        self.label = None
+
+    def set_label(self, label: object) -> Self:
+        """Label the expression, and return it. Set a label before building on the expression.
+
+        Args:
+            label: What `format_labeled` is to show in its place. None removes the label.
+        """
+        self.label = label
+        return self
+
+    def format_labeled(self) -> str:
+        """The expression as text, with labels in place of the parts that have them."""
+        return show(item_of(self), labelled=True)
 
     __add__, __radd__ = _arithmetic(ops.ADD), _arithmetic(ops.ADD, reflected=True)
     __sub__, __rsub__ = _arithmetic(ops.SUB), _arithmetic(ops.SUB, reflected=True)
@@ -344,18 +414,22 @@ class Expression(Disciplined):
         return services.current.abs(self)
 
     def __pow__(self, exponent: Any) -> Any:
-        return services.current.power(self, exponent)
+        return _power(self, exponent)
 
     def __rpow__(self, base: Any) -> Any:
-        return services.current.power(base, self)
+        return _power(base, self)
 
     def __rshift__(self, smaller: Any) -> Any:
-        return services.current.succeeds(self, smaller)
+        return _ordered(services.current.succeeds(self, smaller), self, ">>", smaller)
 
     def __lshift__(self, larger: Any) -> Any:
-        return services.current.succeeds(larger, self)
+        return _ordered(services.current.succeeds(larger, self), self, "<<", larger)
 
-    __rlshift__, __rrshift__ = __rshift__, __lshift__
+    def __rrshift__(self, larger: Any) -> Any:
+        return _ordered(services.current.succeeds(larger, self), larger, ">>", self)
+
+    def __rlshift__(self, smaller: Any) -> Any:
+        return _ordered(services.current.succeeds(self, smaller), smaller, "<<", self)
 
     def __neg__(self) -> Expression:
         return noted(apply(ops.NEG, (self.term,)), ops.NEG, (self.term,), (self,))
@@ -367,6 +441,7 @@ class Expression(Disciplined):
         term = self.term
         if (
             type(key) is int
+            and self._written is None
             and term.op.kind == "leaf"
             and len(term.shape) == 1
             and 0 <= key < term.size > 1
@@ -379,11 +454,14 @@ class Expression(Disciplined):
         try:
             chosen = ops.positions(self.shape)[key]
         except IndexError as error:
-            raise _BadIndex(f"cannot index {show(self.term, 60)}: {error}") from None
+            raise IndexingError(f"cannot index {show(item_of(self), 60)}: {error}") from None
         result = ops.take(term, chosen)
         if result.shape and "pandas" in sys.modules:
             labels.note_masks(result, term, key)
-        return Expression(result)
+        keys = key if type(key) is tuple else (key,)
+        if self._written is None and (all(map(_is_recoverable, keys)) or is_known(term)):
+            return Expression(result)
+        return Expression(result, Written("index", "", (item_of(self), *map(_key, keys)), result))
 
     def __len__(self) -> int:
         if not self.shape:
@@ -394,23 +472,25 @@ class Expression(Disciplined):
         return (self[i] for i in range(len(self)))
 
     def __bool__(self) -> bool:
-        raise misuse.expression_as_condition(self.term)
+        raise misuse.expression_as_condition(item_of(self))
 
     def __index__(self) -> int:
         # float() and the math module fall back on this. With a `__float__`, SymPy would take an
         # expression for a number, and `sympy.pi * x` would fail.
-        raise misuse.not_a_number(self.term)
+        raise misuse.not_a_number(item_of(self))
 
     def __round__(self, digits: Any = None) -> int:
-        raise misuse.not_a_number(self.term)
+        raise misuse.not_a_number(item_of(self))
 
     def __format__(self, specification: str) -> str:
         if specification:
-            raise TypeError(f"{show(self.term, 60)} is an expression; format its .value instead")
+            raise TypeError(
+                f"{show(item_of(self), 60)} is an expression; format its .value instead"
+            )
         return str(self)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        raise misuse.not_assignable(self.term)
+        raise misuse.not_assignable(item_of(self))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         if dtype not in (None, object):
@@ -429,10 +509,15 @@ class Expression(Disciplined):
         return services.current.numpy_function(function, args, named)
 
     def __repr__(self) -> str:
-        return show(self.term)
+        return show(item_of(self))
 
     def _repr_latex_(self) -> str:
-        return f"${latex(self.term)}$"
+        return f"${latex(item_of(self))}$"
+
+
+for _name, _member in vars(Expression).items():
+    if "<locals>" in getattr(_member, "__qualname__", ""):  # it shows in reprs and in TypeErrors
+        _member.__name__, _member.__qualname__ = _name, f"Expression.{_name}"
 
 
 _OPERATORS = {
@@ -460,12 +545,45 @@ _NOT_AN_ARRAY = {
 }
 
 
-class _Formula(Expression):
+class CompoundExpression(Expression):
+    """The result of an operator or a function."""
+
     __slots__ = ()
 
 
-class _BadIndex(ModelError, IndexError):
-    pass
+_Formula = CompoundExpression  # its name in released pickles
+
+
+class IndexingError(ModelError, IndexError):
+    """An index does not fit an expression."""
+
+
+def _power(base: Any, exponent: Any) -> Expression:
+    result: Expression = services.current.power(base, exponent)
+    parts, term = (item_of(base), item_of(exponent)), result.term
+    is_evident = is_known(term) or (term.op.name in ("pow", "square") and term.args[0] is parts[0])
+    if is_evident and type(parts[0]) is type(parts[1]) is Term:
+        return result
+    return Expression(term, Written("op", "pow", parts, term))
+
+
+def _ordered(constraint: Constraint, left: Any, sign: str, right: Any) -> Constraint:
+    constraint._written = Written("op", sign, (item_of(left), item_of(right)), constraint.term)
+    return constraint
+
+
+def _is_recoverable(key: Any) -> bool:
+    """Whether the positions that a key chose are enough to print it as it was written."""
+    if type(key) is slice:
+        return key.step is None and (key.start or 0) >= 0 and (key.stop or 0) >= 0
+    return isinstance(key, int | np.integer) and bool(key >= 0)
+
+
+def _key(key: Any) -> Item:
+    if key is None or key is Ellipsis or isinstance(key, slice | int | np.integer):
+        return text(key_text(key))
+    array = np.asarray(key)
+    return text(array.tolist()) if array.size <= _LONGEST_KEY else operand(key, data(array))
 
 
 def term_of(value: Any) -> Term:
@@ -501,6 +619,38 @@ def term_of(value: Any) -> Term:
     return ops.concatenate([ops.reshape(part, (1, *part.shape)) for part in parts], 0)
 
 
+def item_of(value: Any) -> Item:
+    """The term for a value or, where there is more to tell, how the value was written."""
+    if isinstance(value, Expression):
+        return value._written or value.term
+    if type(value) in _NUMBERS:
+        return data(float(value))
+    return operand(value, term_of(value))
+
+
+def operand(value: Any, term: Term) -> Item:
+    """`item_of`, for a value whose term is known."""
+    if isinstance(value, Expression):
+        return value._written or term
+    if type(value) in _NAMELESS:
+        return term
+    if isinstance(value, list | tuple):
+        if not _holds_expression(value):
+            return term
+        return Written("list", "", tuple(map(item_of, value)), term)
+    name = _name_of_table(value)
+    return Written("name", name, (), term) if name else term
+
+
+def _name_of_table(value: Any) -> str | None:
+    """That of a pandas Series or the like. On a DataFrame, `.name` could be a column."""
+    if hasattr(value, "columns"):
+        name = getattr(value, "attrs", {}).get("name") or getattr(value, "__dict__", {}).get("name")
+    else:
+        name = getattr(value, "name", None) if hasattr(value, "to_numpy") else None
+    return str(name) if isinstance(name, str) else None
+
+
 def _holds_expression(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_holds_expression, value))
@@ -518,6 +668,12 @@ _SYMPY = (sympy.Basic, sympy.MatrixBase)
 
 
 def expression(value: Any) -> Expression:
+    return value if isinstance(value, Expression) else with_term(value, term_of(value))
+
+
+def with_term(value: Any, term: Term) -> Expression:
+    """`expression`, for a value whose term is known."""
     if isinstance(value, Expression):
         return value
-    return labelled(term_of(value), labels.labels_of(value))
+    item = operand(value, term)
+    return labelled(term, labels.labels_of(value), item if isinstance(item, Written) else None)

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..complex_symbol import whole_of
 from ..errors import ModelError
+from ..printing.written import Written
 from ..symbol import Symbol, declare, without_zero
 from ..table import Array, ComplexData, Shape, as_parts, as_real, dense, hold
 from ..term import PARAMETER, VARIABLE, Operator, Term, data, leaf
 from . import labels
 from .complex_leaves import assign, complex_symbol
 from .editable import Editable
-from .expression import Expression
+from .expression import Expression, operand
 
 _TOLERANCE, _ROUNDING = 1e-8, 1e-10
 _SIGNS = {
@@ -25,20 +26,30 @@ _SIGNS = {
     "nonpos": (-np.inf, 0.0),
     "neg": (-np.inf, 0.0),
 }
-_OWNERS: "weakref.WeakValueDictionary[int, _Leaf]" = weakref.WeakValueDictionary()
+_OWNERS: "weakref.WeakValueDictionary[int, Leaf]" = weakref.WeakValueDictionary()
 
 
 class Constant(Expression):
-    """Data, captured as it is now."""
+    """Data, captured as it is now.
+
+    Args:
+        value: A number, a list, a NumPy array, a SciPy sparse matrix or a pandas object.
+        name: What to call it in messages and certificates. The default is the name of a pandas
+            Series, if it has one.
+    """
 
     __slots__ = ()
 
-    def __init__(self, value: Any) -> None:
-        super().__init__(data(value))
+    def __init__(self, value: Any, name: str | None = None) -> None:
+        if name is not None and not isinstance(name, str):
+            raise ModelError(f"a name must be text, not {name!r}")
+        term = data(value)
+        item = Written("name", name, (), term) if name else operand(value, term)
+        super().__init__(term, item if isinstance(item, Written) else None)
         self._labels = labels.labels_of(value) or ()
 
 
-class _Leaf(Expression):
+class Leaf(Expression):
     __slots__ = ()
     _op: Operator
 
@@ -134,7 +145,8 @@ class _Leaf(Expression):
             labels.note_value(self.term, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return owner_of, (self.term,)
+        label = self._written and (None, {"_written": self._written})
+        return owner_of, (self.term,), label
 
     def _checked(self, value: Any) -> Array:
         try:
@@ -159,7 +171,7 @@ class _Leaf(Expression):
         return held.array if self._op is PARAMETER else np.array(dense(held.array))
 
 
-class Variable(_Leaf):
+class Variable(Leaf):
     """An unknown scalar, vector or array whose value the solver finds.
 
     Attributes such as `nonneg` and `bounds` are constraints of every problem that uses the
@@ -194,7 +206,7 @@ class Variable(_Leaf):
     _op = VARIABLE
 
 
-class Parameter(_Leaf):
+class Parameter(Leaf):
     """A constant whose value can change between solves.
 
     It takes the same arguments as `Variable`. Assigning a `value` that breaks an attribute raises
@@ -234,7 +246,7 @@ def _assign_edited(symbol: Symbol, array: Array) -> None:
     """It takes the symbol, since a symbol that held its parameter would never be freed."""
     parameter = owner_of(leaf(PARAMETER, symbol, symbol.shape))
     try:
-        _Leaf._write(parameter, array)
+        Leaf._write(parameter, array)
     except ModelError as error:
         raise ModelError(f"{parameter} was changed in place, and {error}") from None
 
@@ -316,13 +328,13 @@ def _entries(chosen: Any, shape: Shape) -> Array:
     return mask
 
 
-def owner_of(term: Term) -> _Leaf:
+def owner_of(term: Term) -> Leaf:
     if whole := whole_of(term):
         term = whole.term()
     owner = _OWNERS.get(id(term))
     if owner is None:
         owner = object.__new__(Parameter if term.fixed else Variable)
-        owner.term = term
+        owner.term, owner._written = term, None
         _OWNERS[id(term)] = owner
     return owner
 

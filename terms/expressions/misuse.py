@@ -3,15 +3,15 @@
 from ..errors import ModelError
 from ..operators import EQ, NE
 from ..printing.text import show
-from ..term import Term
+from ..printing.written import Item, term_in
 
 
 class OperatorError(ModelError, TypeError):
     """An operator does not suit its operands. Python itself would raise a TypeError."""
 
 
-def not_a_number(term: Term) -> TypeError:
-    text = show(term, 60)
+def not_a_number(item: Item) -> TypeError:
+    text = show(item, 60)
     return TypeError(
         f"{text} is an expression, not a number, so float(), int(), round() and the math module "
         "cannot take it. In a model, write cx.log, cx.exp, cx.sqrt, cx.abs or ** for math.log, "
@@ -19,23 +19,23 @@ def not_a_number(term: Term) -> TypeError:
     )
 
 
-def not_assignable(term: Term) -> TypeError:
+def not_assignable(item: Item) -> TypeError:
     return TypeError(
-        f"the entries of {show(term, 60)} cannot be assigned. To fix an entry, add a constraint "
+        f"the entries of {show(item, 60)} cannot be assigned. To fix an entry, add a constraint "
         "such as x[0] == 1. To build an array of expressions, use cx.hstack or cx.bmat. To set "
         "numbers, assign to .value"
     )
 
 
-def expression_as_condition(term: Term) -> ModelError:
+def expression_as_condition(item: Item) -> ModelError:
     return ModelError(
-        f"{show(term, 60)} is an expression and has no truth value, so `if`, `and`, `or` and "
+        f"{show(item, 60)} is an expression and has no truth value, so `if`, `and`, `or` and "
         "`not` cannot take it. For boolean variables, write &, | and ~. After solving, test its "
         ".value"
     )
 
 
-def constraint_as_condition(term: Term) -> ModelError:
+def constraint_as_condition(item: Item) -> ModelError:
     """Python does not say which construct asked for the truth value, so each has a line."""
     fixes = [
         "0 <= x <= 1 (chained), or `and`: list the constraints separately, as [0 <= x, x <= 1]",
@@ -44,14 +44,14 @@ def constraint_as_condition(term: Term) -> ModelError:
         "`if` or `or`: model the choice with cx.maximum, cx.pos or a boolean variable; after "
         "solving, compare the .value",
     ]
-    if term.op in (EQ, NE):
+    if term_in(item).op in (EQ, NE):
         fixes.append("`in`: write cx.FiniteSet(x, values), or use `is` to find x in a list")
-    heading = f"{show(term, 80)} is a constraint and has no truth value. If you used"
+    heading = f"{show(item, 80)} is a constraint and has no truth value. If you used"
     return ModelError("\n    ".join([heading, *fixes]))
 
 
-def constraints_combined(term: Term) -> OperatorError:
+def constraints_combined(item: Item) -> OperatorError:
     return OperatorError(
-        f"{show(term, 80)} is a constraint, which &, | and ~ cannot take. To impose several "
+        f"{show(item, 80)} is a constraint, which &, | and ~ cannot take. To impose several "
         "constraints, list them separately. For a choice between them, use a boolean variable"
     )

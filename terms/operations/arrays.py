@@ -10,10 +10,12 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from .. import operators as ops
 from ..errors import ModelError
-from ..expressions.expression import Expression, expression, noted, term_of
+from ..expressions.constraint import users_level
+from ..expressions.expression import Expression, expression, noted, term_of, written_as
 from ..printing.text import show
+from ..printing.written import Written, keyword
 from ..table import Array
-from ..term import Operator, Term, apply
+from ..term import Operator, Term, apply, is_known
 
 Axis = int | tuple[int, ...] | None
 # What was meant by a reduction that is given two values.
@@ -70,9 +72,19 @@ def reduce(
             raise ModelError(f"{op.name} of an empty array has no value")
         # The empty sum keeps the variables of `x` in the model, and the domains of its calls.
         term = (sum(x, axes, keepdims=True) + neutral).term
-    result = apply(op, (term, *map(term_of, others)), axes)
+    args = term, *map(term_of, others)
+    result = apply(op, args, axes)
     kept = tuple(1 if a in axes else n for a, n in enumerate(term.shape))
-    return Expression(ops.reshape(result, kept) if keepdims else result)
+    if keepdims:
+        result = ops.reshape(result, kept)
+    written = written_as(op, result, args, (x, *others))
+    if written is None and keepdims and not is_known(result):
+        written = Written("op", op.name, args, result)
+    if written is not None and axis is not None:
+        written.parts += (keyword("axis", axes[0] if len(axes) == 1 else axes),)
+    if written is not None and keepdims:
+        written.parts += (keyword("keepdims", True),)
+    return Expression(result, written)
 
 
 def rearrange(x: Any, how: Callable[[Array], Array]) -> Expression:
@@ -116,7 +128,7 @@ def reshape(expr: Any, shape: Any, order: str | None = None) -> Expression:
         warnings.warn(
             'reshaping in row-major order, as NumPy does; CVXPY defaults to order="F". '
             "Give `order` to say which you mean",
-            stacklevel=2,
+            stacklevel=users_level(),
         )
     return result
 

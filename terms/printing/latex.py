@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from ..table import dense
-from ..term import DATA, PARAMETERS, VARIABLES, Term, is_known
-from .text import INFIX, for_display, named_index, show_array, show_complex, symbol_name
+import numpy as np
 
-_ATOMIC, _POWER, _PRODUCT = 6, INFIX["pow"][1], INFIX["mul"][1]
-_DEEPEST = 12
+from ..table import Array
+from ..term import Term
+from .constants import entries_of, is_tiny, tag, usual_name
+from .names import Names, names_for
+from .outline import ADDITION, ATOMIC, INFIX, POWER, PRODUCT, Shown, deepest_outline
+from .written import Item
+
 _SIGNS = {"*": "·", "@": "·", "-": "\u2212", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
-_SIGNS |= {"in": "∈", "&": "∩", "|": "\u222a"}
-_NORMS = {"norm1": "1", "norm2": "2", "norm_inf": "inf"}
+_SIGNS |= {"in": "∈", "&": "∩", "|": "\u222a", ">>": "⪰", "<<": "⪯"}
+_NORMS = {"norm": "2", "norm1": "1", "norm2": "2", "norm_inf": "inf"}
 _LETTERS = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
     " - pi rho varsigma sigma tau upsilon phi chi psi omega"
@@ -30,9 +33,9 @@ _ESCAPES = {sign: "\\" + sign for sign in "{}$%#&_ "} | {
 }
 
 
-def latex(term: Term, names: Mapping[Term, str] | None = None, parts: int = 60) -> str:
-    """For mathematics mode. Beyond `parts` subterms, what lies deepest gives way to dots."""
-    return Typesetter(names or {}).typeset(term, parts)
+def latex(item: Item, names: Mapping[Term, str] | Names | None = None, parts: int = 60) -> str:
+    """For mathematics mode. Beyond `parts` subterms, what lies deepest is replaced by dots."""
+    return Typesetter().typeset(item, names_for([item], names), parts)
 
 
 def escape(text: str) -> str:
@@ -60,10 +63,8 @@ class Typesetter:
     _COMMANDS: ClassVar[dict[str, str]] = {
         **{"·": r"\cdot", "\u2212": "-", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "∈": r"\in"},
         **{"∩": r"\cap", "\u222a": r"\cup", "\u00d7": r"\times", "…": r"\ldots", "∞": r"\infty"},
+        **{"⪰": r"\succeq", "⪯": r"\preceq"},
     }
-
-    def __init__(self, names: Mapping[Term, str]) -> None:
-        self._names, self._left = names, 0
 
     def token(self, kind: str, text: str) -> str:
         """A "sign", a "number", the "name" of a symbol, or an upright "word"."""
@@ -73,13 +74,8 @@ class Typesetter:
             return escape(text)
         return f"\\{'mathit' if kind == 'name' else 'mathrm'}{{{escape(text)}}}"
 
-    def typeset(self, term: Term, parts: int) -> str:
-        for depth in range(_DEEPEST, 0, -1):
-            self._left = parts
-            text = self._laid_out(term, depth)[0]
-            if self._left >= 0:
-                break
-        return text
+    def typeset(self, item: Item, names: Names, parts: int) -> str:
+        return self._within(deepest_outline(item, names, parts))
 
     def _form(self, name: str, *pieces: str) -> str:
         return self.FORMS[name].format(*pieces)
@@ -90,66 +86,68 @@ class Typesetter:
     def _commas(self, pieces: list[str]) -> str:
         return self._row(self.token("sign", ",").join(pieces))
 
-    def _within(self, term: Term, depth: int, level: int = 0) -> str:
-        text, binds = self._laid_out(term, depth - 1)
+    def _within(self, shown: Shown, level: int = 0) -> str:
+        text, binds = self._laid_out(shown)
         return text if binds >= level else self._form("fenced", text)
 
-    def _laid_out(self, term: Term, depth: int) -> tuple[str, int]:
-        """A term, and how tightly it binds."""
-        self._left -= 1
-        term = for_display(term, self._names)
-        name, args = term.op.name, term.args
-        if term.op is DATA and not term.shape:
-            return self._number(float(term), in_full=term in self._names)
-        if self._names.get(term):
-            return self.token("name", self._names[term]), _ATOMIC
-        if term.op.kind == "leaf":
-            return self._leaf(term), _ATOMIC
-        if whole := show_complex(term, self._names):
-            return self._complex(term, whole)
-        if not args:
-            return self.token("word", name), _ATOMIC
-        if depth <= 0 or self._left < 0:
-            return self.token("sign", "…"), _ATOMIC
-        if name == "broadcast":
-            return self._laid_out(args[0], depth - 1)
+    def _all(self, parts: list[Shown]) -> str:
+        return self._commas([self._within(part) for part in parts])
+
+    def _laid_out(self, shown: Shown) -> tuple[str, int]:
+        """A piece of a formula, and how tightly it binds."""
+        head, parts = shown.head, shown.parts
+        match shown.kind:
+            case "op":
+                return self._operation(head, parts)
+            case "data":
+                return self._data(shown.term, in_full=bool(head))
+            case "call":
+                text = self._call(head, parts)
+            case "keyword":
+                text = self._row(self.token("word", f"{head}="), self._within(parts[0]))
+            case "list":
+                text = self._form("list", self._all(parts))
+            case "index":
+                text = self._form("below", self._within(parts[0], ATOMIC), self._keys(parts[1:]))
+            case "attribute":
+                place = "below" if head == "flat" else "above"
+                text = self._form(place, self._within(parts[0], ATOMIC), self.token("word", head))
+            case "dots":
+                text = self.token("sign", "…")
+            case _:
+                text = self.token("name" if shown.kind == "name" else "word", head)
+        return text, ATOMIC
+
+    def _keys(self, keys: list[Shown]) -> str:
+        if all(key.kind == "text" for key in keys):
+            return self.token("word", ", ".join(key.head for key in keys))
+        return self._all(keys)
+
+    def _operation(self, name: str, parts: list[Shown]) -> tuple[str, int]:
         if name == "div":
-            return self._form("fraction", *(self._within(a, depth) for a in args)), _POWER
+            return self._form("fraction", *map(self._within, parts)), POWER
         if name in ("pow", "square"):
-            power = self._within(args[1], depth) if args[1:] else self.token("number", "2")
-            return self._form("above", self._within(args[0], depth, _ATOMIC), power), _POWER
+            power = self._within(parts[1]) if parts[1:] else self.token("number", "2")
+            return self._form("above", self._within(parts[0], ATOMIC), power), POWER
         if name in INFIX:
             sign, level = INFIX[name][0].strip(), INFIX[name][1]
-            left = self._within(args[0], depth, level)
-            right = self._within(args[1], depth, level if name == "add" else level + 1)
+            left = self._within(parts[0], level)
+            right = self._within(parts[1], level if name == "add" else level + 1)
             return self._row(left, self.token("sign", self.SIGNS.get(sign, sign)), right), level
         if name == "neg":
-            negated = self._within(args[0], depth, _PRODUCT)
-            return self._row(self.token("sign", _SIGNS["-"]), negated), _PRODUCT
-        if name == "take":
-            index = named_index(term, self._names)
-            below = index[1:-1] if index.startswith("[") else index[1:]
-            place, mark = ("above", "T") if index == ".T" else ("below", below)
-            source = self._within(args[0], depth, _ATOMIC)
-            return self._form(place, source, self.token("word", mark)), _ATOMIC
-        return self._call(term, [self._within(arg, depth) for arg in args])
-
-    def _call(self, term: Term, shown: list[str]) -> tuple[str, int]:
-        name = term.op.name
-        if term.op.sort == "objective":
-            return self._form("spaced", self.token("word", name), shown[0]), 0
-        if name == "reshape":
-            shown.append(self.token("word", str(term.shape)))
-        elif term.op.kind == "reduction" and len(term.attr) < term.args[0].ndim:
-            shown.append(self.token("word", f"axis={','.join(map(str, term.attr))}"))
-        if len(shown) == 1 and name in ("abs", "sqrt"):
-            return self._form(name, shown[0]), _ATOMIC
-        if len(shown) == 1 and name in _NORMS and term.args[0].ndim < 2:
-            order = self._number(float(_NORMS[name]))[0]
-            return self._form("below", self._form("norm", shown[0]), order), _ATOMIC
+            negated = self._within(parts[0], PRODUCT)
+            return self._row(self.token("sign", _SIGNS["-"]), negated), PRODUCT
         if name == "tuple":
-            return self._form("fenced", self._commas(shown)), _ATOMIC
-        return self._form("call", self.token("word", name), self._commas(shown)), _ATOMIC
+            return self._form("fenced", self._all(parts)), ATOMIC
+        return self._form("spaced", self.token("word", name), self._within(parts[0])), 0
+
+    def _call(self, name: str, parts: list[Shown]) -> str:
+        if len(parts) == 1 and name in ("abs", "sqrt"):
+            return self._form(name, self._within(parts[0]))
+        if order := _order_of_norm(name, parts):
+            norm = self._form("norm", self._within(parts[0]))
+            return self._form("below", norm, self._number(float(order))[0])
+        return self._form("call", self.token("word", name), self._all(parts))
 
     def _number(self, value: float, in_full: bool = False) -> tuple[str, int]:
         text = repr(abs(value)).removesuffix(".0") if in_full else f"{abs(value):.6g}"
@@ -162,33 +160,33 @@ class Typesetter:
             pieces += [self.token("sign", "\u00d7"), scale]
         if value < 0:
             pieces.insert(0, self.token("sign", _SIGNS["-"]))
-        return self._row(*pieces), _ATOMIC if len(pieces) == 1 else _PRODUCT
+        return self._row(*pieces), ATOMIC if len(pieces) == 1 else PRODUCT
 
-    def _complex(self, term: Term, text: str) -> tuple[str, int]:
-        if not is_known(term):
-            return self.token("name", text), _ATOMIC
-        if term.shape:
-            return self._array(term), _ATOMIC
-        real, imag = map(float, term.args)
+    def _data(self, term: Term, in_full: bool) -> tuple[str, int]:
+        if is_tiny(term):
+            return self._entries(entries_of(term), in_full)
+        if usual := usual_name(term):
+            return self.token("word", usual), ATOMIC
+        sides = self.token("sign", "\u00d7").join(self.token("number", str(n)) for n in term.shape)
+        return self._form("below", self.token("word", f"data{tag(term)}"), self._row(sides)), ATOMIC
+
+    def _entries(self, entries: Array, in_full: bool = False) -> tuple[str, int]:
+        if entries.ndim:
+            return self._form("list", self._commas([self._entries(e)[0] for e in entries])), ATOMIC
+        if not np.iscomplexobj(entries):
+            return self._number(float(entries), in_full)
+        real, imag = float(entries.real), float(entries.imag)
         pieces = [self._number(abs(imag) if real else imag)[0], self.token("word", "i")]
         if not real:
-            return self._row(*pieces), _PRODUCT
+            return self._row(*pieces), PRODUCT
         sign = self.token("sign", "+" if imag > 0 else _SIGNS["-"])
-        return self._row(self._number(real)[0], sign, *pieces), INFIX["add"][1]
+        return self._row(self._number(real)[0], sign, *pieces), ADDITION
 
-    def _leaf(self, term: Term) -> str:
-        if term.op in (VARIABLES, PARAMETERS):
-            shown = [self._leaf(member) for member in term.attr[:3]]
-            if len(term.attr) > 3:
-                shown.append(self.token("sign", "…"))
-            return self._form("list", self._commas(shown))
-        if term.op is not DATA:
-            return self.token("name", self._names.get(term) or symbol_name(term))
-        if show_array(term).startswith("["):
-            entries = [self._number(entry)[0] for entry in dense(term.attr.array)]
-            return self._form("list", self._commas(entries))
-        return self._array(term)
 
-    def _array(self, term: Term) -> str:
-        sides = self.token("sign", "\u00d7").join(self.token("number", str(n)) for n in term.shape)
-        return self._form("below", self.token("word", "data"), self._row(sides))
+def _order_of_norm(name: str, parts: list[Shown]) -> str | None:
+    """Of the norm of a vector. That of a matrix would be misread in the same notation."""
+    if not parts or not parts[0].is_vector:
+        return None
+    if name == "norm" and len(parts) == 2:
+        return parts[1].head if parts[1].kind == "text" and parts[1].head.isdigit() else None
+    return _NORMS.get(name) if len(parts) == 1 else None

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from ..term import Term
 from .latex import Typesetter
+from .names import names_for
 
 
 def _between(left: str, right: str, inner: str = "{0}") -> str:
@@ -37,4 +38,4 @@ class _MathML(Typesetter):
 
 
 def mathml(term: Term, names: Mapping[Term, str], parts: int = 30) -> str:
-    return f"<math>{_MathML(names).typeset(term, parts)}</math>"
+    return f"<math>{_MathML().typeset(term, names_for([term], names), parts)}</math>"

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 import tempfile
 
 import cvxegg as cx
@@ -89,7 +90,7 @@ def test_what_an_expression_says_of_itself():
     assert (z * z).curvature == "UNKNOWN" and cx.abs(z).is_nonneg()
     assert [v.name() for v in (cx.sum(z) + X.H).variables()] == ["z", "X"]
     assert str(cx.real((1 - 2j) * cx.conj(z)) <= 1) == "real((1-2j)*conj(z)) <= 1"
-    assert str(M @ X) == "<3x3 complex array> @ X"
+    assert re.fullmatch(r"<3x3 complex array #\w{4}> @ X", str(M @ X))
     assert r"\left(1 - 2\mathrm{i}\right)" in ((1 - 2j) * z)._repr_latex_()
 
 

@@ -20,6 +20,10 @@ from cvxegg.terms.printing.latex import latex
 ODD_NAMES = ["<script>", '"];', r"$\input{x}%", "two\nlines", "end\\", r"\N&lt;", "^^5c é"]
 
 
+def in_quotes(name):
+    return {'"];': r'"\"];"', "end\\": r'"end\\"'}.get(name, f'"{name}"')
+
+
 def solved(objective, constraints=()):
     problem = cx.Problem(cx.Minimize(objective), list(constraints))
     problem.solve()
@@ -140,9 +144,9 @@ def test_problems_that_differ_have_pages_that_differ(build, format):
 
 
 def test_an_index_with_no_short_form_is_listed_as_data():
-    certificate = solved(cx.trace(cx.Variable((3, 3), name="X", nonneg=True)))
+    certificate = solved(cx.sum(cx.Variable((3, 3), name="X", nonneg=True)[:, [2, 0, 1]]))
     assert row(certificate, "Problem", "Objective")[1] == "minimize sum(X.flat[data1])"
-    assert row(certificate, "Data", "data1")[-1] == "[0, 4, 8]"
+    assert row(certificate, "Data", "data1")[-1] == "[[2, 0, 1], [5, 3, 4], [8, 6, 7]]"
 
 
 def test_a_membership_is_measured_and_unfolded():
@@ -310,7 +314,7 @@ def test_names_stay_text(name):
     assert [(e.tag, e.attrib) for e in page.iter()] == [
         (e.tag, e.attrib) for e in parsed(plain).iter()
     ]
-    assert shown in [element.text for element in page.iter("mi")]
+    assert in_quotes(shown) in [element.text for element in page.iter("mi")]
     assert "solver" + shown in "".join(page.itertext())
     assert render(certificate, "text").count("\n") == render(plain, "text").count("\n")
 
@@ -336,7 +340,7 @@ def test_graphviz_draws_names_as_they_are(name):
     graph, shown = render(oddly_named(name), "dot").encode(), name.replace("\n", r"\n")
     drawn = subprocess.run(["dot", "-Tsvg"], input=graph, capture_output=True, check=True)
     texts = {e.text for e in ElementTree.fromstring(drawn.stdout).iterfind(".//{*}text")}
-    assert {shown, "convex (SN1)", "norm2"} <= texts
+    assert {in_quotes(shown), "convex (SN1)", "norm2"} <= texts
     assert any(text.endswith(f"from solver{shown}") for text in texts)
 
 

@@ -1,0 +1,132 @@
+"""The names in a certificate. Anyone may have written them, so none is shown in a way that could
+pass for a formula, a number or another name."""
+
+import itertools
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ...terms.operators import is_complex_data
+from ...terms.printing.names import Names, as_one_word, quoted, told_apart
+from ...terms.printing.text import show
+from ...terms.printing.written import Item, Written, pieces_of, term_in
+from ...terms.term import DATA, Term, symbols, walk
+from .record import DataName, Record
+
+_LONGEST_NAME = 60
+_PARTS = ("real", "imag", "embedding")  # of a complex symbol
+# The Cyrillic and Greek letters that are drawn as Latin ones.
+_LOOKALIKES = str.maketrans(
+    "авекмнорстухіјѕԁһԛԝӏАВЕКМНОРСТУХІЈЅԚԜοινυΑΒΕΖΗΙΚΜΝΟΡΤΥΧıɡ",
+    "aBekMHopcTyxijsdhqwlABEKMHOPCTYXIJSQWoivuABEZHIKMNOPTYXig",
+)
+
+
+def printable(text: str, longest: int = _LONGEST_NAME) -> str:
+    """Text on one line, of bounded length, with control characters spelled out."""
+    short = text if len(text) <= longest else text[:longest] + "..."
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in short)
+
+
+def _as_name(text: str) -> str:
+    stem, _, part = text.rpartition(".")
+    if part in _PARTS and stem.isidentifier() and printable(text) == text:
+        return text
+    return as_one_word(printable(text))
+
+
+def _look(name: str) -> str:
+    """Equal for names that a reader could not tell apart."""
+    letters = unicodedata.normalize("NFKD", name).translate(_LOOKALIKES)
+    return " ".join(
+        "".join(c for c in letters if not unicodedata.category(c).startswith("M")).split()
+    )
+
+
+class Naming:
+    """A name of its own for each of a problem's symbols and named constants. Unnamed symbols are
+    numbered as they appear, so that every process agrees."""
+
+    def __init__(self, record: Record) -> None:
+        found = symbols(record.model.roots)
+        wanted: dict[Any, str] = {s: _as_name(s.attr.name) for s in found if s.attr.name}
+        # Equal arrays are one term, which the statements may call by several names.
+        aliases: dict[Term, dict[str, None]] = {}
+        for _, term, name in record.data_names:
+            wanted[term, name] = _as_name(name)
+            aliases.setdefault(term, {})[name] = None
+        joint = {term: " = ".join(names) for term, names in aliases.items() if term.shape}
+        wanted |= {(term, name): _as_name(name) for term, name in joint.items()}
+        shown = told_apart(wanted, _look)
+        self._taken = set(map(_look, shown.values()))
+        self._counts: dict[str, Iterator[int]] = {}
+        self._labels = dict(record.labels)
+        self.of_data = {term: [shown[term, name] for name in aliases[term]] for term in aliases}
+        self.in_statement: dict[int, dict[Term, str]] = {}
+        for position, term, name in record.data_names:
+            self.in_statement.setdefault(position, {})[term] = shown[term, name]
+        self.table = {term: shown[term, name] for term, name in joint.items()}
+        for symbol in found:
+            self.table[symbol] = shown.get(symbol) or self.numbered(
+                "param" if symbol.fixed else "var"
+            )
+
+    def numbered(self, stem: str, first: int = 1) -> str:
+        """A name that nothing has yet."""
+        count = self._counts.setdefault(stem, itertools.count(first))
+        name = next(name for n in count if _look(name := f"{stem}{n}") not in self._taken)
+        self._taken.add(_look(name))
+        return name
+
+    def claimed(self, name: str) -> str:
+        """This name, with a number if something has it already."""
+        if _look(name) in self._taken:
+            return self.numbered(f"{name}#", 2)
+        self._taken.add(_look(name))
+        return name
+
+    def of_new_symbol(self, symbol: Term) -> str:
+        return self.claimed(_as_name(symbol.attr.name)) if symbol.attr.name else self.numbered("t")
+
+    def label(self, position: int) -> str:
+        """That of a constraint, in quotes, or nothing."""
+        return quoted(printable(self._labels[position])) if position in self._labels else ""
+
+    def title(self, position: int) -> str:
+        return f"Constraint {position} {self.label(position)}".rstrip()
+
+
+def data_names(statements: Sequence[Item], names: Names) -> tuple[DataName, ...]:
+    """What each statement calls its constants. An array made of named data, such as `A.T`, is data
+    of its own to the checker, and has that formula for its name."""
+    found = []
+    for position, statement in enumerate(statements):
+        if isinstance(statement, Written):
+            found += [(position, *pair) for pair in _named_in(statement, names).items()]
+    return tuple(found)
+
+
+def _named_in(statement: Written, names: Names) -> dict[Term, str]:
+    pieces, held = pieces_of([statement]), set(walk([term_in(statement)]))
+    unnamed = set(walk(part for p in pieces for part in p.parts if isinstance(part, Term)))
+    named: set[Item] = set()
+    called: dict[Term, dict[str, None]] = {}
+    for piece in pieces:
+        if piece.kind != "name" and named.isdisjoint(piece.parts):
+            continue
+        named.add(piece)
+        term = piece.term
+        if term is None or term not in held or not (term.op is DATA or is_complex_data(term)):
+            continue
+        if piece.kind != "name" and (not term.shape or term in called):
+            continue
+        name = piece.head if piece.kind == "name" else show(piece, _LONGEST_NAME, names)
+        parts = zip(term.args, (".real", ".imag"), strict=True) if term.args else [(term, "")]
+        for part, suffix in parts:
+            called.setdefault(part, {})[name + suffix] = None
+    # A number that the statement also has for another reason is shown as a number.
+    return {
+        term: " = ".join(aliases)
+        for term, aliases in called.items()
+        if term.shape or (len(aliases) == 1 and term not in unnamed)
+    }

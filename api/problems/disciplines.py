@@ -79,12 +79,11 @@ def _has_convex_levels(model: Model) -> bool:
         family = Family(model)
     except (ModelError, RecursionError):  # a parameter has no value, or an unfit one
         return False
-    if not family.applies:
-        return False
-    posed = Posed(family, default_rules(), _BRIEF)
-    levels = [level.model for level in family.probes() if level] if family.has_levels else []
-    compiled = map(posed.compiled, [family.base, *levels])
-    return all(each is not None and not each.derivation.changes for each in compiled)
+    members = [family.base] if family.has_levels or model.objective is None else []
+    if model.objective is not None:
+        members += [level.model for level in family.probes() if level]
+    compiled = map(Posed(family, default_rules(), _BRIEF).compiled, members)
+    return bool(members) and all(each and not each.derivation.changes for each in compiled)
 
 
 def _has_positive_variables(term: Term) -> bool:

@@ -92,7 +92,7 @@ def partial_function(
         atom.take_own_name()
     atom.graph()(graph)
     atom.uses = frozenset(t.op for t in walk(statements) if isinstance(t.op, Parameterised))
-    atom.is_its_graph = True
+    atom.is_its_graph = atom.is_valued_by_solving = True
     defined_where_finite(atom)
     return lambda *args: atom(*args, *map(Expression, written.parameters))
 

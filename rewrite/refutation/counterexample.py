@@ -232,6 +232,8 @@ def _definite(variables: list[Term]) -> Iterator[Term]:
 def _work(roots: list[Term], for_data: float) -> float:
     """Roughly what one point costs. Projecting onto affine constraints reads their data often."""
     terms = walk(roots)
+    if any(getattr(t.op, "is_valued_by_solving", False) for t in terms):
+        return np.inf
     entries = sum(t.attr.array.size * for_data if t.op is DATA else t.size + 10 for t in terms)
     calls = sum(t.op.kind == "whole" and not t.linear and t.op is not ops.MATMUL for t in terms)
     return entries + _WORK_OF_A_CALL * calls

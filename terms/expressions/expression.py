@@ -25,7 +25,6 @@ from ..term import Operator, Term, apply, data, is_known, make
 from . import labels, misuse
 from .constraint import Constraint, restore
 from .disciplined import Disciplined
-from .disciplined import owners as owners
 
 _NUMBERS = frozenset((float, int, np.float64, np.int64))
 _NAMELESS = _NUMBERS | {np.ndarray}

@@ -88,6 +88,13 @@ def test_a_support_function_counts_attributes_and_may_be_infinite():
     assert cx.Problem(cx.Minimize(everywhere(x - 1) + cx.sum(x))).solve() == pytest.approx(3)
 
 
+def test_maximising_a_support_function_is_refused_without_sampling_its_values(monkeypatch):
+    x, y = cx.Variable(2), cx.Variable(2)
+    call = cx.suppfunc(x, [cx.abs(x) <= 1])(y)
+    monkeypatch.setattr(call.term.op, "value", lambda *_: pytest.fail("a value costs a solve"))
+    assert cx.Problem(cx.Maximize(call), [cx.abs(y) <= 1]).verify().status == "invalid"
+
+
 def test_sets_without_an_exact_dual_are_refused():
     x = cx.Variable(2)
     for constraints, error, cause in (

@@ -33,13 +33,13 @@ from ..terms.expressions.expression import Expression, expression
 from ..terms.expressions.leaves import Variable
 from ..terms.operations import arrays
 from ..terms.printing.text import show
-from ..terms.term import Term, make
+from ..terms.term import Operator, Term, make
 from .partial import partial_function
 from .problem import Problem
 
 _SERIALS = itertools.count(1)
 # A point strictly inside each three-dimensional cone.
-_INSIDE = {EXPONENTIAL: (-1.0, 1.0, 1.0), POWER: (1.0, 1.0, 0.0)}
+_INSIDE: dict[Operator, tuple[float, ...]] = {EXPONENTIAL: (-1.0, 1.0, 1.0), POWER: (1.0, 1.0, 0.0)}
 
 
 def _suppfunc(x: Variable, constraints: Iterable[Constraint]) -> Callable[[Any], Expression]:

@@ -92,7 +92,7 @@ def run(name: str, program: Program, settings: Settings) -> Answer:
     answer = Answer(status, name, iterations=int(result.attr.get("num_iters") or 0))
     if status not in ("optimal", "limit"):
         return answer
-    values = [(result.primal_vars or {}).get(variable.id) for variable in variables]
+    values: list[Any] = [(result.primal_vars or {}).get(variable.id) for variable in variables]
     if any(value is None for value in values):
         return replace(answer, status="limit" if status == "limit" else "failed")
     for variable, value in zip(variables, values, strict=True):

@@ -59,7 +59,7 @@ def _require_undamaged_steps(stored: Certificate, library: Library) -> None:
     with blaming(lambda: "steps"):
         require((last.rule, last.claim) == (model.rule, "equivalent"), f"{model.rule} is due")
         require(len(in_order([last])) == len(stored.steps), "a step is not used")
-        reading = Reading(model, model.like_constraints())
+        reading = Reading.of(model)
     for number, step in enumerate(stored.steps):
         if step.rule in _LOGICAL_RULES or step.claim in _CURVATURE_CLAIMS:
             with blaming(partial("step {}".format, number)):

@@ -35,7 +35,7 @@ def fault_at_stored_point(
     for variable, x in point.items():
         if not _meets_attributes(variable, x):
             return f"{show(variable)} breaks its attributes"
-    statements = Reading(model, model.like_constraints()).statements
+    statements = Reading.of(model).statements
     domains = [condition for _, condition in domains_in(statements)]
     for statement in dict.fromkeys([*statements, *domains]):
         if statement.op.sort == "objective":

@@ -160,6 +160,9 @@ class ReplacesVariables(Change):
         """The new variable for each old one."""
         return dict(zip(self.replaced_in(self.step), self.step.introduces, strict=True))
 
+    def direction(self, ray: Values, point: Values | None) -> Values:
+        return {old: ray[new] for old, new in self.replacements.items()}
+
     @classmethod
     def sentence(cls, step: Step, listed: Callable[[Sequence[Term]], Words]) -> Words:
         old, new = listed(cls.replaced_in(step)), listed(step.introduces)

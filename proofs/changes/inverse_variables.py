@@ -74,9 +74,6 @@ class InverseVariables(ReplacesVariables):
             found[old] = np.full(old.shape, radius)
         return found
 
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {old: ray[S] for old, S in self.replacements.items()}
-
     def multiplier(
         self, position: int, new: Mapping[int, Array | None], point: Values
     ) -> Array | None:

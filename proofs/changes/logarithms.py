@@ -80,9 +80,6 @@ class Logarithms(ReplacesVariables):
     def enclosures(self, boxes: Mapping[Term, Interval]) -> dict[Term, Interval]:
         return {v: range_within(make(exp, (log,)), boxes) for v, log in self.replacements.items()}
 
-    def direction(self, ray: Values, point: Values | None) -> Values:
-        return {variable: ray[log] for variable, log in self.replacements.items()}
-
     def phrase(self) -> str:
         return "in the logarithms of " + ", ".join(map(show, self.step.terms))
 

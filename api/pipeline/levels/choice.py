@@ -63,7 +63,7 @@ def _is_plainly_not_convex(model: Model) -> bool:
 
     if model.holds_complex:
         return False
-    return counterexample(Reading(model, model.like_constraints())) is not None
+    return counterexample(Reading.of(model)) is not None
 
 
 def _has_affine_numerator(term: Term) -> bool:

@@ -29,6 +29,7 @@ _INDICES = {
 }
 _SIZES = dict.fromkeys((*LINEAR, "Q"), (1, LARGEST_SIZE))
 _SIZES |= {"QR": (2, LARGEST_SIZE), "EXP": (3, 3), "EXP*": (3, 3)}
+_LEAST_SHARE = 1e-15  # of a power cone's weights; less is lost when they are added up
 _POWER = re.compile(r"@(\d+):(POW\*?)")
 
 
@@ -112,8 +113,11 @@ class _File:
         count, total = map(self._size, self._words(2))
         for _ in range(count):
             weights = tuple(self._source.number(word) for (word,) in self._items(1))
-            if not weights or min(weights) <= 0 or not np.isfinite(sum(weights)):
-                raise self._source.error("the parameters of a power cone must be positive")
+            if not weights or min(weights) <= max(_LEAST_SHARE * sum(weights), 0):
+                raise self._source.error(
+                    "the parameters of a power cone must be positive, and each over "
+                    f"{_LEAST_SHARE:g} of their sum"
+                )
             cones.append(weights)
         if (found := sum(map(len, cones))) != total:
             raise self._source.error(

@@ -168,6 +168,7 @@ def test_a_faulty_sdpa_file_is_refused(tmp_path, edits, cause):
         (cbf("VAR;4 1;EXP 4"), ":10: .*from 3 to 3"),
         (cbf("VAR;3 1;@0:POW 3"), ":10: .*none has been declared"),
         (cbf("POWCONES;1 2;2;1;-1"), ":12: .*positive"),
+        (cbf("POWCONES;1 2;2;1;1e-20"), ":12: .*of their sum"),
         (cbf("VAR;1 1;F 1;VAR;1 1;F 1"), ":11: VAR appears twice"),
         (cbf("VAR;1 1;F 1;OBJACOORD;2;0 1"), "ends inside OBJACOORD"),
         (cbf("VAR;2 1;F 2;OBJACOORD;1;0 1;1 1"), ":14: expected a keyword"),

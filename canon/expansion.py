@@ -205,7 +205,9 @@ class Expansion:
         value, constraints = term_of(body[0]), body[1]
         _note_uses([atom], [value, *(constraint.term for constraint in constraints)])
         if value.size != call.size:
-            raise ModelError(f"{graph.name} gives shape {value.shape}, where {call.shape} is due")
+            raise ModelError(
+                f"{graph.name} gives shape {value.shape}, where {call.shape} is expected"
+            )
         statements = [constraint.term for constraint in constraints]
         curved = not value.linear and graph.cone != "qp"
         is_rewritten = curved and self._guide.needs_rewriting(str(atom.curvature), value)

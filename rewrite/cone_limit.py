@@ -16,7 +16,7 @@ _NEEDS = {
     "pow": "a power cone",
     "exp": "an exponential cone",
     "sdp": "a semidefinite cone",
-    "smooth": "its simple implementation, which is in no cone class",
+    "smooth": "a derivative-based implementation, which has no conic form",
 }
 
 

@@ -159,5 +159,5 @@ def derived_implementation(subject: Term, statements: list[Term], library: Libra
     except Refusal as refusal:
         failed = refusal.reading.statements[refusal.position]
         raise DCPError(
-            f"the implementation of {subject} breaks the ruleset: {failed} could not be shown convex"
+            f"the implementation of {subject} breaks the DCP ruleset: {failed} could not be shown convex"
         ) from None

@@ -94,7 +94,7 @@ def conditions_after(change: Change, library: Library) -> list[Term] | None:
 
 def _require_rule(rule: str, library: Library) -> None:
     if not library.allows(rule):
-        raise DCPError(f"this problem needs rule {rule}, which the library lacks")
+        raise DCPError(f"this problem needs rule {rule}, which is not in the rule library")
 
 
 def _with_last_resorts(model: Model, kinds: Kinds, library: Library, effort: Effort) -> Outcome:

@@ -27,7 +27,7 @@ Check = Callable[[Answer], str | None]
 _FORM_NAMES: dict[Form, str] = {
     None: "",
     Dualised: " on the dual",
-    Pruned: " on the pruned program",
+    Pruned: " on the reduced program",
 }
 _MOST_REFINEMENTS = 6
 _ROUGH = 1e3  # a point that no solver vouches for is given only within this many times the gap
@@ -105,7 +105,7 @@ class _Run:
                 self._program.memo["answered by"] = step.solver
                 return self._refined(answer)
             where = _FORM_NAMES.get(step.form, " on the rescaled program")
-            self._notes += [*answer.notes, f"{step.solver}{where} fell short: {fault}"]
+            self._notes += [*answer.notes, f"{step.solver}{where} was not accepted: {fault}"]
             if self._deadline.has_passed() or (claimed == "limit" and self._ends(step)):
                 return replace(answer, status="user_limit", y=None)
             if claimed == "optimal" and self._cancels_too_much(answer):

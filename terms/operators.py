@@ -40,7 +40,7 @@ def _broadcast_shape(new: Shape, old: Shape) -> Shape:
     if len(old) > len(new) or any(
         m not in (1, n) for m, n in zip(old[::-1], new[::-1], strict=False)
     ):
-        raise ModelError(f"cannot broadcast {old} to {new}")
+        raise ModelError(f"cannot broadcast shape {old} to {new}")
     return new
 
 

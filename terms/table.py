@@ -42,7 +42,7 @@ class Held:
             zero = {"initial": 0.0} if entries.size < math.prod(array.shape) else {}
             self.least, self.greatest = float(entries.min(**zero)), float(entries.max(**zero))
         if self.least != self.least:
-            raise ModelError("the data holds NaN; fill or drop the missing entries first")
+            raise ModelError("the data contains NaN; fill or drop the missing entries first")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return hold, (self.array,)
@@ -124,7 +124,7 @@ def as_real(value: Any) -> Array:
         array = _typed(np.asarray(value))
         _require_real(array.dtype)
         if array.dtype == object and any(entry is None for entry in array.flat):
-            raise ModelError("the data holds None; fill or drop the missing entries first")
+            raise ModelError("the data contains None; fill or drop the missing entries first")
         return array.astype(float, copy=False)
     except ModelError:
         raise

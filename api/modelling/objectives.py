@@ -60,7 +60,7 @@ class Objective(Disciplined):
         if type(other) is int and other == 0:
             return self
         if type(other) is not type(self):
-            raise ModelError("only objectives of the same sense can be added")
+            raise ModelError("only objectives of the same sense can be added, such as two Minimize")
         if self.plain is None and other.plain is None:
             return type(self)(self.expr + other.expr)
         return type(self)(sympy.Add(self._as_sympy(), other._as_sympy(), evaluate=False))

@@ -93,7 +93,7 @@ class Translator:
         elif given is sympy.false or isinstance(given, bool | np.bool_):
             raise ModelError(
                 f"constraint {position} was already {bool(given)} when the problem got it. On "
-                "SymPy expressions == and != compare spellings: write Eq(x + y, 1) for an "
+                "SymPy expressions == and != compare structure: write Eq(x + y, 1) for an "
                 "equation. SymPy also decides a relation that contradicts its symbols' "
                 "assumptions, and an Eq whose sides differ in shape"
             )
@@ -287,7 +287,9 @@ def _attributes(assumptions: frozenset[tuple[str, bool]]) -> dict[str, Any]:
     implied = sympy.Dummy(real=True, **kept).assumptions0
     lost = [f"{k}={v}" for k, v in sorted(facts.items()) if implied.get(k) != v]
     if lost:
-        raise ModelError(f"has assumptions that no variable can keep: {', '.join(lost)}")
+        raise ModelError(
+            f"has assumptions that a cvxegg variable cannot express: {', '.join(lost)}"
+        )
     attributes: dict[str, Any] = {_SIGNS.get(name, name): True for name in kept}
     if "integer" in kept and kept.keys() & {"positive", "negative"}:  # the closure would admit 0
         attributes["bounds"] = (1, None) if "positive" in kept else (None, -1)

@@ -130,5 +130,7 @@ class Prover:
                 return other
             self._for_values = None
         if broken:
-            raise DCPError(f"the model is valid only on conditions, and {broken}")
+            raise DCPError(
+                f"the model is convex only under conditions on its parameters, and {broken}"
+            )
         return derivation

@@ -97,15 +97,15 @@ def _nearly_semidefinite(product: Term) -> list[str]:
 
 
 def _why_the_search_ended(limit: str | None, limits: Limits, statement: Term) -> str:
-    start = "No proof was found, and no counterexample: the model may yet be convex. The search"
+    start = "No proof was found, and no counterexample: the model may still be convex. The search"
     if limit is None:
-        return f"{start} ran out of rules that could help, so higher limits would not."
+        return f"{start} ran out of rules to apply, so raising the limits will not help."
     if limit == "depth":
         return f"{start} cannot follow an expression that is nested so deeply."
     reached = f"{start} reached its limit of {getattr(limits, limit)} {limit}"
     if enough := raised_limit(limit, limits, statement):
         return f"{reached}; raise it with Problem(..., limits=Limits({limit}={enough}))."
-    return f"{reached}, which is ample for a statement of this size. Reformulate the marked part."
+    return f"{reached}, and a higher one is unlikely to help. Reformulate the marked part."
 
 
 def _in_users_terms(

@@ -58,7 +58,7 @@ class Solution:
             constraint._dual = None
         if not self.outcome.attained:
             warnings.warn(
-                "the optimal value is approached but not attained; the point is near it",
+                "the optimal value is approached but not attained; the point returned is close to it",
                 stacklevel=4,
             )
         elif point is not None and answer.y is not None:
@@ -131,7 +131,10 @@ class Solution:
         for position, entries in found.items():
             constraint = constraints[position]
             if entries is None:
-                warnings.warn(f"{constraint} has no multiplier as written", stacklevel=5)
+                warnings.warn(
+                    f"{constraint} has no multiplier as written, so its dual_value is None",
+                    stacklevel=5,
+                )
             else:
                 constraint._dual = duals.as_cvxpy_gives(constraint.term, entries)
 

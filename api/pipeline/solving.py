@@ -41,7 +41,11 @@ def solve_closure(
     compiled.factor_forms()
     settings = replace(settings, time_limit=deadline.time_left(), previous=None)
     second = _solved(compiled, compiled.program(), solver, settings)
-    notes = [*notes, "the objective's quadratic forms were factored", *second.answer.notes]
+    notes = [
+        *notes,
+        "solved again with the objective's quadratic forms factored",
+        *second.answer.notes,
+    ]
     answer = replace(second.answer, notes=notes, seconds=seconds + second.answer.seconds)
     if answer.status == "optimal" and loses_its_value(compiled, second.program, answer.x, weights):
         notes.append("the objective's terms cancel beyond what double precision resolves")
@@ -55,7 +59,7 @@ def _solved(
     """A solver whose answer fails the test hands over."""
     open_set, tried = compiled.open_set, []
     if (condition := open_set.ruled_out()) is not None:
-        note = f"the model's bounds leave no room for {condition}"
+        note = f"no point within the model's bounds satisfies {condition}"
         empty = Answer("infeasible", driver.choose(program, solver), notes=[note])
         return Solution(compiled, program, empty)
 
@@ -92,7 +96,9 @@ def _for_open_set(
     if other := search.with_other_integers(answer):
         if _serves_as_well(compiled, program, other, answer):
             return other
-        notes[-1] += " with the best integers; these leave it a margin, but may not be optimal"
+        notes[-1] += (
+            " with the best integers; the integers returned satisfy it, but may not be optimal"
+        )
         answer = other
     status = answer.status.removesuffix("_inaccurate")
     return replace(answer, status=f"{status}_inaccurate", notes=notes)

@@ -32,7 +32,7 @@ def qualified(
         return verdict
     conditions = (*verdict.conditions, *(n == size for n, size in sizes.items()))
     heading, *rest = str(verdict).split("\n")
-    heading = f"conditional: {heading.partition(': ')[2]}, at the stand-in sizes {listed(sizes)}"
+    heading = f"conditional: {heading.partition(': ')[2]}, at the placeholder sizes {listed(sizes)}"
     explanation = "\n".join([heading, *rest, mend])
     return replace(verdict, status="conditional", _explanation=explanation, conditions=conditions)
 

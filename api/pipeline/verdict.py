@@ -78,7 +78,7 @@ def accepted(derivation: Derivation, further_conditions: list[Term]) -> Verdict:
         parameters = derivation.written.parameters
         conditions = [make(EQ, (p, data(p.attr.value))) for p in parameters]
         names = ", ".join(map(show, parameters))
-        lines = [f"conditional: the model is convex for the values that {names} now have"]
+        lines = [f"conditional: the model is convex for the current values of {names}"]
     if derivation.changes:
         lines[0] += " " + ", and ".join(change.phrase() for change in derivation.changes)
     for step in derivation.accounts:

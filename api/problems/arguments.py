@@ -59,7 +59,7 @@ def require_node_limit(node_limit: object, prove: bool) -> None:
     if not isinstance(node_limit, Integral) or isinstance(node_limit, bool) or int(node_limit) < 1:
         raise ModelError(f"node_limit must be a positive whole number, not {node_limit!r}")
     if not prove:
-        raise ModelError("node_limit bounds the tree that prove=True builds; pass that too")
+        raise ModelError("node_limit limits the branching tree of a proof, so it needs prove=True")
 
 
 def read_time_limit(seconds: Any) -> float | None:

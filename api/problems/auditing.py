@@ -74,7 +74,9 @@ def _faults_of_implementations(atom: Atom) -> Iterator[Any]:
 def _faults_of_added(item: AddedGraph) -> Iterator[Counterexample]:
     atom, graph = item.atom, item.graph
     if not atom.curvature or graph.cone in ("qp", "smooth"):
-        raise ModelError(f"{item.name}: it must be in cones, for a convex or concave atom")
+        raise ModelError(
+            f"{item.name}: an added graph must be conic, and its atom convex or concave"
+        )
     library = _with_only(atom, graph).trusting(item)
     library.rewrites = {}
     served = [s for s in specimens(atom, np.random.default_rng(0)) if serves(graph, s.call)]
@@ -194,7 +196,9 @@ def admit(item: Item) -> None:
     if item.name in taken_names(is_call):
         raise ModelError(f"the name {item.name!r} is taken by a built-in; choose another")
     if isinstance(item, Atom) and any(graph.cone == "qp" for graph in item.graphs):
-        raise ModelError(f"{item.name}: leave the cone class out; squares reach a QP by themselves")
+        raise ModelError(
+            f"{item.name}: omit the cone class; squares in an objective give a QP automatically"
+        )
     found = audit(item)
     if found.fails_only_at_extremes:
         fault = (

@@ -108,7 +108,7 @@ def _require_jointly_convex(problem: Problem, written: Reading) -> None:
         if not found.conditions and not any(np.any(v.attr.integer) for v in written.variables):
             return
     raise DCPError(
-        "the problem is convex only on conditions, with integers relaxed, or once recast, "
+        "the problem is convex only conditionally, with integers relaxed, or once reformulated, "
         "so its optimal value need not be convex"
     )
 

@@ -176,7 +176,7 @@ class Problem:
         from ..modelling.symbolic import as_substitutions
 
         if not self._symbols:
-            raise ModelError("the problem holds no SymPy symbol; read each variable's .value")
+            raise ModelError("the problem has no plain SymPy symbols; read each variable's .value")
         return as_substitutions(self._symbols)
 
     @with_its_names
@@ -469,7 +469,7 @@ class Problem:
         self._alignment.warn_of_orders()
         if self._quasiconvex(cone):
             raise ModelError(
-                "a quasiconvex problem has no one program in its own variables to export; "
+                "a quasiconvex problem cannot be exported, since it is solved as a sequence of programs; "
                 "write the level as a parameter, and export the convex problem for one value"
             )
         compiled = self._compile(cone)

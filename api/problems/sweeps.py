@@ -2,10 +2,11 @@
 
 import copy
 import math
+import sys
 import threading
 import uuid
 import warnings
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 from ..solvers.running.interrupts import stoppable
 from ..solvers.running.progress import progress as progress_bar
 from ..terms.errors import ModelError
+from ..terms.expressions.labels import OF_VALUES, labels_of
 from ..terms.expressions.leaves import Parameter, Variable
 from .problem import Problem
 
@@ -112,6 +114,8 @@ def sweep(
         raise ModelError("executor must be a concurrent.futures one; for Dask, get_executor()")
     parameters = problem.parameters()
     given = list(_read(_zipped(points) if isinstance(points, Mapping) else points, parameters))
+    if "pandas" in sys.modules:
+        _warn_of_orders(problem, parameters, points, given)
     job = copy.deepcopy(_Job(problem, solve_options))
     solved: dict[int, _Solved] = {}
     try:
@@ -133,6 +137,20 @@ def sweep(
         variables = dict(zip(variable_names, values, strict=False))
         results.append(SweepResult(named, status, value, variables, error))
     return results
+
+
+def _warn_of_orders(
+    problem: Problem, parameters: list[Parameter], points: Any, given: list[Point]
+) -> None:
+    """The copy that is solved has no pandas labels, so they are compared here."""
+    tables = points if isinstance(points, Mapping) and given else {}
+    rows = {key: table.iloc[0] for key, table in tables.items() if hasattr(table, "columns")}
+    (of_rows,) = _read([rows], parameters)
+    for point in given:
+        labels = {parameters[at].term: labels_of(v) or () for at, v in (point | of_rows).items()}
+        if messages := problem._alignment.mismatches(ChainMap(labels, OF_VALUES)):
+            warnings.warn(messages[0], stacklevel=3)
+            return
 
 
 def _solve_in_turn(job: _Job, points: list[Point], solved: dict[int, _Solved], bar: Any) -> None:

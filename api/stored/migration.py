@@ -57,7 +57,7 @@ def migrate(stored: Certificate, library: Library, reason: str) -> Report[Certif
 def _require_undamaged_steps(stored: Certificate, library: Library) -> None:
     model, last = stored.model, stored.steps[-1]
     with blaming(lambda: "steps"):
-        require((last.rule, last.claim) == (model.rule, "equivalent"), f"{model.rule} is due")
+        require((last.rule, last.claim) == (model.rule, "equivalent"), f"{model.rule} is expected")
         require(len(in_order([last])) == len(stored.steps), "a step is not used")
         reading = Reading.of(model)
     for number, step in enumerate(stored.steps):
@@ -78,7 +78,7 @@ def _require_undamaged_answer(stored: Certificate) -> None:
     is_continuous = not program.integer.any()
     x, y, sizes = answer.x, answer.y, abs(program.A)
     if answer.status == "infeasible":
-        require(x is None, "it has a point, yet claims that there is none")
+        require(x is None, "it claims infeasibility, but gives a point")
     else:
         x = _present(x, program.c.shape, "its point is missing")
         require(np.isfinite(x).all(), "its point is not finite")

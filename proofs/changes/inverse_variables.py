@@ -47,7 +47,7 @@ class InverseVariables(ReplacesVariables):
             return "it is malformed"
         for variable, new in zip(step.terms, step.introduces, strict=True):
             if not _can_invert(variable, reading):
-                return f"{variable} is not a definite variable that only bounds and inverses hold"
+                return f"{variable} is not a definite variable that appears only in bounds and inverses"
             if new.op is not VARIABLE or not new.attr.declares_the_same(_inverse_of(variable).attr):
                 return f"{new} is not its inverse"
         return None

@@ -46,12 +46,12 @@ class _Recorded:
     def variable(self, shape: Shape, call: Term) -> Term:
         found = self.left.popleft() if self.left else ops.ZERO
         if found.op is not VARIABLE or not found.attr.declares_the_same(Symbol(shape)):
-            raise CertificateError(f"a free variable is due for {show(call, 80)}")
+            raise CertificateError(f"a free variable is expected for {show(call, 80)}")
         return found
 
     def is_concave(self, factor: Term) -> bool:
         if not self.left or self.left[0] not in (ops.ZERO, ops.ONE):
-            raise CertificateError(f"0 or 1 is due for the curvature of {show(factor, 80)}")
+            raise CertificateError(f"0 or 1 is expected for the curvature of {show(factor, 80)}")
         return self.left.popleft() is ops.ONE
 
 
@@ -122,7 +122,9 @@ class Products(KeepsVariables):
         found = _start(self.before, recorded := _Recorded(self.step))
         for call in self.step.terms:
             if not found.replace(call):
-                raise CertificateError(f"{show(call, 80)} is no boolean times a bounded term")
+                raise CertificateError(
+                    f"{show(call, 80)} is not a boolean times a bounded expression"
+                )
         if recorded.left:
             raise CertificateError("it introduces more than its products need")
         return _after(self.before, found)

@@ -47,7 +47,7 @@ def _subject(step: Step, *claims: str) -> Term:
 
 
 def _sides(step: Step) -> tuple[Term, Term]:
-    require(step.claim == "rewrites" and len(step.terms) == 2, "a rewrite is due")
+    require(step.claim == "rewrites" and len(step.terms) == 2, "a rewrite is expected")
     before, after = step.terms
     require((before.shape, before.op.sort) == (after.shape, after.op.sort), "the shapes differ")
     return before, after
@@ -92,7 +92,10 @@ def _written(step: Step, reading: Reading) -> None:
 
 def _argument(step: Step, reading: Reading) -> None:
     call = _only_premise(step, "defined")
-    require(_subject(step, "defined") in call.args, "the term is no argument of its premise's")
+    require(
+        _subject(step, "defined") in call.args,
+        "the term is not an argument of the term in its premise",
+    )
 
 
 def _domain(step: Step, reading: Reading) -> None:
@@ -217,7 +220,7 @@ def _computed(step: Step, procedure: Procedure) -> None:
 def _run_again(step: Step, procedure: Procedure) -> None:
     before, after = step.terms
     if procedure.verifies:
-        require(procedure.verifies(before, after), "the witness does not bear the rewrite out")
+        require(procedure.verifies(before, after), "the witness does not justify the rewrite")
         _rests_on(step)
         return
     knows = _OnRecord(step)

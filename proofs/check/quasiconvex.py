@@ -81,7 +81,9 @@ def check_levels(certificate: Checked, check_part: CheckPart) -> Report[Checked]
 def _value(family: Family, levels: LevelEvidence, check: Callable[[Record, Model], None]) -> float:
     """The optimal value that the evidence shows."""
     if levels.level is not None:
-        _require(levels.status == "optimal" and family.has_levels, "it has no use for a level")
+        _require(
+            levels.status == "optimal" and family.has_levels, "it gives a level that is not needed"
+        )
     if levels.status == "infeasible":
         _require(levels.base.value == family.base_infinity, "its constraints are not infeasible")
         return family.sense * math.inf
@@ -111,7 +113,10 @@ def _value(family: Family, levels: LevelEvidence, check: Callable[[Record, Model
         return -family.sense * math.inf
     else:
         below = math.nan if levels.level is None else family.sense * levels.level
-        _require(0 < cost - below <= widest_gap(cost), "its level is not just short of its value")
+        _require(
+            0 < cost - below <= widest_gap(cost),
+            "its infeasible level is not close enough to its value",
+        )
         if level := family.at(below):
             _require_part(levels.bound, level.model, math.inf, check)
     return family.sense * cost + 0.0
@@ -121,7 +126,7 @@ def _require_part(
     part: Record | None, model: Model | None, value: float, check: Callable[[Record, Model], None]
 ) -> None:
     if part is None or model is None or part.value != value:
-        raise CertificateError("solution: nothing in it settles the levels beyond its point")
+        raise CertificateError("solution: nothing in it rules out values better than its point's")
     check(part, model)
 
 

@@ -56,7 +56,9 @@ class Replay:
         self.expansion = Expansion(self)
         with blaming(self._place):
             rule = model.rule
-            require((conclusion.rule, conclusion.claim) == (rule, "equivalent"), f"{rule} is due")
+            require(
+                (conclusion.rule, conclusion.claim) == (rule, "equivalent"), f"{rule} is expected"
+            )
             require(library.allows(rule) and not conclusion.terms, f"the library lacks {rule}")
             self._taken = set(symbols(model.roots))
             self.reading = self._read(model)
@@ -67,7 +69,7 @@ class Replay:
             if expanded:
                 self.objective = self._expand()
             self._current = conclusion
-            require(not self._queue, "it has premises that nothing calls for")
+            require(not self._queue, "it has premises that are not needed")
             for self._current in steps[:-1]:
                 hinted = self._current.claim == "rewrites"
                 special = self._current.claim in _FRAME or (self._current.introduces and not hinted)
@@ -110,7 +112,7 @@ class Replay:
         if change is None:
             return model
         step = self._next("the change to real and imaginary parts")
-        require((step.rule, step.claim) == (change.rule, CLAIM), f"{change.rule} is due")
+        require((step.rule, step.claim) == (change.rule, CLAIM), f"{change.rule} is expected")
         require(not (step.terms or step.premises or step.introduces), "it is malformed")
         require(self._library.allows(step.rule), f"the library lacks {step.rule}")
         self.changes = Chain((change,))
@@ -123,12 +125,13 @@ class Replay:
         if self.is_for_values:
             step = self._next("the parameters' values")
             plain = step.rule == "parameter-values" and not step.terms and not step.premises
-            require(plain and model.with_values() != model, "it is not due")
+            require(plain and model.with_values() != model, "no such step is expected here")
             model = model.with_values()
         for kind in KINDS.values():
             if kind.required(model):
                 require(
-                    self._ahead(CLAIM) and self._queue[0].rule == kind.rule, f"{kind.rule} is due"
+                    self._ahead(CLAIM) and self._queue[0].rule == kind.rule,
+                    f"{kind.rule} is expected",
                 )
                 model = self._change(model)
         while self._ahead(CLAIM):
@@ -146,11 +149,16 @@ class Replay:
     def _gather(self, model: Model) -> Reading:
         step = self._next("how the constraints are grouped")
         known = step.rule in ("like-terms", "like-statements") and step.claim == "gathers"
-        require(known and not step.premises and not step.terms, "a gathering step is due")
+        require(
+            known and not step.premises and not step.terms,
+            "a step that groups the constraints is expected",
+        )
         proper = [at for at, c in enumerate(model.constraints) if not is_assertion(c)]
         listed = sorted(at for group in step.groups for at in group)
         require(listed == proper and all(step.groups), "it must name each constraint once")
-        require(len(proper) == len(model.constraints) or self._library.allows("T9"), "T9 is due")
+        require(
+            len(proper) == len(model.constraints) or self._library.allows("T9"), "T9 is expected"
+        )
         reading = Reading(model, step.groups, step.rule == "like-terms")
         require(reading.has_like_terms == (step.rule == "like-terms"), "there are no like terms")
         return reading
@@ -213,7 +221,7 @@ class Replay:
     def _replaced(self, step: Step) -> Term:
         require(
             (step.rule, step.claim, len(step.terms)) == ("rewritten", "replaces", 2),
-            "it is not due",
+            "no such step is expected here",
         )
         written, final = step.terms
         needed: list[Judgement] = [("valid", (final,))]
@@ -234,7 +242,7 @@ class Replay:
         assert isinstance(call.op, Atom)
         graphs = self._library.graphs(call.op)
         graph = next((g for g in graphs if graph_fact(g.name) == step.claim), None)
-        require(graph and step.terms == (call,), f"the expansion of {call} is due")
+        require(graph and step.terms == (call,), f"the expansion of {call} is expected")
         assert graph is not None
         require(in_objective or graph.cone != "qp", "this graph serves only in the objective")
         require(serves(graph, call), "this graph does not serve these constants")
@@ -253,7 +261,7 @@ class Replay:
         require(not self._new, "it lists a variable that the graph does not make")
         step = self._next(f"the constraints of {membership}")
         due = (step.rule, step.claim, step.terms) == ("membership", "unfolds", (membership,))
-        require(due and not step.premises, f"the constraints of {membership} are due")
+        require(due and not step.premises, f"the constraints of {membership} are expected")
         self._new.extend(step.introduces)
 
     def _splitting(self, cone: Term, rule: str) -> Step | None:
@@ -269,7 +277,7 @@ class Replay:
         step = self._splitting(cone, CONE_BY_TOWER)
         if step is not None:
             require(self._library.allows(step.rule), f"the library lacks {step.rule}")
-            require(has_tower(cone), "the exponent is no simple fraction")
+            require(has_tower(cone), "the exponent is not a simple fraction")
             self._new.extend(step.introduces)
         return step is not None
 
@@ -326,13 +334,14 @@ class Replay:
         self._check_inferences(self._queue)
         solved = [*self._account_for_statements(), *self.reading.assertions]
         self._current = step
-        require(not self._queue, "it has premises that nothing calls for")
+        require(not self._queue, "it has premises that are not needed")
         self._queue, self.reading, self._assumes, self.accounts = outer
         return solved
 
     def require(self, fact: str, term: Term) -> None:
         step = self._next(f"a graph's own {term}")
         require(
-            (step.claim, step.terms) == (fact, (term,)), f"a proof that {term} is {fact} is due"
+            (step.claim, step.terms) == (fact, (term,)),
+            f"a proof that {term} is {fact} is expected",
         )
         require(not self._assumes[step], "it assumes a domain that nothing enforces")

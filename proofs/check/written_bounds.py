@@ -42,7 +42,8 @@ def as_written(bounds: Bounds, translation: Translation, reading: Reading) -> Bo
     carried = replace(bounds, lower=lower, upper=upper)
     if bounds.is_tight and not carried.is_tight:
         return replace(
-            carried, reasons=("the objective as written magnifies the bounds' distance",)
+            carried,
+            reasons=("the bounds are too far apart once converted to the objective as written",),
         )
     return carried
 

@@ -182,8 +182,8 @@ class _Reader:
         chosen = [] if problem["objective"] is None else [problem["objective"]]
         objectives = earlier(self._terms, chosen, "term")
         constraints = earlier(self._terms, problem["constraints"], "term")
-        expect(all(term.op.sort == "objective" for term in objectives), "that is no objective")
-        expect(all(term.op.sort == "constraint" for term in constraints), "that is no constraint")
+        expect(all(term.op.sort == "objective" for term in objectives), "it is not an objective")
+        expect(all(term.op.sort == "constraint" for term in constraints), "it is not a constraint")
         expect(
             all(t.op not in (VARIABLES, PARAMETERS) for t in self._terms), "it is not as written"
         )

@@ -113,7 +113,7 @@ class Family:
             if domain.op is not ops.NE or self.signs.ranges.shows("nonzero", divisor):
                 continue
             if stated.isdisjoint(make(ops.GT, (signed(s, divisor), ops.ZERO)) for s in (1, -1)):
-                return f"{show(divisor, 80)} may be zero where the objective runs away"
+                return f"{show(divisor, 80)} may be zero in the direction in which the objective is unbounded"
         return None
 
     @property

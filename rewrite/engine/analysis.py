@@ -69,7 +69,9 @@ class Analysis:
         found = self._templates
         pending = [term for term in walk(roots, stop=found.__contains__) if term not in found]
         if any(term.holds_complex for term in pending):  # a whole problem is split before this
-            raise ModelError("an atom's or a set's own model must be real, but it is complex")
+            raise ModelError(
+                "the implementation of an atom or a set must be real, but this one is complex"
+            )
         with borrowed(Templates, self.library) as templates:
             while pending:
                 asked, waiting = [], []

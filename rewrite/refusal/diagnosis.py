@@ -61,7 +61,9 @@ class Diagnosis:
         allows = self._analysis.library.allows
         lacking = [name for name in (clause.name, *clause.cites, term.op.name) if not allows(name)]
         rule = lacking[0] if lacking else "PN1-PN8"
-        return Offence(term, rule, f"{show(term, 60)} needs {rule}, which the library lacks")
+        return Offence(
+            term, rule, f"{show(term, 60)} needs {rule}, which is not in the rule library"
+        )
 
     def _culprit_below(self, clauses: list[Clause], term: Term) -> tuple[str, Term] | None:
         """The argument to blame, if a clause would apply but for that argument's curvature."""
@@ -127,6 +129,6 @@ class Diagnosis:
         return Offence(
             term,
             rule,
-            f"{text} is convex or concave only where {base} keeps one sign, and it may not here",
+            f"{text} is convex or concave only where {base} keeps one sign, which is not known here",
             f"Add a bound such as {base} >= 0, or write {named}.",
         )

@@ -71,7 +71,7 @@ def _homogenised(root: Term, scale: Term) -> Term:
             new[term] = apply(ops.MUL, (term, scale)) if constant else term
             continue
         if op.sort == "set":
-            raise ModelError("a graph that uses a set has no perspective")
+            raise ModelError("a function whose implementation uses a set has no perspective")
         if is_unknown(term) and op.sort == "number" and not isinstance(op, Atom):
             raise ModelError(f"a graph that needs {term} rewritten has no perspective")
         varying = op.arity - op.parameters

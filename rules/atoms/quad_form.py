@@ -74,7 +74,7 @@ def _assumed_factor(matrix: Array) -> Array | None:
         return _factor(matrix)
     warnings.warn_explicit(
         f"a {'x'.join(map(str, matrix.shape))} matrix given with assume_PSD or psd_wrap fails the "
-        "test of semidefiniteness. A semidefinite matrix near it is solved with, and the "
+        "test of semidefiniteness. The solver gets a nearby semidefinite matrix, and the "
         'certificate will check as "assumed"',
         UserWarning,
         *(written_at() or (__file__, 0)),

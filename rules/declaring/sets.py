@@ -281,7 +281,7 @@ def _distance(parts: list[Expression], set_: Term) -> float:
 
 def _violation(statement: Term) -> float:
     def refuse(_: Term) -> Term:
-        raise NeedsSolving(f"whether {statement} holds can be told only by solving")
+        raise NeedsSolving(f"whether {statement} holds can be decided only by solving")
 
     token = ON_NEW_VARIABLE.set(refuse)
     try:

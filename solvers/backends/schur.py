@@ -25,7 +25,7 @@ def solve(program: Program, settings: Settings) -> Answer:
         raise SolverError(f"SCHUR takes no options, not {', '.join(settings.options)}")
     kkt, answer = Bordered.of(program), Answer("failed", "SCHUR")
     if kkt.border.size * kkt.matrix.shape[0] > _MOST_ENTRIES:
-        answer.notes.append("the program is too large for dense algebra")
+        answer.notes.append("the program is too large for dense linear algebra")
         return answer
     deadline, width = Deadline(settings.time_limit), program.c.size
     least, best, best_at = np.inf, None, 0

@@ -138,7 +138,9 @@ class Findings:
         candidate, value = Answer("optimal", "", x=x), objective_at(program, x)
         if fault := fault_in(program, candidate):
             if self.doubtful is None or value < objective_at(program, self.doubtful.x):
-                self.doubtful = replace(candidate, notes=[f"the best point fell short: {fault}"])
+                self.doubtful = replace(
+                    candidate, notes=[f"the best point was not accepted: {fault}"]
+                )
             return
         if answer.status == "unbounded":
             self.ray = answer.ray

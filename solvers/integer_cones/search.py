@@ -37,14 +37,14 @@ def solve(
         answer = _searched(found, method)
     answer = replace(answer, solver=answer.solver or method or "HIGHS", notes=notes + answer.notes)
     if method not in (None, answer.solver):
-        answer.notes.append(f"{method} gave no bound that could be trusted to close the gap")
+        answer.notes.append(f"{method} gave no reliable bound that closes the optimality gap")
     answer.iterations, answer.seconds = found.iterations, found.seconds
     if answer.status in ("optimal", "infeasible", "unbounded"):
         fault = fault_in(program, answer)
         if answer.x is not None:
             fault = fault or fault_of_lost_digits(linear_part(program), answer.x, GAP)
         if fault := fault or further_check(answer):
-            notes = [*answer.notes, f"{answer.solver} fell short: {fault}"]
+            notes = [*answer.notes, f"{answer.solver} was not accepted: {fault}"]
             return replace(answer, status=f"{answer.status}_inaccurate", notes=notes)
     return answer
 
@@ -107,17 +107,17 @@ def _conclusion(found: Findings) -> Answer:
         if found.bound == np.inf:
             return Answer("infeasible", "")
         if found.is_stopped:
-            return Answer("user_limit", "", notes=["the search for integers reached a limit"])
+            return Answer("user_limit", "", notes=["the integer search reached a limit"])
         if found.doubtful is not None:
             return replace(found.doubtful, status="optimal_inaccurate", gap=np.inf)
-        note = "the search found no integers that fit, but could not rule them all out"
+        note = "no integer-feasible point was found, but infeasibility could not be confirmed"
         return Answer("infeasible_inaccurate", "", notes=[note])
     answer = Answer("optimal", "", x=found.best, gap=found.gap)
     if found.bound < found.value - found.margin:
-        note = f"the search for integers stopped at a relative gap of {found.gap:.3g}"
+        note = f"the integer search stopped at a relative gap of {found.gap:.3g}"
         status = "user_limit" if found.is_stopped else "optimal_inaccurate"
         return replace(answer, status=status, notes=[note])
     if not found.is_best_proved:  # what misled the solvers there may mislead the bound
-        note = "with the integers fixed, the rest of the point could not be proved optimal"
+        note = "with the integers fixed, the other variables could not be confirmed optimal"
         return replace(answer, status="optimal_inaccurate", gap=np.inf, notes=[note])
     return answer

@@ -58,7 +58,7 @@ def solve(
             fault = fault or fault_of_lost_digits(program, answer.x, GAP)
         fault = fault or further_check(answer)
         if fault:
-            notes = [*answer.notes, f"HIGHS fell short: {fault}"]
+            notes = [*answer.notes, f"HIGHS was not accepted: {fault}"]
             return replace(answer, status=f"{answer.status}_inaccurate", notes=notes)
     return answer
 
@@ -233,7 +233,7 @@ class _Search:
         fault = fault_in(self._program, candidate)
         if fault:
             if self._doubtful is None or value < value_at(self._model, self._doubtful.x):
-                self._doubtful = replace(candidate, notes=[f"HIGHS fell short: {fault}"])
+                self._doubtful = replace(candidate, notes=[f"HIGHS was not accepted: {fault}"])
             return np.inf
         if value < self._value:
             self._best, self._value = answer.x, value
@@ -331,10 +331,10 @@ class _Search:
         if self._is_stopped and short:
             return replace(answer, status="user_limit", notes=["HIGHS reached a limit"])
         if short:
-            note = f"the search for integers stopped at a relative gap of {gap:.3g}"
+            note = f"the integer search stopped at a relative gap of {gap:.3g}"
             return replace(answer, status="optimal_inaccurate", notes=[note])
         if not self._is_best_proved:  # what misled the solvers there may mislead HiGHS's bound
-            note = "with the integers fixed, the rest of the point could not be proved optimal"
+            note = "with the integers fixed, the other variables could not be confirmed optimal"
             return replace(answer, status="optimal_inaccurate", gap=np.inf, notes=[note])
         return answer
 
@@ -356,5 +356,5 @@ class _Search:
             return Answer("infeasible", "HIGHS")
         if self._doubtful is not None:
             return replace(self._doubtful, status="optimal_inaccurate", gap=np.inf)
-        note = "the search found no integers that fit, but could not rule them all out"
+        note = "no integer-feasible point was found, but infeasibility could not be confirmed"
         return Answer("infeasible_inaccurate", "HIGHS", notes=[note])

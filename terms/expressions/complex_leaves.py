@@ -21,11 +21,11 @@ def complex_symbol(op: Operator, like: Symbol, imag: bool, hermitian: bool) -> C
             "complex numbers have no sign, bounds or integrality; constrain real() and imag()"
         )
     if ON_NEW_VARIABLE.get():
-        raise ModelError("the variables of an atom's or a set's own model must be real")
+        raise ModelError("the variables in the implementation of an atom or a set must be real")
     if hermitian and (len(shape) != 2 or shape[0] != shape[1]):
         raise ModelError(f"hermitian=True needs a square matrix, not {shape}")
     if imag and (hermitian or structure in ("PSD", "NSD")):
-        raise ModelError("imag=True does not go with hermitian, PSD or NSD")
+        raise ModelError("imag=True cannot be combined with hermitian, PSD or NSD")
     name = like.name or f"{'var' if op is VARIABLE else 'param'}{like.serial}"
     is_semidefinite = structure in ("PSD", "NSD")
     whole = ComplexSymbol(op, shape, name, structure or ("hermitian" if hermitian else None))

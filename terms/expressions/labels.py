@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from ..operators import MATMUL, TAKE
 from ..table import Shape
 from ..term import Operator, Term, is_known
@@ -106,14 +108,17 @@ def note_masks(result: Term, indexed: Term, key: Any) -> None:
         OF_ARGUMENTS.pop(result, None)
 
 
-def note_bounds(symbol: Term, bounds: Sequence[Any]) -> None:
-    found = [
+def of_bounds(ndim: int, bounds: Sequence[Any]) -> Labelling:
+    return tuple(
         labels._replace(source=f"{labels.source} in bounds=")
         for bound in bounds
-        for labels in shifted(labels_of(bound) or (), symbol.ndim - getattr(bound, "ndim", 0))
-    ]
-    if found:
-        OF_SYMBOLS[symbol] = tuple(found)
+        for labels in shifted(labels_of(bound) or (), ndim - getattr(bound, "ndim", 0))
+    )
+
+
+def note_bounds(symbol: Term, bounds: Sequence[Any]) -> None:
+    if found := of_bounds(symbol.ndim, bounds):
+        OF_SYMBOLS[symbol] = found
 
 
 def note_value(parameter: Term, value: Any) -> None:
@@ -121,3 +126,13 @@ def note_value(parameter: Term, value: Any) -> None:
         OF_VALUES[parameter] = found
     elif OF_VALUES:
         OF_VALUES.pop(parameter, None)
+
+
+def label_text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return f"({', '.join(map(label_text, label))})"
+    if isinstance(label, int | float | np.number):
+        return str(label)
+    if isinstance(label, str):
+        return repr(str(label))
+    return repr(str(label).removesuffix(" 00:00:00"))

@@ -98,7 +98,7 @@ class Leaf(Expression):
                 lower, upper, binary | whole, "positive" if pos else "negative"
             )
         if (pos and np.any(upper <= 0)) or (neg and np.any(lower >= 0)) or np.any(lower > upper):
-            raise ModelError("the bounds and signs leave no value: a lower bound exceeds an upper")
+            raise ModelError(_crossed_bounds(name, shape, bounds, (lower, upper), (pos, neg)))
         if sum((PSD, NSD, diag)) > 1:
             raise ModelError("give only one of PSD, NSD and diag")
         structure = "PSD" if PSD else "NSD" if NSD else "diag" if diag else None
@@ -308,6 +308,28 @@ def _bounds(bounds: Any, shape: Shape) -> tuple[Array, Array]:
         except ValueError:
             raise ModelError(f"bounds of shape {array.shape} do not fit shape {shape}") from None
     return pair[0], pair[1]
+
+
+def _crossed_bounds(
+    name: str | None, shape: Shape, given: Any, ends: tuple[Array, Array], strict: tuple[bool, bool]
+) -> str:
+    """Names the first entry that can have no value, by the labels of the bounds if they agree."""
+    lower, upper, _ = np.broadcast_arrays(*ends, np.empty([max(side, 1) for side in shape]))
+    is_open = (strict[0] & (lower == 0), strict[1] & (upper == 0))
+    at = np.unravel_index(
+        np.argmax((lower > upper) | ((lower == upper) & (is_open[0] | is_open[1]))), lower.shape
+    )
+    keys, found = [], labels.of_bounds(len(shape), () if given is None else given)
+    for axis, position in enumerate(at):
+        names = [own.names for own in found if own.axis == axis and len(own.names) > position]
+        is_labelled = names and all(map(names[0].equals, names))
+        keys.append(labels.label_text(names[0][position] if is_labelled else position))
+    entry = (name or "x") + (f"[{', '.join(keys)}]" if keys else "")
+    above, below = (">" if is_open[0][at] else ">="), ("<" if is_open[1][at] else "<=")
+    return (
+        f"the bounds and signs leave no value: {entry} {above} {lower[at]:.12g} and "
+        f"{entry} {below} {upper[at]:.12g}"
+    )
 
 
 def _compact(bound: Array) -> Array:

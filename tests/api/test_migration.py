@@ -89,7 +89,7 @@ def test_only_format_1_is_migrated_and_the_report_says_so(outdated, recheck, tmp
     [
         ("value", 1.415, "solving again gives 1.414"),
         ("value", None, "value is missing"),
-        ("status", "infeasible", "it has a point"),
+        ("status", "infeasible", "but gives a point"),
         ("status", "unbounded", "no ray"),
     ],
 )

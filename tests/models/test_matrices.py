@@ -242,7 +242,7 @@ def test_only_definite_bounds_turn_round(other):
     model = Model(cx.Minimize(log(det(R)) + trace(inv(R))).term, (other(R).term,))
     new = cx.Variable((2, 2), PSD=True).term
     step = Step("inverse-variables", "substitutes", (R.term,), introduces=(new,))
-    assert "only bounds" in InverseVariables.fault_in(step, Reading(model, [[0]]))
+    assert "only in bounds" in InverseVariables.fault_in(step, Reading(model, [[0]]))
 
 
 def test_a_variable_in_a_stack_is_not_inverted():
@@ -250,7 +250,7 @@ def test_a_variable_in_a_stack_is_not_inverted():
     bounds = stack([(R <= 1).term, (other <= 1).term])
     model = Model(cx.Minimize(log(det(R)) + trace(inv(R))).term, (bounds,))
     step = Step("inverse-variables", "substitutes", (R.term,), introduces=(new.term,))
-    assert "only bounds" in InverseVariables.fault_in(step, Reading(model, [[0]]))
+    assert "only in bounds" in InverseVariables.fault_in(step, Reading(model, [[0]]))
 
 
 H, Z = M + 1j * P, P + 1j * np.array([[0.0, 0.4], [-0.4, 0.0]])

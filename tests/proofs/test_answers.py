@@ -47,7 +47,7 @@ def test_a_point_so_far_out_that_rounding_hides_a_contradiction_fails():
     x = cx.Variable(2)
     program = Problem(Minimize(0), [x[0] - x[1] >= 1, x[0] - x[1] <= 0]).compile()
     far = Answer("optimal", "SCS", x=np.full(2, 1e17), y=np.zeros(2))
-    assert "loses its constant" in fault_in(program, far)
+    assert "hides the constant" in fault_in(program, far)
 
 
 def test_a_slight_coefficient_does_not_widen_the_gap():

@@ -126,7 +126,7 @@ def test_a_rewrite_used_backwards_to_add_a_domain(refused):
 def test_a_false_witness_in_a_rewrite(refused):
     saddle, bowl = x * x + 3 * x * y, cx.square(x + y)
     rewrite = step("quadratic-form", "rewrites", [saddle, bowl])
-    refused(forged(minimise(saddle), recast(rewrite, bowl)), "witness does not bear")
+    refused(forged(minimise(saddle), recast(rewrite, bowl)), "witness does not justify")
 
 
 @pytest.mark.parametrize("witness", [np.eye(2), np.zeros((0, 2)), np.ones(3), np.array(1.0)])
@@ -188,7 +188,8 @@ def turned_over(pad):
 
 def test_padding_brought_in_by_a_witness(refused):
     refused(
-        turned_over(lambda *ends: step("quadratic-form", "rewrites", ends)), "witness does not bear"
+        turned_over(lambda *ends: step("quadratic-form", "rewrites", ends)),
+        "witness does not justify",
     )
 
 

@@ -135,13 +135,13 @@ def test_a_forged_product_is_rejected(tmp_path):
         document = json.loads(honest)
         del next(t for t in document["problem"]["terms"] if t.get("name") == name)[field]
         path.write_text(json.dumps(document))
-        with pytest.raises(cx.CertificateError, match="no boolean times a bounded term"):
+        with pytest.raises(cx.CertificateError, match="not a boolean times a bounded expression"):
             cx.check(path)
     document = json.loads(honest)
     new = next(term for term in document["terms"] if term["op"] == "variable")
     new["lower"] = {"shape": [], "values": [0.0]}
     path.write_text(json.dumps(document))
-    with pytest.raises(cx.CertificateError, match="a free variable is due"):
+    with pytest.raises(cx.CertificateError, match="a free variable is expected"):
         cx.check(path)
 
 

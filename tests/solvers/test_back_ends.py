@@ -54,7 +54,7 @@ def test_it_is_listed_then_loaded_on_first_use(add):
 def test_its_answers_are_tested(add):
     add(TOY.replace('"optimal", "TOY", x=found.x', '"infeasible", "TOY"'))
     _, problem = workshop()
-    with pytest.warns(UserWarning, match="TOY.*fell short"):
+    with pytest.warns(UserWarning, match="TOY.*was not accepted"):
         problem.solve("TOY")
     assert problem.status == "infeasible_inaccurate"
 

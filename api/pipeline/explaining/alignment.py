@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,14 @@ import numpy as np
 
 from ...rules.declaring.cones import SEMIDEFINITE
 from ...terms import operators as ops
-from ...terms.expressions.labels import OF_ARGUMENTS, OF_SYMBOLS, OF_VALUES, Labels
+from ...terms.expressions.labels import (
+    OF_ARGUMENTS,
+    OF_SYMBOLS,
+    OF_VALUES,
+    Labelling,
+    Labels,
+    label_text,
+)
 from ...terms.printing.text import show
 from ...terms.table import Array
 from ...terms.term import VARIABLE, Term, is_known, walk
@@ -32,18 +39,20 @@ class Alignment:
         self._of_arguments = {call: OF_ARGUMENTS[call] for call in calls if call in OF_ARGUMENTS}
 
     def warn_of_orders(self) -> None:
-        """Warn once for each set of matched axes that has the same labels in different orders."""
-        if not (self._of_arguments or OF_SYMBOLS or OF_VALUES):
-            return
-        for axis, found in self.labelled().items():
-            if pair := _in_different_orders(found):
-                warnings.warn(self._warning(axis, *pair), stacklevel=3)
+        if self._of_arguments or OF_SYMBOLS or OF_VALUES:
+            for message in self.mismatches():
+                warnings.warn(message, stacklevel=3)
 
-    def labelled(self) -> dict[Axis, list[Labels]]:
-        """The labels along each set of matched axes, for the parameters' current values."""
+    def mismatches(self, of_values: Mapping[Term, Labelling] = OF_VALUES) -> list[str]:
+        """A message for each set of matched axes that has the same labels in different orders."""
+        pairs = {a: _in_different_orders(found) for a, found in self.labelled(of_values).items()}
+        return [self._warning(axis, *pair) for axis, pair in pairs.items() if pair]
+
+    def labelled(self, of_values: Mapping[Term, Labelling] = OF_VALUES) -> dict[Axis, list[Labels]]:
+        """The labels along each set of matched axes, given those of the parameters' values."""
         found = {axis: list(labels) for axis, labels in self._fixed_labels.items()}
-        for leaf in self._leaves if OF_VALUES else ():
-            for labels in OF_VALUES.get(leaf, ()):
+        for leaf in self._leaves if of_values else ():
+            for labels in of_values.get(leaf, ()):
                 if _fits(labels, leaf):
                     given = labels._replace(source=f"{labels.source} given to {show(leaf, 40)}")
                     found.setdefault(self.root((leaf, labels.axis)), []).append(given)
@@ -101,16 +110,6 @@ class Alignment:
             "position is what you mean.",
         ]
         return "\n".join(lines)
-
-
-def label_text(label: Any) -> str:
-    if isinstance(label, tuple):
-        return f"({', '.join(map(label_text, label))})"
-    if isinstance(label, int | float | np.number):
-        return str(label)
-    if isinstance(label, str):
-        return repr(str(label))
-    return repr(str(label).removesuffix(" 00:00:00"))
 
 
 def _listed(names: Any, start: int) -> str:

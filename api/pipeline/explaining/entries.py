@@ -8,10 +8,11 @@ import scipy.sparse as sp
 
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import evaluate, value_of
+from ...terms.expressions.labels import label_text
 from ...terms.printing.text import show
 from ...terms.table import Array, dense, hold
 from ...terms.term import VARIABLE, VARIABLES, Term, as_rows, data, make, symbols
-from .alignment import Alignment, Axis, label_text
+from .alignment import Alignment, Axis
 
 _DEEPEST, _MOST_NODES = 12, 100  # beyond either, a part is shown whole and indexed
 _MOST_ADDENDS = 6  # in a row of a matrix product that is written out

@@ -73,14 +73,14 @@ class Quasiconvex:
         lines = ["valid: the model is quasiconvex"]
         if parameters:
             names = ", ".join(map(show, parameters))
-            lines = [f"conditional: the model is quasiconvex for the values that {names} now have"]
+            lines = [f"conditional: the model is quasiconvex for the current values of {names}"]
         levels = [level for level in family.probes() if level] if family.has_levels else []
         convex = [self._posed.base, *(self._posed.compiled(level.model) for level in levels)]
         changes = [change for each in convex if each for change in each.derivation.changes]
         if changes:
             lines[0] += " " + ", and ".join(dict.fromkeys(change.phrase() for change in changes))
         if self._refused_side:
-            lines.append("    at the levels next to its optimum, which a solve has found")
+            lines.append("    for levels near its optimum, which was found by solving")
         for old, new in zip(family.model.constraints, family.translations, strict=True):
             if new and new != [old]:
                 lines += [f"    {show(old)}", f"      is solved as  {', '.join(map(show, new))}"]
@@ -123,7 +123,7 @@ class Quasiconvex:
         for position, dual in found.items():
             constraints[family.positions[position]]._dual = dual
         if not result.is_attained:
-            message = "the optimal value is approached but not attained; the point is near it"
+            message = "the optimal value is approached but not attained; the point returned is close to it"
             warnings.warn(message, stacklevel=4)
 
     def diagnosis(

@@ -127,7 +127,7 @@ class Search:
         status, value, notes = base.outcome.status, base.outcome.value, list(base.answer.notes)
         fault, cost = self._reached.fault(self._point), self._reached.cost(self._point)
         if value is None or not abs(cost - self._family.sense * value) <= widest_gap(cost):
-            fault = fault or "the objective as written has another value at its point"
+            fault = fault or "the objective as written has a different value at the solver's point"
         if status == "optimal" and fault:
             status, notes = "optimal_inaccurate", [*notes, fault]
         value = value if fault else self._family.sense * cost + 0.0
@@ -276,7 +276,7 @@ class Search:
             if high - low <= 1.5 * close or self._deadline.has_passed():
                 return
             if (low if high == math.inf else -high) > _FARTHEST * unit:
-                self._failure = "the levels ran out of range"
+                self._failure = "the bisection left the range of double precision"
                 return
             guess = self._guess() if high == self._best and count % 4 != 3 else math.nan
             if low - close <= guess and high < math.inf:
@@ -324,19 +324,19 @@ class Search:
                 value = sense * self._best + 0.0
                 return Result("optimal", value, base, self._point, found, trial, self._is_attained)
         if self._was_refused:
-            raise DCPError("the optimum lies at levels whose sets could not be shown convex")
-        notes = [self._failure or "no level near the best point was shown to be out of reach"]
+            raise DCPError("the level sets near the optimum could not be shown convex")
+        notes = [self._failure or "the bisection could not show that no better value is feasible"]
         if self._deadline.has_passed():
             point = self._point if self._best < math.inf else None
             return Result("user_limit", sense * self._best if point else None, base, point)
         if self._best == math.inf:
             if not any(trial.margin > 0 for trial in self._trials[-1:]):
                 raise SolverError(
-                    f"no point was found at which the objective has a value: {notes[0]}"
+                    f"no point was found at which the objective is defined: {notes[0]}"
                 )
             return Result("infeasible_inaccurate", sense * math.inf, base, notes=notes)
         if self._best < -_FARTHEST * 1e-3 and not any(t.margin > 0 for t in self._trials):
-            notes = ["the objective passed every level that was tried"]
+            notes = ["the objective improved on every level that the bisection tried"]
             return Result("unbounded_inaccurate", -sense * math.inf, base, notes=notes)
         return Result("optimal_inaccurate", sense * self._best, base, self._point, notes=notes)
 

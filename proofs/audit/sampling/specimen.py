@@ -201,7 +201,9 @@ def _parameter_choices(atom: Atom, rng: np.random.Generator) -> list[Sequence[An
     )
     choices: list[Sequence[Any]] = list(itertools.islice(allowed, _MOST_PARAMETER_CHOICES))
     if not choices:
-        raise ModelError(f"{atom.name}: no common scalar meets its preconditions; declare sample")
+        raise ModelError(
+            f"{atom.name}: none of the default test values meets its preconditions; declare sample"
+        )
     return choices
 
 

@@ -43,7 +43,7 @@ def fault_in(program: Program, answer: Answer, is_by_cuts: bool = False) -> str 
     if any(v is None or v.shape != (n,) or not np.isfinite(v).all() for v, n in needs):
         return f"the evidence for {answer.status} is missing or not finite"
     if not needs:
-        return None if answer.x is None else "it has a point, yet claims that there is none"
+        return None if answer.x is None else "it claims infeasibility, but gives a point"
     with np.errstate(all="ignore"):
         systems = Systems(program, is_by_cuts)
         if answer.status == "infeasible":
@@ -63,7 +63,7 @@ def has_impossible_row(program: Program) -> bool:
 def fault_in_point(systems: Systems, x: Array) -> str | None:
     program = systems.program
     if has_impossible_row(program):
-        return "no point meets a row whose bound is infinite"
+        return "a constraint has an infinite bound that no point can satisfy"
     if program.integer.any():
         stray = program.integer & ((x != np.round(x)) | (x < program.lower) | (x > program.upper))
         if stray.any():
@@ -101,7 +101,11 @@ def _fault_in_distance(systems: Systems, x: Array) -> str | None:
     cone, is_near = systems.matrices.cone_of_row, ~is_far & ~is_tight
     is_lost |= systems.matrices.is_curved & (np.bincount(cone, is_near)[cone] > 0)
     lost = np.flatnonzero(is_far & is_tight & is_lost & ~systems.certain_residue())
-    return f"the point is so large that row {lost[0]} loses its constant" if lost.size else None
+    return (
+        f"the point is so large that rounding hides the constant in row {lost[0]}"
+        if lost.size
+        else None
+    )
 
 
 def fault_in_multipliers(systems: Systems, x: Array, y: Array) -> str | None:
@@ -203,7 +207,7 @@ def fault_in_certificate(systems: Systems, y: Array) -> str | None:
     doubt += noise @ np.abs(bound)
     if margin > doubt:
         return None
-    return f"the certificate's margin is {margin:.3g}, within the tolerance of {doubt:.3g}"
+    return f"the infeasibility certificate's margin is {margin:.3g}, within the tolerance of {doubt:.3g}"
 
 
 def _loosening(constants: Array, is_residue: Array) -> Array:
@@ -220,4 +224,4 @@ def fault_in_ray(systems: Systems, ray: Array) -> str | None:
     fault = systems.of_ray().fault(ray, "along the ray, row", "the ray's column")
     if fault or -(costs @ ray) > _DESCENT * (np.abs(costs) @ np.abs(ray)):
         return fault
-    return "the objective does not fall along the ray"
+    return "the objective does not improve along the ray"

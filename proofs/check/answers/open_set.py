@@ -125,7 +125,7 @@ class OpenSet:
             self._translation.alters_affine,
         )
         if fault:
-            return f"its witness is not feasible: {fault}"
+            return f"its strictly feasible point is not feasible: {fault}"
         return self._fault_in_margins(program, answer.inside)
 
     def has_no_margin_at(self, x: Array) -> bool:

@@ -105,7 +105,7 @@ class Translation:
             value = self._value_at(point)
             if not math.isfinite(value):
                 return Outcome(
-                    answer.status, value, point, "the objective has no value at its point"
+                    answer.status, value, point, "the objective is undefined at its point"
                 )
         fault = self._steepness(point, value, bool(self.restatements), bool(program.oracles))
         fault = fault or fault_at(self.written, point, value, self.alters_affine)

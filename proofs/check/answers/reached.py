@@ -71,7 +71,7 @@ class Reached:
             if fault := self.fault_in_constraints(point):
                 return fault
             if not math.isfinite(self.cost(point)):
-                return "the objective has no value at its point"
+                return "the objective is undefined at its point"
             return self._fault_near_edges(point)
 
     def fault_in_constraints(self, point: Values) -> str | None:
@@ -81,7 +81,7 @@ class Reached:
                 return f"its point has no value for {show(variable)}"
             is_outside = (value < symbol.lower) | (value > symbol.upper)
             if np.any(is_outside | (symbol.integer & (value != np.round(value)))):
-                return f"at its point, {show(variable)} breaks an attribute"
+                return f"at its point, {show(variable)} violates its declared attributes"
             due = np.diag(np.diag(value)) if symbol.structure == "diag" else value.T
             if symbol.structure and not np.array_equal(value, due):
                 return f"at its point, {show(variable)} is not {symbol.structure}"
@@ -125,16 +125,16 @@ class Reached:
             least = np.maximum(bounds.lower, -bounds.upper)
             is_bounded = (least > 0) & (size >= least * (1 - _OF_CONES))
             if not np.all(is_bounded | (size > spans[divisor])):
-                return f"at its point, {show(divisor, 80)} cannot be told from zero"
+                return f"at its point, {show(divisor, 80)} cannot be distinguished from zero"
         for matrix in pencils:
             if not np.linalg.eigvalsh(dense(values[matrix]))[0] > _OF_CONES * np.max(spans[matrix]):
-                return f"at its point, {show(matrix, 80)} cannot be told from a singular matrix"
+                return f"at its point, {show(matrix, 80)} is numerically singular"
         for step in steps:
             inner = dense(values[step.args[0]])
             jump = 0.0 if step.op is atoms.sign else np.round(inner)
             past = jump - inner if step.op is atoms.floor else inner - jump
             if np.any((past > ON_A_JUMP * np.abs(jump)) & (past <= spans[step.args[0]])):
-                return f"at its point, {show(step, 80)} is too near a jump"
+                return f"at its point, {show(step, 80)} is too near a discontinuity"
         return None
 
     def _sets_cost(self, statement: Term) -> bool:

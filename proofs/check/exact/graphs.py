@@ -34,7 +34,7 @@ def true_factors(expansion: Expansion, columns: Columns) -> dict[Term, Balls]:
     for use in expansion.uses:
         call = use.call
         if getattr(call.op, "is_by_calculus", False):
-            raise NotEnclosed(f"{call.op.name} has no form in cones")
+            raise NotEnclosed(f"{call.op.name} has no conic form")
         if not is_built_in(use.graph):
             raise NotEnclosed(f"{call.op.name} is implemented outside cvxegg, and may round")
         if use.witness is not None:
@@ -59,7 +59,7 @@ def require_enclosed(constants: BallConstants) -> None:
 def _add_factor(use: Use, balls: BallConstants, factors: dict[Term, Balls]) -> None:
     call, witness = use.call, data(use.witness)
     if getattr(call.op, "base", None) not in (convex_quad_form, assumed_quad_form):
-        raise NotEnclosed(f"the graph of {call.op.name} rests on a rounded witness")
+        raise NotEnclosed(f"the graph of {call.op.name} uses a rounded factorisation")
     found = factor_near(use.witness, call.args[-1], balls)
     if found is None:
         return
@@ -111,7 +111,7 @@ def cone_exponents(expansion: Expansion) -> tuple[Fraction, ...]:
             alpha = statement.args[-1]
             values = np.broadcast_to(exponents.array(alpha).array, statement.shape).ravel()
             if not all(type(value) is fmpq and 0 < value < 1 for value in values):
-                raise NotEnclosed(f"the exponent {show(alpha)} is no fraction between 0 and 1")
+                raise NotEnclosed(f"the exponent {show(alpha)} is not a fraction between 0 and 1")
             found += [Fraction(int(value.p), int(value.q)) for value in values]
     require_enclosed(balls)
     return tuple(found)

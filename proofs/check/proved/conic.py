@@ -124,9 +124,9 @@ class EnclosedProgram:
         ).any():
             raise Unproved("it may leave a variable's bounds")
         if ((falls | rises) & self._program.integer).any() and not _is_rational(ray):
-            raise Unproved("it may miss the whole numbers")
+            raise Unproved("it may not keep the integer variables integral")
         if not dot(self._c, ray).high[0] < 0:
-            raise Unproved("the objective may not fall along it")
+            raise Unproved("the objective may not improve along it")
         return Bounds(upper=-math.inf)
 
     def minorant(self, proof: Proof) -> Minorant:

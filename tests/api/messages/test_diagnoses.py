@@ -106,3 +106,10 @@ def test_the_entries_that_run_away_have_their_labels():
 def test_labels_that_could_pass_for_positions_are_pointed_out():
     diagnosis = diagnosed([x <= pd.Series([9, 5, 9], [1, 2, 3]), x >= 7])
     assert details(diagnosis)[0] == "x[2] <= 5" and "pandas labels" in str(diagnosis)
+
+
+def test_crossed_bounds_name_their_entry_at_once():
+    with pytest.raises(cx.ModelError, match=r"q\['Rome'\] >= 7 and q\['Rome'\] <= 5"):
+        cx.Variable(3, "q", bounds=[7, CAPS])
+    with pytest.raises(cx.ModelError, match=r"q\[0, 2\] > 0 and q\[0, 2\] <= 0"):
+        cx.Variable((2, 3), "q", pos=True, bounds=[None, [1, 1, 0]])

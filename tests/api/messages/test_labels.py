@@ -93,3 +93,13 @@ def test_each_value_of_a_parameter_is_compared():
         with warnings.catch_warnings(record=True, action="always") as caught:
             problem.solve()
         assert ["given to cap" in str(each.message) for each in caught] == [True] * count
+
+
+def test_the_points_of_a_sweep_are_compared():
+    w, cap = cx.Variable(3), cx.Parameter(3, "cap")
+    problem = cx.Problem(cx.Maximize(mu @ w), [w <= cap])
+    for order, count in ((NAMES, 0), (OTHER, 1)):
+        for points in ([{cap: mu}, {cap: mu[order]}], {"cap": TABLE[order]}):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                cx.sweep(problem, points)
+            assert ["different orders" in str(each.message) for each in caught] == [True] * count

@@ -57,7 +57,7 @@ def _check_verdict(model, problem, oracle):
     verdict = str(problem.verify())
     heading = verdict.splitlines()[0]
     is_quasi, in_logarithms = "quasiconvex" in heading, "logarithm" in heading
-    if "in the inverse of" in heading or "phases" in heading or "next to its optimum" in verdict:
+    if "in the inverse of" in heading or "phases" in heading or "near its optimum" in verdict:
         return  # the claim is of other variables, or of some levels
     if (is_quasi and model.has_level) or (in_logarithms and not np.all(oracle.feasible > 0)):
         return  # the claim is of only some of the variables

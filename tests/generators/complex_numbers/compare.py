@@ -16,7 +16,7 @@ from pathlib import Path
 import cvxegg as cx
 import cvxpy as cp
 import numpy as np
-from cvxegg.bridge import problems as bridge
+from cvxegg.bridge import routing
 
 from ..command import main
 from .models import Model
@@ -39,7 +39,7 @@ def solved(seed, way, reference):
         cx.register_cvxpy()
         model = Model(cp, seed, reference)
         model.problem.solve(method="cvxegg")
-        return model, bridge._BRIDGES[model.problem].problem
+        return model, routing._BRIDGES[model.problem][1].problem
     model = Model(cx, seed, reference, in_units=way == "in other units")
     model.problem.solve()
     return model, model.problem

@@ -16,6 +16,7 @@ from ...rules.declaring.cones import triangle
 from ...terms.errors import SolverError
 from ...terms.table import Array
 from ..running.deadline import Deadline
+from ..running.interrupts import pass_on_ctrl_c, stoppable
 from ..running.settings import Settings
 from ..running.silence import silenced
 
@@ -73,21 +74,15 @@ def solve(name: str, program: Program, settings: Settings) -> Answer:
 
 def run(name: str, program: Program, settings: Settings) -> Answer:
     """The solver's own word. `Problem.solve` is avoided, as it may have been routed to cvxegg."""
-    rows, options = program.without_bounds, _options(name, settings)
+    rows = program.without_bounds
     x, variables = _unknown(program.integer)
     cost = rows.c @ x
     if rows.P is not None:
         cost = cost + cp.quad_form(x, cp.psd_wrap(sp.csc_array(rows.P / 2)))
     blocks = list(_constraints(rows, x))
     problem = cp.Problem(cp.Minimize(cost), [constraint for _, constraint in blocks])
-    try:
-        data, chain, inverse = problem.get_problem_data(name, solver_opts=options)
-        with nullcontext() if settings.verbose else silenced("osqp.interface"):  # it prints anyway
-            raw = chain.solve_via_data(problem, data, False, settings.verbose, options)
-        result = chain.invert(raw, inverse)
-    except Exception as error:  # each solver has classes of its own, as for a missing licence
-        given = f" with the options {settings.options}" if settings.options else ""
-        raise SolverError(f"{name} failed{given}: {type(error).__name__}: {error}") from error
+    with stoppable(defers=False):  # what a signal handler raises is no failure of the solver
+        result = _result(name, problem, settings)
     status = _STATUS.get(result.status.removesuffix("_inaccurate"), "failed")
     answer = Answer(status, name, iterations=int(result.attr.get("num_iters") or 0))
     if status not in ("optimal", "limit"):
@@ -103,6 +98,20 @@ def run(name: str, program: Program, settings: Settings) -> Answer:
         parts = [_multipliers(*block, dual) for block, dual in zip(blocks, duals, strict=True)]
         answer.y = program.without_duals_of_bounds(np.concatenate([np.zeros(0), *parts]))
     return answer
+
+
+def _result(name: str, problem: Any, settings: Settings) -> Any:
+    options = _options(name, settings)
+    try:
+        data, chain, inverse = problem.get_problem_data(name, solver_opts=options)
+        with nullcontext() if settings.verbose else silenced("osqp.interface"):  # it prints anyway
+            raw = chain.solve_via_data(problem, data, False, settings.verbose, options)
+        if name == "OSQP" and raw.info.status == "interrupted":  # it takes the signal itself
+            pass_on_ctrl_c()
+        return chain.invert(raw, inverse)
+    except Exception as error:  # each solver has classes of its own, as for a missing licence
+        given = f" with the options {settings.options}" if settings.options else ""
+        raise SolverError(f"{name} failed{given}: {type(error).__name__}: {error}") from error
 
 
 def _options(name: str, settings: Settings) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """CVXPY's solvers get our program, and their answers pass the same test as any other."""
 
+import signal
 import subprocess
 import sys
 
@@ -122,6 +123,21 @@ def test_cvxpys_own_solve_is_not_called(monkeypatch):
     monkeypatch.setattr(cp.Problem, "solve", None)
     x = cx.Variable()
     assert cx.Problem(cx.Minimize(x), [x >= 2]).solve(cx.SCIPY) == 2
+
+
+def test_what_a_signal_handler_raises_is_not_the_solvers_failure(monkeypatch):
+    def time_out(*_):
+        raise TimeoutError
+
+    monkeypatch.setattr(
+        cp.Problem, "get_problem_data", lambda *_, **__: signal.raise_signal(signal.SIGTERM)
+    )
+    before = signal.signal(signal.SIGTERM, time_out)
+    try:
+        with pytest.raises(TimeoutError):
+            cx.Problem(*linear(cx, cx.Variable(6))).solve(cx.OSQP)
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def test_every_solver_of_cvxpy_has_a_constant():

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..modelling.finite_set import FiniteSet
 from ..proofs.changes.implied_signs import ImpliedSigns
 from ..rewrite.derive import Derivation
 from ..rules.declaring.cones import SEMIDEFINITE
@@ -19,7 +20,7 @@ from ..terms.table import Array, Shape
 from ..terms.term import VARIABLE, Term, symbols
 from .explaining.attributes import Attributes, structure_of
 from .explaining.diagnosis import MOST_LISTED, Diagnosis, heading, listed, with_details
-from .explaining.entries import Entry, Indexing
+from .explaining.entries import Entry, Indexing, has_entries
 from .explaining.narrowing import Narrowing
 from .solution import Solution
 from .submodels import Marks, Submodels
@@ -82,8 +83,8 @@ class _Conflict:
         """A column for each entry of an array of comparisons, if it was solved entry by entry."""
         written, rows = self._constraints[at].term, self._rows[at]
         stating = [self._solved(new) for new in self._derivation.changes.successors(at)]
-        is_entrywise = all(
-            term.op in COMPARISONS and term.shape == written.shape for term in (written, *stating)
+        is_entrywise = has_entries(self._constraints[at]) and all(
+            term.op in COMPARISONS and term.shape == written.shape for term in stating
         )
         if written.size < 2 or not is_entrywise or rows.size != written.size * len(stating):
             return None
@@ -165,6 +166,10 @@ class _Conflict:
         named = tuple(lines)
 
         declared = dict(self._attributes.marked()) if self._is_confirmed else {}
+        declared.update(self._attributes.replaced(symbols(c.term for c in named)))
+        for constraint in named:
+            if isinstance(constraint, FiniteSet):
+                declared.pop(constraint._choice, None)  # its booleans are not the user's
         entries.update(zip(owners(list(declared), VARIABLE), declared.values(), strict=True))
         texts = [
             *lines.values(),
@@ -213,7 +218,7 @@ def _union(marks: Marks, shape: Shape) -> Array:
 
 
 def _details(constraint: Constraint, marked: Array, indexing: Indexing) -> list[str]:
-    if constraint.term.op not in COMPARISONS:
+    if not has_entries(constraint):
         return []
     details = listed(marked, lambda at: str(Entry(constraint.term, at, indexing)))
     # A scalar is written out again only if that adds its labels or its numbers.

@@ -15,11 +15,10 @@ from ..rules.library import Library
 from ..solvers.further import FurtherSolves
 from ..terms.errors import DCPError, ModelError
 from ..terms.expressions.constraint import Constraint
-from ..terms.operators import COMPARISONS
 from ..terms.table import Array
 from ..terms.term import Term
 from .compiled import Compiled
-from .explaining.entries import Entry, Indexing
+from .explaining.entries import Entry, Indexing, has_entries
 from .explaining.narrowing import deletion_filter
 from .solution import Solution
 from .solving import check_open_set
@@ -45,7 +44,7 @@ class Submodels:
         """Some of the marked entries that conflict by themselves, or None if that is not shown."""
         parts: list[tuple[int, int | None]] = []  # None stands for a whole constraint
         for at, marked in marks.items():
-            is_split = self._constraints[at].term.op in COMPARISONS and marked.size > 1
+            is_split = has_entries(self._constraints[at]) and marked.size > 1
             if is_split and marked.sum() <= _MOST_PARTS // 2:
                 parts += [(at, int(position)) for position in np.flatnonzero(marked)]
             elif marked.any():

@@ -13,13 +13,14 @@ from ...terms.errors import ModelError
 from ...terms.evaluation.layout import Layout
 from ...terms.evaluation.linear import LinearForm
 from ...terms.expressions.constraint import Constraint
-from ...terms.expressions.expression import Expression, expression
+from ...terms.expressions.expression import Expression, expression, labelled
+from ...terms.expressions.labels import labels_of
 from ...terms.expressions.leaves import Variable
 from ...terms.operations import arrays
 from ...terms.operations.axes import shaped, swapaxes
 from ...terms.operations.matrices import bmat, diag, side_of, trace, vec_to_upper_tri
 from ...terms.table import Array, Shape, dense
-from ...terms.term import DATA, Operator
+from ...terms.term import DATA, Operator, data
 from ..declaring.atom import NONNEG, Body, atom
 from .exponential import log
 from .quadratic import sum_squares
@@ -221,7 +222,8 @@ def matrix_frac(X: Any, P: Any) -> Expression:
         root = np.linalg.cholesky((matrix + matrix.T) / 2)
     except np.linalg.LinAlgError:
         raise ModelError("matrix_frac: P must be positive definite") from None
-    return sum_squares(np.linalg.inv(root) @ X)
+    along_X = tuple(labels._replace(axis=1) for labels in labels_of(P) or ())
+    return sum_squares(labelled(data(np.linalg.inv(root)), along_X) @ X)
 
 
 @atom(

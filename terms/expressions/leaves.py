@@ -314,7 +314,9 @@ def _crossed_bounds(
     name: str | None, shape: Shape, given: Any, ends: tuple[Array, Array], strict: tuple[bool, bool]
 ) -> str:
     """Names the first entry that can have no value, by the labels of the bounds if they agree."""
-    lower, upper, _ = np.broadcast_arrays(*ends, np.empty([max(side, 1) for side in shape]))
+    if 0 in shape:
+        return "the bounds and signs leave no value: a lower bound exceeds an upper bound"
+    lower, upper = (np.broadcast_to(end, shape) for end in ends)
     is_open = (strict[0] & (lower == 0), strict[1] & (upper == 0))
     at = np.unravel_index(
         np.argmax((lower > upper) | ((lower == upper) & (is_open[0] | is_open[1]))), lower.shape

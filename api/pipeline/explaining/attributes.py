@@ -48,29 +48,43 @@ class Attributes:
             if marked.any():
                 yield variable, np.triu(marked) if variable.attr.structure else marked
 
+    def replaced(self, involved: list[Term]) -> Iterator[tuple[Term, Array]]:
+        """The bounds of a variable that a change replaced cannot be dropped, so all are named."""
+        for variable in involved:
+            symbol = variable.attr
+            if not (variable.fixed or symbol.whole or variable in self._columns):
+                bounded = np.isfinite(symbol.lower) | np.isfinite(symbol.upper) | symbol.integer
+                if np.any(bounded):
+                    yield variable, np.broadcast_to(bounded, variable.shape)
+
     def text(self, variable: Term, marked: Array, indexing: Indexing) -> str:
-        def of_entry(position: int) -> str:
-            return self._of_column(
-                indexing.entry(variable, position), self._columns[variable][position]
-            )
+        def of_entry(at: int) -> str:
+            return _declaration(indexing.entry(variable, at), *self._left_of(variable, at))
 
         return with_details(f"the declaration of {owner_of(variable)}", listed(marked, of_entry))
 
-    def _of_column(self, name: str, column: int) -> str:
-        narrowing, program = self._narrowing, self._program
-        has_lower, has_upper, is_integer = (
-            narrowing.standing[items[column]]
-            for items in (narrowing.lower, narrowing.upper, narrowing.integer)
-        )
-        lower, upper = program.lower[column] + 0.0, program.upper[column] + 0.0
-        if is_integer and (lower, upper) == (0, 1):
-            return f"{name} is boolean"
-        parts = [f"{name} is an integer"] if is_integer else []
-        if has_lower:
-            parts.append(f"{name} >= {lower:.12g}")
-        if has_upper:
-            parts.append(f"{name} <= {upper:.12g}")
-        return ", ".join(parts)
+    def _left_of(self, variable: Term, position: int) -> list[Array]:
+        """The lower bound, the upper bound and the integrality that an entry still has."""
+        if variable not in self._columns:
+            declared = variable.attr.lower, variable.attr.upper, variable.attr.integer
+            return [np.broadcast_to(part, variable.shape).flat[position] for part in declared]
+        narrowing, column = self._narrowing, self._columns[variable][position]
+        return [
+            self._program.lower[column] if narrowing.standing[narrowing.lower[column]] else -np.inf,
+            self._program.upper[column] if narrowing.standing[narrowing.upper[column]] else np.inf,
+            narrowing.standing[narrowing.integer[column]],
+        ]
+
+
+def _declaration(name: str, lower: float, upper: float, is_integer: bool) -> str:
+    if is_integer and (lower, upper) == (0, 1):
+        return f"{name} is boolean"
+    parts = [f"{name} is an integer"] if is_integer else []
+    if lower > -np.inf:
+        parts.append(f"{name} >= {lower + 0.0:.12g}")
+    if upper < np.inf:
+        parts.append(f"{name} <= {upper + 0.0:.12g}")
+    return ", ".join(parts)
 
 
 def structure_of(variable: Term, is_needed: bool) -> str:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import evaluate, value_of
+from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.labels import label_text
 from ...terms.printing.text import show
 from ...terms.table import Array, dense, hold
@@ -55,6 +56,11 @@ class Indexing:
             return ":" if at is None else str(at)
         self.has_used_numbers |= isinstance(names[at], int | np.integer)
         return label_text(names[at])
+
+
+def has_entries(constraint: Constraint) -> bool:
+    """Whether it is an array of comparisons. A FiniteSet's term is one, but of other entries."""
+    return constraint.term.op in ops.COMPARISONS and constraint.term.shape == constraint.shape
 
 
 def _counts_from_zero(names: Any) -> bool:

@@ -55,6 +55,7 @@ CONFLICTS = {
         [n >= [0, 0.2, 0], n <= 0.8],
         ["n[1] >= 0.2", "n[1] <= 0.8", "n[1] is an integer"],
     ),
+    "a finite set": ([cx.FiniteSet(x, [1, 2]), x >= [0, 3, 0]], ["x[1] >= 3"]),
     "booleans": ([2 * b[3] + 2 * b[4] == 1], ["b[3] is boolean", "b[4] is boolean"]),
 }
 
@@ -113,3 +114,9 @@ def test_crossed_bounds_name_their_entry_at_once():
         cx.Variable(3, "q", bounds=[7, CAPS])
     with pytest.raises(cx.ModelError, match=r"q\[0, 2\] > 0 and q\[0, 2\] <= 0"):
         cx.Variable((2, 3), "q", pos=True, bounds=[None, [1, 1, 0]])
+
+
+def test_the_bounds_of_a_geometric_program_are_named():
+    p = cx.Variable(2, "p", pos=True, bounds=[0, 2])
+    diagnosis = diagnosed([p[0] * p[1] + 8 / (p[0] * p[1]) <= 5, 9 / p[0] + p[0] * p[1] <= 4])
+    assert "p[0] <= 2" in str(diagnosis) and diagnosis.entries[p][0]

@@ -46,6 +46,7 @@ MODELS = {
     "its own axes": lambda w, W, order: (cx.quad_form(w, COV[order]), []),
     "a negative one": lambda w, W, order: (mu @ w - cx.quad_form(w, -COV.loc[order, order]), []),
     "a wrapped one": lambda w, W, order: (cx.quad_form(w, cx.psd_wrap(COV[order])), []),
+    "an inverse": lambda w, W, order: (cx.matrix_frac(w, COV.loc[order, order]) - mu @ w, []),
     "a product": lambda w, W, order: (w @ COV[order] @ w, []),
     "a mask": lambda w, W, order: (mu @ w, [cx.sum(w[mu[order] > 1]) <= 1]),
     "a matrix": lambda w, W, order: (cx.sum(TABLE * W), [cx.sum(W, axis=0) >= mu[order]]),

@@ -45,6 +45,9 @@ _AFTER_BINARIES = re.compile(
     _HEADING.format(r"bounds?|gen|generals?|integers?|semis?|sos|end|s\.?t\.?|subject|such")
 )
 _REFUSED = {
+    re.compile(r"(?im)^[ \t]*+(?:ints?|gens|bins|partial +integers)[ \t]*+$"): (
+        "{} is a section to some readers and a name to others; write General or Binary, or rename it"
+    ),
     re.compile(_HEADING.format(r"user +cuts|general +constraints|gencons|pwlobj|scenario")): (
         "the section {} is not supported"
     ),

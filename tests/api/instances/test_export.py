@@ -139,7 +139,7 @@ every_format = pytest.mark.parametrize("file", ["model.mps", "model.lp", "model.
 @every_format
 def test_a_column_that_is_only_in_the_quadratic_part_is_listed(file, tmp_path):
     cx.Problem(*integer_squares(cx, cx.Variable(3))).export(tmp_path / file)
-    with warnings.catch_warnings(action="error"):  # as there is for a column that is not
+    with warnings.catch_warnings(action="error"):  # an unlisted column causes a warning
         assert cx.load(tmp_path / file).solve() == pytest.approx(-2)
     if file != "model.cbf":
         scip = pytest.importorskip("pyscipopt").Model()
@@ -252,6 +252,15 @@ def test_the_command_exports_a_model_file(tmp_path, capsys):
     assert by_highs(tmp_path / "model.lp") == (9, {"x": 4})
     assert main([*command, str(tmp_path / "absent" / "model.lp")]) == 2
     assert "absent" in capsys.readouterr().err
+
+
+def test_the_command_checks_a_certificate_against_a_model_file(tmp_path):
+    model, proof = tmp_path / "model.cvx", str(tmp_path / "proof.json")
+    model.write_text("parameter a;\nvariable x;\nmaximize 2 * x + 1;\nsubject to x <= a;\n")
+    assert main(["solve", str(model), "--data", "a=4", "--certificate", proof]) == 0
+    assert main(["check", proof, "--model", str(model), "--data", "a=4"]) == 0
+    assert main(["check", proof, "--model", str(model), "--data", "a=5"]) == 1
+    assert main(["check", proof, "--data", "a=4"]) == 2
 
 
 @pytest.mark.parametrize(("weight", "limit"), [(1e-10, 1), (1, 1e21)])

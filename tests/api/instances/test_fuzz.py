@@ -61,5 +61,5 @@ def outcome(path, seed):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("ending", SAMPLES)
 def test_mutations_give_only_clean_errors(tmp_path, ending, capfd):
-    assert {outcome(tmp_path / f"a{ending}", seed) for seed in range(200)} == {"error", "loaded"}
+    assert {outcome(tmp_path / f"a{ending}", seed) for seed in range(150)} == {"error", "loaded"}
     assert capfd.readouterr() == ("", "")

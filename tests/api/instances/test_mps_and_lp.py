@@ -259,6 +259,7 @@ def test_a_convention_that_may_surprise_is_announced(load, edits, warning, due):
         (LP, ("End", " [ doors ^ 2 ] <= 1\nEnd"), "outside the objective"),
         (LP, ("End", " doors <= 3\nSemi-continuous\n doors\nEnd"), "doors is semi-continuous"),
         (LP, ("End", "SOS\n s: S1:: doors:1 windows:2\nEnd"), ":9: SOS"),
+        (LP, ("End", "Binary\n doors\nInt\n windows\nEnd"), ":11: 'Int' is a section"),
         (LP, ("metal:", "metal: on = 1 ->"), ":5: indicator"),
         (LP, ("End", "General Constraints\n doors = MAX ( windows )\nEnd"), ":9: .*not supported"),
     ],

@@ -33,6 +33,7 @@ from .syntax import (
     kind,
     names_in,
     run_of,
+    spelled,
     suggestion,
 )
 from .vocabulary import (
@@ -175,6 +176,8 @@ class Interpreter:
                 raise ModelError("a constraint needs a comparison or `in`")
         for constraint in found:
             constraint.place = self.source.name, node.meta.line
+            if self.indices and not self.is_implementation:
+                constraint.set_label(spelled(self.indices))
         return found
 
     def _membership(self, element: Node, region: Node) -> list[Constraint]:

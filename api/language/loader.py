@@ -87,15 +87,17 @@ class _Loader:
             if not sizes or not re.search("shape|outside|range|whole", str(error)):
                 raise
             raise LanguageError(
-                f"{error}\nWith no data, the stand-in sizes are {listed(sizes)}."
+                f"{error}\nWith no data, the placeholder sizes are {listed(sizes)}."
             ) from None
         problem._stand_ins = sizes
-        problem._has_ranges = any(self._parts("span", "clauses")) or any(
-            kind(bare(part)) == "listed"
-            for index in self._parts("index")
-            for part in index.children
-        )
+        problem._has_ranges = self._has_ranges()
         return problem
+
+    def _has_ranges(self) -> bool:
+        """Whether a statement may cover all entries at one size, and only some at another."""
+        subscripts = (kind(bare(part)) for index in self._parts("index") for part in index.children)
+        picks_several = not {"span", "listed", "group"}.isdisjoint(subscripts)
+        return picks_several or any(self._parts("clauses")) or bool(self._shaping)
 
     def _parts(self, *kinds: str) -> Iterator[Node]:
         """The nodes of these kinds in the model itself, outside its functions and sets."""
@@ -132,7 +134,7 @@ class _Loader:
         """A later change of this parameter could not change the shape of the model, so it is data."""
         if name not in self._data:
             raise ModelError(f"an index or a loop depends on {name}, so the data must give it")
-        self._values[name] = Constant(self._data[name])
+        self._values[name] = Constant(self._data[name], name)
         self._shaping[name] = dense(self._data[name])[()]
 
     def _interpreter(self, where: Item | Declared) -> Any:
@@ -194,7 +196,8 @@ class _Loader:
                     )
                 origins.setdefault(str(size), name)
         unknown = [name for name in names if name not in self._values]
-        least = max([_FIRST_STAND_IN, *map(_largest_index, self._items)])
+        # One entry more than any index names, or `x[1] >= 0; ...; x[11] >= 0` would bound them all.
+        least = max([_FIRST_STAND_IN, *(_largest_index(item) + 1 for item in self._items)])
         self._stand_ins = {name: np.float64(least + 2 * at) for at, name in enumerate(unknown)}
         self._values |= {name: Parameter(name=name) for name in unknown}
         for name in names.keys() & {*parameters, *self._declared["variables"]}:

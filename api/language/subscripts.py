@@ -48,7 +48,7 @@ def range_of(scope: "Interpreter", node: Node, value_of: Callable[[Node], Any]) 
     """Of `a:b`, `a:step:b` or `#{a,second,...,b}`. `value_of` gives a part's whole numbers."""
     start, *middle, stop = _parts(scope, node)
     first = 1 if start is None else value_of(start)
-    last = scope.last if stop is None else value_of(stop)
+    last: Any = scope.last if stop is None else value_of(stop)
     step = value_of(middle[0]) if middle else 1
     if middle and kind(node) == "listed":
         step = step - first

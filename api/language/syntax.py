@@ -29,10 +29,15 @@ _PASTED = str.maketrans(
 )
 _LOOP_WORD = re.compile(r"for(all)?\b|∀")
 _TRIES_A_LOOP = re.compile(r"\bfor(all)?\b|∀|\bsum_?\s*\{")
+_TRAILING_INDEX = re.compile(r",\s*\w+\s*(=|in\b|∈)")  # as in `x[i] >= 0, i = 1,...,m`
 _COMMENT = re.compile(r"(//|%|#(?!\{)).*|/\*[\s\S]*?\*/")
 LOOP_FORMS = (
     "loops are written sum( x[i] for i in 1:n ), x[i] >= 0 for i in 1:n; or for i in 1:n { ... }"
 )
+
+
+def spelled(indices: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.0f}" for name, value in indices.items())
 
 
 class LanguageError(ModelError):
@@ -45,8 +50,7 @@ class LanguageError(ModelError):
         if self._has_indices or not indices:
             return self
         message, _, place = str(self).partition("\n")
-        listed = ", ".join(f"{name} = {value:.0f}" for name, value in indices.items())
-        error = LanguageError(f"{message} (at {listed})\n{place}")
+        error = LanguageError(f"{message} (at {spelled(indices)})\n{place}")
         error._has_indices = True
         return error
 
@@ -169,8 +173,10 @@ def _advice(text: str, error: lark.UnexpectedToken) -> str:
     statement = _COMMENT.sub("", before).removesuffix(";").rpartition(";")[2]
     closers = {"RPAR": ")", "RSQB": "]", "SEMICOLON": ";", "RBRACE": "}", "COLON": ":"}
     due = [sign for name, sign in closers.items() if name in (error.accepts or error.expected)]
+    if statement.strip() == error.token and ";" in due:
+        due.remove(";")  # one has just ended a statement
     missing = f"; is a {due[0]!r} missing?" if due else ""
-    if _TRIES_A_LOOP.search(statement):
+    if _TRIES_A_LOOP.search(statement) or _TRAILING_INDEX.match(text, error.pos_in_stream or 0):
         return f"{missing} Note that {LOOP_FORMS}" if missing else f"; {LOOP_FORMS}"
     if error.token in (":", ".."):
         return "; a range is written in square brackets, as in x[2:n] or x[1:2:n], or after `for`"

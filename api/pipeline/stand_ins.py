@@ -1,4 +1,4 @@
-"""A verdict on a model whose dimensions have only stand-in sizes."""
+"""A verdict on a model whose dimensions have only placeholder sizes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,9 +23,9 @@ def qualified(
 ) -> Verdict:
     """A proof holds for all sizes only if none of its steps calculates across entries, and the
     model has no loop or slice, which may write out other terms at other sizes."""
-    mend = "Give the data, or the dimensions, for a verdict at other sizes."
+    advice = "Give the data, or the dimensions, for a verdict at other sizes."
     if derivation is None:
-        return replace(verdict, _explanation=f"{verdict}\nThis is for {listed(sizes)}. {mend}")
+        return replace(verdict, _explanation=f"{verdict}\nThis is for {listed(sizes)}. {advice}")
     library = derivation.analysis.library
     steps = in_order(derivation.accounts)
     if not has_ranges and not any(_depends_on_sizes(step, library) for step in steps):
@@ -33,7 +33,7 @@ def qualified(
     conditions = (*verdict.conditions, *(n == size for n, size in sizes.items()))
     heading, *rest = str(verdict).split("\n")
     heading = f"conditional: {heading.partition(': ')[2]}, at the placeholder sizes {listed(sizes)}"
-    explanation = "\n".join([heading, *rest, mend])
+    explanation = "\n".join([heading, *rest, advice])
     return replace(verdict, status="conditional", _explanation=explanation, conditions=conditions)
 
 

@@ -207,6 +207,8 @@ def test_the_words_of_loops_still_serve_as_names(load, text, optimum):
         ("|max( x[i] for i in 1:n if i > n ) <= 0;", "empty"),
         ("sum |{i in 1..n} x[i] >= 0;", "loops are written"),
         ("for i = 1:n x[i] |>= 0; end", "loops are written"),
+        ("x[i] >= 0|, i = 1,...,n;", "loops are written"),
+        ("for i in 1:n { x[i] >= 0; |variable y;", "is a '}' missing"),
         ("x[1] >= 0 |for i;", "loops are written"),
         ("variable y[|0:n];", "indices always start at 1"),
         ("parameter |k; x[k] >= 0;", "the data must give it"),
@@ -220,6 +222,20 @@ def test_the_words_of_loops_still_serve_as_names(load, text, optimum):
 def test_a_fault_has_its_place(load, text, message):
     with pytest.raises(cx.ModelError, match=f":2:{text.index('|') + 1}: .*{message}"):
         load(f"variable x[n];\n{text.replace('|', '')}", n=4)
+
+
+def test_bounds_on_some_entries_do_not_cover_a_placeholder_size(load):
+    bounds = "".join(f"x[{at}] >= 0;" for at in range(1, 12))
+    assert load(f"minimize sum( x^3 ); {bounds} variable x[n];").verify().status == "invalid"
+
+
+def test_a_constraint_is_labelled_with_its_indices(load):
+    problem = load("for i in 1:2 { x[i] >= j for j in i:2; } variable x[2];")
+    assert [c.label for c in problem.constraints] == [
+        "i = 1, j = 1",
+        "i = 1, j = 2",
+        "i = 2, j = 2",
+    ]
 
 
 def test_a_function_calculates_with_loops_and_slices(load):
@@ -243,7 +259,8 @@ def test_loops_share_their_limits_with_the_functions_that_they_call(load, monkey
     "text",
     [
         "minimize sum( (20 - i) x[i]^2 for i in 1:n );",
-        "minimize sum( x^3 ); x[1:30] >= 0;",
+        "minimize sum( x^3 ); x[1:30] >= 0; x[n] >= 0;",
+        "minimize sum( x^3 ); x[(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11)] >= 0;",
         "minimize sum( x^3 ); x[#{1,2,...,11}] >= 0;",
     ],
 )

@@ -346,7 +346,7 @@ def test_a_bare_declaration_is_verified_but_not_solved(write, capsys, text):
         ("x <= 4\n -y[1] <= 7;", "';' missing"),
         ("y(1) >= 3;", r"write y\[1\] for an entry"),
         ("2 z(1,2) >= 3; variable z[2,2];", r"write z\[1,2\] for an entry"),
-        ("z = (1, 2, 4); variable z[n];", "stand-in sizes are n = 11"),
+        ("z = (1, 2, 4); variable z[n];", "placeholder sizes are n = 11"),
         ('include "norm.cvx";', "did you mean norms.cvx"),
         ("f( x ) <= 1; function f( x ) convex {"
          "value := min( x^2, 2500 ); epigraph := { x^2 <= f; } }", "refuted"),

@@ -58,7 +58,12 @@ def connect() -> None:
 
 def _with_axis(reduction: services.Function) -> services.Function:
     """`x.max(0)` plainly gives an axis, so it must not get the warning that `max(x, 0)` does."""
-    return lambda x, axis=None, keepdims=False: reduction(x, axis=axis, keepdims=keepdims)
+
+    def method(x: Any, axis: Any = None, keepdims: bool = False) -> Any:
+        return reduction(x, axis=axis, keepdims=keepdims)
+
+    method.__qualname__ = f"Expression.{reduction}"
+    return method
 
 
 def _built_in(name: str) -> Operator | None:

@@ -57,6 +57,14 @@ class Library:
         library._roles, library.cone = dict(self._roles), self.cone
         return library
 
+    def __repr__(self) -> str:
+        text = "default_rules()"
+        if self.added:
+            text += f".plus({', '.join(item.name for item in self.added)})"
+        if self._removed:
+            text += f".without({', '.join(map(repr, sorted(self._removed)))})"
+        return text
+
     def __deepcopy__(self, memo: Any) -> "Library":
         return self
 

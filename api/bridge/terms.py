@@ -58,11 +58,13 @@ class Translation:
 
     def constraint(self, node: Any) -> Constraint:
         """Of a constraint that stands for several, this is the first. The others are implied."""
+        label = getattr(node, "label", None)
         if kind_of(node) not in CONSTRAINTS:
             node, *others = cone_forms.constraint_form(node)
             self._imply(others)
         build = CONSTRAINTS[kind_of(node)]
-        return _unplaced(build(node, *map(self.expression, operands_of(node))))
+        ours = _unplaced(build(node, *map(self.expression, operands_of(node))))
+        return ours.set_label(label)
 
     def positive_logs(self) -> list[Constraint]:
         """What CVXPY implies under `gp=True`, where every term must have a logarithm."""
@@ -137,7 +139,7 @@ class Translation:
 
     def _leaf(self, node: Any) -> Expression:
         if isinstance(node, cvxpy.Constant):
-            return Constant(node.value)
+            return Constant(node.value, getattr(node, "_name", None))
         if node.id not in self._leaves:  # a copy of a leaf is the same leaf
             declared = _declared(node)
             if self._closes_signs:

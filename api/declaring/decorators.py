@@ -50,6 +50,7 @@ def _checked(factory: Callable[P, T], sort: str, example: str, check: Check) -> 
             declared.take_own_name()
             return declared
 
+        declare.__qualname__ = f"{factory.__name__}(...)"
         return declare
 
     checking.__module__ = __name__  # where a pickle finds it

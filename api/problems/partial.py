@@ -94,7 +94,12 @@ def partial_function(
     atom.uses = frozenset(t.op for t in walk(statements) if isinstance(t.op, Parameterised))
     atom.is_its_graph = atom.is_valued_by_solving = True
     defined_where_finite(atom)
-    return lambda *args: atom(*args, *map(Expression, written.parameters))
+
+    def function(*args: Any) -> Expression:
+        return atom(*args, *map(Expression, written.parameters))
+
+    function.__name__ = function.__qualname__ = name or "partial_function(...)"
+    return function
 
 
 def _require_jointly_convex(problem: Problem, written: Reading) -> None:

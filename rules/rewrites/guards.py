@@ -34,6 +34,7 @@ def _guard(name: str, holds: Callable[[Term, Any], bool]) -> Callable[[Expressio
         """A condition for a rule's `when`: the pattern variable matches only terms of this kind."""
         return Guard(name, variable.term, holds)
 
+    guard.__name__ = guard.__qualname__ = f"is_{name}"
     return guard
 
 

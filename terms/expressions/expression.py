@@ -46,7 +46,7 @@ def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], E
 def _product(reflected: bool = False) -> Callable[[Any, Any], Expression]:
     def method(self: Expression, other: Any) -> Expression:
         left, right = self.term, term_of(other)
-        if right.shape and left.shape and isinstance(other, np.matrix | sp.spmatrix):
+        if right.shape and left.shape and isinstance(other, (np.matrix, sp.spmatrix)):
             raise ModelError(
                 f"* with a {type(other).__name__} is ambiguous: write @ for a matrix product, "
                 "or multiply() to go entry by entry"
@@ -83,11 +83,13 @@ def written_as(
 ) -> Written | None:
     """How a call of an operator was written, if its term does not say."""
     for value in operands:
-        if type(value) not in _NAMELESS and getattr(value, "_written", value) is not None:
+        if type(value) is CompoundExpression or isinstance(value, Expression):
+            if value._written is not None:
+                return Written("op", op.name, tuple(map(operand, operands, args)), result)
+        elif type(value) not in _NAMELESS:
             parts = tuple(map(operand, operands, args))
-            if Written in map(type, parts):
-                return Written("op", op.name, parts, result)
-            break
+            is_plain = all(type(part) is Term for part in parts)
+            return None if is_plain else Written("op", op.name, parts, result)
     return None
 
 
@@ -448,7 +450,7 @@ class Expression(Disciplined):
             return Expression(
                 apply(ops.TAKE, (term,), hold_scalar(key))
             )  # the common case, in loops
-        if isinstance(key, Expression | Constraint):
+        if isinstance(key, (Expression, Constraint)):
             raise ModelError("an index must be a number, a slice or an array, not an expression")
         try:
             chosen = ops.positions(self.shape)[key]
@@ -457,9 +459,9 @@ class Expression(Disciplined):
         result = ops.take(term, chosen)
         if result.shape and "pandas" in sys.modules:
             labels.note_masks(result, term, key)
-        keys = key if type(key) is tuple else (key,)
-        if self._written is None and (all(map(_is_recoverable, keys)) or is_known(term)):
+        if self._written is None and (_is_recoverable(key) or is_known(term)):
             return Expression(result)
+        keys = key if type(key) is tuple else (key,)
         return Expression(result, Written("index", "", (item_of(self), *map(_key, keys)), result))
 
     def __len__(self) -> int:
@@ -573,9 +575,13 @@ def _ordered(constraint: Constraint, left: Any, sign: str, right: Any) -> Constr
 
 def _is_recoverable(key: Any) -> bool:
     """Whether the positions that a key chose are enough to print it as it was written."""
+    if type(key) is int:
+        return key >= 0
+    if type(key) is tuple:
+        return all(map(_is_recoverable, key))
     if type(key) is slice:
         return key.step is None and (key.start or 0) >= 0 and (key.stop or 0) >= 0
-    return isinstance(key, int | np.integer) and bool(key >= 0)
+    return isinstance(key, np.integer) and bool(key >= 0)
 
 
 def _key(key: Any) -> Item:

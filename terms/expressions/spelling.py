@@ -1,6 +1,6 @@
 """Have the result of a public function print as the call that made it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from types import FunctionType
 from typing import Any
@@ -28,7 +28,8 @@ def spell_functions(module: dict[str, Any], names: Iterable[str]) -> None:
 def _spelled(function: Callable[..., Any], name: str) -> Callable[..., Any]:
     @wraps(function)
     def call(*args: Any, **named: Any) -> Any:
-        args = tuple(map(_rereadable, args))
+        if args and hasattr(args[0], "__next__"):
+            args = (_rereadable(args[0]), *args[1:])
         return as_call(function(*args, **named), name, args, named)
 
     return call
@@ -36,21 +37,25 @@ def _spelled(function: Callable[..., Any], name: str) -> Callable[..., Any]:
 
 def as_call(result: Any, name: str, args: Iterable[Any], named: Mapping[str, Any]) -> Any:
     """The result, which prints as `name(*args, **named)` if it is a new expression or constraint."""
-    if type(result) is not CompoundExpression and not isinstance(result, Constraint):
+    is_constraint = type(result) is not CompoundExpression
+    if is_constraint and not isinstance(result, Constraint):
         return result
     parts = [*map(_argument, args)]
-    parts += [Written("keyword", key, (_argument(value),)) for key, value in named.items()]
+    for key, value in named.items():
+        parts.append(Written("keyword", key, (_argument(value),)))
     written = Written("call", name, tuple(parts), result.term)
-    if isinstance(result, Constraint):
+    if is_constraint:
         result._written = written
         return result
+    if not result.term.fixed:
+        return Expression(result.term, written)  # a new one, since the result may be an argument
     if is_known(result.term) and not any(p.kind in ("name", "label") for p in pieces_of([written])):
         return result  # unnamed data is better shown by its value
-    return labelled(result.term, labels_of(result), written)  # the result may be an argument
+    return labelled(result.term, labels_of(result), written)
 
 
 def _rereadable(value: Any) -> Any:
-    return [*map(_rereadable, value)] if isinstance(value, Iterator) else value
+    return [*map(_rereadable, value)] if hasattr(value, "__next__") else value
 
 
 def _argument(value: Any) -> Item:

@@ -230,7 +230,11 @@ def _stack(joined: Term, chosen: Array, named: Container[Term]) -> Written | Non
 def _as_row(block: Term, named: Container[Term]) -> Term:
     """`vstack` makes a row of a vector or a scalar by itself."""
     is_row = block.op is RESHAPE and block.shape == (1, block.size) and block.args[0].ndim < 2
-    return block.args[0] if is_row and block not in named else block
+    if not is_row or block in named:
+        return block
+    source = block.args[0]
+    is_of_rows = source.op is JOIN and _stack(source, _positions(block.shape), named)
+    return block if is_of_rows else source
 
 
 def _flat(block: Term, named: Container[Term]) -> Item:

@@ -6,6 +6,9 @@ from contextvars import ContextVar
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
+from ..table import Array
 from ..term import DATA, PARAMETER, VARIABLE, Term, symbols, walk
 from .written import Item, Written, pieces_of, term_in
 
@@ -105,7 +108,26 @@ class Names:
 
     def spelling(self, term: Term) -> Item | None:
         """How a term was written, if it is in the statements."""
-        return self._spellings.get(term)
+        found = self._spellings.get(term)
+        if found is None and term.op is DATA and term.shape:
+            return self._parameter_with(term.attr.array)
+        return found
+
+    @cached_property
+    def _array_parameters(self) -> list[Term]:
+        return [s for s in self._symbols() if s.fixed and s.shape]
+
+    def _parameter_with(self, array: Array) -> Item | None:
+        """A model that is convex only for its parameters' values is derived with those as data."""
+        for parameter in self._array_parameters:
+            if parameter.attr.value is array:
+                return parameter
+        for parameter in self._array_parameters:
+            value = parameter.attr.value
+            are_dense = type(value) is type(array) is np.ndarray
+            if are_dense and np.array_equal(value.T, array):
+                return Written("attribute", "T", (parameter,))
+        return None
 
     def of_symbol(self, term: Term) -> str:
         if whole := term.attr.whole:
@@ -181,6 +203,7 @@ def preferring(statements: Sequence[Item]) -> InUse:
     names, outer = Names(lambda: statements), _CURRENT.get()
     if outer is not None:
         names._distinct, names._operators = outer._distinct, outer._operators
+        names._array_parameters = outer._array_parameters
         names._spellings = outer._spellings | names._spellings
     return InUse(names)
 

@@ -1,9 +1,11 @@
 """Names of data, shared names and labels, from the model to its certificate."""
 
 import copy
+import inspect
 import json
 import pickle
 import re
+from functools import partial
 
 import cvxegg as cx
 import numpy as np
@@ -179,3 +181,53 @@ def test_names_and_labels_stay_text(saved, tmp_path):
 def test_a_malformed_name_is_refused(saved, tmp_path, fields):
     with pytest.raises(cx.CertificateError, match="problem"):
         cx.check(edited(saved, tmp_path, **fields))
+
+
+def test_a_model_that_is_derived_for_its_values_keeps_its_parameters_names():
+    x, P = cx.Variable(3, "x"), cx.Parameter((3, 3), "P", np.diag([1.0, -2, 3]) + np.tri(3, k=-1))
+    refusal = str(cx.Problem(cx.Minimize(x @ P.T @ x + x @ P @ x)).verify())
+    assert "x @ P.T @ x + x @ P @ x" in refusal
+    assert "array" not in refusal
+
+
+def test_a_later_built_in_gives_a_users_atom_no_prime():
+    @cx.atom(np.abs, "convex", "lp")
+    def leg(x):
+        return cx.abs(x), []
+
+    assert (leg.name, str(leg(cx.Variable(name="x")))) == ("leg'", "leg(x)")
+
+
+def test_labels_come_through_the_bridge():
+    cp = pytest.importorskip("cvxpy")
+    x = cp.Variable(5, name="x")
+    enough = (cp.Constant(PRICES, name="cost") @ x >= 1).set_label("enough")
+    assert "enough: 1 <= cost @ x" in str(cx.from_cvxpy(cp.Problem(cp.Minimize(0), [enough])))
+
+
+def test_no_private_name_shows(saved):
+    x, X, problem = cx.Variable(2), cx.Variable((2, 2)), model()
+    problem.solve()
+    report, wrapped = cx.check(saved), cx.psd_wrap(np.eye(2))
+    things = [x, x + 1, cx.Parameter(), cx.Constant(1), wrapped, wrapped @ x, x <= 1, problem]
+    things += [cx.SOC(x, X, axis=1), cx.FiniteSet(x, [1]), cx.Minimize(x[0]), cx.sets.ball()]
+    things += [problem.verify(), problem.solver_stats, report, report.certificate]
+    things += [cx.default_rules(), cx.Limits()]
+    things += [
+        getattr(thing, name)
+        for thing in things
+        for name in dir(type(thing))
+        if name[0] != "_" and inspect.isfunction(getattr(type(thing), name)) and name != "solve"
+    ]
+    things += [getattr(cx, name) for name in cx.__all__ if callable(getattr(cx, name))]
+    texts = [*map(repr, things), *(type(thing).__name__ for thing in things)]
+    slips = [
+        lambda: x[9],
+        *(partial(thing, no_such_argument=1) for thing in things if callable(thing)),
+    ]
+    for slip in slips:
+        try:
+            texts.append(repr(slip()))
+        except (TypeError, cx.ModelError) as error:
+            texts.append(repr(error))
+    assert not [text for text in texts if re.search(r"\b_[A-Z]|<locals>|<lambda>|object at", text)]

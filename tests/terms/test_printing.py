@@ -82,7 +82,8 @@ FROM_TERMS = """x[1:3]; x[::2]; x[::-1]; x[4:1:-2]; x[:, None]; x[[0, 2, 1]]; v.
     X[:1, :]; X[1:3, 2]; X[1:, :2].T; T[:, 1, ::3]; diag(x); diag(x, k=-1); diag(X); diag(X, k=1)
     trace(X); upper_tri(X); hstack([x, y, t]); hstack([X, Y]); vstack([x, y]); vstack([X, Y])
     hstack([x[0], t]); concatenate([T, T], axis=2); vec(X, order='F'); sum(broadcast_to(t, (3,)))
-    reshape(x, (2, 3), order='F'); vstack([hstack([X, Y]), hstack([Y, X])])"""
+    reshape(x, (2, 3), order='F'); vstack([hstack([X, Y]), hstack([Y, X])])
+    vstack([X, hstack([X[:1, :2], Y[:1, :2]])])"""
 
 
 def built(text):

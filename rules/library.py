@@ -287,7 +287,11 @@ def _admit(item: Item) -> None:
             raise
 
 
-@cache
 def default_rules() -> Library:
     """The built-in `Library` of rules and atoms, which a `Problem` uses unless given another."""
+    return _default_library()
+
+
+@cache
+def _default_library() -> Library:
     return Library()

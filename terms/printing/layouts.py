@@ -92,7 +92,7 @@ def _sliced(source: Term, chosen: Array) -> Written | None:
     """An index of whole numbers, slices and None."""
     if not source.shape:
         return None
-    coordinates = np.unravel_index(chosen, source.shape)
+    coordinates: tuple[Array, ...] = np.unravel_index(chosen, source.shape)
     first = [int(np.ravel(along)[0]) for along in coordinates]
     # For each long axis of the result: the axis of the source that it runs along, and its step.
     runs: dict[int, tuple[int, int]] = {}

@@ -6,8 +6,6 @@ from contextvars import ContextVar
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from ..table import Array
 from ..term import DATA, PARAMETER, VARIABLE, Term, symbols, walk
 from .written import Item, Written, pieces_of, term_in
@@ -52,6 +50,12 @@ def told_apart(wanted: Mapping[Key, str], look: Callable[[str], str] = str) -> d
         counts[seen] = count
         names[key] = f"{name}#{count}" if count > 1 else name
     return names
+
+
+def _are_equal(first: Array, second: Array) -> bool:
+    if first.shape != second.shape or hasattr(first, "nnz") != hasattr(second, "nnz"):
+        return False
+    return not (first != second).sum()
 
 
 class Names:
@@ -119,13 +123,12 @@ class Names:
 
     def _parameter_with(self, array: Array) -> Item | None:
         """A model that is convex only for its parameters' values is derived with those as data."""
-        for parameter in self._array_parameters:
-            if parameter.attr.value is array:
+        given = [p for p in self._array_parameters if p.attr.value is not None]
+        for parameter in given:
+            if _are_equal(parameter.attr.value, array):
                 return parameter
-        for parameter in self._array_parameters:
-            value = parameter.attr.value
-            are_dense = type(value) is type(array) is np.ndarray
-            if are_dense and np.array_equal(value.T, array):
+        for parameter in given:
+            if _are_equal(parameter.attr.value.T, array):
                 return Written("attribute", "T", (parameter,))
         return None
 

@@ -82,6 +82,8 @@ def _subject(triple: Triple, spellings: dict[Term, Term], indexing: Indexing) ->
         unknowns = whole if spellings else Entry(cost, 0, indexing).unknowns
         return _Subject("objective", unknowns, lambda at: [value_of(cost, at).item()])
 
+    if written.op is ops.EQ:  # a complex one is solved as more entries than it has
+        statement = written
     with np.errstate(all="ignore"):
         (gap,) = gaps(statement, value_of(measured(statement), triple.middle)[None])
     if statement.op is SEMIDEFINITE:
@@ -103,7 +105,8 @@ def _subject(triple: Triple, spellings: dict[Term, Term], indexing: Indexing) ->
             vector = value_of(vectors, point).reshape(bound.size, -1)[worst]
             return [float(np.linalg.norm(vector)), value_of(bound, point).flat[worst]]
 
-        text = f"norm({show(written.args[1], 40)}) <= {show(written.args[0], 40)}"
+        axis = ", axis=-1" if bound.shape else ""
+        text = f"norm({show(written.args[1], 40)}{axis}) <= {show(written.args[0], 40)}"
         return _Subject(_at_entry(text, statement, worst), whole, length, "<=")
 
     def both_sides(point: Values) -> list[float]:
@@ -148,7 +151,7 @@ def _digits_needed(
 
 
 def _rounded(values: Array, digits: int) -> Array:
-    flat = [float(_number(value, digits)) for value in np.ravel(values).tolist()]
+    flat = [type(value)(_number(value, digits)) for value in np.ravel(values + 0.0).tolist()]
     return np.reshape(flat, np.shape(values))
 
 

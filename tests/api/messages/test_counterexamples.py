@@ -66,3 +66,10 @@ def test_a_long_vector_is_shortened_and_an_entry_has_its_label():
     text = refusal(cx.Maximize(cx.sum_squares(w)))
     assert ", ..., " in text and len(text) < 1200 and ".counterexample" in text
     assert "first:  v['b'] = " in refusal(None, [v * v >= pd.Series([-1, 1, -1], ["a", "b", "c"])])
+
+
+def test_a_complex_equality_is_shown_as_written():
+    z = cx.Variable(2, "z", complex=True)
+    text = refusal(None, [z * z == 1j])
+    found = re.findall(r"entry \[[01]\] of z\*z == 1j reads (\S+) == 0\+1j", text)
+    assert [abs(complex(side) - 1j) < 1e-5 for side in found] == [True, True, False]

@@ -51,11 +51,11 @@ def refused(
     ending = _why_the_search_ended(refusal.failure.limit, limits, statement)
     lines.append(str(found) if found else ending)
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
-    mend = f"With {bounds}, it would be accepted." if bounds else offence.mend
+    fix = f"With {bounds}, it would be accepted." if bounds else offence.fix
     if lacking := missing_bounds(refusal.written):
         lines += lacking
-    elif mend:
-        lines.append(mend)
+    elif fix:
+        lines.append(fix)
     lines += [*missing_facts(reading, statement), *_nearly_semidefinite(offence.term)]
     unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]
     if unset and not found:

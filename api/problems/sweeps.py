@@ -245,10 +245,8 @@ def _read(points: Any, parameters: list[Parameter]) -> Iterator[Point]:
             found = positions.get(key.term if isinstance(key, Parameter) else key, [])
             if not found:
                 known = ", ".join(parameter.name() for parameter in parameters[:20]) or "none"
-                mend = "" if isinstance(key, str) else "; name it, or give the problem's own object"
-                raise ModelError(
-                    f"{key} is not a parameter of the problem, which has {known}{mend}"
-                )
+                fix = "" if isinstance(key, str) else "; name it, or give the problem's own object"
+                raise ModelError(f"{key} is not a parameter of the problem, which has {known}{fix}")
             if len(found) > 1:
                 raise ModelError(f"several parameters are named {key}; give the Parameter itself")
             if found[0] in read:

@@ -18,7 +18,7 @@ class Offence:
     term: Term
     rule: str
     reason: str
-    mend: str = ""
+    fix: str = ""
 
 
 class Diagnosis:

@@ -330,8 +330,8 @@ def _complex_order(document):
 
 
 @pytest.mark.parametrize("forge, cause", [
-    (_unsplit, "complex-parts is due"),
-    (lambda document: _the_split(document).update(rule="log-variables"), "complex-parts is due"),
+    (_unsplit, "complex-parts is expected"),
+    (lambda document: _the_split(document).update(rule="log-variables"), "complex-parts is expected"),
     (lambda document: _the_split(document).update(terms=[0]), "malformed"),
     (_complex_term_in_a_rule, "holds a complex term"),
     (_conjugated_data, "not that of the expanded problem"),

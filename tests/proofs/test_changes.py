@@ -146,5 +146,5 @@ def test_a_false_stale_or_missing_change_is_refused(certified, recheck):
         recheck(document)
 
     step["introduces"], step["rule"] = [first, second], "log-variables"
-    with pytest.raises(CertificateError, match="halves is due"):
+    with pytest.raises(CertificateError, match="halves is expected"):
         recheck(document)

@@ -72,8 +72,8 @@ MATRIX = cx.Variable((3, 3), PSD=True, name="M")
     ("cost", "constraints", "cone", "words"),
     [
         (cx.sum(cx.huber(x)), [], "lp", r"huber\(x, 1\) needs a quadratic objective"),
-        (cx.norm(x, 1.5) + x[0], [], "qp", r"pnorm\(x, 1.5\) needs a second-order cone"),
-        (cx.norm(x) + cx.norm(x, np.pi), [], "socp", r"pnorm\(x, 3.14.*needs a power cone"),
+        (cx.norm(x, 1.5) + x[0], [], "qp", r": norm\(x, 1.5\) needs a second-order cone"),
+        (cx.norm(x) + cx.norm(x, np.pi), [], "socp", r": norm\(x, 3.14.*needs a power cone"),
         (cx.log_sum_exp(x) + cx.norm(x), [], "sdp", r"log_sum_exp\(x\) needs an exponential"),
         (cx.norm(x, 1), [cx.SOC(x[0], x[1:])], "qp", "the constraint SOC.*second-order"),
         (cx.trace(MATRIX), [], "exp", "M.* needs a semidefinite cone"),

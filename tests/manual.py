@@ -54,6 +54,13 @@ def steps_of(text):
     return steps
 
 
+def loose_quotes(text):
+    """Output that would escape the check: an indented block, or a comment after a `print`."""
+    prose = FENCE.sub("fenced", text)
+    code = "".join(fence[4] for fence in FENCE.finditer(text) if fence[2] == "python")
+    return re.findall(r"\n\n {4}(.*)", prose) + re.findall(r"print\(.*\)  # .*", code)
+
+
 def _call(function, *arguments):
     return f"__import__('manual').{function}(*{arguments!r})\n"
 

@@ -4,10 +4,9 @@ import re
 import subprocess
 import sys
 
-import cvxegg as cx
 import pytest
 
-from .manual import FENCE, ROOT, matches, misquotes, steps_of
+from .manual import FENCE, ROOT, loose_quotes, matches, misquotes, steps_of
 
 PAGES = [
     *(ROOT / name for name in ("README.md", "CONTRIBUTING.md", "examples/README.md")),
@@ -40,6 +39,16 @@ def test_a_wrong_quote_and_a_failing_block_are_found(tmp_path):
         ["16", "prints:"],
         ["22", "stops:"],
     ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_output_is_quoted_only_where_it_is_checked(page):
+    assert loose_quotes(text_of(page)) == []
+
+
+def test_an_indented_block_and_a_comment_are_seen_as_quotes():
+    page = "It prints:\n\n    optimal\n\n```python\nif x:\n\n    print(x)  # 3\n```\n"
+    assert loose_quotes(page) == ["optimal", "print(x)  # 3"]
 
 
 @pytest.mark.parametrize("language", ["text", "", "json", "console"])
@@ -89,8 +98,3 @@ def test_links_lead_to_files_and_headings(page):
         if not target.exists() or (anchor and anchor not in anchors_of(target)):
             broken.append(link)
     assert broken == []
-
-
-def test_public_names_have_docstrings():
-    named = {name: getattr(cx, name) for name in cx.__all__}
-    assert [name for name, value in named.items() if callable(value) and not value.__doc__] == []

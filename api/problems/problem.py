@@ -165,10 +165,12 @@ class Problem:
 
     @property
     def var_dict(self) -> dict[str, Variable]:
+        """The variables, by name."""
         return {variable.name(): variable for variable in self.variables()}
 
     @property
     def param_dict(self) -> dict[str, Parameter]:
+        """The parameters, by name."""
         return {parameter.name(): parameter for parameter in self.parameters()}
 
     def solution_dict(self) -> dict[Any, Any]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 FLAGS = [
-    *("--headless", "--disable-gpu", "--hide-scrollbars", "--window-size=900,760"),
+    *("--headless", "--disable-gpu", "--hide-scrollbars", "--window-size=900,736"),
     *("--no-first-run", "--disable-quic", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
 ]

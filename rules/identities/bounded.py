@@ -1,4 +1,4 @@
-"""What the model's bounds settle: absolute values, maxima, odd powers and polynomials."""
+"""Absolute values, maxima, odd powers and polynomials that the model's bounds simplify."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What cancels or combines only entry by entry, however the term is spelled."""
+"""Terms that cancel or combine only entry by entry, however they are written."""
 
 from collections.abc import Iterator
 from contextlib import suppress

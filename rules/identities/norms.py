@@ -1,4 +1,4 @@
-"""Sums of squares, and norms in disguise."""
+"""Sums of squares, and norms that are written out in full."""
 
 from collections.abc import Iterator
 from fractions import Fraction

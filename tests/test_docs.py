@@ -95,6 +95,6 @@ def test_links_lead_to_files_and_headings(page):
     for link in re.findall(r"\]\((?!https?:)([^)]+)", prose):
         path, _, anchor = link.partition("#")
         target = page.parent / path if path else page
-        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+        if not target.is_file() or (anchor and anchor not in anchors_of(target)):
             broken.append(link)
     assert broken == []

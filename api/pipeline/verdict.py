@@ -18,8 +18,15 @@ from ..terms.term import Term, data, make
 
 @dataclass(frozen=True, repr=False)
 class Counterexample:
-    """Two feasible points, and `middle = (1 - t) * first + t * second`, which is infeasible or
-    worse than the chord between them. Each maps the variables to their values."""
+    """Three points that show that a model is not convex. Each maps the variables to their values.
+
+    Attributes:
+        first: A feasible point.
+        second: Another feasible point.
+        middle: `(1 - t) * first + t * second`. It is infeasible, or its objective value is worse
+            than the chord between the other two.
+        t: The weight of the second point.
+    """
 
     first: dict[Variable, Array]
     second: dict[Variable, Array]
@@ -52,7 +59,7 @@ class Verdict:
 
     @property
     def sympy(self) -> Tuple | None:
-        """The disciplined statements as SymPy terms, the objective first; None if invalid."""
+        """The DCP form as SymPy terms, the objective first; None if the verdict is "invalid"."""
         return None if self._disciplined is None else Tuple(*self._disciplined)
 
     def _repr_html_(self) -> str:

@@ -202,8 +202,10 @@ class Problem:
 
     @with_its_names
     def is_dcp(self, dpp: bool = False) -> bool:
-        """Whether the model has a disciplined form, as written or after rewriting. Parameters have
-        no rules of their own, so `dpp` changes nothing."""
+        """Whether the model has a DCP form, as written or after rewriting.
+
+        Parameters have no rules of their own, so `dpp` changes nothing.
+        """
         return self._prover.accepts()
 
     def is_dgp(self, dpp: bool = False) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
-from sphinx.ext.napoleon import Config, GoogleDocstring
+from sphinx.ext.napoleon import GoogleDocstring
 
 sys.path.insert(0, str(Path(__file__).parent))
 from public_names import SECTIONS, Entry, constants, entry_of
@@ -48,7 +48,7 @@ def _code(found: re.Match[str]) -> str:
 
 def _directive(entry: Entry) -> str:
     text = re.sub(r"`([^`]+)`(\w?)", _code, entry.text)
-    parsed = GoogleDocstring(text, Config(napoleon_use_ivar=True))
+    parsed = GoogleDocstring(text)
     body = "\n\n".join([str(parsed), *map(_directive, entry.members)])
     signature = "" if entry.signature is None else entry.signature
     return f".. py:{entry.kind}:: {entry.name}{signature}\n\n{textwrap.indent(body, '   ')}"

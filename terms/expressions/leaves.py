@@ -30,7 +30,7 @@ _OWNERS: "weakref.WeakValueDictionary[int, Leaf]" = weakref.WeakValueDictionary(
 
 
 class Constant(Expression):
-    """Data, captured as it is now.
+    """Data with an optional name. It is copied, so later changes to the array have no effect.
 
     Args:
         value: A number, a list, a NumPy array, a SciPy sparse matrix or a pandas object.

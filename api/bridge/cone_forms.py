@@ -29,6 +29,8 @@ def is_registered(node: Any) -> bool:
 
 def is_cone_form(node: Any) -> bool:
     """Whether `expression_form` gives a bound on the node, and not an equal."""
+    if isinstance(node, cvxpy.atoms.atom.Atom) and node.is_atom_affine():
+        return is_registered(node) and not all(argument.is_affine() for argument in node.args)
     return isinstance(node, PartialProblem) or is_registered(node)
 
 
@@ -40,9 +42,7 @@ def expression_form(node: Any) -> Form:
     if type(node) in REAL_FORMS and _has_complex_arguments(node):
         return _in_real_parts(node), []
     if is_registered(node):
-        if isinstance(node, cvxpy.atoms.atom.Atom):
-            _require_monotone_arguments(node)
-        return CONE_FORMS[type(node)](node, list(node.args), solver_context=None)
+        return _with_affine_arguments(node)
     if isinstance(node, cvxpy.atoms.affine.affine_atom.AffAtom) and node.is_atom_affine():
         return _as_matrices(node), []
     if isinstance(node, cvxpy.atoms.atom.Atom) and not (
@@ -83,11 +83,19 @@ def _parts(argument: Any) -> tuple[Any, Any]:
     return real, imag
 
 
-def _require_monotone_arguments(node: Any) -> None:
-    """A cone form is written for affine arguments. It stays convex only under the DCP rule."""
+def _with_affine_arguments(node: Any) -> Form:
+    """A canonicaliser takes affine arguments, so any other is bounded by a new variable."""
+    arguments, bounds = list(node.args), []
     for at, argument in enumerate(node.args):
-        if not (argument.is_affine() or node.is_incr(at) or node.is_decr(at)):
+        if isinstance(argument, cvxpy.Constraint) or argument.is_affine():
+            continue
+        if not (node.is_incr(at) or node.is_decr(at)):
             raise DCPError(f"argument {at + 1} of {type(node).__name__} must be affine")
+        arguments[at] = bound = cvxpy.Variable(argument.shape)
+        is_upper = node.is_incr(at) == (_gain_needed(node) == _SMALLER)
+        bounds.append(argument <= bound if is_upper else argument >= bound)
+    value, constraints = CONE_FORMS[type(node)](node, arguments, solver_context=None)
+    return value, [*constraints, *bounds]
 
 
 def _as_matrices(node: Any) -> Any:

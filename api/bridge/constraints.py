@@ -54,7 +54,7 @@ CONSTRAINTS: dict[str, Callable[..., Constraint]] = {
 def write_dual(node: Any, copies: list[Constraint]) -> None:
     """Set a constraint's multiplier. If it is listed twice, each copy has a share."""
     duals = [copy._dual for copy in copies]  # with a column for each cone, whatever its axis
-    if any(dual is None for dual in duals):
+    if kind_of(node) == "FiniteSet" or any(dual is None for dual in duals):
         for variable in node.dual_variables:
             variable.save_value(None)
         return

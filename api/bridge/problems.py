@@ -27,7 +27,7 @@ class Bridge:
     """
 
     def __init__(self, theirs: Any, is_geometric: bool = False, is_default: bool = False) -> None:
-        self._is_geometric = is_geometric
+        self._is_geometric, self._is_default = is_geometric, is_default
         closes_signs = (
             is_default and not is_geometric and _has_open_signs(theirs) and theirs.is_dcp()
         )
@@ -73,10 +73,13 @@ class Bridge:
         assert stats is not None
         has_point = value is not None and not status.startswith(("infeasible", "unbounded"))
         self.translation.write_variables(has_point)
+        has_ray = self._is_default and status == "infeasible" and self._publish_ray()
         for node, copies in self._copies.items():
-            if self._on_data and copies[0].term.fixed:
+            if self._is_default and copies[0].term.fixed:
                 for variable in node.dual_variables:
-                    variable.save_value(np.zeros(variable.shape)[()] if has_point else None)
+                    variable.save_value(
+                        np.zeros(variable.shape)[()] if has_point or has_ray else None
+                    )
             elif kind_of(node) in CONSTRAINTS:
                 write_dual(node, copies)
         if self._is_geometric and value == 0:  # CVXPY's status is that of the objective's logarithm
@@ -88,13 +91,22 @@ class Bridge:
         summary = SolverStats(stats.solver_name, stats.solve_time, None, stats.num_iters, extra)
         self._write_result(theirs, status, value, summary)
 
+    def _publish_ray(self) -> bool:
+        """CVXPY gives the infeasibility certificate as the duals."""
+        solution = self.problem._solution
+        if solution is None or self._is_geometric:
+            return False
+        return solution.publish_infeasibility(self.problem.constraints)
+
     def _write_result(self, theirs: Any, status: str, value: float | None, stats: Any) -> None:
         """CVXPY's own `unpack` would evaluate the objective again, and is NaN at 0 log 0."""
         points = {
             node.id: node.value if node.sparse_idx is None else ours.value
             for node, ours in self.translation.variables
+            if node._value is not None
         }
         duals = {node.id: node.dual_value for node in self._copies}
+        duals = {at: dual for at, dual in duals.items() if dual is not None}
         attributes = {"solve_time": stats.solve_time, "num_iters": stats.num_iters}
         theirs._status, theirs._value = status, None if value is None else np.float64(value)
         theirs._solution = Solution(status, theirs._value, points, duals, attributes)

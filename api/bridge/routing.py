@@ -79,12 +79,10 @@ def _bridge(problem: Any, gp: bool, is_default: bool) -> Bridge:
     is_geometric = gp and problem.is_dgp()
     state = is_geometric, is_default, Snapshot(problem)
     known, bridge = _BRIDGES.get(problem, (None, None))
-    if bridge is None or known != state:
+    if bridge is None or known != state or not bridge.translation.is_reusable:
         bridge = Bridge(problem, is_geometric, is_default)
         _BRIDGES[problem] = state, bridge
-    bridge.translation.read_parameters()
-    unset = [ours.name() for _, ours in bridge.translation.parameters if ours.value is None]
-    if unset:
+    if unset := bridge.translation.read_parameters():
         raise errors.ParameterError(f"give a value to {', '.join(unset)}")
     problem._compilation_time = time.perf_counter() - started
     return bridge

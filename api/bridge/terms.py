@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..modelling import functions
+from ..rules.atoms.quad_form import has_factor
 from ..terms.errors import ModelError
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import Expression
@@ -34,6 +35,7 @@ class Translation:
         self.parameters: list[tuple[Any, Any]] = []
         self.implied: list[Constraint] = []
         self.bounded: set[int] = set()  # the ids of the calls that cone forms replaced
+        self.is_reusable = True  # for other values of the parameters
         self._closes_signs = closes_signs
         self._done: dict[int, tuple[Any, Expression]] = {}  # with the node, which keeps its id
         self._leaves: dict[int, Expression] = {}
@@ -71,15 +73,18 @@ class Translation:
         calls = (ours for node, ours in self._done.values() if kind_of(node) == "log")
         return [_unplaced(call > 0) for call in calls if not call.is_constant()]
 
-    def read_parameters(self) -> None:
+    def read_parameters(self) -> list[str]:
+        """Copy their current values, and give the names of those that have none."""
+        unset = []
         for theirs, ours in self.parameters:
-            if not isinstance(theirs, cvxpy.Parameter):
-                is_set = all(p.value is not None for a in theirs.args for p in a.parameters())
-                ours.value = np.reshape(theirs.value, theirs.shape) if is_set else None
-            elif theirs.sparse_idx is not None:
-                ours.value = theirs.value_sparse
+            value = _current_value(theirs)
+            if value is None:
+                unset.append(ours.name())
+            if value is not None and isinstance(theirs, cvxpy.Parameter):
+                _assign(ours, theirs, value)
             else:
-                _assign(ours, theirs)
+                ours.value = value
+        return unset
 
     def write_variables(self, has_point: bool) -> None:
         for theirs, ours in self.variables:
@@ -101,7 +106,12 @@ class Translation:
             bare = [p.args[0] if kind_of(p) == "Promote" else p for p in operands]
             if np.broadcast_shapes(*(part.shape for part in bare)) == node.shape:
                 operands = bare
-        built = BUILDERS[name](node, *(self._done[id(part)][1] for part in operands))
+        try:
+            built = BUILDERS[name](node, *(self._done[id(part)][1] for part in operands))
+        except ModelError:
+            if node.variables() or node.parameters() or not np.isfinite(dense(node.value)).all():
+                raise
+            built = Constant(node.value)  # CVXPY ignores domains on data, as in (-2)**3
         if name == "perspective":
             self._scale_bounds(node)
         if built.is_complex() and node.is_real() and (1j * built).is_imag():
@@ -116,6 +126,8 @@ class Translation:
             ours = Parameter(node.shape, node.name(), complex=node.is_complex())
             self.parameters.append((node, ours))
             return ours
+        if _is_users(node) and node.parameters():  # its canonicaliser may read their values
+            self.is_reusable = False
         value, constraints = cone_forms.expression_form(node)
         if cone_forms.is_cone_form(node):
             self.bounded.add(id(node))
@@ -145,14 +157,25 @@ class Translation:
             if self._closes_signs:
                 declared["nonneg"] |= declared.pop("pos")
                 declared["nonpos"] |= declared.pop("neg")
-            kind = Variable if isinstance(node, cvxpy.Variable) else Parameter
-            ours = self._leaves[node.id] = kind(node.shape, node.name(), **declared)
-            if kind is Variable:
+            if isinstance(node, cvxpy.Variable):
+                ours = self._leaves[node.id] = self._variable(node, declared)
                 self.variables.append((node, ours))
                 self.implied += map(_unplaced, self._undeclared(node, ours))
             else:
-                self.parameters.append((node, ours))
+                self._leaves[node.id] = Parameter(node.shape, node.name(), **declared)
+                self.parameters.append((node, self._leaves[node.id]))
         return self._leaves[node.id]
+
+    def _variable(self, node: Any, declared: dict[str, Any]) -> Expression:
+        try:
+            return Variable(node.shape, node.name(), **declared)
+        except ModelError:
+            if "bounds" not in declared:
+                raise
+        lower, upper = declared.pop("bounds")  # they contradict a sign, which is infeasible
+        x = Variable(node.shape, node.name(), **declared)
+        self.implied += [_unplaced(lower <= x), _unplaced(x <= upper)]
+        return x
 
     def _undeclared(self, node: Any, x: Expression) -> list[Constraint]:
         """What our attributes cannot say: bounds with parameters, complex sparsity, and stacks."""
@@ -177,8 +200,11 @@ class Translation:
 
 def _has_builder(node: Any) -> bool:
     """A user's subclass with a cone form of its own means what that form says."""
-    is_users = not type(node).__module__.startswith("cvxpy.")
-    return kind_of(node) in BUILDERS and not (is_users and cone_forms.is_registered(node))
+    return kind_of(node) in BUILDERS and not (_is_users(node) and cone_forms.is_registered(node))
+
+
+def _is_users(node: Any) -> bool:
+    return not type(node).__module__.startswith("cvxpy.")
 
 
 def _in_shape_of(node: Any, built: Expression) -> Expression:
@@ -190,12 +216,26 @@ def _in_shape_of(node: Any, built: Expression) -> Expression:
     return functions.reshape(built, node.shape, "C")
 
 
-def _assign(ours: Parameter, theirs: Any) -> None:
-    value = theirs.value
+def _current_value(node: Any) -> Any:
+    """Of a parameter, or of a call on parameters that CVXPY evaluates for us."""
+    if isinstance(node, cvxpy.Parameter):
+        return node.value if node.sparse_idx is None else node.value_sparse
+    if any(p.value is None for argument in node.args for p in argument.parameters()):
+        return None
+    return np.reshape(node.value, node.shape)
+
+
+def _assign(ours: Parameter, theirs: Any, value: Any) -> None:
+    """CVXPY lets a value miss its attributes by a tolerance. Such a value is projected."""
     try:
         ours.value = value
-    except ModelError:  # CVXPY lets a value miss its attributes by a tolerance
-        ours.value = theirs.project(value)
+        is_semidefinite = theirs.is_psd() and theirs.ndim == 2 and not theirs.is_complex()
+        if not is_semidefinite or has_factor(ours.term.attr.value):
+            return
+    except ModelError:
+        if theirs.sparse_idx is not None:
+            raise
+    ours.value = theirs.project(value)
 
 
 def _unplaced(constraint: Constraint) -> Constraint:

@@ -67,6 +67,23 @@ class Solution:
                 y = self._unshared(solved, y, further)
             self._publish_duals(constraints, solved, y)
 
+    def publish_infeasibility(self, constraints: Sequence[Constraint]) -> bool:
+        """Set the multipliers to the ray that shows infeasibility, and say whether there is one.
+
+        A ray does not carry over from a constraint that was rewritten.
+        """
+        groups, library = list(self._groups()), self.derivation.analysis.library
+        if self.answer.y is None or list(self.derivation.changes):
+            return False
+        if any(step.claim == "replaces" or step.terms[0].op is MEMBER for _, step, _ in groups):
+            return False
+        for group, account, positions in groups:
+            dual = self._assembly.duals_of(positions[0], self.answer.y)
+            entries = duals.multiplier(account, dual, np.array(1.0), {}, library)
+            for member, own in zip(group, entries if len(group) > 1 else [entries], strict=True):
+                constraints[member]._dual = duals.as_cvxpy_gives(constraints[member].term, own)
+        return True
+
     def direction(self) -> Values:
         """Nonzero in the entries that move along the ray of an unbounded answer."""
         unpack, answer = self._translation.unpack, self.answer

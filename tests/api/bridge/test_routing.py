@@ -133,6 +133,23 @@ def test_a_false_constraint_on_parameters_is_infeasible():
         problem.solve(method="cvxegg")
 
 
+def test_the_duals_of_an_infeasible_problem_show_why():
+    A, x = np.array([[1.0, 2], [-1, 1], [0, -1]]), cp.Variable(2)
+    b, rows, total = np.array([4, 1, 0]), [], cp.sum(x) == 5
+    rows += [A[at] @ x <= b[at] for at in range(3)]
+    problem = cp.Problem(cp.Maximize(x[0]), [*rows, total])
+    assert problem.solve() == -np.inf and problem.solution.primal_vars == {}
+    y = np.array([row.dual_value for row in rows])
+    assert y.min() >= 0 and y @ b + 5 * total.dual_value < 0
+    assert y @ A + total.dual_value == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_a_refusal_uses_the_programs_names_and_labels():
+    x, radius = cp.Variable(name="x"), cp.Constant(2.0, name="radius")
+    with pytest.raises(cp.DCPError, match=r"(?s)outside.*radius <= abs\(x\)"):
+        least(x, (cp.abs(x) >= radius).set_label("outside"))
+
+
 def test_pos_allows_zero_as_it_does_in_cvxpy():
     n, x, p = cp.Variable(pos=True, integer=True), cp.Variable(pos=True), cp.Parameter(pos=True)
     p.value = 0
@@ -144,6 +161,28 @@ def test_what_cvxpy_takes_for_semidefinite_is_solved_with_a_warning():
     with pytest.warns(UserWarning, match="fails the test"):
         value = least(cp.quad_form(x, np.diag([1, -1e-12])), x >= 1, x <= 2)
     assert value == pytest.approx(1, abs=1e-6)
+
+
+def test_values_that_miss_their_attributes_within_cvxpys_tolerance():
+    x, weight = cp.Variable(2), cp.Parameter(nonneg=True, value=-1e-12)
+    risk = cp.Parameter((2, 2), PSD=True, value=np.ones((2, 2)) - np.diag([0, 1e-10]))
+    assert least(cp.quad_form(x, risk) + weight * cp.norm(x), x >= 1) == pytest.approx(4)
+
+
+def test_bounds_that_contradict_a_sign_are_infeasible():
+    assert least(cp.Variable(bounds=[1, 2], nonpos=True)) == np.inf
+
+
+def test_a_power_of_negative_data_is_evaluated():
+    x = cp.Variable(2)
+    assert least(cp.sum(x), x >= cp.power(np.array([-2.0, 1]), 3)) == pytest.approx(-7)
+
+
+def test_a_parameter_outside_a_finite_set_is_infeasible():
+    x, p = cp.Variable(nonneg=True), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(x + p), [cp.FiniteSet(p, [1, 2])])
+    for p.value, value in ((2, 2), (3, np.inf)):
+        assert problem.solve() == value
 
 
 def test_an_edited_problem_is_translated_again():
@@ -257,7 +296,7 @@ class Cosh(cp.exp):
         return np.cosh(values[0])
 
     def is_incr(self, idx):
-        return False
+        return self.args[0].is_nonneg()
 
 
 def test_a_users_classes_are_translated_if_cvxpy_could_solve_them(monkeypatch):
@@ -272,7 +311,12 @@ def test_a_users_classes_are_translated_if_cvxpy_could_solve_them(monkeypatch):
         least(Cosh(x[0, 0]))
 
     def cone_form(node, args, solver_context=None):
-        return (cp.exp(args[0]) + cp.exp(-args[0])) / 2, []
+        (z,), up, down = args, cp.Variable(), cp.Variable()
+        z = z.args[0] + z.args[1].value if z.parameters() else z  # as CVXPY allows outside DPP
+        return (up + down) / 2, [cp.ExpCone(z, 1, up), cp.ExpCone(-z, 1, down)]
 
     monkeypatch.setitem(CANON_METHODS, Cosh, cone_form)
-    assert least(Cosh(x[0, 0]), x >= 1) == pytest.approx(np.cosh(1))
+    assert least(Cosh(cp.norm(x, "fro")), x >= 1) == pytest.approx(np.cosh(2))
+    problem = cp.Problem(cp.Minimize(Cosh(x[0, 0] + p)), [x >= 1])
+    for p.value in (1, 2):
+        assert problem.solve() == pytest.approx(np.cosh(1 + p.value))

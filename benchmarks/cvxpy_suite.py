@@ -8,6 +8,7 @@ Each call of `Problem.solve` that is not inside another is made twice with the t
 first after `cx.register_cvxpy(default=True)`, then by CVXPY. The test goes on with CVXPY's answer,
 so it makes every solve that it would make alone. Where the values differ, CVXPY solves again with an
 accurate solver and no options, as the referee. With --assertions the one line is all that is added.
+CVXPY's tests need pytest and hypothesis.
 """
 
 import json
@@ -180,7 +181,8 @@ def verdict(entry: Result) -> tuple[str, str]:
     if ours.get("violation", 0) > FEASIBLE:
         return group, "INFEASIBLE POINT"
     if agree(ours, theirs):
-        return group, "same value"
+        is_checked = not ours["status"].endswith("_inaccurate")
+        return group, "same value" if is_checked else "same value, with an _inaccurate status"
     if agree(ours, referee):
         return group, "the referee's value"
     if is_complete(theirs) or is_complete(referee):

@@ -153,7 +153,8 @@ BUILDERS.update({f"{name}_wrap": _plain(operator.pos) for name in _WRAPS})  # ne
 
 def kind_of(node: Any) -> str:
     """The name of the class of CVXPY's whose meaning a node has, or "" if it has its own."""
-    return _kind(type(node))
+    cls: type = type(node)
+    return _kind(cls)
 
 
 @cache

@@ -9,8 +9,9 @@ from cvxpy.reductions.solution import Solution
 
 from ..modelling.objectives import Maximize, Minimize
 from ..problems.problem import Problem
+from ..terms.evaluation.evaluate import value_of
 from ..terms.expressions.constraint import Constraint
-from ..terms.expressions.expression import Expression
+from ..terms.table import dense
 from .atoms import kind_of
 from .cone_forms import require_favourable_places
 from .constraints import CONSTRAINTS, write_as_elasticity, write_dual
@@ -119,7 +120,7 @@ def _has_open_signs(theirs: Any) -> bool:
 
 
 def _holds(constraint: Constraint) -> bool:
-    sides = (np.abs(Expression(s).value) for s in constraint.term.args if s.op.sort == "number")
+    sides = (np.abs(dense(value_of(s))) for s in constraint.term.args if s.op.sort == "number")
     with np.errstate(all="ignore"):
         size = max(
             (np.max(side, initial=1.0, where=np.isfinite(side)) for side in sides), default=1

@@ -126,8 +126,8 @@ def test_the_report_says_what_was_certified_and_what_is_trusted(tmp_path):
     problem.certificate().save(tmp_path / "milp.json")
     report = str(cx.check(tmp_path / "milp.json"))
     for line in (
-        "2*n\\nvalid <= 5",
-        "n\\nvalid >= 0, integer",
+        r'2*"n\nvalid" <= 5',
+        r'"n\nvalid" >= 0, integer',
         "value 2.0",
         "optimal rests on the solver",
         "1e-06",

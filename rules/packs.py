@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from importlib.metadata import entry_points
 
 from ..terms.errors import ModelError
-from .declaring.slips import Declaration, Slip
+from .declaring.slips import Declaration, DeclarationError
 from .library import Item
 
 GROUP = "cvxegg.packs"
@@ -24,7 +24,7 @@ def pack(name: str) -> tuple[Item, ...]:
     try:
         loaded = entry.load()
     except Exception as error:  # whatever the pack's own module raises
-        raise Slip(
+        raise DeclarationError(
             f"{it.label}: its entry point {entry.value} raised {type(error).__name__}: {error}. "
             'It must name a list of items, as "module:ITEMS" does'
         ) from error

@@ -1,4 +1,11 @@
-"""The errors that cvxegg raises."""
+"""The errors that cvxegg raises, and its warnings."""
+
+import sys
+import warnings
+from typing import Any
+
+# The standard library's decorators also stand between a user's call and the code that warns.
+_NOT_THE_CALLER = ("cvxegg", "functools", "contextlib")
 
 
 class ModelError(ValueError):
@@ -15,3 +22,12 @@ class SolverError(Exception):
 
 class CertificateError(Exception):
     """A certificate is malformed, or does not prove what it claims."""
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the nearest caller outside this package."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -1,7 +1,6 @@
 """Write a compiled problem as a file that other solvers read."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations
@@ -17,7 +16,7 @@ from ..pipeline.solution import Solution
 from ..proofs.format.saving import write_atomically
 from ..rules.rewrites.step import whole_statement_rewrites
 from ..terms.complex_symbol import whole_of
-from ..terms.errors import ModelError
+from ..terms.errors import ModelError, warn
 from ..terms.operators import MAXIMIZE
 from ..terms.printing.text import show
 from ..terms.term import Term
@@ -65,10 +64,9 @@ def write_program(compiled: Compiled, path: Path, given: EntryNames) -> None:
         notes.append("With NAME_embedding in blocks W, NAME is W11 + W22 + i (W21 - W12).")
     if has_objective and any(whole_statement_rewrites(compiled.derivation.accounts[0])):
         notes.append("The objective was transformed: the optimal points agree, the values may not.")
-        warnings.warn(
+        warn(
             f"{path.name} holds a monotone transform of the objective, so it has the problem's "
-            "optimal points but may have another optimal value",
-            stacklevel=3,
+            "optimal points but may have another optimal value"
         )
     heading = "".join(f"{_COMMENT_MARKS[ending]} {note}\n" for note in notes)
     write_atomically(path, heading.encode() + body)
@@ -77,10 +75,9 @@ def write_program(compiled: Compiled, path: Path, given: EntryNames) -> None:
 def _warn_of_extremes(program: Program, path: Path) -> None:
     limits = np.abs(np.concatenate([program.b, program.lower, program.upper, program.c]))
     if np.any(np.abs(program.A.data) <= 1e-9) or np.any((limits >= 1e20) & (limits < np.inf)):
-        warnings.warn(
+        warn(
             f"{path.name} holds coefficients of 1e-9 or less, or numbers of 1e20 or more, which most "
-            "readers take for zero and infinity; rescale the model",
-            stacklevel=4,
+            "readers take for zero and infinity; rescale the model"
         )
 
 

@@ -1,12 +1,11 @@
 """Tables that have two readings: an error if both are likely, and a warning if one is."""
 
 import re
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..terms.errors import ModelError
+from ..terms.errors import ModelError, warn
 from .table_cells import Body, Row
 
 WORD = re.compile(r"[^\W\d_]{2}")
@@ -39,7 +38,7 @@ def check_gaps(body: Body, top: int, blank: set[int], with_cells: set[int]) -> N
                 "fill them in or delete the line"
             )
         if line in with_cells:
-            warnings.warn(f"the empty cells from line {line} on are left out", stacklevel=1)
+            warn(f"the empty cells from line {line} on are left out")
             return
 
 
@@ -58,7 +57,7 @@ def check_first_row(first: Row, second: Row | None) -> None:
     if start == 0 and width > 1 and stands_out:
         raise ModelError(f"{doubt}; {fix}")
     if (stands_out and (start == 0 or width > 1)) or (start == 0 and width > 1):
-        warnings.warn(f"{doubt}, but it is read as data; {fix}", stacklevel=1)
+        warn(f"{doubt}, but it is read as data; {fix}")
 
 
 def check_marks(body: Body, separator: str) -> None:
@@ -83,7 +82,7 @@ def check_marks(body: Body, separator: str) -> None:
             if any(cell.endswith("0") for cell in mixed):
                 raise ModelError(doubt)
             if mixed:
-                warnings.warn(f"{doubt}. It is read as a decimal.", stacklevel=1)
+                warn(f"{doubt}. It is read as a decimal.")
     if separator == "," and (tail := re.search(r"\n(0\d\d(\.\d+)?)\n", body.text)):
         raise ModelError(
             f"line {body.line_at(tail.start(1))}: {tail[1]!r} may be the end of a larger number; "

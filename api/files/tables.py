@@ -1,13 +1,12 @@
 """Read a table of numbers as people save it."""
 
 import re
-import warnings
 from itertools import islice, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..terms.errors import ModelError
+from ..terms.errors import ModelError, warn
 from .table_cells import NUMBER, Lines, Row, body_of, split, value
 from .table_doubts import (
     GROUPED,
@@ -129,10 +128,9 @@ def _settle_commas(lines: Lines) -> str:
         if is_named
         else ("two columns", "a decimal comma", ";")
     )
-    warnings.warn(
+    warn(
         f"line {lines.numbers[doubtful]}: {texts[doubtful]!r} is read as {taken}; "
-        f"for {other}, add a first line 'sep={mark}'",
-        stacklevel=1,
+        f"for {other}, add a first line 'sep={mark}'"
     )
     return ";" if is_named else ","
 

@@ -1,7 +1,5 @@
 """Gather the evidence with which a certificate proves bounds on its optimal value."""
 
-import warnings
-
 import numpy as np
 
 from ..canon.program import Answer
@@ -10,14 +8,15 @@ from ..proofs.check.proved.combined import program_bounds
 from ..proofs.format.proof import Proof
 from ..rules.rewrites.step import Step
 from ..solvers.proving.gathering import gather, gather_near
+from ..terms.errors import warn
 from .compiled import Compiled
 
 _REACHES = (1e-4, 1e-8)  # how far from a witness a proved point is sought, as shares of its size
 _REACH_FOR_SIGNS = 1e-2
 
 
-def warn_of_no_proof(reason: str, stacklevel: int = 3) -> None:
-    warnings.warn(f"nothing is proved, despite prove=True: {reason}", stacklevel=stacklevel)
+def warn_of_no_proof(reason: str) -> None:
+    warn(f"nothing is proved, despite prove=True: {reason}")
 
 
 def proof_for(
@@ -37,7 +36,7 @@ def proof_for(
     if open_set.is_shown_empty(compiled.program(), answer):
         return {}
     if isinstance(exact, tuple):
-        warn_of_no_proof("; ".join(exact), stacklevel=4)
+        warn_of_no_proof("; ".join(exact))
         return {}
     proof = gather(exact, answer, node_limit)
     if not (open_set.conditions or bounding.signed_variables) or answer.x is None:

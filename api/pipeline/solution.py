@@ -1,6 +1,5 @@
 """A solver's answer, put in terms of the problem as written."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from ..proofs.format.model import Model
 from ..rules.declaring.sets import MEMBER
 from ..rules.rewrites.step import Step
 from ..solvers.further import FurtherSolves
+from ..terms.errors import warn
 from ..terms.evaluation.evaluate import Values
 from ..terms.evaluation.layout import Layout
 from ..terms.expressions.constraint import Constraint
@@ -57,9 +57,8 @@ class Solution:
         for constraint in constraints:
             constraint._dual = None
         if not self.outcome.attained:
-            warnings.warn(
-                "the optimal value is approached but not attained; the point returned is close to it",
-                stacklevel=4,
+            warn(
+                "the optimal value is approached but not attained; the point returned is close to it"
             )
         elif point is not None and answer.y is not None:
             solved, y = self._translation.unpack(answer.x), answer.y
@@ -148,10 +147,7 @@ class Solution:
         for position, entries in found.items():
             constraint = constraints[position]
             if entries is None:
-                warnings.warn(
-                    f"{constraint} has no multiplier as written, so its dual_value is None",
-                    stacklevel=5,
-                )
+                warn(f"{constraint} has no multiplier as written, so its dual_value is None")
             else:
                 constraint._dual = duals.as_cvxpy_gives(constraint.term, entries)
 

@@ -21,7 +21,7 @@ from ..rules.declaring.atom import AddedGraph, Atom, Graph
 from ..rules.declaring.cones import MATRIX_FORMS
 from ..rules.declaring.sets import SetAtom
 from ..rules.library import Item, Library, default_rules
-from ..terms.errors import DCPError, ModelError, SolverError
+from ..terms.errors import DCPError, ModelError, SolverError, warn
 from ..terms.expressions.expression import Expression
 from ..terms.operations import arrays
 from .problem import Problem
@@ -207,6 +207,6 @@ def admit(item: Item) -> None:
             else "is not exact for every size and constant, so a certificate that uses it checks "
             "as assumed"
         )
-        warnings.warn(f"{item.name} {fault}: {found.counterexample}", stacklevel=1)
+        warn(f"{item.name} {fault}: {found.counterexample}")
     elif found.status == "refuted":
         raise ModelError(f"{item.name} is refuted: {found.counterexample}")

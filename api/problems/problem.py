@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -32,9 +31,9 @@ from ..solvers import driver
 from ..solvers.backends.table import BACK_ENDS, through_cvxpy
 from ..solvers.further import FurtherSolves
 from ..solvers.running.settings import Settings
-from ..terms.errors import DCPError, ModelError
+from ..terms.errors import DCPError, ModelError, warn
 from ..terms.evaluation.evaluate import Values
-from ..terms.expressions.constraint import Constraint, users_level
+from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.disciplined import means_dgp, owners
 from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.printing.names import Names, with_its_names
@@ -398,7 +397,7 @@ class Problem:
         self.solver_stats = SolverStats(result.solver, result.seconds, result.solves, notes)
         quasiconvex.publish(result, self._constraints)
         if result.status.endswith("_inaccurate"):
-            warnings.warn(f"the answer is {result.status}: {notes[-1]}", stacklevel=users_level())
+            warn(f"the answer is {result.status}: {notes[-1]}")
 
     def _report(self, solution: Solution) -> None:
         self._solution, answer = solution, solution.answer
@@ -408,9 +407,7 @@ class Problem:
         self._status, self._value = solution.outcome.status, solution.outcome.value
         solution.publish(self._constraints, self._further)
         if answer.status.endswith("_inaccurate"):
-            warnings.warn(
-                f"the answer is {answer.status}: {answer.notes[-1]}", stacklevel=users_level()
-            )
+            warn(f"the answer is {answer.status}: {answer.notes[-1]}")
 
     @with_its_names
     def certificate(self, *, prove: bool = False, node_limit: int | None = None) -> Certificate:

@@ -5,7 +5,6 @@ import math
 import sys
 import threading
 import uuid
-import warnings
 from collections import ChainMap, Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -15,7 +14,7 @@ from typing import Any, NamedTuple
 
 from ..solvers.running.interrupts import stoppable
 from ..solvers.running.progress import progress as progress_bar
-from ..terms.errors import ModelError
+from ..terms.errors import ModelError, warn
 from ..terms.expressions.labels import OF_VALUES, labels_of
 from ..terms.expressions.leaves import Parameter, Variable
 from .problem import Problem
@@ -125,9 +124,7 @@ def sweep(
             else:
                 _distribute(job, given, executor, solved, bar)
     except KeyboardInterrupt:
-        warnings.warn(
-            f"the sweep was interrupted after {len(solved)} of {len(given)} points", stacklevel=2
-        )
+        warn(f"the sweep was interrupted after {len(solved)} of {len(given)} points")
 
     parameter_names, variable_names = _names(parameters), _names(problem.variables())
     results = []
@@ -149,7 +146,7 @@ def _warn_of_orders(
     for point in given:
         labels = {parameters[at].term: labels_of(v) or () for at, v in (point | of_rows).items()}
         if messages := problem._alignment.mismatches(ChainMap(labels, OF_VALUES)):
-            warnings.warn(messages[0], stacklevel=3)
+            warn(messages[0])
             return
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ...proofs.format.model import Reading
-from ...rules.declaring.slips import Declaration, Slip, warn
-from ...terms.errors import ModelError
+from ...rules.declaring.slips import Declaration, DeclarationError
+from ...terms.errors import ModelError, warn
 from ...terms.term import Term
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ class Limits:
         if self.cost is not None:
             try:
                 Declaration("Limits").takes("cost", self.cost, ("name", "cone_class"))
-            except Slip as slip:  # a model that needs no search never calls it
-                warn(str(slip))
+            except DeclarationError as error:  # a model that needs no search never calls it
+                warn(str(error))
 
 
 @dataclass

@@ -1,8 +1,6 @@
 """Name a slip in a declaration: which declaration, which argument, and how to write it."""
 
 import inspect
-import sys
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import update_wrapper
 from types import FunctionType
@@ -10,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...terms.errors import ModelError
+from ...terms.errors import ModelError, warn
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.expression import term_of
 
@@ -20,7 +18,7 @@ _LONGEST_QUOTE = 60
 _USERS_ERRORS = (TypeError, ValueError, AttributeError, LookupError, NameError, NotImplementedError)
 
 
-class Slip(ModelError):
+class DeclarationError(ModelError):
     """A declaration is malformed. Unlike other `ModelError`s, it never means "not for this size"."""
 
 
@@ -30,15 +28,6 @@ class WrongResult(Exception):
 
 class DoubtfulResult(WrongResult):
     """The same, where the result can be used as it is."""
-
-
-def warn(message: str) -> None:
-    """At the nearest caller outside this package."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cvxegg."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def quoted(value: object) -> str:
@@ -64,7 +53,7 @@ class Declaration:
         self.label = label
 
     def fail(self, message: str) -> NoReturn:
-        raise Slip(f"{self.label}: {message}")
+        raise DeclarationError(f"{self.label}: {message}")
 
     def require(self, holds: object, argument: str, due: str, given: object) -> None:
         if not holds:
@@ -182,14 +171,16 @@ class Watched:
                 raise
             if isinstance(error, ModelError):
                 raise ModelError(f"{where}: {error}") from error
-            raise Slip(f"{where} raised {type(error).__name__}: {error}. {self.advice}") from error
+            raise DeclarationError(
+                f"{where} raised {type(error).__name__}: {error}. {self.advice}"
+            ) from error
         try:
             return self.read(result, args)
         except DoubtfulResult as due:
             warn(f"{where} must return {due}")
             return result
         except WrongResult as due:
-            raise Slip(f"{where} must return {due}, not {quoted(result)}") from None
+            raise DeclarationError(f"{where} must return {due}, not {quoted(result)}") from None
 
 
 def listed(result: Any, kinds: tuple[type, ...], due: str) -> list[Any]:

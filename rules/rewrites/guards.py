@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...terms.errors import warn
 from ...terms.expressions.expression import Expression
 from ...terms.rational import rational_of
 from ...terms.table import dense
 from ...terms.term import DATA, Term
-from ..declaring.slips import warn
 
 Axes = tuple[int, ...] | None
 

@@ -31,15 +31,6 @@ def written_at() -> tuple[str, int] | None:
     return (frame.f_code.co_filename, frame.f_lineno) if frame else None
 
 
-def users_level() -> int:
-    """The `stacklevel` at which a warning points at the nearest caller outside this package."""
-    frame: Any = sys._getframe(1)
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("cvxegg."):
-        frame, level = frame.f_back, level + 1
-    return level
-
-
 def restore(target: object, state: tuple[Any, dict[str, Any]]) -> None:
     """Set the attributes that a pickle holds for an object with slots."""
     for name, value in {**(state[0] or {}), **state[1]}.items():

@@ -1,7 +1,6 @@
 """NumPy's functions that sum, reshape and stack, for expressions."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,8 +8,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from .. import operators as ops
-from ..errors import ModelError
-from ..expressions.constraint import users_level
+from ..errors import ModelError, warn
 from ..expressions.expression import Expression, expression, noted, term_of, written_as
 from ..printing.text import show
 from ..printing.written import Written, keyword
@@ -43,11 +41,10 @@ def warn_of_positional_axis(name: str, term: Term, axis: Any) -> None:
     """A vector has only one axis, so `max(x, 0)` is likely meant entry by entry."""
     if name in ("max", "min") and term.ndim == 1 and type(axis) is int and axis in (0, -1):
         text = show(term, 40)
-        warnings.warn(
+        warn(
             f"{name}({text}, {axis}) takes {axis} as the axis, and gives a scalar. To compare each "
             f"entry with {axis}, write {_OF_TWO[name].format(text, axis)}. To keep this meaning, "
-            f"write cx.{name}({text})",
-            stacklevel=3,
+            f"write cx.{name}({text})"
         )
 
 
@@ -125,10 +122,9 @@ def reshape(expr: Any, shape: Any, order: str | None = None) -> Expression:
     expr = expression(expr)
     result = rearrange(expr, lambda a: a.reshape(shape, order=order or "C"))
     if order is None and [n for n in expr.shape if n > 1] != [n for n in result.shape if n > 1]:
-        warnings.warn(
+        warn(
             'reshaping in row-major order, as NumPy does; CVXPY defaults to order="F". '
-            "Give `order` to say which you mean",
-            stacklevel=users_level(),
+            "Give `order` to say which you mean"
         )
     return result
 

@@ -1,7 +1,6 @@
 """Which axes of a model's terms are matched entry by entry, and the pandas labels along them."""
 
 import math
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 
 from ...rules.declaring.cones import SEMIDEFINITE
 from ...terms import operators as ops
+from ...terms.errors import warn
 from ...terms.expressions.labels import (
     OF_ARGUMENTS,
     OF_SYMBOLS,
@@ -41,7 +41,7 @@ class Alignment:
     def warn_of_orders(self) -> None:
         if self._of_arguments or OF_SYMBOLS or OF_VALUES:
             for message in self.mismatches():
-                warnings.warn(message, stacklevel=3)
+                warn(message)
 
     def mismatches(self, of_values: Mapping[Term, Labelling] = OF_VALUES) -> list[str]:
         """A message for each set of matched axes that has the same labels in different orders."""

@@ -1,6 +1,5 @@
 """A model that is not convex, taken as a quasiconvex one."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from ...rewrite.search.effort import Limits
 from ...rules.library import Library
 from ...solvers.further import FurtherSolves
 from ...solvers.running.settings import Settings
-from ...terms.errors import DCPError, ModelError, SolverError
+from ...terms.errors import DCPError, ModelError, SolverError, warn
 from ...terms.expressions.constraint import Constraint, holds
 from ...terms.operators import EQ
 from ...terms.printing.text import show
@@ -124,7 +123,7 @@ class Quasiconvex:
             constraints[family.positions[position]]._dual = dual
         if not result.is_attained:
             message = "the optimal value is approached but not attained; the point returned is close to it"
-            warnings.warn(message, stacklevel=4)
+            warn(message)
 
     def diagnosis(
         self, constraints: Sequence[Constraint], further: FurtherSolves, indexing: Indexing

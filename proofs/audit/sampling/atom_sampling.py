@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....rules.declaring.atom import Atom
-from ....rules.declaring.slips import Slip
+from ....rules.declaring.slips import DeclarationError
 from ....rules.ruleset import clauses_of
 from ....terms.errors import ModelError
 from ....terms.expressions.leaves import Variable
@@ -81,7 +81,7 @@ def extreme_refutation(atom: Atom, rng: np.random.Generator) -> Counterexample |
 def _fault_at_length(like: Specimen, length: int) -> Counterexample | None:
     try:
         return _first_fault(like.atom, [_of_length(like, length)], (_domain, *_CLAIMS))
-    except Slip:
+    except DeclarationError:
         raise
     except ModelError:  # the call, or its value, refuses an array of this size
         return None

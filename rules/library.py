@@ -1,6 +1,6 @@
 """A library: the rules and atoms that a derivation may use."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property
 from typing import Any, ClassVar, get_args
 
@@ -12,7 +12,7 @@ from .built_in import CORE_OPERATORS, PROBLEM_RULES, STEP_NAMES, builtin_atoms, 
 from .declaring.atom import AddedGraph, Atom, Graph
 from .declaring.cones import MATRIX_FORMS
 from .declaring.sets import SetAtom
-from .declaring.slips import Declaration, quoted
+from .declaring.slips import Declaration, quoted, suggestion
 from .declaring.towers import CONE_BY_TOWER
 from .released_names import RELEASED_NAMES
 from .rewrites.identity import Role, Rule
@@ -193,7 +193,8 @@ class Library:
         """As `without`, but the name of a built-in always means the built-in."""
         unknown = sorted(set(names) - self.names - self._removed)
         if unknown:
-            raise ModelError(f"the library has no rule or atom named {', '.join(unknown)}")
+            hint = suggestion(unknown[0], self.names)
+            raise ModelError(f"the library has no rule or atom named {', '.join(unknown)}{hint}")
         return self._with(self.added, self._removed | set(names))
 
     def allows(self, name: str) -> bool:
@@ -252,6 +253,22 @@ class Library:
             )
             - self._removed
         )
+
+
+def require_library(argument: str, given: object) -> None:
+    """Raise unless it is a library. The message says how to make one of what was given."""
+    if isinstance(given, Library):
+        return
+    fix = "cx.default_rules()"
+    if isinstance(given, Item):
+        fix += ".plus(rule)"
+    elif isinstance(given, str):
+        fix += f".plus(*cx.pack({quoted(given)}))"
+    elif isinstance(given, Iterable):
+        fix += ".plus(*rules)"
+    raise ModelError(
+        f"{argument} must be a library, not a {type(given).__name__}; write {argument}={fix}"
+    )
 
 
 def own_name(name: str) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..modelling.objectives import Objective, objective_of
+from ..rewrite.search.effort import Limits
+from ..rules.library import require_library
 from ..terms.errors import ModelError
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.expression import Expression, is_plain_sympy
@@ -38,11 +40,24 @@ def read_model(
     return objective, _as_constraints(listed), symbols
 
 
+def require_search_arguments(rules: object, limits: object) -> None:
+    """Raise unless each is left out, or is of the type that the search needs."""
+    if rules:
+        require_library("rules", rules)
+    if limits and not isinstance(limits, Limits):
+        raise ModelError(
+            f"limits must be a Limits, such as cx.Limits(nodes=1000), not a {type(limits).__name__}"
+        )
+
+
 def solver_options(keywords: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `solve`, less CVXPY's own flags, and with `highs_options` unpacked."""
     for flag, reason in _CVXPY_FLAGS.items():
         if keywords.get(flag) and reason:
             raise ModelError(f"{flag}=True is not supported: {reason}")
+    for name in ("rules", "limits"):
+        if name in keywords:
+            raise ModelError(f"{name} belongs to the problem; write cx.Problem(..., {name}={name})")
     ignored = (*_CVXPY_FLAGS, *(_OF_BISECTION if keywords.get("qcp") else ()))
     options = {name: value for name, value in keywords.items() if name not in ignored}
     nested = options.pop("highs_options", None) or {}

@@ -94,7 +94,7 @@ def _faults_of_graphs(
     for (graph, library), point in itertools.product(serving, points):
         if fault := _disagreement(specimen, graph, library, point):
             values = dict(zip(specimen.atom.arguments, (*point, *specimen.parameters), strict=True))
-            yield Counterexample(fault, (values,), specimen.axes)
+            yield Counterexample("its graph", (values,), specimen.axes, fault)
 
 
 def _with_only(atom: Atom, graph: Graph) -> Library:
@@ -152,7 +152,7 @@ def _disagreement(
         with warnings.catch_warnings(action="ignore"):
             problem.solve()
     except DCPError as error:
-        return f"its implementation must be shown convex ({error}), which"
+        return f"it must be shown convex, but {error}"
     except SolverError:
         return None
     if graph.guessed:
@@ -172,9 +172,10 @@ def _disagreement(
         if np.isfinite(expected)
         else np.isinf(found) and str(problem.status).startswith("infeasible")
     )
-    return (
-        None if agrees else f"agreement of its graph ({found:.6g}) with its value ({expected:.6g})"
-    )
+    if agrees:
+        return None
+    summed = ", summed over the entries" if specimen.call.size > 1 else ""
+    return f"the graph gives {found:.6g} but its value is {expected:.6g}{summed}"
 
 
 def taken_names(is_call: bool) -> set[str]:

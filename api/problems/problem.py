@@ -38,7 +38,13 @@ from ..terms.expressions.disciplined import means_dgp, owners
 from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.printing.names import Names, with_its_names
 from ..terms.term import PARAMETER, VARIABLE, Term, symbols
-from .arguments import read_model, read_time_limit, require_node_limit, solver_options
+from .arguments import (
+    read_model,
+    read_time_limit,
+    require_node_limit,
+    require_search_arguments,
+    solver_options,
+)
 from .log import Log
 from .printing import as_latex, as_text, statements
 from .sizes import SizeMetrics, sizes_of
@@ -70,12 +76,7 @@ class Problem:
         rules: Library | None = None,
         limits: Limits | None = None,
     ) -> None:
-        if rules and not isinstance(rules, Library):
-            items = "*rules" if isinstance(rules, Iterable) else "rule"
-            raise ModelError(
-                f"rules must be a library, not a {type(rules).__name__}; "
-                f"write rules=cx.default_rules().plus({items})"
-            )
+        require_search_arguments(rules, limits)
         self._objective, self._constraints, self._symbols = read_model(objective, constraints)
         terms = tuple(constraint.term for constraint in self._constraints)
         self._model = Model(None if self._objective is None else self._objective.term, terms)

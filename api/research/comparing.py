@@ -8,11 +8,12 @@ from functools import partial
 from timeit import timeit
 
 from ..pipeline.compiled import Compiled
+from ..problems.arguments import require_search_arguments
 from ..problems.problem import Problem
 from ..rewrite.derive import Refusal
 from ..rewrite.search.effort import Limits
 from ..rewrite.strategy import derive
-from ..rules.library import Library
+from ..rules.library import Library, require_library
 from ..rules.rewrites.step import in_order
 from ..solvers.running.progress import progress
 from ..terms.errors import DCPError, ModelError
@@ -118,12 +119,9 @@ def compare(
         limits: The `Limits` to use in place of each problem's own.
     """
     named = _named(corpus)
-    for label, library in (("first", first), ("second", second)):
-        if not isinstance(library, Library):
-            raise ModelError(
-                f"compare: {label} must be a library, such as default_rules().plus(rule), "
-                f"not {type(library).__name__}"
-            )
+    require_library("first", first)
+    require_library("second", second)
+    require_search_arguments(None, limits)
     first, second, results = first._lacking("calculus"), second._lacking("calculus"), {}
     with progress("comparing", len(named)) as bar:
         for name, problem in named.items():

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
+from ..problems.arguments import require_search_arguments
 from ..problems.problem import Problem
 from ..rewrite.derive import Derivation, Refusal
 from ..rewrite.engine.pricing import Choice, as_dot, choice_of
@@ -10,9 +11,12 @@ from ..rewrite.expand import Expanded
 from ..rewrite.search.effort import Limits
 from ..rewrite.search.tracing import Run, run_of
 from ..rewrite.strategy import derive
+from ..rules.built_in import PROBLEM_RULES
 from ..rules.declaring.atom import Graph
+from ..rules.declaring.slips import quoted
 from ..rules.library import Library
 from ..terms.errors import DCPError, ModelError
+from ..terms.printing.names import InUse
 from ..terms.term import Term
 
 
@@ -26,6 +30,8 @@ class Trace:
         egglog: The program that ran, in egglog's own language.
         expansions: The `Choice` of a graph implementation for each call.
         fault: Why expansion stopped, or None.
+        transformations: The names of the transformations of the whole problem that were needed,
+            such as "calculus" or "log-log".
     """
 
     accepted: bool
@@ -33,6 +39,7 @@ class Trace:
     egglog: str
     expansions: tuple[Choice, ...] = ()
     fault: str | None = None
+    transformations: tuple[str, ...] = ()
 
     @property
     def dot(self) -> str:
@@ -41,6 +48,8 @@ class Trace:
 
     def __repr__(self) -> str:
         lines = ["accepted" if self.accepted else "refused"]
+        if self.transformations:
+            lines[0] += f" by {', '.join(self.transformations)}"
         lines += map(repr, (*self.runs, *self.expansions))
         if self.fault:
             lines.append(f"not expanded: {self.fault}")
@@ -62,22 +71,33 @@ def trace(
         limits: The `Limits` to use in place of the problem's own.
         cone: The most general cone class allowed, as for `Problem.solve`.
     """
+    if not isinstance(problem, Problem):
+        raise ModelError(
+            "trace takes a Problem, such as cx.Problem(cx.Minimize(expression)) or "
+            f"research.corpus()[name], not {quoted(problem)}"
+        )
+    require_search_arguments(rules, limits)
     library = rules or problem._prover.library
     library = (library if cone is None else library._limited(cone)).recording()
     runs: list[Run] = []
     found = None
-    with suppress(Refusal, DCPError):
-        found = derive(
-            problem._model,
-            library,
-            limits or problem._prover.limits,
-            lambda s: runs.append(run_of(s)),
-        )
-    expansions, fault = _expansions(found, library) if found else ((), None)
+    with InUse(problem._names):
+        with suppress(Refusal, DCPError):
+            found = derive(
+                problem._model,
+                library,
+                limits or problem._prover.limits,
+                lambda s: runs.append(run_of(s)),
+            )
+        expansions, fault = _expansions(found, library) if found else ((), None)
+    applied = tuple(step.rule for step in found.preparation) if found else ()
+    transformations = tuple(name for name in applied if name in PROBLEM_RULES)
     assert library.transcripts is not None
     # The ruleset's templates, the saturations and the graphs run in e-graphs of their own.
     scopes = ("\n".join(["(push)", *commands, "(pop)"]) for commands in library.transcripts)
-    return Trace(found is not None, tuple(runs), "\n".join(scopes), expansions, fault)
+    return Trace(
+        found is not None, tuple(runs), "\n".join(scopes), expansions, fault, transformations
+    )
 
 
 def _expansions(found: Derivation, library: Library) -> tuple[tuple[Choice, ...], str | None]:

@@ -10,8 +10,8 @@ from ..proofs.check.report import Report
 from ..proofs.format.model import Model
 from ..proofs.format.reader import load
 from ..proofs.format.record import FORMAT
-from ..rules.library import Item, Library, default_rules
-from ..terms.errors import CertificateError
+from ..rules.library import Item, Library, default_rules, require_library
+from ..terms.errors import CertificateError, ModelError
 
 
 class Checkable(Protocol):
@@ -46,6 +46,11 @@ def check(
     """
     if isinstance(path, Certificate):
         raise TypeError("check reads a file, as an auditor would; save the certificate first")
+    if problem is not None and not hasattr(problem, "_model"):
+        hint = "; pass a library as rules=" if isinstance(problem, Library) else ""
+        raise ModelError(f"problem must be a cvxegg Problem, not a {type(problem).__name__}{hint}")
+    if rules:
+        require_library("rules", rules)
     library = rules or (default_rules() if problem is None else problem._library())
     certificate = certificate_of(load(path, library, _declarations), library)
     if problem is not None:

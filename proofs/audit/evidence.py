@@ -29,7 +29,7 @@ _FORMULA_POINTS = 6
 
 @dataclass(frozen=True)
 class Audit:
-    """The result of `audit`.
+    """The result of `audit`. It is true unless the item is refuted.
 
     Attributes:
         name: The name of the item.
@@ -47,6 +47,9 @@ class Audit:
     def fails_only_at_extremes(self) -> bool:
         """Whether it is refuted, but only by rounding, underflow, overflow or a tiny array."""
         return self.method == _AT_EXTREMES
+
+    def __bool__(self) -> bool:
+        return self.status != "refuted"
 
     def __str__(self) -> str:
         found = f"\n  {self.counterexample}" if self.counterexample else ""
@@ -109,7 +112,12 @@ def _at_moderate_sizes(item: Item) -> Audit:
     elif isinstance(item, Atom):
         found = atom_sampling.refutation(item, rng)
     else:
-        raise ModelError(f"audit takes a rule, a procedure or an atom, not {type(item).__name__}")
+        hint = ""
+        if isinstance(item, str):
+            hint = "; find a built-in by default_rules().rewrites[name] or .operator(name)"
+        elif isinstance(item, list | tuple):
+            hint = "; call it for each item"
+        raise ModelError(f"audit takes a rule, an atom or a set, not {type(item).__name__}{hint}")
     if found:
         return Audit(item.name, "refuted", "sampling", found)
     if isinstance(item, Procedure):

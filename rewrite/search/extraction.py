@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ...rules.declaring.atom import CONE_CLASSES
 from ...rules.rewrites.step import Step
 from ...rules.ruleset import CURVATURES, ITSELF, Clause
+from ...terms.errors import ModelError
 from ...terms.term import Term, make
 from .cones import NO_GRAPH, cone_rank
 from .saturation import Saturation
@@ -102,7 +103,12 @@ class Extraction:
     def _total(self, needs: list[tuple[str, Term]], rank: int, clause: Clause) -> Cost:
         own: tuple[int, float, int] = (rank, rank and 1 + rank, clause.op is not None)
         if self._price and clause.op and rank < NO_GRAPH:
-            own = (0, max(self._price(clause.op.name, CONE_CLASSES[rank]), 0.0), 1)
+            price = self._price(clause.op.name, CONE_CLASSES[rank])
+            if not hasattr(price, "__float__"):
+                raise ModelError(
+                    f"Limits: cost must return a number, but for {clause.op.name!r} it gave {price!r}"
+                )
+            own = (0, max(price, 0.0), 1)
         worst, cones, nodes = zip(own, *(self._best[need][0] for need in needs), strict=True)
         return Cost(max(worst), sum(cones), sum(nodes))
 

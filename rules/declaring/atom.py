@@ -290,6 +290,8 @@ def atom(
 
     Keyword Args:
         kind: "entrywise" (the default), "reduction" along axes, or "whole" for whole arrays.
+            For a reduction, `value` and the graph get the first argument as a matrix, and give
+            one result for each row. A "whole" atom needs `sample`.
         parameters: How many of the last arguments must be constant.
         shape: For a "whole" atom, a function from the arguments' shapes to that of the result.
         increasing: The names of the arguments in which it increases, or a mapping from each name

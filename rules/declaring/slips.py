@@ -39,7 +39,7 @@ def quoted(value: object) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
 
 
-def _suggestion(given: object, known: Collection[str]) -> str:
+def suggestion(given: object, known: Collection[str]) -> str:
     from difflib import get_close_matches
 
     close = get_close_matches(str(given).lower(), known, n=1)
@@ -76,13 +76,13 @@ class Declaration:
     def choice(self, argument: str, given: object, known: Collection[str]) -> None:
         if not (isinstance(given, str) and given in known):
             listed = ", ".join(map(repr, known))
-            hint = _suggestion(given, known)
+            hint = suggestion(given, known)
             self.fail(f"{argument} must be one of {listed}, not {quoted(given)}{hint}")
 
     def keywords(self, given: Iterable[str], known: Collection[str]) -> None:
         for keyword in given:
             if keyword not in known:
-                hint = _suggestion(keyword, known) or f"; it takes {', '.join(known)}"
+                hint = suggestion(keyword, known) or f"; it takes {', '.join(known)}"
                 self.fail(f"there is no keyword {keyword!r}{hint}")
 
     def arguments(self, argument: str, function: Any) -> tuple[str, ...]:

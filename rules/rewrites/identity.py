@@ -17,7 +17,7 @@ from ...terms.operations.arrays import reduce
 from ...terms.rational import NotCarried, simplified
 from ...terms.term import DATA, VARIABLE, Operator, Term, apply, data, is_known, make, symbols, walk
 from ..declaring.atom import Atom
-from ..declaring.slips import IN_CVXEGG, Declaration, Watched, WrongResult, listed
+from ..declaring.slips import IN_CVXEGG, Declaration, DeclarationError, Watched, WrongResult, listed
 from ..ranges.domains import is_total
 from ..ranges.zero_sets import signs_for_closure
 from .exponents import meaning_of, restated
@@ -30,6 +30,10 @@ Fact = tuple[str, Term]
 Role = Literal["simplifies", "explores", "widens"]
 
 _ROLES = get_args(Role)
+_ANY_SHAPE = (
+    "a pattern cannot index, stack or hold an array, or call a function of matrices. Its "
+    "variables stand for arrays of any shape, so write it with entrywise functions and reductions"
+)
 _POWER_ATOMS = ("abs_power", "convex_power", "concave_power", "negative_power")
 
 
@@ -103,19 +107,21 @@ class Rule:
 
         def call(argument: str, function: Any, read: Callable[..., Any]) -> Any:
             declaration = Declaration(f"rule {self.name}")
-            return Watched(declaration, argument, function, read, IN_CVXEGG)(*unknowns)
+            try:
+                return Watched(declaration, argument, function, read, IN_CVXEGG)(*unknowns)
+            except DeclarationError:
+                raise
+            except ModelError as error:
+                if isinstance(error, IndexError) or _works_on_matrices(function, len(unknowns)):
+                    raise ModelError(f"rule {self.name}: {_ANY_SHAPE}") from error
+                raise
 
         lhs, rhs = call("lhs", self._lhs, _read_side), call("rhs", self._rhs, _read_side)
         stated = call("when", self._when, _read_conditions) if self._when else []
         variables = tuple(unknown.term for unknown in unknowns)
         guards = [guard for guard in stated if isinstance(guard, Guard)]
         conditions = [f for c in stated if not isinstance(c, Guard) for f in self._facts(c)]
-        mentioned = symbols([rhs, *(term for _, term in conditions)])
-        if not lhs.args or set(symbols([lhs])) != set(variables) or set(mentioned) - set(variables):
-            raise ModelError(
-                f"rule {self.name}: the left side must be a call that uses each of the function's "
-                "arguments, and the rule can use no other variable or parameter"
-            )
+        self._require_own_variables(variables, lhs, [rhs, *(term for _, term in conditions)])
         if lhs.op.sort != rhs.op.sort:
             raise ModelError(f"rule {self.name} turns a {lhs.op.sort} into a {rhs.op.sort}")
         written = set(walk([lhs]))
@@ -126,11 +132,27 @@ class Rule:
                 )
         for term in walk([lhs, rhs]):
             if term.op.kind == "layout" or (term.op is DATA and term.shape):
-                raise ModelError(
-                    f"rule {self.name}: a pattern cannot index, stack or hold an array"
-                )
+                raise ModelError(f"rule {self.name}: {_ANY_SHAPE}")
         guards += [scalar(Expression(v)) for v in _inside_and_outside_reductions([lhs, rhs])]
         return Patterns(variables, lhs, rhs, tuple(conditions), tuple(guards))
+
+    def _require_own_variables(self, own: Sequence[Term], lhs: Term, rest: list[Term]) -> None:
+        for other in symbols([lhs, *rest]):
+            if other not in own:
+                raise ModelError(
+                    f"rule {self.name}: it uses {other}, but a rule can use no other variable or "
+                    "parameter than the arguments of its functions"
+                )
+        if not lhs.args:
+            raise ModelError(
+                f"rule {self.name}: the left side must be a call, but it is just {lhs}"
+            )
+        for variable in own:
+            if variable not in symbols([lhs]):
+                raise ModelError(
+                    f"rule {self.name}: the left side must be a call that uses each of the "
+                    f"function's arguments, but it lacks {variable}"
+                )
 
     def _facts(self, condition: Any) -> list[Fact]:
         if isinstance(condition, Constraint) and condition.term.op is ops.EQ:
@@ -217,6 +239,15 @@ def _adds_a_domain_beside_empty(lhs: Term, rhs: Term, matched: Iterable[Term]) -
         return False
     new = set(walk([rhs])) - set(walk([lhs]))
     return any(call.size and not is_total(call.op) and not is_known(call) for call in new)
+
+
+def _works_on_matrices(function: Callable[..., Any], count: int) -> bool:
+    """If so, a function that failed on a rule's variables did so only because of their shape."""
+    try:
+        function(*(Variable((2, 2)) for _ in range(count)))
+    except (ValueError, TypeError):
+        return False
+    return True
 
 
 def _read_side(side: Any, _: Sequence[Variable]) -> Term:

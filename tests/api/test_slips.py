@@ -87,7 +87,7 @@ SLIPS = [
     (atom(lambda r: (cx.absolute_value(r), [])), "its graph raised AttributeError"),
     (atom(domain=(0, 1)), "domain must be a function of (r)"),
     (atom(domain=lambda r: r), "domain must return a constraint or a list"),
-    (atom(domain=lambda r: 0 <= r <= 1), "as two constraints"),
+    (atom(domain=lambda r: 0 <= r <= 1), "list the constraints separately"),
     (atom(domain=lambda r: cx.Variable() >= r), "on its arguments alone"),
     (atom(requires=lambda r: r >= 0), "add parameters=1"),
     (weighted(requires=lambda r, w: w >= 0), "requires must be a function of (w)"),
@@ -139,6 +139,11 @@ SLIPS = [
     (rule(when=[lambda a: a >= 0]), "when must be a function of (a)"),
     (rule(when=lambda a: a.is_constant()), "such as [a >= 0, cx.is_constant(a)], not False"),
     (rule(when=lambda a: cx.is_constant(a + 1)), "only of the rule's own arguments"),
+    (rule(lhs=lambda a: a[0] + a[1]), "stand for arrays of any shape"),
+    (rule(lhs=lambda a: cx.log_det(a)), "or call a function of matrices"),
+    (rule(lhs=lambda a: a.T), "but it is just a"),
+    (rule(lambda a, b: cx.abs(a), lambda a, b: b), "but it lacks b"),
+    (rule(rhs=lambda a: cx.Variable(name="x")), "it uses x"),
 ]
 
 

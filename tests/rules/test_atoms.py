@@ -163,6 +163,7 @@ def drawn(atom):
 
 
 def expected(specimen, point):
+    assert specimen.atom.name in FORMULAS, "add an independent formula for the atom to FORMULAS"
     formula, args = FORMULAS[specimen.atom.name], [*point, *specimen.parameters]
     with np.errstate(all="ignore"):
         if specimen.atom.kind == "whole":

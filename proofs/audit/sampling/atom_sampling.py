@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,6 @@ from ....terms.expressions.leaves import Variable
 from ....terms.table import Array, dense
 from ....terms.term import compute
 from .specimen import DRAWS_OF_SAMPLE, Axes, Corner, Point, Specimen, between, specimens
-
-Failures = Iterator[tuple[str, Sequence[Point]]]
 
 _EXTREME_SCALES = (1e-300, 1e-150, 1e-17, 1.0, 1e17, 1e150, 1e300)
 _TOLERANCE = 1e-9  # relative to the arguments and values that are compared
@@ -31,11 +30,12 @@ _HAS_SIGN = {
 
 @dataclass(frozen=True)
 class Counterexample:
-    """A declared property, and the arguments of the one or more calls at which it fails."""
+    """A declared property, the arguments of the one or more calls at which it fails, and why."""
 
     property: str
     arguments: tuple[dict[str, Array], ...]
     axis: Axes = None
+    reason: str = ""
 
     def __str__(self) -> str:
         calls = [
@@ -43,7 +43,19 @@ class Counterexample:
             for call in self.arguments
         ]
         along = f" along axes {self.axis}" if self.axis else ""
-        return f"{self.property} fails{along}" + " and".join(f" at {call}" for call in calls)
+        where = " and".join(f" at {call}" for call in calls)
+        reason = f": {self.reason}" if self.reason else ""
+        return f"{self.property} fails{along}{where}{reason}"
+
+
+class Failure(NamedTuple):
+    claim: str
+    points: Sequence[Point]
+    reason: str  # with {0}, {1} and so on for the values at the points
+    wrong: Array | None = None  # marks the entries of the value that are at fault, if that is known
+
+
+Failures = Iterator[Failure]
 
 
 def _with(point: Point, at: int, value: Array) -> Point:
@@ -101,31 +113,49 @@ def _first_fault(
 ) -> Counterexample | None:
     for check in checks:
         for specimen in tested:
-            for claim, points in check(specimen):
-                if all(map(specimen.is_representable, points)):
-                    calls = tuple(
-                        dict(zip(atom.arguments, (*point, *specimen.parameters), strict=True))
-                        for point in points
-                    )
-                    return Counterexample(claim, calls, specimen.axes)
+            for failure in check(specimen):
+                if all(map(specimen.is_representable, failure.points)):
+                    return _counterexample(specimen, failure)
     return None
 
 
-def _exceeds(small: Array, large: Array, points: Sequence[Point] = ()) -> bool:
-    """Whether `small <= large` fails by more than rounding explains."""
+def _counterexample(specimen: Specimen, failure: Failure) -> Counterexample:
+    """For an entrywise atom, it has only the first entry that is at fault."""
+    atom = specimen.atom
+    calls = [[*point, *specimen.parameters, specimen.value(point)] for point in failure.points]
+    if atom.kind == "entrywise" and failure.wrong is not None:
+        shape = specimen.call.shape
+        entry = np.unravel_index(np.argmax(np.broadcast_to(failure.wrong, shape)), shape)
+        calls = [
+            [np.array(np.broadcast_to(dense(a), shape)[entry]) for a in call] for call in calls
+        ]
+    arguments = tuple(dict(zip(atom.arguments, call[:-1], strict=True)) for call in calls)
+    reason = failure.reason.format(*(np.asarray(call[-1]).tolist() for call in calls))
+    return Counterexample(failure.claim, arguments, specimen.axes, reason)
+
+
+def _exceeds(small: Array, large: Array, points: Sequence[Point] = ()) -> Array:
+    """Where `small <= large` fails by more than rounding explains."""
     size = max((np.abs(arg).max(initial=0) for point in points for arg in point), default=0.0)
     with np.errstate(invalid="ignore"):
         scale = size + np.minimum(np.abs(small), np.abs(large))
-        return bool(np.any((small > large) & ~(small - large < _TOLERANCE * scale)))
+        return np.asarray((small > large) & ~(small - large < _TOLERANCE * scale))
 
 
 def _domain(specimen: Specimen) -> Failures:
     for point in specimen.points:
         finite = specimen.is_finite(point)
-        if specimen.in_domain(point) != finite:
-            nudged = between(point, specimen.centre, _NUDGE if finite else -_NUDGE)
-            if specimen.in_domain(nudged) != finite:
-                yield "domain", [point]
+        if specimen.in_domain(point) == finite:
+            continue
+        nudged = between(point, specimen.centre, _NUDGE if finite else -_NUDGE)
+        if specimen.in_domain(nudged) == finite:
+            continue
+        if finite:
+            reason = "the value is {0}, but outside the declared domain it must be NaN or infinite"
+            yield Failure("domain", [point], reason)
+        else:
+            reason = "the value is {0} there, so declare a domain that leaves this point out"
+            yield Failure("domain", [point], reason, ~np.isfinite(specimen.value(point)))
 
 
 def _curvature(specimen: Specimen) -> Failures:
@@ -139,13 +169,15 @@ def _curvature(specimen: Specimen) -> Failures:
         points = start, between(start, end, share), end
         first, middle, last = values = [specimen.value(point) for point in points]
         if not np.isfinite(values).all():
-            yield "convex domain", points
+            reason = "the values are {0}, {1} and {2}, and the second point is between the others"
+            yield Failure("convex domain", points, reason, ~np.isfinite(values).all(axis=0))
             continue
         chord = (1 - share) * first + share * last
-        if (curvature != "concave" and _exceeds(middle, chord, points)) or (
-            curvature != "convex" and _exceeds(chord, middle, points)
-        ):
-            yield curvature, points
+        above, below = _exceeds(middle, chord, points), _exceeds(chord, middle, points)
+        for side, wrong, allowed_by in (("above", above, "concave"), ("below", below, "convex")):
+            if curvature != allowed_by and wrong.any():
+                reason = f"the second value, {{1}}, is {side} the chord from {{0}} to {{2}}"
+                yield Failure(curvature, points, reason, wrong)
 
 
 def _monotonicity(specimen: Specimen) -> Failures:
@@ -164,16 +196,20 @@ def _monotonicity(specimen: Specimen) -> Failures:
                 pair = [_with(point, at, high - step), _with(point, at, high)]
             values = [specimen.value(p) for p in (pair if rises else pair[::-1])]
             small, large = (np.where(np.isfinite(v), v, outside) for v in values)
-            if _exceeds(small, large, pair):
-                yield f"{name} in {atom.arguments[at]}", pair
+            if (wrong := _exceeds(small, large, pair)).any():
+                reason = "the value goes from {0} to {1}"
+                if not np.isfinite(values).all():
+                    reason += f", and outside its domain it counts as {outside}"
+                yield Failure(f"{name} in {atom.arguments[at]}", pair, reason, wrong)
 
 
 def _range(specimen: Specimen) -> Failures:
     least, greatest = specimen.atom.range
     for point in specimen.defined:
         value = specimen.value(point)
-        if _exceeds(least, value, [point]) or _exceeds(value, greatest, [point]):
-            yield "range", [point]
+        if (wrong := _exceeds(least, value, [point]) | _exceeds(value, greatest, [point])).any():
+            reason = f"the value is {{0}}, which is not between {least} and {greatest}"
+            yield Failure("range", [point], reason, wrong)
 
 
 def _given_sign(value: Array, sign: str) -> Array:
@@ -194,7 +230,8 @@ def _signs(specimen: Specimen) -> Failures:
         fails = np.isfinite(value) & ~_HAS_SIGN[sign](value, 0)
         if applies and fails.any() and specimen.in_domain(point):
             given = ", ".join(f"{atom.arguments[at]} {fact}" for fact, at in premises)
-            yield f"{sign} if {given}" if given else sign, [point]
+            claim = f"{sign} if {given}" if given else sign
+            yield Failure(claim, [point], "the value is {0}", fails)
 
 
 def _exactness(specimen: Specimen) -> Failures:
@@ -213,7 +250,7 @@ def _exactness(specimen: Specimen) -> Failures:
             except TypeError:  # LAPACK and most of SciPy work in double precision only
                 return
         if np.any(claimed & (finer != value)):
-            yield "exact", [point]
+            yield Failure("exact", [point], "the value {0} changes in higher precision")
 
 
 _CLAIMS = (_curvature, _monotonicity, _range, _signs)

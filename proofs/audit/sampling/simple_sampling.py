@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from ....rules.declaring.atom import Atom
 from ....rules.declaring.sets import SetAtom
 from ....terms.expressions.constraint import holds
 from ....terms.table import Array
@@ -12,6 +13,13 @@ from .atom_sampling import Counterexample
 from .specimen import Specimen
 
 _STEP, _TOLERANCE = 1e-5, 1e-7
+_REASONS = {
+    "its interior point": "it is not a member",
+    "convexity": "it is halfway between two members, but is not one",
+    "its cut or barrier": "the half-space that it gives there leaves out a member; "
+    "an oracle's (a, b) must have a @ y >= b for every member y",
+    "its oracle": "the point is not a member, so its (a, b) must have a @ x < b",
+}
 
 
 def derivatives_refutation(specimen: Specimen) -> Counterexample | None:
@@ -42,7 +50,8 @@ def derivatives_refutation(specimen: Specimen) -> Counterexample | None:
                 value + rise - other > _TOLERANCE * (1 + np.abs(value) + np.abs(rise))
             )
             if wrong.any():
-                return Counterexample("its gradient", ({"x": rows[np.argmax(wrong)]},))
+                reason = "the tangent that it gives there crosses the function"
+                return Counterexample("its gradient", (_call(atom, rows, wrong),), reason=reason)
         if f.hessian:
             step = _STEP * direction * np.abs(rows).min(axis=1, keepdims=True).clip(max=10)
             change = (f.gradient(rows + step, groups) - f.gradient(rows - step, groups)) / 2
@@ -56,8 +65,15 @@ def derivatives_refutation(specimen: Specimen) -> Counterexample | None:
                 axis=1
             )  # or the step is too long
             if wrong.mean() > 0.1:  # a few points may lie where the Hessian jumps
-                return Counterexample("its Hessian", ({"x": rows[np.argmax(wrong)]},))
+                reason = "it differs from the change in the gradient"
+                return Counterexample("its Hessian", (_call(atom, rows, wrong),), reason=reason)
     return None
+
+
+def _call(atom: Atom, rows: Array, wrong: Array) -> dict[str, Array]:
+    """The arguments in the first row that is wrong."""
+    row = rows[np.argmax(wrong)]
+    return dict(zip(atom.arguments, [row] if atom.kind == "reduction" else row, strict=False))
 
 
 def region_refutation(declared: SetAtom, rng: np.random.Generator) -> Counterexample | None:
@@ -91,5 +107,7 @@ def region_refutation(declared: SetAtom, rng: np.random.Generator) -> Counterexa
             ]
         for claim, where, wrong in failures:
             if wrong.any():
-                return Counterexample(claim, ({"x": where[np.argmax(wrong)]},))
+                return Counterexample(
+                    claim, ({"x": where[np.argmax(wrong)]},), None, _REASONS[claim]
+                )
     return None

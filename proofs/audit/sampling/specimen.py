@@ -52,7 +52,7 @@ class Specimen:
         rng: np.random.Generator,
     ) -> None:
         self.atom, self.axes, self.rng = atom, axes, rng
-        self.variables = [Variable(shape) for shape in shapes]
+        self.variables = [Variable(*pair) for pair in zip(shapes, atom.arguments, strict=False)]
         # Every claim is tried at the same points, and a value may be slow to compute.
         self._values: dict[Hashable, Array] = {}
         constants = tuple(map(data, parameters))
@@ -212,7 +212,10 @@ def specimens(atom: Atom, rng: np.random.Generator) -> list[Specimen]:
     varying = atom.arity - atom.parameters
     if atom.kind == "whole":
         if atom.sample is None:
-            raise ModelError(f'{atom.name}: a "whole" atom must declare sample to be tested')
+            raise ModelError(
+                f'{atom.name}: a "whole" atom must declare sample to be tested. It draws a value '
+                "for each argument, as in sample=lambda rng: [rng.normal(size=(3, 3))]"
+            )
         draws = [atom.sample(rng) for _ in range(DRAWS_OF_SAMPLE)]
         return [
             Specimen(atom, [*map(np.shape, args[:varying])], args[varying:], None, rng)

@@ -83,6 +83,7 @@ def test_an_atom_on_constants_is_enclosed(atom):
             args = tuple(data(np.asarray(a, dtype=float)) for a in (*point, *specimen.parameters))
             call = make(atom, args, specimen.call.attr)
             found, plain = BallConstants()._by_formula(call), value_of(call)
+            assert found is not None, "add the atom to FORMULAS in proofs/check/exact/formulas.py"
             if np.isfinite(found.radius).all():
                 size = max(np.abs(value_of(arg)).max() for arg in args)
                 assert found.middle == pytest.approx(plain, rel=1e-9, abs=1e-9 * size)

@@ -1,7 +1,7 @@
 """What is declared of a variable or a parameter."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
@@ -30,6 +30,7 @@ class Symbol:
     serial: int = field(default_factory=itertools.count(1).__next__)
     whole: Any = field(default=None, repr=False)  # the ComplexSymbol that this is a part of
     editable: Any = field(default=None, repr=False)  # the user's copy of a parameter's value
+    entry_names: Sequence[str] | None = field(default=None, repr=False)  # a file's columns
 
     def __post_init__(self) -> None:
         if self.structure and (len(self.shape) != 2 or self.shape[0] != self.shape[1]):

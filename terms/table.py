@@ -42,7 +42,12 @@ class Held:
             zero = {"initial": 0.0} if entries.size < math.prod(array.shape) else {}
             self.least, self.greatest = float(entries.min(**zero)), float(entries.max(**zero))
         if self.least != self.least:
-            raise ModelError("the data contains NaN; fill or drop the missing entries first")
+            where = ""
+            if array.shape and not is_csr:
+                where = f" at position {np.argwhere(np.isnan(array))[0].tolist()}"
+            raise ModelError(
+                f"the data contains NaN{where}; fill or drop the missing entries first"
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return hold, (self.array,)

@@ -77,11 +77,23 @@ class Body:
 
     def values(self) -> NDArray[np.float64]:
         parts, start, count = [], 1, 0
+        self._refuse_row_labels()
         while start < len(self.text):
             end = self.text.find("\n", min(start + _CHUNK, len(self.text) - 1))
             parts.append(self._values(self.text[start:end], count))
             start, count = end + 1, count + len(parts[-1])
         return np.concatenate(parts).reshape(-1, self.width)
+
+    def _refuse_row_labels(self) -> None:
+        """They are not skipped, since rows are matched by position whatever their labels say."""
+        cells = self.text[1:_CHUNK].split("\n")[: 2 * self.width]
+        firsts = cells[:: self.width]
+        has_labels = len(set(firsts)) == 2 and all(cell[:1].isalpha() for cell in firsts)
+        if has_labels and self.width > 1 and NUMBER.fullmatch(cells[1].replace(",", ".")):
+            raise ModelError(
+                f"line {self.lines[0]} (row 1, column 1): {firsts[0][:40]!r} is not a finite number; "
+                "if the first column holds labels, delete it, as to_csv(index=False) does in pandas"
+            )
 
     def _values(self, text: str, before: int) -> NDArray[np.float64]:
         if _has_only(text, _IN_NUMBERS):  # and then `float` accepts just what NUMBER does

@@ -22,7 +22,7 @@ from ..terms.operations import arrays
 from .allowance import spend
 from .loops import passes_of
 from .orientation import is_row, oriented, plain
-from .subscripts import key_of
+from .subscripts import as_slice, key_of
 from .syntax import (
     FAULTS,
     LOOP_FORMS,
@@ -512,7 +512,12 @@ class Interpreter:
         key = key_of(self, subscript, array.shape)
         kept = [axis for axis, chosen in enumerate(key) if not isinstance(chosen, int | np.integer)]
         as_row = is_a_row if array.ndim == 1 else kept in ([], [array.ndim - 1])
-        if self.entrywise or not kept:
+        if not kept or (self.entrywise and len(kept) > 1):
+            return array[tuple(key)], as_row
+        runs = [as_slice(chosen) if axis in kept else chosen for axis, chosen in enumerate(key)]
+        if all(run is not None for run in runs):
+            return array[tuple(runs)], as_row  # the same entries, which then print as ranges
+        if self.entrywise:
             return array[tuple(key)], as_row
         shape = (*(len(key[axis]) for axis in kept), *array.shape[len(key) :])
         self._limit(math.prod(shape))

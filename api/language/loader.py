@@ -15,6 +15,7 @@ from ..pipeline.stand_ins import listed
 from ..problems.problem import Problem
 from ..terms.errors import ModelError
 from ..terms.expressions.leaves import Constant, Parameter
+from ..terms.printing.names import Names
 from ..terms.table import Array, as_parts, as_real, dense, is_complex
 from .allowance import allowance
 from .declarations import Declarations
@@ -81,7 +82,7 @@ class _Loader:
         self._find_dimensions()
         sizes = {self._values[name]: int(size) for name, size in self._stand_ins.items()}
         try:
-            with allowance():
+            with allowance(), Names(tuple, first_index=1).in_use():
                 problem = self._problem()
         except LanguageError as error:
             if not sizes or not re.search("shape|outside|range|whole", str(error)):
@@ -89,7 +90,7 @@ class _Loader:
             raise LanguageError(
                 f"{error}\nWith no data, the placeholder sizes are {listed(sizes)}."
             ) from None
-        problem._stand_ins = sizes
+        problem._stand_ins, problem._first_index = sizes, 1
         problem._has_ranges = self._has_ranges()
         return problem
 

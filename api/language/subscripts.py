@@ -100,6 +100,18 @@ def key_of(scope: "Interpreter", subscript: Node, shape: tuple[int, ...]) -> lis
     ]
 
 
+def as_slice(positions: Any) -> slice | None:
+    """None unless they are a vector of evenly spaced positions."""
+    if np.ndim(positions) != 1 or not len(positions):
+        return None
+    first, last = int(positions[0]), int(positions[-1])
+    step = int(positions[1]) - first if len(positions) > 1 else 1
+    if not step or np.any(np.diff(positions) != step):
+        return None
+    stop = last + (1 if step > 0 else -1)
+    return slice(first, stop if stop >= 0 else None, None if step == 1 else step)
+
+
 def _positions(scope: "Interpreter", node: Node, length: int) -> Any:
     if kind(node) == "span" or "end" in names_in(node):
         scope = replace(scope, last=length)

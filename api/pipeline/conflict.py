@@ -1,5 +1,6 @@
 """Find a small set of constraints, entries and attributes that cannot all hold."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,7 @@ from .submodels import Marks, Submodels
 from .verdict import label
 
 _MOST_DOMAINS = 3
+_NUMBER = re.compile(r"\b\d+(\.\d+)?(e[+-]\d+)?")
 
 
 def conflict(
@@ -220,13 +222,21 @@ def _union(marks: Marks, shape: Shape) -> Array:
 def _details(constraint: Constraint, marked: Array, indexing: Indexing) -> list[str]:
     if not has_entries(constraint):
         return []
-    details = listed(marked, lambda at: str(Entry(constraint.term, at, indexing)))
+
+    def of_entry(at: int) -> str:
+        text = str(Entry(constraint.term, at, indexing))
+        unsaid = [key for key in indexing.labels(constraint.term, at) if key not in text]
+        name = constraint._entry_name(at) or ", ".join(unsaid)
+        return f"{name}: {text}" if name else text
+
+    details = listed(marked, of_entry)
     # A scalar is written out again only if that adds its labels or its numbers.
-    return [] if _unbracketed(details) == _unbracketed([str(constraint)]) else details
+    return [] if [*map(_content, details)] == [_content(constraint.name())] else details
 
 
-def _unbracketed(texts: list[str]) -> list[str]:
-    return [text.replace("(", "").replace(")", "") for text in texts]
+def _content(text: str) -> str:
+    """Without brackets, and with each number in one form."""
+    return re.sub(r"[()]", "", _NUMBER.sub(lambda number: repr(float(number[0])), text))
 
 
 def _bounds_relied_on(

@@ -20,14 +20,16 @@ from ..rules.library import Library
 from ..terms.evaluation.evaluate import value_of
 from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.disciplined import owners
-from ..terms.operators import MATMUL
+from ..terms.operators import EQ, MATMUL
 from ..terms.printing.text import show
 from ..terms.table import dense
-from ..terms.term import DATA, VARIABLE, Term, symbols, walk
+from ..terms.term import DATA, PRODUCTS, VARIABLE, Term, symbols, walk
 from .explaining.alignment import Alignment
 from .explaining.counterexample import explained
 from .explaining.entries import Indexing
 from .verdict import Counterexample, Verdict, label
+
+_REFORMULATE = " Reformulate the marked part."
 
 
 def refused(
@@ -48,14 +50,17 @@ def refused(
     lines += _pointing_at(offence, statement, spellings)
     triple = counterexample(refusal.written, in_round_numbers=True)
     found = _in_users_terms(triple, refusal.written, spellings) if triple else None
+    lacking = missing_bounds(refusal.written)
     ending = _why_the_search_ended(refusal.failure.limit, limits, statement)
-    lines.append(str(found) if found else ending)
+    lines.append(str(found) if found else ending.removesuffix(_REFORMULATE if lacking else ""))
     bounds = " and ".join(map(show, mending_bounds(refusal, offence.term, library, limits)))
     fix = f"With {bounds}, it would be accepted." if bounds else offence.fix
-    if lacking := missing_bounds(refusal.written):
+    if lacking:
         lines += lacking
     elif fix:
         lines.append(fix)
+    else:
+        lines += _on_equalities(offence.term, statement, [] if found else constraints)
     lines += [*missing_facts(reading, statement), *_nearly_semidefinite(offence.term)]
     unset = [show(p) for p in symbols([statement]) if p.fixed and p.attr.value is None]
     if unset and not found:
@@ -77,6 +82,22 @@ def _pointing_at(offence: Offence, statement: Term, spellings: dict[Term, Term])
     shown = [whole] if part in whole else [whole, part]
     pointer = " " * shown[-1].index(part) + "^" * len(part)
     return [f"    {line}" for line in (*shown, f"{pointer} {reason} (rule {offence.rule})")]
+
+
+def _on_equalities(marked: Term, statement: Term, constraints: Sequence[Constraint]) -> list[str]:
+    """Rewriting does not substitute one of these `constraints` into another statement."""
+    if statement.op is EQ:
+        return ["An equality must be affine on both sides. If one direction will do, use <= or >=."]
+    unknowns = {symbol for symbol in symbols([marked]) if not symbol.fixed}
+    for at, constraint in enumerate(constraints if marked.op.name in PRODUCTS else ()):
+        term = constraint.term
+        is_definition = term.op is EQ and term.linear and not unknowns.isdisjoint(term.args)
+        if is_definition and len(unknowns.intersection(symbols([term]))) > 1:
+            return [
+                f"Equalities are not substituted, so try writing {show(marked, 60)} with one "
+                f"variable replaced by its formula in {label(at, constraint)}."
+            ]
+    return []
 
 
 def _nearly_semidefinite(product: Term) -> list[str]:
@@ -105,7 +126,7 @@ def _why_the_search_ended(limit: str | None, limits: Limits, statement: Term) ->
     reached = f"{start} reached its limit of {getattr(limits, limit)} {limit}"
     if enough := raised_limit(limit, limits, statement):
         return f"{reached}; raise it with Problem(..., limits=Limits({limit}={enough}))."
-    return f"{reached}, and a higher one is unlikely to help. Reformulate the marked part."
+    return f"{reached}, and a higher one is unlikely to help.{_REFORMULATE}"
 
 
 def _in_users_terms(

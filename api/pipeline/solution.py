@@ -85,9 +85,12 @@ class Solution:
 
     def direction(self) -> Values:
         """Nonzero in the entries that move along the ray of an unbounded answer."""
+        from .explaining.rays import improving_part
+
         unpack, answer = self._translation.unpack, self.answer
+        ray = improving_part(self.program, answer.ray)
         point = None if answer.x is None else unpack(answer.x)
-        moves = self.derivation.changes.direction(unpack(answer.ray), point)
+        moves = self.derivation.changes.direction(unpack(ray), point)
         return {variable: moves[variable] for variable in self.derivation.written.variables}
 
     def _groups(self) -> Iterator[tuple[Sequence[int], Step, range]]:

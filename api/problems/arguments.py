@@ -90,6 +90,11 @@ def _as_list(given: Iterable[Any] | None) -> list[Any]:
     lone = is_plain_sympy(given) and not isinstance(given, Iterable)
     if lone or isinstance(given, Constraint | Term | bool):
         raise ModelError("constraints must be a list; put this one in brackets")
+    if isinstance(given, Mapping) and any(isinstance(key, str) for key in given):
+        raise ModelError(
+            "constraints must be a list, not a dictionary; to keep the keys as labels, write "
+            "[c.set_label(key) for key, c in constraints.items()]"
+        )
     return list(given if given is not None else ())
 
 

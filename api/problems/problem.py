@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +54,8 @@ if TYPE_CHECKING:
     from ..pipeline.levels.quasiconvex import Quasiconvex
     from ..proofs.certificate import Certificate
 
+_OF_ORIGIN = ("_symbols", "_stand_ins", "_has_ranges", "_first_index")  # which a copy keeps
+
 
 class Problem:
     """An optimisation problem. Its objective and constraints cannot be changed afterwards.
@@ -80,7 +82,7 @@ class Problem:
         self._objective, self._constraints, self._symbols = read_model(objective, constraints)
         terms = tuple(constraint.term for constraint in self._constraints)
         self._model = Model(None if self._objective is None else self._objective.term, terms)
-        self._names = Names(partial(statements, self._objective, self._constraints))
+        self._first_index = 0  # in messages; a model file counts from 1
         self._prover = Prover(
             self._model, self._constraints, rules or default_rules(), limits or Limits()
         )
@@ -94,6 +96,7 @@ class Problem:
         self._expansions: dict[str | None, Compiled] = {}
         self._cone: str | None = None  # of the last solve
         self._solution: Solution | None = None
+        self._failed_for: Values | None = None  # its parameters' values, if it found no optimum
         self._further = FurtherSolves(None, None)  # as the last solve asked
         self._status: str | None = None
         self._value: float | None = None
@@ -103,8 +106,12 @@ class Problem:
         """A copy has the model and the last result. It derives and compiles for itself."""
         build = partial(Problem, rules=self._prover.library, limits=self._prover.limits)
         result = {"_status": self._status, "_value": self._value, "solver_stats": self.solver_stats}
-        origin = {name: getattr(self, name) for name in ("_symbols", "_stand_ins", "_has_ranges")}
+        origin = {name: getattr(self, name) for name in _OF_ORIGIN}
         return build, (self._objective, self._constraints), result | origin
+
+    @cached_property
+    def _names(self) -> Names:
+        return Names(partial(statements, self._objective, self._constraints), self._first_index)
 
     @property
     def objective(self) -> Objective | None:
@@ -139,20 +146,31 @@ class Problem:
             conflict, or the entries that run away. Finding a conflict takes further solves.
 
         Raises:
-            ModelError: If the last solve was neither infeasible nor unbounded.
+            ModelError: If the last solve was neither infeasible nor unbounded, or a parameter has
+                changed since.
         """
         from ..pipeline.conflict import conflict
         from ..pipeline.explaining.diagnosis import runaway
         from ..pipeline.explaining.entries import Indexing
 
+        self._require_last_solve()
         solution, indexing = self._solution, Indexing(self._alignment)
-        if self.status and (quasiconvex := self._quasiconvex(self._cone)):
+        if quasiconvex := self._quasiconvex(self._cone):
             return quasiconvex.diagnosis(self._constraints, self._further.afresh(), indexing)
         if solution and solution.answer.status.startswith("infeasible"):
             return conflict(solution, self._constraints, self._further.afresh(), indexing)
         if solution and solution.answer.ray is not None and solution.outcome.point is None:
             return runaway(solution.answer.status, solution.direction(), indexing)
         raise ModelError(f"there is nothing to diagnose: the status is {self.status}")
+
+    def _require_last_solve(self) -> None:
+        """A diagnosis shows the parameters' current values, so they must be those of the solve."""
+        if self._failed_for is None:
+            raise ModelError("there is nothing to diagnose yet: solve this problem first")
+        changed = [p for p, value in self._failed_for.items() if p.attr.value is not value]
+        if changed:
+            names = ", ".join(map(str, owners(changed, PARAMETER)))
+            raise ModelError(f"{names} changed since the last solve; solve again before diagnosing")
 
     def variables(self) -> list[Variable]:
         """The variables of the objective and the constraints."""
@@ -386,6 +404,8 @@ class Problem:
             with log.stage("recovering values and duals"):
                 self._cone = cone
                 self._report(solution)
+        involved = [] if self.status == "optimal" else symbols(self._model.roots)
+        self._failed_for = {p: p.attr.value for p in involved if p.fixed}
         log.result(self.status, self.value, self.solver_stats)
         return self.value
 
@@ -486,15 +506,19 @@ class Problem:
         """For variables, and positions of constraints, whose entries have names of their own."""
         return {}
 
+    def _listing(self) -> tuple[Iterable[Constraint], int]:
+        """The constraints as they are printed, and their number."""
+        return self._constraints, len(self._constraints)
+
     @with_its_names
     def format_labeled(self) -> str:
         """The problem as text, with labels in place of the expressions that have them."""
-        return as_text(self._objective, self._constraints, labelled=True)
+        return as_text(self._objective, *self._listing(), labelled=True)
 
     @with_its_names
     def __repr__(self) -> str:
-        return as_text(self._objective, self._constraints)
+        return as_text(self._objective, *self._listing())
 
     @with_its_names
     def _repr_latex_(self) -> str:
-        return as_latex(self._objective, self._constraints)
+        return as_latex(self._objective, *self._listing())

@@ -91,6 +91,10 @@ class Constraint(Disciplined):
         """The constraint as text, with its own label and those of its expressions."""
         return self._after_label(show(self._item, labelled=True))
 
+    def _entry_name(self, position: int) -> str | None:
+        """The name that a file gave to one of its entries."""
+        return None
+
     def _after_label(self, text: str) -> str:
         return text if self._label is None else f"{self._label}: {text}"
 

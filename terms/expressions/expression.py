@@ -29,6 +29,10 @@ from .disciplined import Disciplined
 _NUMBERS = frozenset((float, int, np.float64, np.int64))
 _NAMELESS = _NUMBERS | {np.ndarray}
 _LONGEST_KEY = 6  # entries of an index that are shown
+_BY_POSITION = (
+    "entries are picked by position, not by label; index.get_loc(label) gives the position of a "
+    "pandas label"
+)
 
 
 def _arithmetic(op: Operator, reflected: bool = False) -> Callable[[Any, Any], Expression]:
@@ -60,7 +64,11 @@ def _product(reflected: bool = False) -> Callable[[Any, Any], Expression]:
 
 def _comparison(op: Operator) -> Callable[[Any, Any], Constraint]:
     def method(self: Expression, other: Any) -> Constraint:
-        term = make(op, (self.term, term_of(other)))
+        right = term_of(other)
+        try:
+            term = make(op, (self.term, right))
+        except ModelError as error:
+            raise misuse.with_operands(error, op, item_of(self), item_of(other)) from None
         if term.shape and "pandas" in sys.modules:
             labels.note_call(term, op, term.args, (self, other))
         return Constraint(term, written_as(op, term, term.args, (self, other)))
@@ -117,7 +125,11 @@ def _combined(op: Operator, left: Term, right: Term, operands: tuple[Any, Any]) 
                 )
     if op is ops.DIV and right.fixed and not right.parametric and not np.all(value_of(right)):
         raise ModelError(f"{show(item_of(operands[0]), 60)} is divided by zero")
-    return noted(apply(op, (left, right)), op, (left, right), operands)
+    try:
+        term = apply(op, (left, right))
+    except ModelError as error:
+        raise misuse.with_operands(error, op, *map(item_of, operands)) from None
+    return noted(term, op, (left, right), operands)
 
 
 def _ufunc(self: Expression, ufunc: Any, method: str, *inputs: Any, **named: Any) -> Any:
@@ -455,7 +467,8 @@ class Expression(Disciplined):
         try:
             chosen = ops.positions(self.shape)[key]
         except IndexError as error:
-            raise IndexingError(f"cannot index {show(item_of(self), 60)}: {error}") from None
+            fault = _BY_POSITION if _has_label(key) else error
+            raise IndexingError(f"cannot index {show(item_of(self), 60)}: {fault}") from None
         result = ops.take(term, chosen)
         if result.shape and "pandas" in sys.modules:
             labels.note_masks(result, term, key)
@@ -571,6 +584,12 @@ def _power(base: Any, exponent: Any) -> Expression:
 def _ordered(constraint: Constraint, left: Any, sign: str, right: Any) -> Constraint:
     constraint._written = Written("op", sign, (item_of(left), item_of(right)), constraint.term)
     return constraint
+
+
+def _has_label(key: Any) -> bool:
+    if isinstance(key, tuple | list):
+        return any(map(_has_label, key))
+    return isinstance(key, str)
 
 
 def _is_recoverable(key: Any) -> bool:

@@ -2,12 +2,23 @@
 
 from ..errors import ModelError
 from ..operators import EQ, NE
+from ..printing.names import names_for
 from ..printing.text import show
-from ..printing.written import Item, term_in
+from ..printing.written import Item, Written, term_in
+from ..term import Operator
 
 
 class OperatorError(ModelError, TypeError):
     """An operator does not suit its operands. Python itself would raise a TypeError."""
+
+
+def with_operands(error: ModelError, op: Operator, left: Item, right: Item) -> ModelError:
+    """An error about shapes, with the user's formula in place of the operator's name."""
+    name, _, fault = str(error).partition(": ")
+    if name != op.name:
+        return error
+    formula = Written("op", name, (left, right))
+    return ModelError(f"{show(formula, 80, names_for([left, right]))}: {fault}")
 
 
 def not_a_number(item: Item) -> TypeError:

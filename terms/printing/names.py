@@ -64,8 +64,9 @@ class Names:
     given: Mapping[Term, str] = {}
     is_given = False
 
-    def __init__(self, roots: Callable[[], Sequence[Item]]) -> None:
+    def __init__(self, roots: Callable[[], Sequence[Item]], first_index: int = 0) -> None:
         self._find_roots = roots
+        self.first_index = first_index  # 1 for a model file
 
     @cached_property
     def _roots(self) -> Sequence[Item]:
@@ -206,7 +207,7 @@ def preferring(statements: Sequence[Item]) -> InUse:
     names, outer = Names(lambda: statements), _CURRENT.get()
     if outer is not None:
         names._distinct, names._operators = outer._distinct, outer._operators
-        names._array_parameters = outer._array_parameters
+        names._array_parameters, names.first_index = outer._array_parameters, outer.first_index
         names._spellings = outer._spellings | names._spellings
     return InUse(names)
 
@@ -220,6 +221,12 @@ def with_its_names(method: Method) -> Method:
             return method(self, *args, **named)
 
     return cast(Method, call)
+
+
+def first_index() -> int:
+    """What the first entry of an array is called in the messages that are being written."""
+    names = _CURRENT.get()
+    return 0 if names is None else names.first_index
 
 
 def names_for(items: Iterable[Item], given: Mapping[Term, str] | Names | None = None) -> Names:

@@ -9,7 +9,8 @@ from ..operators import BROADCAST, SUM, is_complex_data
 from ..term import DATA, PARAMETERS, VARIABLES, Term, as_data, is_known, rounded_value, walk
 from .layouts import layout_of
 from .names import Names
-from .written import Item, Written, keyword
+from .notation import columns_in, from_one
+from .written import Item, Written, keyword, term_in
 
 ATOMIC, POWER, UNARY, PRODUCT, ADDITION, RELATION = 6, 5, 4, 3, 2, 1
 INFIX = {
@@ -110,6 +111,8 @@ class _Outliner:
                 item, as_written = spelling, True
         while isinstance(item, Written) and item.kind in self._unseen:
             item, as_written = item.parts[0], True
+        if isinstance(item, Term) or (item.kind == "index" and item.term is not None):
+            item = (not self._names.is_given and columns_in(term_in(item))) or item
         if isinstance(item, Term):
             self.budget -= 1
             term = self._by_value(item, as_written)
@@ -127,6 +130,8 @@ class _Outliner:
         kind, head, parts = piece.kind, piece.head, piece.parts
         if kind == "op" and head not in _NOT_CALLS:
             kind, head = "call", self._names.of_operator(head)
+        if kind == "index" and self._names.first_index:
+            parts = (parts[0], *map(from_one, parts[1:]))
         is_cut = kind == "list" and len(parts) > _LONGEST_LIST and not self._names.is_given
         kept = (*parts[:3], parts[-1]) if is_cut else parts
         shown = [self.shown(part, depth - 1, as_written) for part in kept]

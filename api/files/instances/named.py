@@ -1,8 +1,9 @@
 """A problem that knows the names of its file's columns and rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,14 +14,18 @@ from ...terms.errors import ModelError
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.expression import Expression
 from ...terms.expressions.leaves import Variable
+from ...terms.printing.notation import printable
+from ...terms.printing.written import Written
 from ...terms.table import Array
 from ...terms.term import Term
+from .formulas import multiples, number, products, total
 from .tableau import Tableau
 
 if TYPE_CHECKING:
     from ...pipeline.explaining.diagnosis import Diagnosis
 
 _MOST_TERMS = 6  # of a row that is written out
+_OPERATORS = {"==": "eq", ">=": "ge", "<=": "le"}
 
 
 class Side(NamedTuple):
@@ -28,6 +33,19 @@ class Side(NamedTuple):
 
     sense: str
     rows: Array
+
+
+class Rows(Constraint):
+    """Linear rows of a file, which keep their names in any problem."""
+
+    __slots__ = ("_row_names",)
+
+    def __init__(self, term: Term, names: list[str]) -> None:
+        super().__init__(term)
+        self._row_names = names
+
+    def _entry_name(self, position: int) -> str:
+        return f"row {printable(self._row_names[position])}"
 
 
 @dataclass(eq=False)
@@ -143,6 +161,20 @@ class NamedProblem(Problem):
         tableau = self._tableau
         text = f"{tableau.lower[at]:.12g} <= {tableau.columns[at]} <= {tableau.upper[at]:.12g}"
         return f"integer column: {text}" if tableau.integer[at] else f"column: {text}"
+
+    def _listing(self) -> tuple[Iterable[Constraint], int]:
+        """Row by row, in the file's order."""
+        places = [(row, at) for at, side in enumerate(self._sides) for row in side.rows.tolist()]
+        crossed = self._constraints[len(self._sides) :]
+        rows = (self._printed_row(*place) for place in sorted(places))
+        return chain(rows, crossed), len(places) + len(crossed)
+
+    def _printed_row(self, row: int, at: int) -> Constraint:
+        tableau, sense, term = self._tableau, self._sides[at].sense, self._constraints[at].term
+        left = total(chain(products(tableau, row), multiples(tableau, row)))
+        limit = (tableau.row_lower if sense == ">=" else tableau.row_upper)[row]
+        written = Written("op", _OPERATORS[sense], (left, number(limit)), term)
+        return Constraint(term, written).set_label(printable(tableau.rows[row]))
 
     def _entry_names(self) -> dict[Term | int, list[str]]:
         rows = self._tableau.rows

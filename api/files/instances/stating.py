@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,8 +12,11 @@ from ...rules.atoms.quad_form import quad_form
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.expression import Expression
 from ...terms.expressions.leaves import Constant, Variable
+from ...terms.printing.notation import printable
+from ...terms.printing.written import Written
 from ...terms.table import Array
-from .named import Columns, NamedProblem, Side
+from .formulas import multiples, products, total
+from .named import Columns, NamedProblem, Rows, Side
 from .source import Source, quoted
 from .tableau import OBJECTIVE, Entry, Tableau
 
@@ -36,9 +40,8 @@ def problem_of(tableau: Tableau, source: Source) -> NamedProblem:
         bounds=[lower, np.where(lower > upper, np.inf, upper)],
         integer=(whole,) if whole.size else False,
     )
-    goal = tableau.costs @ x
-    if tableau.products.get(OBJECTIVE):
-        goal = _form(x, *_symmetric(tableau.products[OBJECTIVE])) + goal
+    x.term.attr.entry_names = tableau.columns
+    goal = _left_side(tableau, OBJECTIVE, x, tableau.costs @ x)
     if tableau.offset:
         goal = goal + tableau.offset
     constraints, sides = _constraints(tableau, x)
@@ -73,15 +76,18 @@ def _constraints(tableau: Tableau, x: Variable) -> tuple[list[Constraint], list[
         (">=", (lower != upper) & np.isfinite(lower), lower),
         ("<=", (lower != upper) & np.isfinite(upper), upper),
     )
-    constraints, sides = [], []
+    constraints: list[Constraint] = []
+    sides = []
     for sense, chosen, limits in senses:
         if (rows := np.flatnonzero(chosen & linear)).size:
-            constraints.append(_COMPARISONS[sense](tableau.A[rows] @ x, limits[rows]))
+            stated = _COMPARISONS[sense](tableau.A[rows] @ x, limits[rows])
+            constraints.append(Rows(stated.term, [tableau.rows[row] for row in rows.tolist()]))
             sides.append(Side(sense, rows))
     for row in curved:
         for sense, chosen, limits in senses:
             if chosen[row]:
-                constraints.append(_quadratic_row(tableau, row, x, sense, limits[row]))
+                stated = _quadratic_row(tableau, row, x, sense, limits[row])
+                constraints.append(stated.set_label(printable(tableau.rows[row])))
                 sides.append(Side(sense, np.array([row])))
     return constraints, sides
 
@@ -100,8 +106,7 @@ def _quadratic_row(tableau: Tableau, row: int, x: Variable, sense: str, limit: f
         if counts[j] == counts[k] == 1 and (j != k or sign * value < 0)
     ]
     if len(odd) != 1 or linear is not None or sense == "==":
-        form = _form(x, used, Q)
-        return compare(form if linear is None else form + linear, limit)
+        return compare(_left_side(tableau, row, x, linear), limit)
     ((j, k, value),) = odd
     rest = np.setdiff1d(np.arange(used.size), [j, k])
     small = _form(x, used[rest], sign * Q[rest][:, rest]) if rest.size else Constant(0)
@@ -111,9 +116,19 @@ def _quadratic_row(tableau: Tableau, row: int, x: Variable, sense: str, limit: f
     return small <= large
 
 
-def _symmetric(products: list[Entry]) -> tuple[Array, sp.csr_array]:
+def _left_side(tableau: Tableau, row: int, x: Variable, linear: Expression | None) -> Expression:
+    """The objective or a quadratic row, which prints in the names of the columns."""
+    parts, start = [] if linear is None else [linear], None
+    if tableau.products.get(row):
+        parts.insert(0, _form(x, *_symmetric(tableau.products[row])))
+        start = Written("same", "", (total(products(tableau, row)),), parts[0].term)
+    term = reduce(operator.add, parts).term
+    return Expression(term, Written("same", "", (total(multiples(tableau, row), start),), term))
+
+
+def _symmetric(entries: list[Entry]) -> tuple[Array, sp.csr_array]:
     """The columns in a sum of products, and the matrix of its quadratic form in them."""
-    table = np.array(products, dtype=float)
+    table = np.array(entries, dtype=float)
     used, places = np.unique(table[:, :2].astype(int), return_inverse=True)
     halves = sp.csr_array((table[:, 2] / 2, places.reshape(-1, 2).T), shape=(used.size,) * 2)
     return used, halves + halves.T

@@ -11,6 +11,7 @@ from ...rules.declaring.cones import SECOND_ORDER, SEMIDEFINITE
 from ...terms import operators as ops
 from ...terms.evaluation.evaluate import Values, value_of
 from ...terms.expressions.disciplined import owners
+from ...terms.printing.names import first_index
 from ...terms.printing.text import show
 from ...terms.table import Array
 from ...terms.term import VARIABLE, Term
@@ -34,6 +35,7 @@ class _Subject(NamedTuple):
 
 def explained(triple: Triple, spellings: dict[Term, Term], indexing: Indexing) -> str:
     subject = _subject(triple, spellings, indexing)
+    subject = subject._replace(unknowns=_to_list(subject.unknowns, triple))
     points = triple.first, triple.second, triple.middle
     with np.errstate(all="ignore"):
         sides = np.array([subject.sides(point) for point in points])
@@ -68,9 +70,29 @@ def explained(triple: Triple, spellings: dict[Term, Term], indexing: Indexing) -
             f"{weights[1]}*{ends[1]} = {chord}, but it is {shown[2][0]}."
         )
     sizes = [unknown.size for unknown in subject.unknowns]
-    if len(sizes) > _MOST_VARIABLES or max(sizes, default=0) > _MOST_ENTRIES:
+    if len(sizes) > _most_listed(subject.unknowns) or max(sizes, default=0) > _MOST_ENTRIES:
         lines.append("The whole points are in problem.verify().counterexample.")
     return "\n".join(lines)
+
+
+def _to_list(unknowns: dict[Term, str], triple: Triple) -> dict[Term, str]:
+    """A file's columns go by their names, and an entry is left out if all of its array is shown."""
+    listed: dict[Term, str] = {}
+    for term, name in unknowns.items():
+        if term.op is VARIABLE and term.attr.entry_names:
+            order = np.arange(term.size)
+            if term.size > _MOST_ENTRIES:
+                is_still = value_of(term, triple.first) == value_of(term, triple.second)
+                order = np.argsort(is_still, kind="stable")[: _MOST_ENTRIES + 1]
+            columns = [ops.take(term, np.array(at)) for at in order]
+            listed.update((column, show(column)) for column in columns)
+        elif not (term.args and term.args[0] in unknowns and term.args[0].size <= _MOST_ENTRIES):
+            listed[term] = name
+    return listed
+
+
+def _most_listed(unknowns: dict[Term, str]) -> int:
+    return _MOST_VARIABLES if any(term.shape for term in unknowns) else _MOST_ENTRIES
 
 
 def _subject(triple: Triple, spellings: dict[Term, Term], indexing: Indexing) -> _Subject:
@@ -133,7 +155,8 @@ def _worst_entry(triple: Triple, gap: Array) -> int:
 def _at_entry(text: str, statement: Term, position: int) -> str:
     if statement.size == 1:
         return text
-    return f"entry {[int(at) for at in np.unravel_index(position, statement.shape)]} of {text}"
+    index = [int(at) + first_index() for at in np.unravel_index(position, statement.shape)]
+    return f"entry {index} of {text}"
 
 
 def _digits_needed(
@@ -160,7 +183,7 @@ def _number(value: complex, digits: int) -> str:
 
 
 def _listed(unknowns: dict[Term, str], point: Values, digits: int) -> str:
-    first = list(unknowns.items())[:_MOST_VARIABLES]
+    first = list(unknowns.items())[: _most_listed(unknowns)]
     shown = [f"{name} = {_array(value_of(term, point), digits)}" for term, name in first]
     if len(unknowns) > len(first):
         shown.append("...")

@@ -71,6 +71,7 @@ def runaway(status: str, direction: Values, indexing: Indexing) -> Diagnosis:
 
 
 def _running(variable: Variable, runs: Array, indexing: Indexing) -> str:
-    if runs.all() and not indexing.is_labelled(variable.term):
+    has_names = variable.term.op is VARIABLE and variable.term.attr.entry_names
+    if runs.all() and not (has_names or indexing.is_labelled(variable.term)):
         return str(variable)
     return ", ".join(listed(runs, lambda at: indexing.entry(variable.term, at)))

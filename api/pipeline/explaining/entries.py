@@ -10,13 +10,16 @@ from ...terms import operators as ops
 from ...terms.evaluation.evaluate import evaluate, value_of
 from ...terms.expressions.constraint import Constraint
 from ...terms.expressions.labels import label_text
+from ...terms.printing.names import first_index
+from ...terms.printing.notation import column_name
 from ...terms.printing.text import show
 from ...terms.table import Array, dense, hold
-from ...terms.term import VARIABLE, VARIABLES, Term, as_rows, data, make, symbols
+from ...terms.term import VARIABLE, VARIABLES, Term, as_rows, data, make, symbols, walk
 from .alignment import Alignment, Axis
 
 _DEEPEST, _MOST_NODES = 12, 100  # beyond either, a part is shown whole and indexed
 _MOST_ADDENDS = 6  # in a row of a matrix product that is written out
+_ARITHMETIC = ("add", "sub", "mul", "div", "pow", "neg", "square")
 
 
 class Indexing:
@@ -43,9 +46,16 @@ class Indexing:
         text = show(term, 80)
         if not index:
             return text
+        if term.op is VARIABLE and term.attr.entry_names and index[0] is not None:
+            return column_name(term.attr.entry_names, index[0])
         if term.args and not _is_operand(text):
             text = f"({text})"
         return f"{text}[{', '.join(self._key(term, *pair) for pair in enumerate(index))}]"
+
+    def labels(self, term: Term, position: int) -> list[str]:
+        """Those of an entry, along the axes that have any."""
+        index = enumerate(np.unravel_index(position, term.shape))
+        return [self._key(term, k, int(at)) for k, at in index if self._along(term, k) is not None]
 
     def _along(self, term: Term, axis: int) -> Any:
         return self._names.get(self._alignment.root((term, axis))) if self._names else None
@@ -53,7 +63,7 @@ class Indexing:
     def _key(self, term: Term, axis: int, at: int | None) -> str:
         names = self._along(term, axis)
         if at is None or names is None:
-            return ":" if at is None else str(at)
+            return ":" if at is None else str(at + first_index())
         self.has_used_numbers |= isinstance(names[at], int | np.integer)
         return label_text(names[at])
 
@@ -61,6 +71,21 @@ class Indexing:
 def has_entries(constraint: Constraint) -> bool:
     """Whether it is an array of comparisons. A FiniteSet's term is one, but of other entries."""
     return constraint.term.op in ops.COMPARISONS and constraint.term.shape == constraint.shape
+
+
+def _line_of(term: Term) -> list[int | None]:
+    """The index of a whole row or column of a variable, or else nothing."""
+    if term.op is not ops.TAKE or term.ndim != 1 or term.size < 2:
+        return []
+    (array,) = term.args
+    if array.op is not VARIABLE or array.ndim != 2:
+        return []
+    rows, columns = np.divmod(term.attr.array, array.shape[1])
+    if np.array_equal(columns, np.arange(array.shape[1])) and np.all(rows == rows[0]):
+        return [int(rows[0]), None]
+    if np.array_equal(rows, np.arange(array.shape[0])) and np.all(columns == columns[0]):
+        return [None, int(columns[0])]
+    return []
 
 
 def _counts_from_zero(names: Any) -> bool:
@@ -83,11 +108,18 @@ class Entry:
     def __init__(self, whole: Term, position: int, indexing: Indexing) -> None:
         self._indexing, self._nodes = indexing, 0
         self._names: dict[Term, str] = {}
+        self._formulas: set[Term] = set()  # whose names need brackets beside an operator
         self.unknowns: dict[Term, str] = {}  # the variables, or parts of them, that it depends on
         self.term = self._of(whole, position, _DEEPEST)
 
     def __str__(self) -> str:
-        return show(self.term, names=self._names)
+        calls = [term for term in walk([self.term], self._is_named) if not self._is_named(term)]
+        operands = {arg for call in calls if call.op.name in _ARITHMETIC for arg in call.args}
+        bracketed = {term: f"({self._names[term]})" for term in self._formulas & operands}
+        return show(self.term, names=self._names | bracketed)
+
+    def _is_named(self, term: Term) -> bool:
+        return term in self._names
 
     def _of(self, term: Term, position: int, depth: int) -> Term:
         op, args = term.op, term.args
@@ -109,11 +141,12 @@ class Entry:
         if op.kind == "entrywise":
             places = (np.broadcast_to(ops.positions(a.shape), term.shape) for a in args)
             parts = zip(args, places, strict=True)
-            return make(
-                op, tuple(self._of(a, int(at.flat[position]), depth - 1) for a, at in parts)
-            )
+            entries = tuple(self._of(a, int(at.flat[position]), depth - 1) for a, at in parts)
+            return make(op, entries)
         if op.kind == "reduction" and term.shape and len(args) == 1 and args[0].op is VARIABLE:
             return self._reduced(term, position)
+        if op.kind == "reduction" and not term.shape and len(args) == 1 and _line_of(args[0]):
+            return self._of_line(term)
         is_product = op is ops.MATMUL and term.shape and not term.holds_complex
         if is_product and (row := self._product(term, position, depth)) is not None:
             return row
@@ -133,7 +166,7 @@ class Entry:
         else:
             self.unknowns.update({v: show(v) for v in symbols([term]) if not v.fixed})
             if not _is_operand(self._names[entry]):
-                self._names[entry] = f"({self._names[entry]})"
+                self._formulas.add(entry)
         return entry
 
     def _reduced(self, term: Term, position: int) -> Term:
@@ -144,6 +177,12 @@ class Entry:
         line = ops.take(array, as_rows(ops.positions(array.shape), term.attr)[position])
         self._names[line] = self.unknowns[line] = self._indexing.part(array, index)
         return make(term.op, (line,), (0,))
+
+    def _of_line(self, term: Term) -> Term:
+        (line,) = term.args
+        self._names[line] = self._indexing.part(line.args[0], _line_of(line))
+        self.unknowns[line] = self._names[line]
+        return term
 
     def _product(self, term: Term, position: int, depth: int) -> Term | None:
         """A short sum of multiples, if one side is a constant."""

@@ -1,5 +1,6 @@
 """Turn the value of `--data NAME=VALUE_OR_FILE` into an array."""
 
+import inspect
 import io
 import json
 import re
@@ -151,7 +152,11 @@ def _matrix_market(path: Path) -> Any:
         places = {(cells[0], cells[1]) for _, cells in entries if cells[0] != cells[1]}
         if any(place[::-1] in places for place in places):
             raise ModelError(f"a {symmetry} matrix lists one triangle, but this lists both")
-    return scipy.io.mmread(io.BytesIO(text.encode()), spmatrix=False)
+    stream = io.BytesIO(text.encode())
+    if "spmatrix" in inspect.signature(scipy.io.mmread).parameters:  # from SciPy 1.15
+        return scipy.io.mmread(stream, spmatrix=False)
+    matrix = scipy.io.mmread(stream)
+    return sparse.coo_array(matrix) if sparse.issparse(matrix) else matrix
 
 
 def _check_size(size: int) -> None:

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..table import Array
+from .sparse_rows import index_type
 
 _AT_ONCE = 16_000  # entries; temporaries of this size stay in the cache
 
@@ -31,7 +32,7 @@ class DenseRows(NamedTuple):
             return None
         shifts = np.concatenate([[0], np.cumsum(added)])
         starts = rest.indptr + shifts
-        kind = sp.get_index_dtype(maxval=max(starts[-1], rest.shape[1]))
+        kind = index_type(max(starts[-1], rest.shape[1]))
         data, indices = np.empty(starts[-1]), np.empty(starts[-1], dtype=kind)
 
         places = np.arange(rest.nnz) + shifts[row_of] + width * is_after

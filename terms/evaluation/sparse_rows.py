@@ -8,6 +8,11 @@ import scipy.sparse as sp
 from ..table import Array
 
 
+def index_type(largest: int) -> type[np.signedinteger]:
+    """The type that SciPy would choose for such indices, so that it need not copy them."""
+    return np.int32 if largest <= np.iinfo(np.int32).max else np.int64
+
+
 class SparseRows(NamedTuple):
     """From column `start`, row `rows[k]` holds `weights[k] * matrix[chosen[k]]`. No row repeats."""
 
@@ -33,7 +38,7 @@ class SparseRows(NamedTuple):
         counts = np.diff(picked.indptr)
         entries = self.weights[order].repeat(counts)
         entries *= picked.data
-        kind = sp.get_index_dtype(maxval=max(picked.nnz, *shape))
+        kind = index_type(max(picked.nnz, *shape))
         starts = np.zeros(shape[0] + 1, dtype=kind)
         starts[self.rows[order] + 1] = counts
         columns = np.add(picked.indices, self.start, dtype=kind)

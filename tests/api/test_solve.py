@@ -143,10 +143,11 @@ def test_a_small_solve_loads_little_and_leaves_the_collector_alone(collecting):
     script = f"""
 import gc, sys
 gc.enable() if {collecting} else gc.disable()
+import scipy.sparse  # an old one loads scipy.linalg itself
+heavy = {{"highspy", "scipy.linalg", "cvxegg.proofs.certificate"}} - set(sys.modules)
 import cvxegg as cx
 x = cx.Variable(3)
 cx.Problem(cx.Minimize(cx.sum(x)), [cx.norm(x) <= 1]).solve()
-heavy = ["highspy", "scipy.linalg", "cvxegg.proofs.certificate"]
 print(gc.isenabled(), gc.get_freeze_count(), [name for name in heavy if name in sys.modules])
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

@@ -176,7 +176,7 @@ def test_the_support_is_that_of_the_values():
     rng = np.random.default_rng(3)
     x, D = cx.Variable(3), cx.Variable((3, 3), diag=True)
     x.value, D.value = rng.uniform(1, 2, 3), np.diag(rng.uniform(1, 2, 3))
-    F, M = sp.random_array((9, 3), density=0.2, rng=rng).tocsr(), np.eye(3, k=1)
+    F, M = sp.random_array((9, 3), density=0.2, random_state=rng).tocsr(), np.eye(3, k=1)
     for term in [
         (F @ x).reshape((3, 3), "C") / 3,
         M @ D - cx.diag(x) @ M.T,

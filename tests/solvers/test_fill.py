@@ -30,14 +30,16 @@ def test_conjugate_gradients_are_for_well_conditioned_programs():
     count = 1500
     P, no_rows = random_graph(count) + sp.eye_array(count), sp.csr_array((0, count))
     assert cg_beats_factor(P, no_rows)
-    stiff = 1e4 * sp.random_array((count // 2, count), density=4 / count, rng=1, format="csr")
+    stiff = 1e4 * sp.random_array(
+        (count // 2, count), density=4 / count, random_state=np.random.default_rng(1), format="csr"
+    )
     assert not cg_beats_factor(P, sp.csr_array(stiff.multiply(np.logspace(-3, 0, count))))
 
 
 def saddle_point(count):
     rng = np.random.default_rng(2)
     H = random_graph(count) + sp.eye_array(count)
-    G = sp.random_array((count // 20, count), density=5 / count, rng=rng, format="csr")
+    G = sp.random_array((count // 20, count), density=5 / count, random_state=rng, format="csr")
     G = sp.vstack([G, G[:10]])  # dependent rows
     u, w = rng.normal(size=count), rng.normal(size=G.shape[0])
     return u, (H.tocoo(), G.tocoo(), np.zeros(w.size), H @ u + G.T @ w, G @ u)

@@ -129,7 +129,7 @@ def test_dependent_columns_do_not_stall_the_schur_complement():
 
 
 def test_a_few_crowded_rows_make_no_large_front():
-    rows = sp.random_array((60, 4000), density=0.1, rng=np.random.default_rng(12))
+    rows = sp.random_array((60, 4000), density=0.1, random_state=np.random.default_rng(12))
     assert joined_front(sp.block_array([[None, rows.T], [rows, None]], format="csr")) < 100
 
 
@@ -160,7 +160,7 @@ def test_scs_hands_over_early_and_is_skipped_in_a_re_solve():
 def test_cones_go_to_clarabel_unless_their_factor_fills_in():
     rng, x = np.random.default_rng(9), cx.Variable(2000)
     band = sp.diags_array([1.0, -2.0, 1.5], offsets=[0, 1, 2], shape=(2000, 2000))
-    scattered = sp.random_array((2000, 2000), density=0.003, rng=rng)
+    scattered = sp.random_array((2000, 2000), density=0.003, random_state=rng)
     for matrix, solver in ((band, "CLARABEL"), (scattered, "SCS")):
         problem = cx.Problem(cx.Minimize(cx.norm(matrix @ x - 1)), [x >= 0])
         assert first_step(problem)[:2] == (solver, None)

@@ -51,7 +51,7 @@ def test_the_checker_refuses_a_positive_empty_sum():
     [
         (cx.norm1, lambda a: np.linalg.norm(a, 1)),
         (cx.norm, np.linalg.norm),
-        (cx.norm_inf, lambda a: np.linalg.norm(a, np.inf)),
+        (cx.norm_inf, lambda a: np.abs(a).max(initial=0)),
         (lambda a: cx.pnorm(a, 3), lambda a: np.linalg.norm(a, 3)),
         (cx.sum_squares, lambda a: a @ a),
         (lambda a: cx.quad_over_lin(a, 2), lambda a: a @ a / 2),

@@ -13,7 +13,7 @@ from cvxegg.terms.gather import gather_sums, stack
 RNG = np.random.default_rng(0)
 A, B, T = RNG.normal(size=(5, 3)), RNG.normal(size=(4, 2)), RNG.normal(size=(2, 5, 3))
 u, v = RNG.normal(size=3), RNG.normal(size=4)
-S = sp.random_array((5, 3), density=0.5, rng=RNG)
+S = sp.random_array((5, 3), density=0.5, random_state=RNG)
 
 AFFINE = [
     lambda m, X: A @ X @ B,
@@ -103,7 +103,7 @@ x, M = cx.Variable(3), cx.Variable((3, 3))
         (lambda: cx.sum_largest(x, -1), "k must satisfy"),
         (lambda: cx.Minimize(x), "scalar"),
         (lambda: cx.Variable(2, 3), "shape"),
-        (lambda: cx.Variable(bounds=[1, 0]), "lower bound"),
+        (lambda: cx.Variable(bounds=[1, 0]), "leave no value: x >= 1 and x <= 0"),
         (lambda: cx.Problem(x[0]), "Minimize"),
         (lambda: cx.Problem(None, [x]), "constraint 0"),
     ],

@@ -72,9 +72,17 @@ CONVEX = {
     "normNuc": ((3, 2), lambda m, x: m.normNuc(x)),
     "matrix_frac of data": ((3,), lambda m, x: m.matrix_frac(x, P)),
 }
+
+
+def largest_of_each(m, x):
+    if m is cx:
+        return cx.lambda_max(x)
+    return cp.hstack([cp.lambda_max(x[0]), cp.lambda_max(x[1])])  # a stack needs a later SciPy
+
+
 SYMMETRIC = {
     "lambda_max": ((3, 3), lambda m, x: m.lambda_max(x)),
-    "lambda_max of stack": ((2, 3, 3), lambda m, x: m.lambda_max(x)),
+    "lambda_max of stack": ((2, 3, 3), largest_of_each),
     "lambda_min": ((3, 3), lambda m, x: -m.lambda_min(x)),
     "lambda_sum_largest": ((3, 3), lambda m, x: m.lambda_sum_largest(x, 1.5)),
     "lambda_sum_smallest": ((3, 3), lambda m, x: -m.lambda_sum_smallest(x, 2)),

@@ -23,6 +23,10 @@ class SolverError(Exception):
 class CertificateError(Exception):
     """A certificate is malformed, or does not prove what it claims."""
 
+    def __str__(self) -> str:
+        """It may quote the file, which must not be able to forge a line or drive a terminal."""
+        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in super().__str__())
+
 
 def warn(message: str) -> None:
     """Issue a `UserWarning` that points at the nearest caller outside this package."""

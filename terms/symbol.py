@@ -70,6 +70,11 @@ class Symbol:
             self.value = self.value.view()
             self.value.setflags(write=False)
 
+    def stated_bounds(self) -> dict[str, Array]:
+        """Those of "lower" and "upper" that rule out some value."""
+        sides = ("lower", self.lower, -np.inf), ("upper", self.upper, np.inf)
+        return {side: bound for side, bound, absent in sides if np.any(bound != absent)}
+
     def declares_the_same(self, other: "Symbol") -> bool:
         fields = ("lower", "upper", "strict", "integer", "structure")
         same = (np.all(getattr(self, name) == getattr(other, name)) for name in fields)

@@ -276,14 +276,21 @@ class Problem:
     ) -> Certificate:
         from ..proofs.certificate import Certificate
         from ..proofs.check.outside import assumptions, outside_items
-        from ..proofs.format.naming import data_names
 
         outside = outside_items(self._model, steps, self._prover.library)
         assumes, library = assumptions(outside), self._library()
         made = Certificate(self._model, steps, values, program, assumes=assumes, _library=library)
-        made.data_names = data_names(statements(self._objective, self._constraints), self._names)
-        made.labels = tuple((at, c.label) for at, c in enumerate(self._constraints) if c.label)
+        self._name_data_and_constraints(made)
         return made
+
+    def _name_data_and_constraints(self, certificate: Certificate) -> None:
+        from ..proofs.format.naming import data_names
+
+        written = statements(self._objective, self._constraints)
+        certificate.data_names = data_names(written, self._names)
+        certificate.labels = tuple(
+            (at, c.label) for at, c in enumerate(self._constraints) if c.label
+        )
 
     def _prover_for(self, cone: str | None) -> Prover:
         if cone is None:

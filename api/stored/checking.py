@@ -12,12 +12,15 @@ from ..proofs.format.reader import load
 from ..proofs.format.record import FORMAT
 from ..rules.library import Item, Library, default_rules, require_library
 from ..terms.errors import CertificateError, ModelError
+from ..terms.term import PARAMETER, VARIABLE
 
 
 class Checkable(Protocol):
     _model: Model
 
     def _library(self) -> Library: ...
+
+    def _name_data_and_constraints(self, certificate: Certificate) -> None: ...
 
 
 def check(
@@ -34,6 +37,7 @@ def check(
     Args:
         path: The certificate's JSON file.
         problem: If given, the certificate must be of this `Problem` with its current data.
+            The report then uses its names and labels, and not those in the file.
         rules: A library with any rules and atoms of your own that the certificate uses. The
             default is the library of `problem`, or else `default_rules()`.
         strict: Accept only a proved answer that depends on no condition or assumption.
@@ -47,18 +51,31 @@ def check(
     if isinstance(path, Certificate):
         raise TypeError("check reads a file, as an auditor would; save the certificate first")
     if problem is not None and not hasattr(problem, "_model"):
-        hint = "; pass a library as rules=" if isinstance(problem, Library) else ""
-        raise ModelError(f"problem must be a cvxegg Problem, not a {type(problem).__name__}{hint}")
+        hint = "make one with cx.load(path) or cx.from_cvxpy(problem)"
+        if isinstance(problem, Library):
+            hint = "pass a library as rules="
+        given = type(problem).__name__
+        if given == "Problem":
+            given = f"{type(problem).__module__.partition('.')[0]} Problem"
+        raise ModelError(f"problem must be a cvxegg Problem, not a {given}; {hint}")
     if rules:
         require_library("rules", rules)
     library = rules or (default_rules() if problem is None else problem._library())
     certificate = certificate_of(load(path, library, _declarations), library)
     if problem is not None:
-        require_same_problem(certificate, problem._model)
+        _match(certificate, problem)
     report = _checked_or_migrated(certificate, library)
     if strict:
         require_proved(report)
     return report
+
+
+def _match(certificate: Certificate, problem: Checkable) -> None:
+    """Names are not compared, so the file's could put one variable's value under another's name."""
+    for theirs, ours in require_same_problem(certificate, problem._model).items():
+        if theirs.op in (VARIABLE, PARAMETER):
+            theirs.attr.name = ours.attr.name
+    problem._name_data_and_constraints(certificate)
 
 
 def _checked_or_migrated(certificate: Certificate, library: Library) -> Report[Certificate]:

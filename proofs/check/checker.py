@@ -11,10 +11,10 @@ from ...rules.declaring.sets import SetAtom
 from ...rules.library import Library
 from ...terms.errors import CertificateError
 from ...terms.expressions.constraint import holds, holds_by_rounding
-from ...terms.printing.names import GivenNames
+from ...terms.printing.names import GivenNames, symbol_name
 from ...terms.printing.text import show
 from ...terms.table import dense
-from ...terms.term import PARAMETER, VARIABLE, Term
+from ...terms.term import DATA, PARAMETER, VARIABLE, Term
 from ..format.model import Model
 from ..format.naming import Naming
 from ..format.record import Record
@@ -174,31 +174,54 @@ def _fault_in_outcome(outcome: Outcome, stated: float | None) -> str | None:
     )
 
 
-def require_same_problem(certificate: Record, expected: Model) -> None:
-    """The same terms on the same data, whatever the symbols are called."""
-    stored = certificate.model.roots
+def require_same_problem(certificate: Record, expected: Model) -> dict[Term, Term]:
+    """The same terms on the same data, whatever they are called. Gives each stored term's twin."""
+    stored = certificate.model
+    if (stored.objective is None) != (expected.objective is None):
+        raise _another_problem("only one of the two has an objective")
+    if len(stored.constraints) != len(expected.constraints):
+        counts = f"{len(stored.constraints)}, not {len(expected.constraints)}"
+        raise _another_problem(f"its number of constraints is {counts}")
     twins: dict[Term, Term] = {}
-    pending = list(zip(stored, expected.roots, strict=False))
-    same = len(stored) == len(expected.roots)
-    while same and pending:
-        theirs, ours = pending.pop()
-        if theirs not in twins:
+    matched: set[Term] = set()
+    first = 0 if stored.objective is None else -1
+    for at, roots in enumerate(zip(stored.roots, expected.roots, strict=True), first):
+        pending = [roots]
+        while pending:
+            theirs, ours = pending.pop()
+            if twins.get(theirs) is ours:
+                continue
+            is_taken = theirs in twins or ours in matched
+            difference = _difference(theirs, ours) or ("form" if is_taken else None)
+            if difference:
+                statement = "the objective" if at < 0 else f"constraint {at}"
+                raise _another_problem(f"{statement} differs in {difference}")
             twins[theirs] = ours
-            # A certificate may prove what the problem only assumes.
-            proved = (theirs.op, ours.op) == (convex_quad_form, assumed_quad_form)
-            same = (theirs.op is ours.op or proved) and theirs.shape == ours.shape
-            same = same and _same_attribute(theirs, ours)
-            pending += zip(theirs.args, ours.args, strict=False)
-        same = same and twins[theirs] is ours
-    if not same or len(set(twins.values())) < len(twins):
-        raise CertificateError("problem: the certificate is of another problem, or of other data")
+            matched.add(ours)
+            pending += zip(theirs.args, ours.args, strict=True)
+    return twins
 
 
-def _same_attribute(theirs: Term, ours: Term) -> bool:
-    if theirs.op not in (VARIABLE, PARAMETER):
-        return bool(theirs.attr == ours.attr)
-    certified, current = theirs.attr.value, ours.attr.value
-    same_value = certified is None or (
-        current is not None and np.array_equal(dense(certified), dense(current))
+def _another_problem(how: str) -> CertificateError:
+    return CertificateError(
+        f"problem: the certificate is of another problem, or of other data: {how}"
     )
-    return bool(same_value and theirs.attr.declares_the_same(ours.attr))
+
+
+def _difference(theirs: Term, ours: Term) -> str | None:
+    """How two terms differ, apart from their arguments."""
+    # A certificate may prove what the problem only assumes.
+    is_stronger = (theirs.op, ours.op) == (convex_quad_form, assumed_quad_form)
+    if not (theirs.op is ours.op or is_stronger) or theirs.shape != ours.shape:
+        return "form"
+    if theirs.op not in (VARIABLE, PARAMETER):
+        return None if theirs.attr == ours.attr else "its data" if ours.op is DATA else "form"
+    if not theirs.attr.declares_the_same(ours.attr):
+        return f"the attributes of {symbol_name(ours)}"
+    certified, current = theirs.attr.value, ours.attr.value
+    if certified is None:
+        return None
+    if current is None:
+        return f"{symbol_name(ours)}, which was given no value to compare"
+    is_same = np.array_equal(dense(certified), dense(current))
+    return None if is_same else f"the value of {symbol_name(ours)}"

@@ -1,15 +1,18 @@
 """What a certificate was found to prove, in words."""
 
 from collections import ChainMap
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from ...rules.matrices import semidefinite
+from ...terms.printing.constants import exactly, show_data
 from ...terms.printing.text import show
-from ...terms.term import Term, data, symbols
-from ..format.naming import Naming
+from ...terms.table import Array
+from ...terms.term import DATA, Term, data, symbols, walk
+from ..format.naming import Naming, as_name
 from ..format.record import Record
 from .answers import answer, point
 from .answers.outcome import status_as_written
@@ -114,21 +117,19 @@ class Report(Generic[Checked]):
     __repr__ = __str__
 
     def _problem(self) -> list[str]:
-        roots = self.certificate.model.roots
-        naming, first = (
-            Naming(self.certificate),
-            len(roots) - len(self.certificate.model.constraints),
-        )
-        names, lines = naming.table, []
+        model, naming = self.certificate.model, Naming(self.certificate)
+        roots, first = model.roots, int(model.objective is not None)
+        names, lines = _rounded_arrays(roots[:_MOST_LISTED]) | naming.table, []
         for at, root in enumerate(roots[:_MOST_LISTED]):
             text = show(root, _LONGEST_LINE, ChainMap(naming.in_statement.get(at, {}), names))
             lines.append(f"{label}: {text}" if (label := naming.label(at - first)) else text)
-        if len(roots) > _MOST_LISTED:
-            lines.append(f"and {len(roots) - _MOST_LISTED} more constraints")
-        declared = declarations(roots, names)[:_MOST_LISTED]
+        lines += _left_out(roots, "constraints")
+        declared = declarations(roots, names)
+        lines += [f"where {declaration}" for declaration in declared[:_MOST_LISTED]]
+        lines += _left_out(declared, "symbols with attributes or values")
         named = [(name, term) for term, aliases in naming.of_data.items() for name in aliases]
-        declared += [f"{name} = {show(term, names={})}" for name, term in named[:_MOST_LISTED]]
-        lines += [f"where {declaration}" for declaration in declared]
+        lines += [f"where {name} = {show_data(t, exactly)}" for name, t in named[:_MOST_LISTED]]
+        lines += _left_out(named, "named constants")
         return [f"  {printable(line)}" for line in lines]
 
     def answer_lines(self) -> list[str]:
@@ -138,7 +139,7 @@ class Report(Generic[Checked]):
             return [f"answer: none; the certificate covers {proved}"]
         value = self.certificate.value
         status = status_as_written(found.status, value)
-        lines = [f"answer: {status}, value {value}, from {printable(found.solver)}"]
+        lines = [f"answer: {status}, value {value}, from {as_name(found.solver)}"]
         if self._is_empty_open_set:
             return [*lines, "  no point meets the strict inequalities and open domains"]
         if self.evidence == "claimed":
@@ -167,19 +168,34 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def _left_out(items: Sized, what: str) -> list[str]:
+    return [f"and {len(items) - _MOST_LISTED} more {what}"] if len(items) > _MOST_LISTED else []
+
+
+def _rounded_arrays(roots: list[Term]) -> dict[Term, str]:
+    """With all their digits, the arrays that the printer would show with fewer."""
+    texts = {t: show_data(t, exactly) for t in walk(roots) if t.op is DATA and t.shape}
+    return {term: text for term, text in texts.items() if text != show_data(term)}
+
+
+def _in_full(array: Array) -> str:
+    return show_data(data(array), exactly)
+
+
 def declarations(roots: list[Term], names: dict[Term, str]) -> list[str]:
     """The attributes and the values that are as much a part of the problem as its constraints."""
     found = []
     for term in symbols(roots):
         symbol = term.attr
-        parts = [
-            f"{side} {show(data(bound))}"
-            for side, bound in ((">=", symbol.lower), ("<=", symbol.upper))
-            if np.isfinite(bound).any()
-        ]
-        parts += [symbol.strict, "integer" if np.any(symbol.integer) else "", symbol.structure]
+        bounds = symbol.stated_bounds().items()
+        parts = [f"{'>=' if side == 'lower' else '<='} {_in_full(b)}" for side, b in bounds]
+        parts.append(symbol.strict)
+        if np.any(symbol.integer):
+            where = "" if np.all(symbol.integer) else f" where {_in_full(symbol.integer)} is 1"
+            parts.append(f"integer{where}")
+        parts.append(symbol.structure)
         if term.fixed and symbol.value is not None:
-            parts.append(f"= {show(data(symbol.value))}")
+            parts.append(f"= {_in_full(symbol.value)}")
         if any(parts):
             found.append(f"{show(term, names=names)} {', '.join(filter(None, parts))}")
     return found

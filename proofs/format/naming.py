@@ -7,14 +7,18 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...terms.operators import is_complex_data
-from ...terms.printing.names import Names, as_one_word, quoted, told_apart
+from ...terms.printing.constants import exactly, show_number
+from ...terms.printing.names import Names, quoted, told_apart
 from ...terms.printing.text import show
 from ...terms.printing.written import Item, Written, pieces_of, term_in
-from ...terms.term import DATA, Term, symbols, walk
+from ...terms.term import DATA, Term, is_known, symbols, walk
 from .record import DataName, Record
 
 _LONGEST_NAME = 60
 _PARTS = ("real", "imag", "embedding")  # of a complex symbol
+_RESERVED = ("inf", "nan", "None")  # which formulas use
+_BLANK_LETTERS = "\u115f\u1160\u3164\uffa0"
+_RIGHT_TO_LEFT = ("R", "AL", "AN")  # such a character can make `a - b` appear as `b - a`
 # The Cyrillic and Greek letters that are drawn as Latin ones.
 _LOOKALIKES = str.maketrans(
     "авекмнорстухіјѕԁһԛԝӏАВЕКМНОРСТУХІЈЅԚԜοινυΑΒΕΖΗΙΚΜΝΟΡΤΥΧıɡ",
@@ -23,16 +27,23 @@ _LOOKALIKES = str.maketrans(
 
 
 def printable(text: str, longest: int = _LONGEST_NAME) -> str:
-    """Text on one line, of bounded length, with control characters spelled out."""
+    """Text on one line, of bounded length, without characters that hide or move others."""
     short = text if len(text) <= longest else text[:longest] + "..."
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in short)
+    return "".join(c if _is_harmless(c) else ascii(c)[1:-1] for c in short)
 
 
-def _as_name(text: str) -> str:
+def _is_harmless(character: str) -> bool:
+    is_visible = character.isprintable() and character not in _BLANK_LETTERS
+    return is_visible and unicodedata.bidirectional(character) not in _RIGHT_TO_LEFT
+
+
+def as_name(text: str) -> str:
+    """In quotes unless it is plainly one word. Scripts without case have letters like `<` and `-`."""
     stem, _, part = text.rpartition(".")
-    if part in _PARTS and stem.isidentifier() and printable(text) == text:
-        return text
-    return as_one_word(printable(text))
+    word, shown = stem if part in _PARTS else text, printable(text)
+    is_cased = all(c.isascii() or unicodedata.category(c) in ("Lu", "Ll", "Mn") for c in word)
+    is_plain = shown == text and word.isidentifier() and is_cased and _look(word) not in _RESERVED
+    return text if is_plain else quoted(shown)
 
 
 def _look(name: str) -> str:
@@ -43,20 +54,37 @@ def _look(name: str) -> str:
     )
 
 
+def all_digits(number: Term) -> dict[Term, str]:
+    """An entry for a table of names, if the printer would otherwise round this scalar."""
+    value = float(number)
+    return {} if float(show_number(value)) == value else {number: exactly(value)}
+
+
+def _unrounded(roots: list[Term]) -> dict[Term, str]:
+    """The printer does not work out a constant, such as `1e6 + 0.1`, that has an entry."""
+    table: dict[Term, str] = {}
+    for term in filter(is_known, walk(roots)):
+        if term.args:
+            table[term] = ""
+        elif term.op is DATA and not term.shape:
+            table |= all_digits(term)
+    return table
+
+
 class Naming:
     """A name of its own for each of a problem's symbols and named constants. Unnamed symbols are
     numbered as they appear, so that every process agrees."""
 
     def __init__(self, record: Record) -> None:
         found = symbols(record.model.roots)
-        wanted: dict[Any, str] = {s: _as_name(s.attr.name) for s in found if s.attr.name}
+        wanted: dict[Any, str] = {s: as_name(s.attr.name) for s in found if s.attr.name}
         # Equal arrays are one term, which the statements may call by several names.
         aliases: dict[Term, dict[str, None]] = {}
         for _, term, name in record.data_names:
-            wanted[term, name] = _as_name(name)
+            wanted[term, name] = as_name(name)
             aliases.setdefault(term, {})[name] = None
         joint = {term: " = ".join(names) for term, names in aliases.items() if term.shape}
-        wanted |= {(term, name): _as_name(name) for term, name in joint.items()}
+        wanted |= {(term, name): as_name(name) for term, name in joint.items()}
         shown = told_apart(wanted, _look)
         self._taken = set(map(_look, shown.values()))
         self._counts: dict[str, Iterator[int]] = {}
@@ -65,7 +93,8 @@ class Naming:
         self.in_statement: dict[int, dict[Term, str]] = {}
         for position, term, name in record.data_names:
             self.in_statement.setdefault(position, {})[term] = shown[term, name]
-        self.table = {term: shown[term, name] for term, name in joint.items()}
+        self.table = _unrounded(record.model.roots)
+        self.table |= {term: shown[term, name] for term, name in joint.items()}
         for symbol in found:
             self.table[symbol] = shown.get(symbol) or self.numbered(
                 "param" if symbol.fixed else "var"
@@ -86,7 +115,7 @@ class Naming:
         return name
 
     def of_new_symbol(self, symbol: Term) -> str:
-        return self.claimed(_as_name(symbol.attr.name)) if symbol.attr.name else self.numbered("t")
+        return self.claimed(as_name(symbol.attr.name)) if symbol.attr.name else self.numbered("t")
 
     def label(self, position: int) -> str:
         """That of a constraint, in quotes, or nothing."""

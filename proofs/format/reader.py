@@ -29,6 +29,7 @@ from ...terms.term import (
     data,
     leaf,
     make,
+    walk,
 )
 from .arrays import Arrays
 from .faults import faults_in
@@ -191,10 +192,12 @@ class _Reader:
 
     def _data_names(self, rows: Json, model: Model) -> tuple[DataName, ...]:
         found, statements = {}, len(model.roots)
+        used = set(walk(model.roots)) if rows else set()  # other data would be a decoy on the page
         for row in as_type(rows, list):
             at = as_count(with_fields(row, "statement term name")["statement"])
             (term,) = earlier(self._terms, [row["term"]], "term")
-            expect(at < statements and term.op is DATA, "a name is not of a statement's data")
+            expect(at < statements, "a name is not of a statement")
+            expect(term.op is DATA and term in used, "a name is not of the problem's data")
             expect((at, term) not in found, "a statement names some data twice")
             expect(as_type(row["name"], str), "a name is empty")
             found[at, term] = row["name"]

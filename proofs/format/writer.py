@@ -80,12 +80,13 @@ class _Writer:
             "objective": None if model.objective is None else numbers[model.objective],
             "constraints": [numbers[constraint] for constraint in model.constraints],
         }
-        if certificate.data_names:
+        has_names = certificate.format > 1
+        if has_names and certificate.data_names:
             problem["names"] = [
                 {"statement": at, "term": numbers[term], "name": name}
                 for at, term, name in certificate.data_names
             ]
-        if certificate.labels:
+        if has_names and certificate.labels:
             problem["labels"] = [
                 {"constraint": at, "label": text} for at, text in certificate.labels
             ]

@@ -8,13 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...terms.operators import TAKE
+from ...terms.printing.constants import exactly
 from ...terms.table import Array
 from ...terms.term import DATA, Term, data, symbols, walk
 from ..format.naming import Naming
 from ..format.record import Record
 from .page import Block, Formula, Words, note, table
-from .wording import FEW_ENTRIES, constants_in, entries_of, exactly, long_parts, shape_of
+from .wording import FEW_ENTRIES, constants_in, entries_of, long_parts, shape_of
 
+_BOUNDS = {"lower": ("at least ", "positive"), "upper": ("at most ", "negative")}
 _ABOUT_HASHES = "SHA-256 is of the entries as little-endian doubles, row by row."
 _ABOUT_SPARSE = (
     " For a sparse matrix it is of the rows and then the columns of the nonzeros, as 64-bit"
@@ -33,6 +35,11 @@ def digest(array: Array) -> str:
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
+def _marked_digest(array: Array) -> str:
+    """The bytes that are hashed for a sparse matrix can also be the entries of a dense one."""
+    return f"sparse {digest(array)}" if sp.issparse(array) else digest(array)
+
+
 def fingerprint(certificate: Record) -> str:
     """A hash of the statements, attributes, data and parameter values; not of the names."""
     roots, whole = certificate.model.roots, hashlib.sha256()
@@ -41,10 +48,10 @@ def fingerprint(certificate: Record) -> str:
         numbers[term] = len(numbers)
         own = term.attr
         if term.op in (DATA, TAKE):
-            own = digest(own.array)
+            own = _marked_digest(own.array)
         elif term.op.kind == "leaf":
             arrays = own.lower, own.upper, own.integer, certificate.parameter_values.get(term, ())
-            own = own.strict, own.structure, *map(digest, arrays)
+            own = own.strict, own.structure, *map(_marked_digest, arrays)
         whole.update(
             repr((term.op.name, term.shape, [numbers[a] for a in term.args], own)).encode()
         )
@@ -73,7 +80,8 @@ def problem_section(certificate: Record, names: dict[Term, str], naming: Naming)
 
 def data_section(certificate: Record, names: dict[Term, str], naming: Naming) -> list[Block]:
     arrays = [(term, term.attr.array) for term in constants_in(certificate)]
-    arrays += certificate.parameter_values.items()
+    values = certificate.parameter_values  # which may include some that the problem does not use
+    arrays += [(term, values[term]) for term in symbols(certificate.model.roots) if term in values]
     rows: list[tuple[Words, ...]] = []
     for term, array in arrays:
         called = [*naming.of_data.get(term, ()), *([names[term]] if term.shape else ())]
@@ -93,9 +101,10 @@ def _declaration(term: Term, certificate: Record) -> tuple[Words, ...]:
         where = data(np.asarray(symbol.integer, dtype=float))
         everywhere = np.all(symbol.integer)
         attributes.append(("integer",) if everywhere else ("integer where ", where, " is 1"))
-    for side, bound in (("at least ", symbol.lower), ("at most ", symbol.upper)):
-        if np.isfinite(bound).any() and not (symbol.strict and not np.any(bound)):
-            attributes.append((side, data(bound)))
+    for side, bound in symbol.stated_bounds().items():
+        words, implied_by = _BOUNDS[side]
+        if symbol.strict != implied_by or np.any(bound):
+            attributes.append((words, data(bound)))
     shown = "not given" if term.fixed else ""
     if value is not None:
         shown = "see Data" if term.size > FEW_ENTRIES else entries_of(value, exact=True)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...rules.library import Library
 from ...terms.errors import CertificateError
+from ...terms.printing.constants import exactly
 from ...terms.term import symbols
 from ..check.checker import check_certificate
 from ..check.report import Report
@@ -15,7 +16,6 @@ from ..format.naming import printable
 from ..format.reader import load
 from ..format.record import Record
 from ..format.writer import write
-from .wording import exactly
 
 _LONGEST_LINE = 2000
 _GRADES = {

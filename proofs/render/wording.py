@@ -7,13 +7,13 @@ import numpy as np
 
 from ...rules.rewrites.step import Step
 from ...terms.operators import TAKE
-from ...terms.printing.constants import show_number
+from ...terms.printing.constants import exactly
 from ...terms.printing.layouts import unshown_positions
 from ...terms.table import Array, Shape, dense
 from ...terms.term import DATA, Term, data, symbols, walk
 from ..changes.change import CLAIM
 from ..changes.ordering.kinds import KINDS
-from ..format.naming import Naming
+from ..format.naming import Naming, all_digits
 from ..format.record import Record
 
 # From the strongest claim to the weakest.
@@ -21,11 +21,6 @@ COLOURS = {"constant": "#e4e6ea", "affine": "#d3efd8", "convex": "#d0e3fb", "con
 FEW_ENTRIES = 30
 # A subterm beyond these gets a name and a row, so that no printer has to leave anything out.
 _DEEPEST, _LARGEST = 10, 30
-
-
-def exactly(number: float) -> str:
-    """The shortest text that reads back as this double."""
-    return repr(float(number) + 0.0).removesuffix(".0")
 
 
 def measured(number: float | complex) -> str:
@@ -78,7 +73,7 @@ def constants_in(certificate: Record) -> list[Term]:
         elif term.op is TAKE and (positions := unshown_positions(term, parts)) is not None:
             found.append(positions)
     for symbol in (term.attr for term in symbols(roots)):
-        found += [data(b) for b in (symbol.lower, symbol.upper) if np.isfinite(b).any()]
+        found += [data(bound) for bound in symbol.stated_bounds().values()]
         if np.any(symbol.integer) and not np.all(symbol.integer):
             found.append(data(np.asarray(symbol.integer, dtype=float)))
     return list(dict.fromkeys(found))
@@ -90,8 +85,7 @@ def names_in(certificate: Record, steps: Sequence[Step], naming: Naming) -> dict
     names = dict(naming.table)
     for constant in constants_in(certificate):
         if not constant.shape:
-            if float(show_number(float(constant))) != float(constant):
-                names[constant] = exactly(float(constant))
+            names |= all_digits(constant)
         elif constant not in names:
             names[constant] = naming.numbered("data")
     derived = symbols(term for step in steps for term in (*step.terms, *step.introduces))

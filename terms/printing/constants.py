@@ -2,12 +2,14 @@
 
 import weakref
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 
 from ..table import Array, Held, Shape, dense
 from ..term import Term, literal
 
+Digits = Callable[[float], str]
 _MOST_ENTRIES = 4  # of an array that is shown by its numbers
 _CHECKSUMS: weakref.WeakKeyDictionary[Held, int] = weakref.WeakKeyDictionary()
 
@@ -16,15 +18,20 @@ def show_number(number: float) -> str:
     return f"{number:.6g}"
 
 
+def exactly(number: float) -> str:
+    """The shortest text that reads back as this double."""
+    return repr(float(number) + 0.0).removesuffix(".0")
+
+
 def is_tiny(term: Term) -> bool:
     return term.ndim <= 2 and 0 < term.size <= _MOST_ENTRIES
 
 
-def show_data(term: Term) -> str:
+def show_data(term: Term, digits: Digits = show_number) -> str:
     """Real data, or the `complex` of two arrays of data."""
     if is_tiny(term):
-        return _listed(entries_of(term))
-    if usual := usual_name(term):
+        return _listed(entries_of(term), digits)
+    if usual := usual_name(term, digits):
         return usual
     kind = "complex array" if term.args else "array"
     return f"<{'x'.join(map(str, term.shape))} {kind} {tag(term)}>"
@@ -38,7 +45,7 @@ def entries_of(term: Term) -> Array:
     return entries
 
 
-def usual_name(term: Term) -> str | None:
+def usual_name(term: Term, digits: Digits = show_number) -> str | None:
     """NumPy's name for an identity, or for an array that is full of one number."""
     if term.args:
         return None
@@ -46,7 +53,7 @@ def usual_name(term: Term) -> str | None:
     if number in (0, 1):
         return f"{'ones' if number else 'zeros'}({_shape(term.shape)})"
     if number is not None:
-        return f"full({_shape(term.shape)}, {show_number(number)})"
+        return f"full({_shape(term.shape)}, {digits(number)})"
     is_square = term.ndim == 2 and term.shape[0] == term.shape[1]
     is_unit = (
         is_square and (held.least, held.greatest) == (0, 1) and held.array.diagonal().min() == 1
@@ -74,10 +81,10 @@ def _shape(shape: Shape) -> str:
     return str(shape[0] if len(shape) == 1 else shape)
 
 
-def _listed(entries: Array) -> str:
+def _listed(entries: Array, digits: Digits) -> str:
     if entries.ndim:
-        return f"[{', '.join(map(_listed, entries))}]"
+        return f"[{', '.join(_listed(row, digits) for row in entries)}]"
     if not np.iscomplexobj(entries):
-        return show_number(float(entries) + 0.0)
+        return digits(float(entries) + 0.0)
     real, imag = float(entries.real), float(entries.imag)
     return f"({real:.6g}{imag:+.6g}j)" if real else f"{imag:.6g}j"

@@ -63,7 +63,7 @@ class Typesetter:
     _COMMANDS: ClassVar[dict[str, str]] = {
         **{"·": r"\cdot", "\u2212": "-", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "∈": r"\in"},
         **{"∩": r"\cap", "\u222a": r"\cup", "\u00d7": r"\times", "…": r"\ldots", "∞": r"\infty"},
-        **{"⪰": r"\succeq", "⪯": r"\preceq"},
+        **{"⪰": r"\succeq", "⪯": r"\preceq", "⊙": r"\odot"},
     }
 
     def token(self, kind: str, text: str) -> str:
@@ -131,6 +131,8 @@ class Typesetter:
             return self._form("above", self._within(parts[0], ATOMIC), power), POWER
         if name in INFIX:
             sign, level = INFIX[name][0].strip(), INFIX[name][1]
+            if name == "mul" and all(part.ndim for part in parts):
+                sign = "⊙"  # between arrays, a dot would read as their matrix product
             left = self._within(parts[0], level)
             right = self._within(parts[1], level if name == "add" else level + 1)
             return self._row(left, self.token("sign", self.SIGNS.get(sign, sign)), right), level
@@ -185,7 +187,7 @@ class Typesetter:
 
 def _order_of_norm(name: str, parts: list[Shown]) -> str | None:
     """Of the norm of a vector. That of a matrix would be misread in the same notation."""
-    if not parts or not parts[0].is_vector:
+    if not parts or parts[0].ndim not in (0, 1):
         return None
     if name == "norm" and len(parts) == 2:
         return parts[1].head if parts[1].kind == "text" and parts[1].head.isdigit() else None

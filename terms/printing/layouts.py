@@ -27,7 +27,7 @@ def layout_of(term: Term, named: Container[Term] = ()) -> Written:
     if found := _recognised(term, named):
         return found
     if term.op is RESHAPE:
-        return _call("reshape", source, text(term.shape))
+        return _call("reshape", source, text(term.shape), *_order(source.shape, term.shape))
     chosen = term.attr.array
     flat = source if source.ndim == 1 else Written("attribute", "flat", (source,))
     return Written(
@@ -44,11 +44,24 @@ def unshown_positions(term: Term, named: Container[Term] = ()) -> Term | None:
 
 def head_of(term: Term) -> str:
     """The index or the function alone, for a node of a tree."""
-    form = layout_of(term)
-    if form.kind != "index":
-        return f".{form.head}" if form.kind == "attribute" else form.head
+    return _head(layout_of(term))
+
+
+def _head(form: Item) -> str:
+    if not isinstance(form, Written):
+        return ""
+    if form.kind == "call":
+        return form.head
+    if form.kind == "attribute":
+        return f"{_head(form.parts[0])}.{form.head}"
     keys = (key.head if isinstance(key, Written) else "..." for key in form.parts[1:])
-    return f"[{', '.join(keys)}]"
+    return f"{_head(form.parts[0])}[{', '.join(keys)}]"
+
+
+def _order(old: Shape, new: Shape) -> list[Written]:
+    """NumPy and CVXPY have different defaults, so it is stated wherever it matters."""
+    is_moot = [n for n in old if n > 1] == [n for n in new if n > 1]
+    return [] if is_moot else [keyword("order", "C")]
 
 
 def _is_short(chosen: Array) -> bool:

@@ -30,7 +30,7 @@ class _MathML(Typesetter):
         "spaced": '<mrow>{0}<mspace width=".4em"></mspace>{1}</mrow>',
     }
 
-    SIGNS: ClassVar[dict[str, str]] = Typesetter.SIGNS | {"@": "@"}  # a dot is entry by entry
+    SIGNS: ClassVar[dict[str, str]] = Typesetter.SIGNS | {"@": "@"}
 
     def token(self, kind: str, text: str) -> str:
         tag = {"sign": "mo", "number": "mn", "name": "mi", "word": "mtext"}[kind]

@@ -10,9 +10,9 @@ from ..term import DATA, PARAMETERS, VARIABLES, Term, as_data, is_known, rounded
 from .layouts import layout_of
 from .names import Names
 from .notation import columns_in, from_one
-from .written import Item, Written, keyword, term_in
+from .written import Item, Written, keyword, term_in, text
 
-ATOMIC, POWER, UNARY, PRODUCT, ADDITION, RELATION = 6, 5, 4, 3, 2, 1
+RELATION, UNION, INTERSECTION, ADDITION, PRODUCT, UNARY, POWER, ATOMIC = range(1, 9)
 INFIX = {
     "add": (" + ", ADDITION),
     "sub": (" - ", ADDITION),
@@ -34,8 +34,8 @@ INFIX = {
     "set_minus": (" - ", ADDITION),
     "set_times": ("*", PRODUCT),
     "set_over": ("/", PRODUCT),
-    "intersection": (" & ", ADDITION),
-    "union": (" | ", ADDITION),
+    "intersection": (" & ", INTERSECTION),
+    "union": (" | ", UNION),
 }
 _NOT_CALLS = {*INFIX, "neg", "square", "tuple", "minimize", "maximize"}
 _DEEPEST = 12
@@ -46,12 +46,12 @@ class Shown:
     """A piece of an outline. Its kinds are those of `Written`, less "label" and "same", and these leaves:
     "data" is an unnamed constant, whose head is all its digits if they matter; "dots" is a gap."""
 
-    __slots__ = ("head", "is_vector", "kind", "parts", "term")
+    __slots__ = ("head", "kind", "ndim", "parts", "term")
     term: Term
 
     def __init__(self, kind: str, head: str = "", parts: "list[Shown] | None" = None) -> None:
         self.kind, self.head, self.parts = kind, head, parts or []
-        self.is_vector = False  # or a scalar
+        self.ndim: int | None = None  # if it is known
 
 
 def deepest_outline(
@@ -87,6 +87,13 @@ def _data(term: Term, digits: str = "") -> Shown:
     return shown
 
 
+def _axis(reduction: Term) -> list[Written]:
+    axes = reduction.attr
+    if len(axes) == reduction.args[0].ndim:
+        return []
+    return [keyword("axis", axes[0] if len(axes) == 1 else axes)]
+
+
 class _Outliner:
     def __init__(self, names: Names, labelled: bool) -> None:
         self.budget = 0
@@ -101,7 +108,7 @@ class _Outliner:
     def shown(self, item: Item, depth: int, as_written: bool) -> Shown:
         """Inside what the user wrote, a bare term is known to have no name."""
         shown, term = self._shown(item, depth, as_written), getattr(item, "term", item)
-        shown.is_vector = type(term) is Term and len(term.shape) < 2
+        shown.ndim = len(term.shape) if type(term) is Term else None
         return shown
 
     def _shown(self, item: Item, depth: int, as_written: bool) -> Shown:
@@ -183,8 +190,12 @@ class _Outliner:
             # Broadcasting goes without saying, where another argument asks for it.
             if any(a.op is not BROADCAST and a.shape == term.shape for a in term.args):
                 parts = [a.args[0] if a.op is BROADCAST and a not in self else a for a in term.args]
+        elif term.op.name == "norm2" and len(term.attr) > 1:  # else it reads as the spectral norm
+            return Written("call", "norm", (first, text("'fro'"), *_axis(term)))
+        elif term.op.name == "SOC" and term.args[1].ndim > 1:  # the function's default is columns
+            parts.append(keyword("axis", term.args[1].ndim - 1))
         elif term.op.kind == "reduction" and len(term.attr) < first.ndim:
-            parts.append(keyword("axis", term.attr[0] if len(term.attr) == 1 else term.attr))
+            parts += _axis(term)
         elif term.op is SUM and first.op.kind == "layout" and first.ndim == 1 and first not in self:
             inner = self._call(first)
             if inner.head == "diag" and len(inner.parts) == 1:

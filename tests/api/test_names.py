@@ -127,7 +127,8 @@ def edited(saved, tmp_path, **fields):
 
 
 def test_a_certificate_keeps_names_and_labels(saved):
-    report = cx.check(saved, model("other", "names"))
+    assert "minimize other @ x" in str(cx.check(saved, model("other", "names")))
+    report = cx.check(saved)
     assert '"enough": weight @ x >= demand\n  x <= 7' in str(report)
     assert "where demand = 7" in str(report)
     page = report.certificate.explain()

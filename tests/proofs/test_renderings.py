@@ -315,7 +315,7 @@ def test_names_stay_text(name):
         (e.tag, e.attrib) for e in parsed(plain).iter()
     ]
     assert in_quotes(shown) in [element.text for element in page.iter("mi")]
-    assert "solver" + shown in "".join(page.itertext())
+    assert '"solver' + in_quotes(shown)[1:] in "".join(page.itertext())
     assert render(certificate, "text").count("\n") == render(plain, "text").count("\n")
 
     document = render(certificate, "latex")
@@ -341,7 +341,7 @@ def test_graphviz_draws_names_as_they_are(name):
     drawn = subprocess.run(["dot", "-Tsvg"], input=graph, capture_output=True, check=True)
     texts = {e.text for e in ElementTree.fromstring(drawn.stdout).iterfind(".//{*}text")}
     assert {in_quotes(shown), "convex (SN1)", "norm2"} <= texts
-    assert any(text.endswith(f"from solver{shown}") for text in texts)
+    assert any(text.endswith('from "solver' + in_quotes(shown)[1:]) for text in texts)
 
 
 def test_latex_of_terms():

@@ -52,10 +52,22 @@ def load(path: str | os.PathLike[str], data: Mapping[str, Any] | None = None) ->
         ModelError: The file cannot be read, or it or the data is malformed.
     """
     if is_instance(Path(path)):
-        if data:
-            raise ModelError(f"{path} holds all of its numbers, so it takes no data")
-        return load_instance(Path(path))
+        try:
+            if data:
+                raise ModelError(f"{path} holds all of its numbers, so it takes no data")
+            return load_instance(Path(path))
+        except ModelError:
+            if not _is_model_file(Path(path)):
+                raise
     return _Loader(parse_file(Path(path)), dict(data or {})).problem()
+
+
+def _is_model_file(path: Path) -> bool:
+    """One may have any name, even `diet.lp`."""
+    try:
+        return bool(_all(parse_file(path), "variables"))
+    except ModelError:
+        return False
 
 
 def _all(items: list[Item], *kinds: str) -> list[Item]:

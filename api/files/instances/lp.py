@@ -1,7 +1,8 @@
 """LP files in the dialect of CPLEX.
 
-HiGHS reads them. What it cannot hold is first replaced, within the same lines: a quadratic part or a
-minute coefficient by a placeholder column, and the brackets of a name by characters that it takes.
+HiGHS reads them. What it cannot hold is first replaced, within the same lines: a quadratic part, a
+minute coefficient or the left limit of a row by a placeholder column, and the brackets of a name by
+characters that it takes.
 """
 
 import re
@@ -38,8 +39,14 @@ _PRODUCT = re.compile(
 _MINUTE = re.compile(
     rf"(?<!{_LETTER})(?=[0-9.]++[eE]-|0?\.0{{9}})({_NUMBER})[ \t]*+\*?[ \t]*+({_NAME})"
 )
+# A named row with two comparisons, up to the first.
+_RANGE = re.compile(
+    rf"(?m)^([ \t]*+{_LETTER}++[ \t]*+:)[ \t]*+([+-]?{_NUMBER})[ \t]*+([<>])=(?=[^<>=:\n]++\3=)"
+)
+_PUNCTUATION = re.compile(r"^\(++|[);,]++$|/[0-9.]++$")
 _HEADING = rf"(?im)^[ \t]*+(?:{{}})(?!{_LETTER}|[ \t]*+:)"
 _LAZY = re.compile(_HEADING.format("lazy +constraints"))  # they are constraints like any other
+_NO_SETS = re.compile(r"(?im)^[ \t]*+sos(?=[ \t]*+\n\s*+end\s*+\Z)")
 _BINARIES = re.compile(_HEADING.format("bin|binary|binaries"))
 _AFTER_BINARIES = re.compile(
     _HEADING.format(r"bounds?|gen|generals?|integers?|semis?|sos|end|s\.?t\.?|subject|such")
@@ -66,22 +73,39 @@ def read(source: Source) -> NamedProblem:
         raise ModelError(
             re.sub(rf"{_PLACEHOLDER}\d+", "...", str(error).translate(_SHOW))
         ) from None
-    _bound_binaries(tableau, placeholders.text)
+    _bound_binaries(tableau, placeholders.text, source)
     tableau = placeholders.filled_in(tableau)
     tableau.columns = [name.translate(_SHOW) for name in tableau.columns]
     tableau.rows = _row_names([name.translate(_SHOW) for name in tableau.rows])
+    _warn_of_formulas(tableau.columns, source)
     return problem_of(tableau, source)
 
 
-def _bound_binaries(tableau: Tableau, text: str) -> None:
-    """HiGHS lets a binary variable keep a negative lower bound."""
+def _bound_binaries(tableau: Tableau, text: str, source: Source) -> None:
+    """HiGHS lets a binary variable keep bounds beyond 0 and 1."""
     binaries, end = set(), 0
     while heading := _BINARIES.search(text, end):
         following = _AFTER_BINARIES.search(text, heading.end())
         end = following.start() if following else len(text)
         binaries.update(text[heading.end() : end].split())
     binary = np.array([name in binaries for name in tableau.columns], dtype=bool) & tableau.integer
-    tableau.lower[binary] = np.maximum(tableau.lower[binary], 0.0)
+    lower, upper = tableau.lower, tableau.upper
+    is_wider = (np.isfinite(lower) & (lower < 0)) | (np.isfinite(upper) & (upper > 1))
+    for at in np.flatnonzero(binary & is_wider)[:1]:
+        name = quoted(tableau.columns[at].translate(_SHOW))
+        source.warn(f"{name} is binary, so it is 0 or 1 despite its wider bounds")
+    lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
+
+
+def _warn_of_formulas(columns: list[str], source: Source) -> None:
+    """The format has no parentheses and no division, so `2 (x + y)` and `x/2` hold odd names."""
+    names = set(columns)
+    for name in columns:
+        if (inner := _PUNCTUATION.sub("", name)) != name and inner in names:
+            source.warn(
+                f"{quoted(name)} is read as a name, and has nothing to do with {quoted(inner)}"
+            )
+            return
 
 
 def _row_names(given: list[str]) -> list[str]:
@@ -102,6 +126,7 @@ class _Placeholders:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._terms: dict[str, list[Term]] = {}
+        self._limits: dict[str, tuple[str, float]] = {}  # on the left of a placeholder's row
         text = re.sub(r"\\.*", "", source.text)
         if private := _PRIVATE.search(text):
             raise self._error(f"the character {private[0]!a} is not allowed", text, private.start())
@@ -109,7 +134,8 @@ class _Placeholders:
         for pattern, cause in _REFUSED.items():
             if found := pattern.search(text):
                 raise self._error(cause.format(quoted(found[0].strip())), text, found.end())
-        text = _QUADRATIC.sub(self._for_quadratic, _LAZY.sub("", text))
+        text = _RANGE.sub(self._for_range, _NO_SETS.sub("", _LAZY.sub("", text)))
+        text = _QUADRATIC.sub(self._for_quadratic, text)
         self.text = _MINUTE.sub(self._for_minute, text)
 
     def _error(self, cause: str, text: str, at: int) -> ModelError:
@@ -119,6 +145,11 @@ class _Placeholders:
         name = f"{_PLACEHOLDER}{len(self._terms)}"
         self._terms[name] = terms
         return f" {name} "
+
+    def _for_range(self, start: re.Match[str]) -> str:
+        placeholder = self._new([])
+        self._limits[placeholder.strip()] = start[3], float(start[2])
+        return f"{start[1]}{placeholder}+"
 
     def _for_minute(self, term: re.Match[str]) -> str:
         value, name = float(term[1]), term[2]
@@ -156,6 +187,9 @@ class _Placeholders:
             if at is None or table.indptr[at] == table.indptr[at + 1]:
                 raise self._source.error("a term stands outside the objective and the rows", 0)
             row, weight = int(table.indices[table.indptr[at]]), table.data[table.indptr[at]]
+            if placeholder in self._limits:
+                sign, limit = self._limits[placeholder]
+                (tableau.row_lower if sign == "<" else tableau.row_upper)[row] = limit
             for value, names in terms:
                 j, *other = (columns.setdefault(name, len(columns)) for name in names)
                 if other:

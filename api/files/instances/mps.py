@@ -83,6 +83,7 @@ class _File:
         self._entries: list[dict[int, float]] = []  # of each column, by row
         self._integer: set[int] = set()
         self._undeclared: list[str] = []
+        self._starred: list[str] = []
         self._in_markers = False
         self._sets: dict[str, str] = {}  # the name of the one set of RHS, RANGES and BOUNDS
         self._sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
@@ -90,7 +91,9 @@ class _File:
         self._forms: dict[int, tuple[str, dict[tuple[int, int], tuple[float, int]]]] = {}
         self._form_row = OBJECTIVE
         source.line = 0
-        for line in source.lines("*"):
+        for line in source.lines():
+            if line.lstrip().startswith("*") and not self._has_starred_name(line, split):
+                continue
             if self._starts_section(line):
                 self._start(*line.split(maxsplit=1))
             elif self._section != "ENDATA":
@@ -98,12 +101,27 @@ class _File:
         if self._section != "ENDATA":
             raise source.error("the file ends without ENDATA, so it may be cut short")
 
+    def _has_starred_name(self, line: str, split: Callable[[str], list[str]]) -> bool:
+        """Only a star in the first column marks a comment for sure; a name may start with one."""
+        if line[0] == "*" or self._section not in ("COLUMNS", *self._sides, *_TRIANGLES, *_SQUARES):
+            return False
+        try:
+            name, other, number, *_ = split(line)
+        except (ModelError, ValueError):
+            return False
+        is_data = (
+            name != "*" and is_number(number) and (other in self._rows or other in self._columns)
+        )
+        if is_data:
+            self._starred.append(f"{quoted(name)} on line {self._source.line}")
+        return is_data
+
     def _starts_section(self, line: str) -> bool:
         """A column or a set may have a section's name, and free MPS need not indent its line."""
         first, *rest = line.upper().split(maxsplit=2)
         if first not in _SECTIONS:
             return False
-        if first == "NAME" and not self._section:
+        if first == "NAME" and self._section in ("", "OBJSENSE", "OBJSENS"):
             return True
         if not rest:
             return not (self._section == "OBJNAME" and line[0].isspace() and not self._objective)
@@ -289,6 +307,11 @@ class _File:
                     "some readers take as 0 and others as -inf; add a line of type MI or LO",
                     line,
                 )
+        if self._starred:
+            source.warn(
+                f"names that start with *, such as {self._starred[0]}, are read as names; "
+                "a comment has its * in the first column"
+            )
         if self._undeclared:
             source.warn(
                 f"columns that are not in COLUMNS, such as {self._undeclared[0]}, are read as new "

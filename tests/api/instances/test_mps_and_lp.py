@@ -127,6 +127,8 @@ MPS_MEANINGS = {
     "named objective": (36, "ROWS\n", "OBJNAME\n profit\nROWS\n N other\n"),
     "a column called NAME": (36, "    windows", "NAME"),
     "a set called RHS": (36, "    limits", "RHS"),
+    "sense before the name": (36, "OBJSENSE\n    MAX\n", "", "NAME", "OBJSENSE\n MAX\nNAME"),
+    "indented comments": (36, "RHS\n", "  * wood 7\n  *one more note\nRHS\n"),
     "no set name": (36, "limits", ""),
     "spaces in fixed names": (36, "windows", "win dow", "metal", "me al", "limits", "lim ts"),
     "tabs and lower case": (36, "    ", "\t", "ROWS", "rows", " L ", " l "),
@@ -164,6 +166,17 @@ LP_MEANINGS = {
     "constant": (29, "5 windows", "5 windows - 7"),
     "repeated term": (36, "2 windows <=", "windows + windows <="),
     "lazy rows": (36, " glass", "Lazy Constraints\n glass"),
+    "no sets": (36, "End", "SOS\n\nEnd"),
+    "two limits": (28, "Maximize", "Minimize", "metal:", "metal: 1 <=", "wood:", "wood: 1e1 <="),
+    "two limits, falling": (
+        30,
+        "Maximize",
+        "Minimize",
+        "glass:",
+        "glass: -12 >=",
+        "3 doors +",
+        "9 doors +",
+    ),
     "general": (33, "-18", "-17", "End", "Generals\n doors windows\nEnd"),
     "free binary": (0, "Maximize", "Minimize", "End", " doors free\nBinaries\n doors\nEnd"),
     "crossed": (-np.inf, "End", " doors <= -1\nEnd"),
@@ -206,17 +219,28 @@ def test_lp_names_may_have_subscripts_and_rows_need_none(load):
 
 
 @pytest.mark.parametrize(
-    ("edits", "warning", "due"),
+    ("text", "edits", "warning", "due"),
     [
-        (INTEGER, "read as binary", 8),
-        (last(" UP b door 1"), "'door' on line 19", 36),
-        (("4.0", "1e25", "-18.0", "-1e30"), r"1e\+25 of 'metal' is read as infinite", np.inf),
-        (("* A comment", "*SENSE:Maximize", "OBJSENSE\n    MAX\n", ""), "add OBJSENSE", 0),
+        (LP, ("End", " doors <= 3\nBinary\n doors\nEnd"), "'doors' is binary", 33),
+        (LP, ("3 doors + 5 windows", "3 (doors + windows)"), "read as a name", np.inf),
+        (MPS, ("limits ", "*RHS*  "), "'.RHS.' on line 16", 36),
+        (MPS, ("doors ", "*doors"), "start with", 36),
+        (MPS, INTEGER, "read as binary", 8),
+        (MPS, last(" UP b door 1"), "'door' on line 19", 36),
+        (MPS, ("4.0", "1e25", "-18.0", "-1e30"), r"1e\+25 of 'metal' is read as infinite", np.inf),
+        (MPS, ("* A comment", "*SENSE:Maximize", "OBJSENSE\n    MAX\n", ""), "add OBJSENSE", 0),
     ],
 )
-def test_a_convention_that_may_surprise_is_announced(load, edits, warning, due):
+def test_a_convention_that_may_surprise_is_announced(load, text, edits, warning, due):
     with pytest.warns(UserWarning, match=warning):
-        assert load(MPS, *edits).solve() == pytest.approx(due)
+        assert load(text, *edits).solve() == pytest.approx(due)
+
+
+def test_a_model_file_may_be_named_like_a_solvers_file(tmp_path):
+    (tmp_path / "diet.lp").write_text("minimize x; variable x; parameter least; x >= least;")
+    assert cx.load(tmp_path / "diet.lp", {"least": 2}).solve() == 2
+    (tmp_path / "diet.lp").write_text("minimize x; variable x; x >= 3;")
+    assert cx.load(tmp_path / "diet.lp").solve() == 3
 
 
 @pytest.mark.parametrize(
@@ -251,6 +275,7 @@ def test_a_convention_that_may_surprise_is_announced(load, edits, warning, due):
         (LP, (LP, ""), "no variables"),
         (LP, (LP, "max: 3x;\nx <= 4;"), ":1: .*lp_solve"),
         (LP, ("<= 4", "+ 1 <= 4"), ":5: a constant on the left"),
+        (LP, ("metal:", "metal: 1 >="), ":5: expected"),
         (LP, ("<= 4", "<= x[1]"), r":5: .*`x\[1\]`"),
         (LP, ("5 windows", "5 windows + 1,5"), ":3: .*comma"),
         (LP, ("5 windows", "5e999 windows"), "infinite"),

@@ -1,18 +1,23 @@
 """Keep a model's derivation in step with its parameters."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from ..proofs.format.model import Model, Reading
 from ..rewrite.derive import Derivation, Refusal
 from ..rewrite.search.effort import Limits
 from ..rewrite.strategy import derive, derive_for_values
+from ..rules.atoms.piecewise import nonneg_indicator
+from ..rules.declaring.atom import Atom
 from ..rules.library import Library
 from ..terms.errors import DCPError, ModelError
+from ..terms.evaluation.evaluate import evaluate
 from ..terms.expressions.constraint import Constraint, holds, holds_by_rounding
 from ..terms.printing.names import preferring
 from ..terms.printing.text import show
 from ..terms.table import Array
-from ..terms.term import Term, symbols
+from ..terms.term import Term, symbols, walk
+from .explaining.indicators import misplaced_indicator
 from .outside_sets import conditions_of_sets
 from .verdict import Verdict, accepted
 
@@ -61,7 +66,31 @@ class Prover:
             self._outcome = self._derive_for_values(self._for_values[0], self._general)
         return self._outcome
 
+    @cached_property
+    def misplaced(self) -> str | None:
+        """A reason to refuse the model that no rewriting and no search of levels removes."""
+        return misplaced_indicator(self._model.roots) if self._special_calls else None
+
+    @cached_property
+    def _special_calls(self) -> list[Term]:
+        return [
+            term
+            for term in walk(self._model.roots)
+            if term.op is nonneg_indicator or getattr(term.op, "is_valued_by_solving", False)
+        ]
+
+    def inaccurate_constant(self) -> Term | None:
+        """A constant whose value took a solve that ended in an inaccurate status."""
+        for call in self._special_calls:
+            if call.fixed and isinstance(call.op, Atom) and call.op.is_inaccurate_at:
+                values = evaluate(list(call.args))
+                if call.op.is_inaccurate_at(*(values[arg] for arg in call.args)):
+                    return call
+        return None
+
     def _derive(self) -> Outcome:
+        if self.misplaced:
+            return Verdict("invalid", self.misplaced)
         try:
             return self._with_sets(derive(self._model, self.library, self.limits))
         except Refusal as refusal:

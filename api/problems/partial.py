@@ -19,7 +19,7 @@ from ..terms.expressions.leaves import Variable
 from ..terms.gather import stack
 from ..terms.operators import LE, excess
 from ..terms.symbol import copy_of
-from ..terms.table import Array, Shape
+from ..terms.table import Array, Shape, dense
 from ..terms.term import PARAMETERS, VARIABLES, data, make, substitute, walk
 from .problem import Problem
 
@@ -64,9 +64,14 @@ def partial_function(
         ]
         return Expression(objective.args[0]), [*map(Constraint, constraints), *pins]
 
+    inaccurate: set[bytes] = set()
+
     def value(*inputs: Array) -> float:
         cost, constraints = graph(*inputs)
-        found = Problem(sense(cost), constraints, rules=library).solve()
+        inner = Problem(sense(cost), constraints, rules=library)
+        found = inner.solve()
+        if str(inner.status).endswith("_inaccurate"):
+            inaccurate.add(_key(inputs))
         return np.nan if found is None else found
 
     def shape(*given: Shape) -> Shape:
@@ -93,6 +98,7 @@ def partial_function(
     atom.graph()(graph)
     atom.uses = frozenset(t.op for t in walk(statements) if isinstance(t.op, Parameterised))
     atom.is_its_graph = atom.is_valued_by_solving = True
+    atom.is_inaccurate_at = lambda *inputs: _key(inputs) in inaccurate
     defined_where_finite(atom)
 
     def function(*args: Any) -> Expression:
@@ -100,6 +106,10 @@ def partial_function(
 
     function.__name__ = function.__qualname__ = name or "partial_function(...)"
     return function
+
+
+def _key(inputs: Sequence[Array]) -> bytes:
+    return b"".join(np.asarray(dense(each), dtype=float).tobytes() for each in inputs)
 
 
 def _require_jointly_convex(problem: Problem, written: Reading) -> None:

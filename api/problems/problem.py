@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,7 @@ from ..terms.expressions.constraint import Constraint
 from ..terms.expressions.disciplined import means_dgp, owners
 from ..terms.expressions.leaves import Parameter, Variable
 from ..terms.printing.names import Names, with_its_names
+from ..terms.printing.text import show
 from ..terms.term import PARAMETER, VARIABLE, Term, symbols
 from .arguments import (
     read_model,
@@ -242,11 +244,18 @@ class Problem:
 
     def is_lp(self) -> bool:
         """Whether it compiles to a linear program, integers aside. Parameters need values."""
-        return self.is_dcp() and self._compile().program().cone_class == "lp"
+        return self._cone_class() == "lp"
 
     def is_qp(self) -> bool:
         """Whether it compiles to a linear or quadratic program, integers aside."""
-        return self.is_dcp() and self._compile().program().cone_class in ("lp", "qp")
+        return self._cone_class() in ("lp", "qp")
+
+    def _cone_class(self) -> str | None:
+        """None if it is not shown convex at the parameters' values."""
+        try:
+            return self._compile().program().cone_class if self.is_dcp() else None
+        except DCPError:
+            return None
 
     def is_mixed_integer(self) -> bool:
         """Whether any variable has an integer or boolean entry."""
@@ -411,10 +420,20 @@ class Problem:
             with log.stage("recovering values and duals"):
                 self._cone = cone
                 self._report(solution)
+        self._doubt_constants(self._prover_for(cone))
         involved = [] if self.status == "optimal" else symbols(self._model.roots)
         self._failed_for = {p: p.attr.value for p in involved if p.fixed}
         log.result(self.status, self.value, self.solver_stats)
         return self.value
+
+    def _doubt_constants(self, prover: Prover) -> None:
+        """An answer is no more accurate than a constant that took a solve of its own."""
+        is_plain = self._status in ("optimal", "infeasible", "unbounded")
+        if is_plain and self.solver_stats and (call := prover.inaccurate_constant()) is not None:
+            note = f"the solve that gave the constant {show(call, 60)} was inaccurate"
+            self._status = f"{self._status}_inaccurate"
+            self.solver_stats = replace(self.solver_stats, notes=(*self.solver_stats.notes, note))
+            warn(f"the answer is {self._status}: {note}")
 
     def _solve_by_levels(
         self, quasiconvex: Quasiconvex, solver: str | None, settings: Settings

@@ -130,6 +130,7 @@ class Atom(Parameterised):
     is_by_calculus = False  # then a call stands only with the constants that a step has proved
     is_final_form = False  # then a call was chosen for its cones, and no cheaper form is sought
     is_valued_by_solving = False  # then each value costs a solve, which is too slow to sample
+    is_inaccurate_at: Callable[..., bool] | None = None  # whether that solve was, for these values
     is_built_in = False  # then its own graphs never change
     # From a whole atom's arguments, the size of which its rounding error is a share, where that
     # may be far more than the sizes of the arguments and of the value.

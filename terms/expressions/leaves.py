@@ -141,8 +141,6 @@ class Leaf(Expression):
             assign(whole, value)
         else:
             self.term.attr.value = None if value is None else self._checked(value)
-        if self._op is PARAMETER and self.shape and "pandas" in sys.modules:
-            labels.note_value(self.term, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         label = self._written and (None, {"_written": self._written})
@@ -240,6 +238,8 @@ class Parameter(Leaf):
             editable.refresh()
         else:
             super()._write(value)
+            if self.shape and "pandas" in sys.modules:
+                labels.note_value(self.term, value)
 
 
 def _assign_edited(symbol: Symbol, array: Array) -> None:

@@ -89,3 +89,11 @@ def test_a_problems_class_size_and_residuals():
     assert constraints[0].residual.tolist() == [1, 0, 0]
     with pytest.raises(cx.ModelError, match="context"):
         x.is_dpp("dqcp")
+
+
+def test_a_problem_is_no_qp_at_values_that_make_it_concave():
+    weight, y = cx.Parameter(value=1), cx.Variable(2)
+    problem = cx.Problem(cx.Minimize(weight * cx.sum_squares(y) + y[0]))
+    assert problem.is_qp()
+    weight.value = -1
+    assert not problem.is_qp() and not problem.is_lp()

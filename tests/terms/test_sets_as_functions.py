@@ -55,6 +55,44 @@ def test_an_indicator_is_convex_and_its_tolerance_is_only_for_values():
             cx.indicator(wrong)
 
 
+def test_an_indicator_is_refused_where_its_infinity_would_not_rule_a_point_out():
+    x, weight = cx.Variable(bounds=[-3, 3]), cx.Parameter(value=-1)
+    above, below = cx.indicator([x >= 1]), cx.indicator([x <= -1])
+    # Each is best at x = -3, which taking the set as a domain would exclude.
+    for cost, constraints in (
+        (cx.minimum(above, 5) + 10 * x, []),
+        (cx.minimum(x + above, x + below), []),
+        (x, [above >= 1]),
+        (x, [weight * above <= 1]),
+        (cx.ceil(x), [above >= 0]),
+    ):
+        problem = cx.Problem(cx.Minimize(cost), constraints)
+        assert not problem.is_dqcp()
+        with pytest.raises(cx.DCPError, match="indicator is misplaced"):
+            problem.solve()
+    for cost, constraints in (
+        (cx.sqrt(x * x) + 2 * cx.square(above), []),
+        (cx.maximum(cx.ceil(x), above), []),
+        (x, [-above >= -1]),
+    ):
+        assert cx.Problem(cx.Minimize(cost), constraints).solve() == pytest.approx(1)
+
+
+def test_an_answer_is_not_plain_if_a_constant_came_from_an_inaccurate_solve(monkeypatch):
+    x, bound, y = cx.Variable(3), cx.Variable(), cx.Parameter(3, value=Y)
+    problem = cx.Problem(cx.Minimize(bound), [bound >= cx.suppfunc(x, [cx.abs(x) <= 1])(y)])
+
+    class Inaccurate(cx.Problem):
+        status = "optimal_inaccurate"
+
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="gave the constant"):
+        patch.setattr("cvxegg.problems.partial.Problem", Inaccurate)
+        problem.solve()
+    assert problem.status == "optimal_inaccurate" and problem.certificate().answer is None
+    y.value = 2 * Y
+    assert (problem.solve(), problem.status) == (pytest.approx(16), "optimal")
+
+
 @pytest.mark.parametrize(
     ("y", "constraints", "due", "status"),
     [

@@ -26,6 +26,8 @@ class Choice:
 
     def quasiconvex(self) -> Quasiconvex | None:
         """None if the model is shown convex, or is not shown quasiconvex either."""
+        if self._prover.misplaced:
+            return None
         if self._is_plain_fraction and self._for_values():
             return self._for_values()
         return None if self._prover.accepts() else self._for_values()

@@ -120,3 +120,9 @@ def test_the_bounds_of_a_geometric_program_are_named():
     p = cx.Variable(2, "p", pos=True, bounds=[0, 2])
     diagnosis = diagnosed([p[0] * p[1] + 8 / (p[0] * p[1]) <= 5, 9 / p[0] + p[0] * p[1] <= 4])
     assert "p[0] <= 2" in str(diagnosis) and diagnosis.entries[p][0]
+
+
+def test_a_parameter_keeps_its_labels_when_it_is_changed_in_place():
+    floor = cx.Parameter(3, "floor", pd.Series([1.0, 1, 1], CITIES))
+    floor.value[1] = 7
+    assert details(diagnosed([x >= floor, x <= 5])) == ["x['Rome'] >= 7", "x['Rome'] <= 5"]

@@ -138,6 +138,12 @@ def _misplaced(node: Any) -> str:
     return f"{name} is concave here, so it can only be maximised or bounded below"
 
 
+def _may_hide_infinity(atom: Any, gain: int) -> bool:
+    """`minimum(f, 5)` is finite where `f` is not, but a cone form rules those points out."""
+    is_convex, is_concave = atom.is_atom_convex(), atom.is_atom_concave()
+    return bool(is_convex != is_concave and is_concave == (gain == _SMALLER))
+
+
 def _places(node: Any, gain: int) -> Iterator[tuple[Any, int]]:
     """The parts of a node, each with the values of it that the problem gains from."""
     constraints = cvxpy.constraints
@@ -152,7 +158,7 @@ def _places(node: Any, gain: int) -> Iterator[tuple[Any, int]]:
     elif isinstance(node, cvxpy.perspective):
         yield node.f, _NEITHER  # the constraints of a cone form in it would not be scaled
     else:
-        is_atom = isinstance(node, cvxpy.atoms.atom.Atom)
+        is_atom = isinstance(node, cvxpy.atoms.atom.Atom) and not _may_hide_infinity(node, gain)
         for at, part in enumerate(operands_of(node)):
             if not is_atom or at >= len(node.args) or gain == _NEITHER:
                 yield part, _NEITHER

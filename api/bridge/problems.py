@@ -11,6 +11,7 @@ from ..modelling.objectives import Maximize, Minimize
 from ..problems.problem import Problem
 from ..terms.evaluation.evaluate import value_of
 from ..terms.expressions.constraint import Constraint
+from ..terms.operators import COMPARISONS
 from ..terms.table import dense
 from .atoms import kind_of
 from .cone_forms import require_favourable_places
@@ -120,9 +121,12 @@ def _has_open_signs(theirs: Any) -> bool:
 
 
 def _holds(constraint: Constraint) -> bool:
-    sides = (np.abs(dense(value_of(s))) for s in constraint.term.args if s.op.sort == "number")
+    """A comparison is tested entry by entry, so a large entry excuses no other."""
+    term = constraint.term
     with np.errstate(all="ignore"):
-        size = max(
-            (np.max(side, initial=1.0, where=np.isfinite(side)) for side in sides), default=1
-        )
-        return constraint.value(_TOLERANCE * size)
+        sides = [np.abs(dense(value_of(s))) for s in term.args if s.op.sort == "number"]
+        sizes = [np.where(np.isfinite(side), np.maximum(side, 1.0), 1.0) for side in sides]
+        if term.op in COMPARISONS:
+            return bool(np.all(constraint.violation() <= _TOLERANCE * np.maximum(*sizes)))
+        largest = max((size.max(initial=1.0) for size in sizes), default=1.0)
+        return constraint.value(_TOLERANCE * largest)

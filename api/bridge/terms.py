@@ -233,9 +233,18 @@ def _assign(ours: Parameter, theirs: Any, value: Any) -> None:
         if not is_semidefinite or has_factor(ours.term.attr.value):
             return
     except ModelError:
-        if theirs.sparse_idx is not None:
+        if theirs.sparse_idx is not None or not _would_be_accepted(theirs, value):
             raise
     ours.value = theirs.project(value)
+
+
+def _would_be_accepted(parameter: Any, value: Any) -> bool:
+    """CVXPY tests a value when it is assigned, but not after a change in place."""
+    try:
+        parameter._validate_value(value)
+    except ValueError:
+        return False
+    return True
 
 
 def _unplaced(constraint: Constraint) -> Constraint:

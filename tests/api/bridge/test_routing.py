@@ -320,3 +320,30 @@ def test_a_users_classes_are_translated_if_cvxpy_could_solve_them(monkeypatch):
     problem = cp.Problem(cp.Minimize(Cosh(x[0, 0] + p)), [x >= 1])
     for p.value in (1, 2):
         assert problem.solve() == pytest.approx(np.cosh(1 + p.value))
+
+
+def test_a_large_entry_of_a_parameter_excuses_no_false_one():
+    x, p = cp.Variable(), cp.Parameter(2)
+    for constraint, true in ((p >= 0, [1e9, 0]), (p == [1e9, 1], [1e9 + 1e-6, 1])):
+        problem = cp.Problem(cp.Minimize(x), [x >= 1, constraint])
+        values = []
+        for p.value in (true, [1e9, -1]):
+            values.append(problem.solve())
+        assert values == [1, np.inf]
+
+
+def test_a_value_that_was_changed_in_place_is_not_projected():
+    x, p = cp.Variable(2), cp.Parameter(2, name="p", nonneg=True, value=np.array([-1e-12, 2]))
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [x >= p])
+    assert problem.solve() == pytest.approx(2)
+    p.value[0] = -5
+    with pytest.raises(cx.ModelError, match="p must be nonnegative"):
+        problem.solve()
+
+
+def test_a_cone_form_is_refused_where_its_infinity_would_be_capped():
+    x = cp.Variable(nonneg=True)
+    outside = cp.transforms.indicator([x >= 1])
+    assert cp.Problem(cp.Minimize(cp.maximum(outside, 5) + 10 * x)).solve() == pytest.approx(15)
+    with pytest.raises(cp.DCPError):  # it is 5 at x = 0, which the cone form excludes
+        cp.Problem(cp.Minimize(cp.minimum(outside, 5) + 10 * x)).solve()

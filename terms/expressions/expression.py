@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, wraps
 from typing import Any, Self
 
 import numpy as np
@@ -20,11 +19,11 @@ from ..printing.layouts import key_text
 from ..printing.names import LoneNames
 from ..printing.text import show
 from ..printing.written import Item, Written, text
-from ..table import Array, Shape, hold_scalar
+from ..table import Array, hold_scalar
 from ..term import Operator, Term, apply, data, is_known, make
-from . import labels, misuse
+from . import array_libraries, labels, misuse
 from .constraint import Constraint, restore
-from .disciplined import Disciplined
+from .properties import Properties
 
 _NUMBERS = frozenset((float, int, np.float64, np.int64))
 _NAMELESS = _NUMBERS | {np.ndarray}
@@ -132,42 +131,7 @@ def _combined(op: Operator, left: Term, right: Term, operands: tuple[Any, Any]) 
     return noted(term, op, (left, right), operands)
 
 
-def _ufunc(self: Expression, ufunc: Any, method: str, *inputs: Any, **named: Any) -> Any:
-    """`array <op> expression` arrives here, and goes where Python would have sent it."""
-    pair = _OPERATORS.get(ufunc)
-    if pair is None or named or method != "__call__":
-        return services.current.numpy_ufunc(ufunc, method, inputs, named)
-    left, right = inputs
-    if type(left) is np.ndarray and not left.shape:
-        left = left[()]  # NumPy boxes its scalars to compare them
-    return pair[0](left, right) if left is self else pair[1](right, left)
-
-
-class _OnClassOnly:
-    """NumPy reads `__array_ufunc__` from the class. Masked arrays read it from the instance, and
-    leave an operator to us only if it is None."""
-
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        return _ufunc if instance is None else None
-
-
-@cache
-def _make_pandas_defer() -> None:
-    """pandas honours `__pandas_priority__` in every operator but @, which calls `dot`."""
-
-    def deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
-        @wraps(dot)
-        def method(self: Any, other: Any) -> Any:
-            return other.__rmatmul__(self) if isinstance(other, Expression) else dot(self, other)
-
-        return method
-
-    pandas = sys.modules["pandas"]
-    for table in (pandas.Series, pandas.DataFrame):
-        table.dot = deferring(table.dot)
-
-
-class Expression(Disciplined):
+class Expression(Properties):
     """A scalar or array that depends on variables, parameters and data.
 
     Build expressions with `+`, `-`, `*` (entry by entry), `/`, `@`, `**`, indexing and cvxegg's
@@ -184,7 +148,7 @@ class Expression(Disciplined):
     __slots__ = ("__weakref__", "_labels", "_written", "term")
     _labels: labels.Labelling  # set only on a user's data
     # These make NumPy, SciPy and pandas leave mixed arithmetic to us.
-    __array_ufunc__ = _OnClassOnly()
+    __array_ufunc__ = array_libraries.UfuncOnClassOnly()
     __array_priority__ = 100
     __pandas_priority__ = 5000
 
@@ -194,7 +158,7 @@ class Expression(Disciplined):
         if cls is Expression:
             return object.__new__(CompoundExpression)
         if hasattr(sys.modules.get("pandas"), "DataFrame"):
-            _make_pandas_defer()
+            array_libraries.make_pandas_defer(Expression)
         return object.__new__(cls)
 
     def __init__(self, term: Term, written: Written | None = None) -> None:
@@ -213,21 +177,6 @@ class Expression(Disciplined):
     def sympy(self) -> Term:
         """The SymPy term that the expression holds."""
         return self.term
-
-    @property
-    def shape(self) -> Shape:
-        """The length of each axis; `()` for a scalar."""
-        return self.term.shape
-
-    @property
-    def size(self) -> int:
-        """The number of entries."""
-        return self.term.size
-
-    @property
-    def ndim(self) -> int:
-        """The number of axes."""
-        return len(self.term.shape)
 
     @property
     def value(self) -> Array | None:
@@ -263,99 +212,6 @@ class Expression(Disciplined):
         return labelled(term, labels.labels_of(self), written)
 
     conjugate = conj
-
-    def is_complex(self) -> bool:
-        """Whether it is complex by its declarations and data, whatever its current value."""
-        return self.term.complex_valued
-
-    def is_real(self) -> bool:
-        """Whether it is not complex."""
-        return not self.term.complex_valued
-
-    def is_imag(self) -> bool:
-        """Whether it is purely imaginary by its declarations and data."""
-        return self.is_complex() and services.current.complex_terms().is_imaginary(self.term)
-
-    def is_hermitian(self) -> bool:
-        """Whether it is affine, and Hermitian by its declarations and data."""
-        return bool(services.current.complex_terms().is_hermitian(self.term))
-
-    @property
-    def curvature(self) -> str:
-        """One of "CONSTANT", "AFFINE", "CONVEX", "CONCAVE" and "UNKNOWN", without rewriting."""
-        facts = services.current.facts(self.term)
-        known = [fact for fact in ("constant", "affine", "convex", "concave") if fact in facts]
-        return known[0].upper() if known else "UNKNOWN"
-
-    @property
-    def sign(self) -> str:
-        """One of "ZERO", "NONNEGATIVE", "NONPOSITIVE" and "UNKNOWN"."""
-        names = ("UNKNOWN", "NONNEGATIVE", "NONPOSITIVE", "ZERO")
-        return names[self.is_nonneg() + 2 * self.is_nonpos()]
-
-    def is_constant(self) -> bool:
-        """Whether it has no variables. It may have parameters."""
-        return self.term.fixed
-
-    def is_affine(self) -> bool:
-        """Whether the DCP rules show it affine."""
-        return "affine" in services.current.facts(self.term)
-
-    def is_convex(self) -> bool:
-        """Whether the DCP rules show it convex, without rewriting."""
-        return "convex" in services.current.facts(self.term)
-
-    def is_concave(self) -> bool:
-        """Whether the DCP rules show it concave, without rewriting."""
-        return "concave" in services.current.facts(self.term)
-
-    def is_quasiconvex(self) -> bool:
-        """Whether each entry is shown quasiconvex, for the parameters' current values."""
-        return bool(services.current.disciplines().is_quasi("convex", self.term))
-
-    def is_quasiconcave(self) -> bool:
-        """Whether each entry is shown quasiconcave, for the parameters' current values."""
-        return bool(services.current.disciplines().is_quasi("concave", self.term))
-
-    def is_quasilinear(self) -> bool:
-        """Whether it is both quasiconvex and quasiconcave."""
-        return self.is_quasiconvex() and self.is_quasiconcave()
-
-    def is_log_log_convex(self) -> bool:
-        """Whether its logarithm is shown convex in the logarithms of its positive variables."""
-        return bool(services.current.disciplines().is_log_log("convex", self.term))
-
-    def is_log_log_concave(self) -> bool:
-        """Whether its logarithm is shown concave in the logarithms of its positive variables."""
-        return bool(services.current.disciplines().is_log_log("concave", self.term))
-
-    def is_log_log_affine(self) -> bool:
-        """Whether it is both log-log convex and log-log concave, as a monomial is."""
-        return self.is_log_log_convex() and self.is_log_log_concave()
-
-    def is_nonneg(self) -> bool:
-        """Whether every entry is known to be at least 0."""
-        return "nonneg" in services.current.facts(self.term)
-
-    def is_nonpos(self) -> bool:
-        """Whether every entry is known to be at most 0."""
-        return "nonpos" in services.current.facts(self.term)
-
-    def is_zero(self) -> bool:
-        """Whether every entry is known to be 0."""
-        return self.is_nonneg() and self.is_nonpos()
-
-    def is_vector(self) -> bool:
-        """Whether it has at most one axis, or is a matrix of one row or column."""
-        return self.ndim <= 1 or (self.ndim == 2 and 1 in self.shape)
-
-    def is_matrix(self) -> bool:
-        """Whether it is a matrix of several rows and columns."""
-        return self.ndim == 2 and min(self.shape) > 1
-
-    def is_scalar(self) -> bool:
-        """Whether it has exactly one entry."""
-        return self.size == 1
 
     def name(self) -> str:
         """The expression as text."""
@@ -507,17 +363,7 @@ class Expression(Disciplined):
         raise misuse.not_assignable(item_of(self))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        if dtype not in (None, object):
-            raise TypeError("an expression is not an array of numbers; use its .value")
-        # Boxed, an array would pass for a scalar, and `A.dot(x)` would scale it by each entry.
-        # SciPy's sparse operators take the box as their sign to defer.
-        if self.shape and dtype is None:
-            caller = sys._getframe(1).f_globals.get("__name__", "")
-            if not caller.startswith("scipy.sparse"):
-                raise ModelError(_NOT_AN_ARRAY.get(caller, _NOT_AN_ARRAY[""]))
-        boxed = np.empty((), dtype=object)  # opaque, so that NumPy does not take it apart
-        boxed[()] = self
-        return boxed
+        return array_libraries.boxed(self, dtype, sys._getframe(1).f_globals.get("__name__", ""))
 
     def __array_function__(self, function: Any, types: Any, args: Any, named: Any) -> Any:
         return services.current.numpy_function(function, args, named)
@@ -532,31 +378,6 @@ class Expression(Disciplined):
 for _name, _member in vars(Expression).items():
     if "<locals>" in getattr(_member, "__qualname__", ""):  # it shows in reprs and in TypeErrors
         _member.__name__, _member.__qualname__ = _name, f"Expression.{_name}"
-
-
-_OPERATORS = {
-    ufunc: (getattr(Expression, f"__{forward}__"), getattr(Expression, f"__{reflected}__"))
-    for ufunc, forward, reflected in (
-        (np.add, "add", "radd"), (np.subtract, "sub", "rsub"), (np.multiply, "mul", "rmul"),
-        (np.divide, "truediv", "rtruediv"), (np.matmul, "matmul", "rmatmul"),
-        (np.power, "pow", "rpow"), (np.right_shift, "rshift", "rrshift"),
-        (np.left_shift, "lshift", "rlshift"), (np.equal, "eq", "eq"), (np.not_equal, "ne", "ne"),
-        (np.less_equal, "le", "ge"), (np.greater_equal, "ge", "le"),
-        (np.less, "lt", "gt"), (np.greater, "gt", "lt"),
-        (np.bitwise_and, "and", "rand"), (np.bitwise_or, "or", "ror"), (np.bitwise_xor, "xor", "rxor"),
-    )
-}  # fmt: skip
-_NOT_AN_ARRAY = {
-    "": "an expression does not convert to a NumPy array. Write A @ x for A.dot(x), join "
-    "expressions with cvxegg.hstack or cvxegg.vstack, or use .value after solving",
-    "numpy.ma.core": "a masked array cannot take an expression here; use its .filled(), or put "
-    "the expression on the left",
-    **dict.fromkeys(
-        ("pandas.core.frame", "pandas.core.series"),
-        "pandas cannot take an expression here; use cvxegg.matmul(table, x), or .to_numpy() on "
-        "the table, or the expression's .value after solving",
-    ),
-}
 
 
 class CompoundExpression(Expression):

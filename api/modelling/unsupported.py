@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 from ..terms.errors import ModelError
 
-_QUANTUM = "it is a quantum entropy, which none of our cones represents exactly"
+_QUANTUM = "it is a quantum entropy, which no supported cone represents exactly"
 _APPROXIMATE = "CVXPY only approximates it, and no certificate would hold for the function itself"
 
 REASONS = {

@@ -210,7 +210,8 @@ class _Reader:
                 op = self._library.operator(self._own.item(name))
                 expect(
                     op,
-                    f"the library has no atom named {name!r}; pass its pack with --rules or rules=",
+                    f"the library has no atom named {name!r}; pass its pack with --rules or rules=, "
+                    "or pass the problem that uses it to cx.check",
                 )
                 assert op is not None
                 self._terms.append(self._call(op, row) if op.arity else self._leaf(op, row))

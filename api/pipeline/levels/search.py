@@ -28,7 +28,7 @@ from ...terms import operators as ops
 from ...terms.errors import DCPError, SolverError
 from ...terms.evaluation.evaluate import Values, evaluate, magnitudes
 from ...terms.table import dense
-from ...terms.term import make, walk
+from ...terms.term import Term, make, walk
 from ..compiled import Compiled
 from ..solution import Solution
 from ..solving import check_open_set, solve_closure
@@ -40,6 +40,7 @@ _RESOLUTION, _AT_ZERO = 1e-7, 1e-10  # of the search: relative, and absolute
 _FARTHEST = 1e12  # times the first cost; a level beyond it is taken for infinite
 _NOISE = 1e-7  # an entry this near to an integer may be meant for it
 _LEAST_WEIGHT = 1e-6
+_CLEAR_OF_ZERO = 1e-3  # only a guess at a point, which is then tested
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,7 @@ class Search:
         candidates = [point]
         if self._has_steps:
             candidates.insert(0, self._completed({v: _snapped(x) for v, x in point.items()}))
+            candidates.append(self._completed({v: _off_zero(v, x) for v, x in point.items()}))
         epigraph = self._family.epigraph
         for candidate in candidates if epigraph is None or epigraph.variable in found else ():
             with np.errstate(all="ignore"):
@@ -210,7 +212,15 @@ class Search:
             self._offer_towards(found)
         elif not level.fixed or trial.margin == 0:
             self._offer(found)
+        if self._has_steps and trial.margin <= 0 and self._best > cost:
+            self._offer_from_inside(level, compiled)
         return trial
+
+    def _offer_from_inside(self, level: Level, compiled: Compiled) -> None:
+        """The closure reaches the level, but a step needs a point of the open set."""
+        solution = self._tried(level.model) if compiled.open_set.conditions else None
+        if solution and solution.answer.inside is not None:
+            self._offer(compiled.translation.point(solution.answer.inside) | level.fixed)
 
     def _by_one_program(self, evidence: LevelEvidence) -> LevelEvidence | None:
         """For one ratio, the change of Charnes and Cooper gives the optimum at once. The result is
@@ -364,6 +374,12 @@ def weigh(level: Level, point: Values) -> None:
         largest = size.max(initial=0.0) or 1.0
         size = largest if row.op is SEMIDEFINITE else np.maximum(size, 1e-3 * largest)
         weight.attr.value = np.array(np.broadcast_to(np.maximum(size, _LEAST_WEIGHT), weight.shape))
+
+
+def _off_zero(variable: Term, x: np.ndarray) -> np.ndarray:
+    """Solvers take a strict sign as weak, and a step can tell the two apart."""
+    side = {"positive": 1.0, "negative": -1.0}.get(variable.attr.strict, 0.0)
+    return np.where(x == 0, side * _CLEAR_OF_ZERO, x)
 
 
 def _snapped(x: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The cost that a point of a quasiconvex problem reaches, if the point can be trusted.
 
 A ratio or a step can turn a miss that is within the tolerance into any gain at all. So the point
-must also be clear of each pole, and of the open side of each jump.
+must also be clear of each pole, and of the open side of each jump. And where the cost jumps, a
+point of the closure says nothing of the feasible points beside it.
 """
 
 import math
@@ -72,7 +73,7 @@ class Reached:
                 return fault
             if not math.isfinite(self.cost(point)):
                 return "the objective is undefined at its point"
-            return self._fault_near_edges(point)
+            return self._fault_near_edges(point) or self._fault_in_closure(point)
 
     def fault_in_constraints(self, point: Values) -> str | None:
         for variable in self._family.reading.variables:
@@ -137,6 +138,24 @@ class Reached:
                 return f"at its point, {show(step, 80)} is too near a discontinuity"
         return None
 
+    def _fault_in_closure(self, point: Values) -> str | None:
+        """On a jump of the cost, the strict inequalities must hold beyond rounding."""
+        model = self.reading.model
+        calls = calls_in([c for c in self._family.model.roots if self._sets_cost(c)])
+        if not any(_is_on_a_jump(call, point) for call in calls if call.op in atoms.STEPS):
+            return None
+        strict = [c for c in model.constraints if c.op in (ops.LT, ops.GT)]
+        for variable in self._family.reading.variables:
+            if comparison := {"positive": ops.GT, "negative": ops.LT}.get(variable.attr.strict):
+                strict.append(make(comparison, (variable, ops.ZERO)))
+        for constraint in strict:
+            excess = ops.excess(constraint)
+            values = evaluate([excess], point)
+            size = dense(magnitudes([excess], values)[excess])
+            if not np.all(dense(values[excess]) < -2 * ON_A_JUMP * size):
+                return f"the objective jumps at its point, where {show(constraint, 80)} fails"
+        return None
+
     def _sets_cost(self, statement: Term) -> bool:
         epigraph = self._family.epigraph
         return statement is self._objective or bool(epigraph and epigraph.occurs_in(statement))
@@ -162,6 +181,12 @@ class Reached:
 
 def _holds_step(statement: Term) -> bool:
     return any(call.op in atoms.STEPS for call in calls_in([statement]))
+
+
+def _is_on_a_jump(step: Term, point: Values) -> bool:
+    inner = dense(value_of(step.args[0], point))
+    jump = np.round(inner) if step.op in (atoms.ceil, atoms.floor) else 0.0
+    return bool(np.any(np.abs(inner - jump) <= ON_A_JUMP * np.abs(jump)))
 
 
 def _distance(cone: Term, point: Values) -> float:

@@ -83,3 +83,32 @@ def test_a_shift_does_not_hide_the_levels_at_which_another_ratio_is_not_convex()
     x = cx.Variable(2, bounds=[0.1, 4])
     worst = cx.maximum(x[0] / x[1] - 50, (x[0] - 3) / cx.sum(cx.sqrt(x)))
     assert not cx.Problem(cx.Minimize(worst), limits=cx.Limits(widenings=0)).is_dqcp()
+
+
+@pytest.mark.parametrize(
+    ("model", "value"),
+    [
+        (lambda x, y: (cx.Minimize(cx.ceil(x)), [x > 0]), 1),
+        (lambda x, y: (cx.Minimize(cx.ceil(x)), [x > 1200]), 1201),
+        (lambda x, y: (cx.Minimize(cx.ceil(x)), [x > 1.5]), 2),
+        (lambda x, y: (cx.Minimize(cx.ceil(x)), [x >= 2, y > 0]), 2),
+        (lambda x, y: (cx.Minimize(cx.ceil(x + y)), [x >= 2, y > 0]), 3),
+        (lambda x, y: (cx.Maximize(cx.floor(x)), [x < 3]), 2),
+        (lambda x, y: (cx.Maximize(cx.floor(x / 40)), [x + y < 400, y >= 80]), 7),
+        (lambda x, y: (cx.Maximize(cx.floor(x)), [cx.floor(x) <= 2]), 2),
+        (lambda x, y: (cx.Minimize(cx.sign(x)), [x > 0]), 1),
+        (lambda x, y: (cx.Minimize(cx.length(cx.hstack([x, y]))), [y > 0]), 2),
+    ],
+)
+def test_a_step_does_not_take_its_value_on_a_strict_bound(tmp_path, model, value):
+    problem = cx.Problem(*model(cx.Variable(), cx.Variable()))
+    assert problem.solve() == value
+    assert problem.status == "optimal"
+    problem.certificate().save(tmp_path / "step.json")
+    assert cx.check(tmp_path / "step.json", problem).evidence == "tolerance"
+
+
+def test_a_step_of_a_positive_variable_is_not_taken_at_zero():
+    problem = cx.Problem(cx.Minimize(cx.ceil(cx.Variable(pos=True))))
+    with pytest.warns(UserWarning, match="optimal_inaccurate"):
+        assert problem.solve() == 1

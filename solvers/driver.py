@@ -13,7 +13,7 @@ from ..proofs.check.answers.cuts import fault_with_oracles
 from ..proofs.check.answers.systems import UNIT_ROUNDOFF, Systems
 from ..terms.errors import SolverError
 from .attempt import Attempt, Form, attempt
-from .backends.table import BACK_ENDS, through_cvxpy
+from .backends.table import BACK_ENDS, is_idle_search, through_cvxpy
 from .idle_rows import without_idle_rows
 from .plan import Step, choose, steps
 from .polishing.following import Follower
@@ -37,6 +37,8 @@ def solve(
     program: Program, solver: str | None, settings: Settings, further_check: Check = lambda _: None
 ) -> Answer:
     """An answer whose status is plain "optimal", "infeasible" or "unbounded" only if checked."""
+    if is_idle_search(solver, program):
+        solver, settings = None, replace(settings, options={})
     may_follow = (
         solver is None and settings.warm_start and not (settings.options or settings.verbose)
     )

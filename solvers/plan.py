@@ -12,7 +12,7 @@ from ..proofs.check.answers.systems import Systems
 from ..terms.errors import SolverError
 from ..terms.table import Array
 from .attempt import Attempt, Form
-from .backends.table import BACK_ENDS, installed, through_cvxpy
+from .backends.table import BACK_ENDS, installed, is_idle_search, through_cvxpy
 from .running.settings import Settings
 from .scaling.balancing import Balanced
 from .scaling.centring import distant_centre
@@ -91,11 +91,13 @@ _ROUTES = {
 
 def choose(program: Program, solver: str | None) -> str:
     """The solver that is named, or else the one that a user's options are meant for."""
-    name = _default(program) if solver is None else str(solver).upper()
+    is_named = solver is not None and not is_idle_search(solver, program)
+    name = str(solver).upper() if is_named else _default(program)
     if name not in BACK_ENDS:
         raise SolverError(f"there is no solver {solver!r}; choose from {', '.join(installed())}")
     back_end = BACK_ENDS[name]
     if not back_end.takes(program):
+        back_end.imported()  # if its package is missing, that is the thing to say
         raise SolverError(back_end.objection(program) or _refusal(program, name))
     return name
 

@@ -120,12 +120,6 @@ _OF_CVXPY = {
 }  # fmt: skip
 
 
-def _lacks_integers(program: Program) -> str | None:
-    if program.integer.any():
-        return None
-    return "this solver is only for models with integer variables; leave out `solver`"
-
-
 def _lacks_barriers(program: Program) -> str | None:
     has_barriers = all(oracle.has_barrier for oracle in program.oracles)
     if has_barriers and not program.cones.psd and not program.integer.any():
@@ -141,8 +135,8 @@ BACK_ENDS = {
         BackEnd("CLARABEL", ".clarabel", CONIC, library="clarabel", bounds_as_rows=True),
         BackEnd("PIQP", ".piqp", QUADRATIC, library="piqp"),
         BackEnd("SCHUR", ".schur", QUADRATIC, bounds_as_rows=True),
-        BackEnd("BRANCH_AND_BOUND", ".clarabel", (), CONIC, objection=_lacks_integers),
-        BackEnd("SCIP", ".scip", (), (*QUADRATIC, "socp"), "pyscipopt", objection=_lacks_integers),
+        BackEnd("BRANCH_AND_BOUND", ".clarabel", (), CONIC),
+        BackEnd("SCIP", ".scip", (), (*QUADRATIC, "socp"), "pyscipopt"),
         BackEnd("BARRIER", ".barrier", ANY, objection=_lacks_barriers),
         BackEnd("CUTTING_PLANE", ".cutting_plane", ANY, ANY, limit_is_final=True),
         *(
@@ -155,6 +149,15 @@ BACK_ENDS = {
 
 def installed() -> list[str]:
     return [name for name, back_end in BACK_ENDS.items() if back_end.is_installed]
+
+
+def is_idle_search(solver: object, program: Program) -> bool:
+    """Whether a name is that of a search among integers, and the program has none. Every search
+    leaves the continuous variables to the default solvers, so those are then all that runs."""
+    back_end = BACK_ENDS.get(str(solver).upper())
+    if back_end is None or back_end.classes or program.integer.any():
+        return False
+    return bool(back_end.with_integers) and back_end.is_installed
 
 
 def through_cvxpy(solver: object) -> ThroughCvxpy | None:

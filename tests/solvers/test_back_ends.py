@@ -73,3 +73,18 @@ def test_a_missing_library_is_named(add):
     assert "TOY" not in cx.installed_solvers()
     with pytest.raises(cx.SolverError, match="TOY needs the package absent_library"):
         workshop()[1].solve("TOY")
+
+
+@pytest.mark.parametrize("solver", cx.installed_solvers())
+def test_every_installed_solver_takes_an_lp(solver):
+    x = cx.Variable(2)
+    problem = cx.Problem(cx.Minimize(x[0] + 3 * x[1]), [x >= 1, cx.sum(x) >= 5])
+    assert problem.solve(solver) == pytest.approx(7)
+    assert problem.status == "optimal"
+
+
+def test_a_search_with_no_integers_leaves_the_model_to_the_default_solver():
+    x = cx.Variable(2)
+    problem = cx.Problem(cx.Minimize(cx.norm(x)), [cx.sum(x) >= 2])
+    assert problem.solve("BRANCH_AND_BOUND", mip_rel_gap=0.1) == pytest.approx(2**0.5)
+    assert problem.solver_stats.solver_name in ("SCS", "CLARABEL")

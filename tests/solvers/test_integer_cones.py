@@ -229,8 +229,6 @@ def test_scip_says_what_it_cannot_take(capfd, monkeypatch):
             problem.solve(solver="SCIP", scip_params=options)
     with pytest.raises(cx.SolverError, match="SCIP cannot handle exponential cones; use HIGHS"):
         on_the_grid("exp")[0].solve(solver="SCIP")
-    with pytest.raises(cx.SolverError, match="only for models with integer variables"):
-        cx.Problem(cx.Minimize(cx.square(cx.Variable()))).solve(solver="SCIP")
     monkeypatch.delitem(sys.modules, "cvxegg.solvers.backends.scip")
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
     with pytest.raises(cx.SolverError, match="SCIP needs the package pyscipopt"):

@@ -18,7 +18,7 @@ from .rules.library import CONE_LIMITS, Library, default_rules
 from .rules.packs import pack
 from .rules.rewrites.identity import Rule
 from .stored.checking import check
-from .streams import escaping
+from .streams import escaping, say
 from .terms.errors import CertificateError, DCPError, ModelError, SolverError
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def _checked(arguments: argparse.Namespace) -> Report[Certificate]:
 
 def _check(arguments: argparse.Namespace) -> int:
     report = _checked(arguments)
-    print(report)
+    say(report)
     return _acceptance(report, arguments)
 
 
@@ -62,7 +62,7 @@ def _acceptance(report: Report[Certificate], arguments: argparse.Namespace) -> i
     if arguments.strict:
         require_proved(report)
     if report.assumed and not arguments.allow_assumed:
-        print("cvxegg: it rests on assumptions; accept them with --allow-assumed", file=sys.stderr)
+        say("cvxegg: it rests on assumptions; accept them with --allow-assumed", sys.stderr)
         return NO
     return YES
 
@@ -78,14 +78,17 @@ def _explain(arguments: argparse.Namespace) -> int:
         if arguments.output:
             write_atomically(arguments.output, text.encode())
         else:
-            print(text)
+            say(text)
 
+    given = f"--model {arguments.model}" if arguments.model else ""
+    if arguments.data:
+        given += f" --data {' '.join(arguments.data)}"
     try:
         report = _checked(arguments)
     except CertificateError as error:
-        write(Finding(default_rules(), None, fault=str(error)))
+        write(Finding(default_rules(), None, fault=str(error), given=given))
         raise
-    write(Finding(_library(arguments), report.certificate, report))
+    write(Finding(_library(arguments), report.certificate, report, given=given))
     return _acceptance(report, arguments)
 
 
@@ -95,16 +98,16 @@ def _rules(arguments: argparse.Namespace) -> int:
         return _compare(library, arguments.compare)
     if not arguments.audit:
         for name, rule in library.rewrites.items():
-            print(rule if isinstance(rule, Rule) else f"{name}: {rule.summary}")
+            say(rule if isinstance(rule, Rule) else f"{name}: {rule.summary}")
         return YES
     from .problems.auditing import audit
     from .proofs.audit.evidence import audit_library
 
     audits = audit_library(library, audit)
     for name, found in audits.items():
-        print(f"{found.status:<9}{name:<34}{found.counterexample or found.method}")
+        say(f"{found.status:<9}{name:<34}{found.counterexample or found.method}")
     statuses = [found.status for found in audits.values()]
-    print(
+    say(
         ", ".join(
             f"{statuses.count(status)} {status}" for status in ("proved", "tested", "refuted")
         )
@@ -122,10 +125,10 @@ def _compare(library: Library, name: str) -> int:
     with ticking(f"auditing {name}"):
         extended = library.plus(*items)
     found = compare(corpus(), library, extended)
-    print(f"without / with {name}; models whose cone class is the same are only in the totals")
-    print(found.table(found.changed))
+    say(f"without / with {name}; models whose cone class is the same are only in the totals")
+    say(found.table(found.changed))
     unused = [item.name for item in items if item.name in found.unneeded]
-    print(f"rules of the pack that no proof used: {', '.join(unused) or 'none'}")
+    say(f"rules of the pack that no proof used: {', '.join(unused) or 'none'}")
     wrong = [model for model in found.gained if model.startswith(NONCONVEX)]
     if wrong:
         _complain(f"{name} accepts models that are not convex: {', '.join(wrong)}")
@@ -150,7 +153,7 @@ def _problem(arguments: argparse.Namespace) -> "Problem":
 
 def _verify(arguments: argparse.Namespace) -> int:
     verdict = _problem(arguments).verify()
-    print(verdict)
+    say(verdict)
     return NO if verdict.status == "invalid" else YES
 
 
@@ -161,21 +164,25 @@ def _solve(arguments: argparse.Namespace) -> int:
     problem = _problem(arguments)
     with ticking("solving"), redirect_stdout(sys.stderr):  # SCS prints its warnings
         problem.solve(arguments.solver, time_limit=arguments.time_limit, cone=arguments.cone)
-    print(as_json(problem) if arguments.json else as_table(problem))
-    if arguments.prove:
-        _prove(problem, arguments)
-    elif arguments.certificate:
-        problem.certificate().save(arguments.certificate)
+    answer, evidence = as_json(problem) if arguments.json else as_table(problem), []
+    try:  # the file comes first, since a reader of the output may stall or stop the command
+        if arguments.prove:
+            evidence = _prove(problem, arguments)
+        elif arguments.certificate:
+            problem.certificate().save(arguments.certificate)
+    finally:
+        say(answer)
+    for line in evidence:
+        say(line, sys.stderr if arguments.json else sys.stdout)
     return YES if problem.status == "optimal" else NO
 
 
-def _prove(problem: "Problem", arguments: argparse.Namespace) -> None:
+def _prove(problem: "Problem", arguments: argparse.Namespace) -> list[str]:
     with redirect_stdout(sys.stderr):
         certificate = problem.certificate(prove=True, node_limit=arguments.node_limit)
     if arguments.certificate:
         certificate.save(arguments.certificate)
-    report = check_certificate(certificate, problem._library())
-    print(*report.evidence_lines(), sep="\n", file=sys.stderr if arguments.json else sys.stdout)
+    return check_certificate(certificate, problem._library()).evidence_lines()
 
 
 def _export(arguments: argparse.Namespace) -> int:
@@ -287,11 +294,14 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _complain(message: object, *_: object) -> None:
-    print(f"cvxegg: {message}", file=sys.stderr)
+    say(f"cvxegg: {message}", sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    try:
+        arguments = _parser().parse_args(argv)
+    finally:
+        say("", end="")  # flushes the text of --help
     try:
         with warnings.catch_warnings(), escaping(sys.stdout):
             warnings.showwarning = _complain  # type: ignore[assignment]
@@ -303,7 +313,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain(error)
         if getattr(arguments, "json", False):
             status = "refused" if isinstance(error, DCPError) else "solver_error"
-            print(json.dumps({"status": status, "value": None, "variables": {}}))
+            say(json.dumps({"status": status, "value": None, "variables": {}}))
         return NO
     except ModelError as error:
         _complain(error)

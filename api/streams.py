@@ -1,6 +1,8 @@
-"""Let the command print any name to a stream of any encoding."""
+"""Let the command print any name to a stream of any encoding, which its reader may close."""
 
 import io
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
@@ -18,3 +20,13 @@ def escaping(stream: TextIO) -> Iterator[None]:
         yield
     finally:
         stream.reconfigure(errors=errors)
+
+
+def say(text: object, stream: TextIO | None = None, end: str = "\n") -> None:
+    """Print at once, by default to stdout. If the reader has gone, as `head` does, this text and
+    all that follows are dropped, so that the flush at exit does not fail either."""
+    try:
+        print(text, file=stream, end=end, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), (stream or sys.stdout).fileno())

@@ -289,17 +289,26 @@ class Problem:
         outside = outside_items(self._model, steps, self._prover.library)
         assumes, library = assumptions(outside), self._library()
         made = Certificate(self._model, steps, values, program, assumes=assumes, _library=library)
-        self._name_data_and_constraints(made)
+        self._give_names(made)
         return made
 
-    def _name_data_and_constraints(self, certificate: Certificate) -> None:
+    def _give_names(self, certificate: Certificate) -> None:
         from ..proofs.format.naming import data_names
+        from ..proofs.format.record import LONGEST_ENTRY_NAME
 
         written = statements(self._objective, self._constraints)
         certificate.data_names = data_names(written, self._names)
         certificate.labels = tuple(
             (at, c.label) for at, c in enumerate(self._constraints) if c.label
         )
+        named: dict[Term | int, Any] = {s: s.attr.entry_names for s in symbols(self._model.roots)}
+        named.update(enumerate(c._row_names for c in self._constraints))
+        certificate.entry_names = tuple(
+            (owner, tuple(name[:LONGEST_ENTRY_NAME] for name in names))
+            for owner, names in named.items()
+            if names
+        )
+        certificate.first_index = self._first_index
 
     def _prover_for(self, cone: str | None) -> Prover:
         if cone is None:

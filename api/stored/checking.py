@@ -12,7 +12,7 @@ from ..proofs.format.reader import load
 from ..proofs.format.record import FORMAT
 from ..rules.library import Item, Library, default_rules, require_library
 from ..terms.errors import CertificateError, ModelError
-from ..terms.term import PARAMETER, VARIABLE
+from ..terms.term import PARAMETER, VARIABLE, Term
 
 
 class Checkable(Protocol):
@@ -20,7 +20,7 @@ class Checkable(Protocol):
 
     def _library(self) -> Library: ...
 
-    def _name_data_and_constraints(self, certificate: Certificate) -> None: ...
+    def _give_names(self, certificate: Certificate) -> None: ...
 
 
 def check(
@@ -37,7 +37,7 @@ def check(
     Args:
         path: The certificate's JSON file.
         problem: If given, the certificate must be of this `Problem` with its current data.
-            The report then uses its names and labels, and not those in the file.
+            The report then uses its names, labels and way of counting, and not the file's.
         rules: A library with any rules and atoms of your own that the certificate uses. The
             default is the library of `problem`, or else `default_rules()`.
         strict: Accept only a proved answer that depends on no condition or assumption.
@@ -72,10 +72,16 @@ def check(
 
 def _match(certificate: Certificate, problem: Checkable) -> None:
     """Names are not compared, so the file's could put one variable's value under another's name."""
-    for theirs, ours in require_same_problem(certificate, problem._model).items():
+    twins = require_same_problem(certificate, problem._model)
+    for theirs, ours in twins.items():
         if theirs.op in (VARIABLE, PARAMETER):
             theirs.attr.name = ours.attr.name
-    problem._name_data_and_constraints(certificate)
+    problem._give_names(certificate)
+    stored: dict[Term | int, Term] = {ours: theirs for theirs, ours in twins.items()}
+    certificate.entry_names = tuple(
+        (stored.get(owner, owner), names) for owner, names in certificate.entry_names
+    )
+    certificate.is_compared = True
 
 
 def _checked_or_migrated(certificate: Certificate, library: Library) -> Report[Certificate]:

@@ -121,7 +121,8 @@ def _renewed(stored: Certificate, library: Library) -> Certificate:
         raise CertificateError(f"problem: {error}") from None
     if stored.answer is not None and renewed.answer is None:
         raise CertificateError(f"solution: solving again ends with the status {problem.status}")
-    return renewed
+    shown = ("data_names", "labels", "entry_names", "first_index", "is_compared")
+    return replace(renewed, **{name: getattr(stored, name) for name in shown})
 
 
 def _confirm_answer(stored: Certificate, renewed: Certificate, library: Library) -> None:

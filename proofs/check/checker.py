@@ -35,7 +35,7 @@ _NOTHING_PROVED = Bounds(reasons=("no bounds were sought; ask for them with prov
 
 def check_certificate(certificate: Checked, library: Library) -> Report[Checked]:
     """Raise CertificateError if anything in it is wrong."""
-    with GivenNames(lambda: Naming(certificate).table).in_use():
+    with GivenNames(lambda: Naming(certificate).table, certificate.first_index).in_use():
         return _report_on(certificate, library)
 
 
@@ -87,7 +87,7 @@ def _check_levels(certificate: Checked, library: Library) -> Report[Checked]:
     def check_part(part: Record, due: Model) -> Report[Record]:
         # This way round, a parameter that is due with no value may have any.
         require_same_problem(Record(due, []), part.model)
-        return check_certificate(part, library)
+        return check_certificate(replace(part, first_index=certificate.first_index), library)
 
     return check_levels(certificate, check_part)
 

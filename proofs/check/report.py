@@ -1,8 +1,9 @@
 """What a certificate was found to prove, in words."""
 
 from collections import ChainMap
-from collections.abc import Sized
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -10,10 +11,13 @@ import numpy as np
 from ...rules.matrices import semidefinite
 from ...terms.printing.constants import exactly, show_data
 from ...terms.printing.text import show
+from ...terms.printing.written import Item, pieces_of
+from ...terms.symbol import Symbol
 from ...terms.table import Array
 from ...terms.term import DATA, Term, data, symbols, walk
 from ..format.naming import Naming, as_name
 from ..format.record import Record
+from ..format.rows import MOST_ADDENDS, Rows
 from .answers import answer, point
 from .answers.outcome import status_as_written
 from .exact import comparison
@@ -21,6 +25,11 @@ from .exact import comparison
 # A report gives back the record that was checked, which may be the public `Certificate`.
 Checked = TypeVar("Checked", bound=Record)
 
+COUNTING = (
+    "indices count from 0, and the range 1:3 is the second and third entries",
+    "indices count from 1, and the range 1:3 is the first three entries",
+)
+SHORTENED = f"a sum of over {MOST_ADDENDS} terms is shortened, and ends with ..."
 _MOST_LISTED = 30
 _LONGEST_LINE = 2000
 _TOLERANCES = (
@@ -118,18 +127,28 @@ class Report(Generic[Checked]):
 
     def _problem(self) -> list[str]:
         model, naming = self.certificate.model, Naming(self.certificate)
-        roots, first = model.roots, int(model.objective is not None)
-        names, lines = _rounded_arrays(roots[:_MOST_LISTED]) | naming.table, []
-        for at, root in enumerate(roots[:_MOST_LISTED]):
-            text = show(root, _LONGEST_LINE, ChainMap(naming.in_statement.get(at, {}), names))
-            lines.append(f"{label}: {text}" if (label := naming.label(at - first)) else text)
-        lines += _left_out(roots, "constraints")
-        declared = declarations(roots, names)
+        roots, rows = model.roots, Rows(model, naming)
+        names, listed = (
+            _rounded_arrays(roots[:_MOST_LISTED]) | naming.table,
+            [*islice(rows, _MOST_LISTED)],
+        )
+        lines = [COUNTING[1]] if naming.first_index else []
+        for at, name, item in listed:
+            own = naming.counting(ChainMap(naming.in_statement.get(at, {}), names))
+            text = show(item, _LONGEST_LINE, own)
+            lines.append(f"{name}: {text}" if name else text)
+        lines += _left_out(len(rows), "constraints")
+        if rows.is_shortened:
+            lines.append(SHORTENED)
+        declared = declarations([s for s in symbols(roots) if s not in naming.columns], names)
         lines += [f"where {declaration}" for declaration in declared[:_MOST_LISTED]]
-        lines += _left_out(declared, "symbols with attributes or values")
-        named = [(name, term) for term, aliases in naming.of_data.items() for name in aliases]
+        lines += _left_out(len(declared), "symbols with attributes or values")
+        # What was written out in numbers and entries needs no line of its own.
+        held = _terms_in([row.item for row in listed] if naming.columns else roots)
+        lines += _column_lines(naming, held)
+        named = [(n, t) for t, aliases in naming.of_data.items() if t in held for n in aliases]
         lines += [f"where {name} = {show_data(t, exactly)}" for name, t in named[:_MOST_LISTED]]
-        lines += _left_out(named, "named constants")
+        lines += _left_out(len(named), "named constants")
         return [f"  {printable(line)}" for line in lines]
 
     def answer_lines(self) -> list[str]:
@@ -168,8 +187,36 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def _left_out(items: Sized, what: str) -> list[str]:
-    return [f"and {len(items) - _MOST_LISTED} more {what}"] if len(items) > _MOST_LISTED else []
+def _left_out(count: int, what: str) -> list[str]:
+    return [f"and {count - _MOST_LISTED} more {what}"] if count > _MOST_LISTED else []
+
+
+def _terms_in(items: Sequence[Item]) -> set[Term]:
+    parts = (*items, *(part for piece in pieces_of(items) for part in piece.parts))
+    return set(walk(part for part in parts if isinstance(part, Term)))
+
+
+def _column_lines(naming: Naming, held: set[Term]) -> list[str]:
+    """The attributes of each named entry, and the order of those in a vector that is shown."""
+    lines, count = [], 0
+    for variable, names in naming.columns.items():
+        symbol = variable.attr
+        lower, upper, integer = (
+            np.broadcast_to(each, symbol.shape)
+            for each in (symbol.lower, symbol.upper, symbol.integer)
+        )
+        has_any = (lower != -np.inf) | (upper != np.inf) | integer | bool(symbol.strict)
+        for at in np.flatnonzero(has_any)[: max(_MOST_LISTED - count, 0)]:
+            entry = replace(symbol, shape=(), lower=lower[at], upper=upper[at], integer=integer[at])
+            lines.append(f"where {names[at]} {', '.join(_attributes(entry))}")
+        count += int(has_any.sum())
+    lines += _left_out(count, "entries with attributes")
+    vectors = [variable for variable in naming.columns if variable in held]
+    for variable in vectors[:_MOST_LISTED]:
+        names = naming.columns[variable]
+        listed = ", ".join([*names[:_MOST_LISTED], *_left_out(len(names), "entries")])
+        lines.append(f"where {naming.table[variable]} = [{listed}]")
+    return lines + _left_out(len(vectors), "vectors with named entries")
 
 
 def _rounded_arrays(roots: list[Term]) -> dict[Term, str]:
@@ -186,16 +233,19 @@ def declarations(roots: list[Term], names: dict[Term, str]) -> list[str]:
     """The attributes and the values that are as much a part of the problem as its constraints."""
     found = []
     for term in symbols(roots):
-        symbol = term.attr
-        bounds = symbol.stated_bounds().items()
-        parts = [f"{'>=' if side == 'lower' else '<='} {_in_full(b)}" for side, b in bounds]
-        parts.append(symbol.strict)
-        if np.any(symbol.integer):
-            where = "" if np.all(symbol.integer) else f" where {_in_full(symbol.integer)} is 1"
-            parts.append(f"integer{where}")
-        parts.append(symbol.structure)
-        if term.fixed and symbol.value is not None:
-            parts.append(f"= {_in_full(symbol.value)}")
-        if any(parts):
-            found.append(f"{show(term, names=names)} {', '.join(filter(None, parts))}")
+        parts = _attributes(term.attr)
+        if term.fixed and term.attr.value is not None:
+            parts.append(f"= {_in_full(term.attr.value)}")
+        if parts:
+            found.append(f"{show(term, names=names)} {', '.join(parts)}")
     return found
+
+
+def _attributes(symbol: Symbol) -> list[str]:
+    bounds = symbol.stated_bounds().items()
+    parts = [f"{'>=' if side == 'lower' else '<='} {_in_full(b)}" for side, b in bounds]
+    parts.append(symbol.strict or "")
+    if np.any(symbol.integer):
+        where = "" if np.all(symbol.integer) else f" where {_in_full(symbol.integer)} is 1"
+        parts.append(f"integer{where}")
+    return [part for part in (*parts, symbol.structure) if part]

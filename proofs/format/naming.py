@@ -3,18 +3,20 @@ pass for a formula, a number or another name."""
 
 import itertools
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ...terms.operators import is_complex_data
+from ...terms.operators import RESHAPE, TAKE, is_complex_data
 from ...terms.printing.constants import exactly, show_number
-from ...terms.printing.names import Names, quoted, told_apart
+from ...terms.printing.names import GivenNames, Names, quoted, told_apart
 from ...terms.printing.text import show
 from ...terms.printing.written import Item, Written, pieces_of, term_in
 from ...terms.term import DATA, Term, is_known, symbols, walk
 from .record import DataName, Record
 
 _LONGEST_NAME = 60
+_MOST_PICKED = 6  # entries that an index is shown by the names of
 _PARTS = ("real", "imag", "embedding")  # of a complex symbol
 _RESERVED = ("inf", "nan", "None")  # which formulas use
 _BLANK_LETTERS = "\u115f\u1160\u3164\uffa0"
@@ -48,6 +50,8 @@ def as_name(text: str) -> str:
 
 def _look(name: str) -> str:
     """Equal for names that a reader could not tell apart."""
+    if name.isascii():
+        return " ".join(name.split())
     letters = unicodedata.normalize("NFKD", name).translate(_LOOKALIKES)
     return " ".join(
         "".join(c for c in letters if not unicodedata.category(c).startswith("M")).split()
@@ -71,13 +75,31 @@ def _unrounded(roots: list[Term]) -> dict[Term, str]:
     return table
 
 
+def _row_names(record: Record) -> dict[int, list[str]]:
+    """A row with two limits is in two constraints, and has the same name in both."""
+    keys: dict[int, list[tuple[str, int]]] = {}
+    for owner, names in record.entry_names:
+        if isinstance(owner, int):
+            seen, keys[owner] = Counter[str](), []
+            for name in names:
+                keys[owner].append((name, seen[name]))
+                seen[name] += 1
+    wanted = {key: quoted(printable(key[0])) for each in keys.values() for key in each}
+    shown = told_apart(wanted, _look)
+    return {at: [shown[key] for key in each] for at, each in keys.items()}
+
+
 class Naming:
-    """A name of its own for each of a problem's symbols and named constants. Unnamed symbols are
-    numbered as they appear, so that every process agrees."""
+    """A name of its own for each of a problem's symbols, named entries and named constants. Unnamed
+    symbols are numbered as they appear, so that every process agrees."""
 
     def __init__(self, record: Record) -> None:
         found = symbols(record.model.roots)
-        wanted: dict[Any, str] = {s: as_name(s.attr.name) for s in found if s.attr.name}
+        vectors = {owner: names for owner, names in record.entry_names if isinstance(owner, Term)}
+        wanted: dict[Any, str] = {
+            (v, at): as_name(name) for v, names in vectors.items() for at, name in enumerate(names)
+        }
+        wanted |= {s: as_name(s.attr.name) for s in found if s.attr.name}
         # Equal arrays are one term, which the statements may call by several names.
         aliases: dict[Term, dict[str, None]] = {}
         for _, term, name in record.data_names:
@@ -99,6 +121,25 @@ class Naming:
             self.table[symbol] = shown.get(symbol) or self.numbered(
                 "param" if symbol.fixed else "var"
             )
+        self.first_index = record.first_index
+        self.columns = {v: [shown[v, at] for at in range(v.size)] for v in vectors}
+        self.rows = _row_names(record)
+        for term in walk(record.model.roots if vectors else []):
+            if term.args and term.size <= _MOST_PICKED and (picked := self.columns_in(term)):
+                self.table[term] = f"[{', '.join(picked)}]" if term.shape else picked[0]
+
+    def columns_in(self, term: Term) -> list[str]:
+        """The names of its entries, if it is a vector or a scalar made of named entries."""
+        if term.op not in (TAKE, RESHAPE) or term.ndim > 1:
+            return self.columns.get(term, [])
+        names = self.columns.get(term.args[0], [])
+        if term.op is RESHAPE or not names:
+            return names
+        return [names[at] for at in term.attr.array.ravel().tolist()]
+
+    def counting(self, table: Mapping[Term, str]) -> Names:
+        """For a printer: these names, with indices counted as the record counts them."""
+        return GivenNames(lambda: table, self.first_index)
 
     def numbered(self, stem: str, first: int = 1) -> str:
         """A name that nothing has yet."""

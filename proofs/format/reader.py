@@ -29,6 +29,7 @@ from ...terms.term import (
     data,
     leaf,
     make,
+    symbols,
     walk,
 )
 from .arrays import Arrays
@@ -46,7 +47,16 @@ from .fields import (
 )
 from .model import Model
 from .own_names import OwnNames
-from .record import FORMAT, READABLE_FORMATS, DataName, Json, LevelEvidence, Record
+from .record import (
+    FORMAT,
+    LONGEST_ENTRY_NAME,
+    READABLE_FORMATS,
+    DataName,
+    EntryNames,
+    Json,
+    LevelEvidence,
+    Record,
+)
 
 LARGEST_JSON = 256 * 2**20  # bytes
 LONGEST_DECLARATIONS = 1_000_000  # characters
@@ -94,13 +104,16 @@ class _Reader:
             assumes = self._assumptions(version, as_type(document.get("assumes", []), list))
             self._add_declarations(assumes)
         with _reading("problem"):
-            optional = "" if version == 1 else "names labels"
+            optional = "" if version == 1 else "names labels entries first_index"
             problem = with_fields(document["problem"], "terms objective constraints", optional)
             model = self._model(problem)
             named: Json = {
                 "data_names": self._data_names(problem.get("names", []), model),
                 "labels": _labels(problem.get("labels", []), model),
+                "entry_names": self._entry_names(problem.get("entries", []), model),
+                "first_index": as_count(problem.get("first_index", 0)),
             }
+            expect(named["first_index"] <= 1, "indices count from 0 or from 1")
         if "levels" in document:
             with _reading("levels"):
                 return replace(self._with_levels(model, document, assumes), **named)
@@ -202,6 +215,31 @@ class _Reader:
             expect(as_type(row["name"], str), "a name is empty")
             found[at, term] = row["name"]
         return tuple((at, term, name) for (at, term), name in found.items())
+
+    def _entry_names(self, rows: Json, model: Model) -> tuple[EntryNames, ...]:
+        found: dict[Term | int, tuple[str, ...]] = {}
+        used = set(symbols(model.roots)) if rows else set()
+        for row in as_type(rows, list):
+            owner: Term | int
+            if "constraint" in as_type(row, dict):
+                owner = as_count(with_fields(row, "constraint names")["constraint"])
+                expect(owner < len(model.constraints), "entries are not of a constraint")
+                term = model.constraints[owner]
+                is_fit = term.op in (ops.EQ, ops.LE, ops.GE) and not term.holds_complex
+                expect(is_fit, "entries are not of a real ==, <= or >=")
+            else:
+                number = with_fields(row, "variable names")["variable"]
+                owner = term = earlier(self._terms, [number], "term")[0]
+                expect(term.op is VARIABLE and term in used, "entries are not of a variable in use")
+            names = tuple(as_type(name, str) for name in as_type(row["names"], list))
+            expect(term.shape == (len(names),), "entries need a vector, and one name for each")
+            expect(
+                all(len(name) <= LONGEST_ENTRY_NAME for name in names),
+                f"the name of an entry has over {LONGEST_ENTRY_NAME} characters",
+            )
+            expect(owner not in found, "some entries are named twice")
+            found[owner] = names
+        return tuple(found.items())
 
     def _add_terms(self, rows: Json) -> None:
         for row in as_type(rows, list):

@@ -14,6 +14,8 @@ FORMAT = 2
 READABLE_FORMATS = (1, 2)
 Json = Any
 DataName = tuple[int, Term, str]  # a position among the roots, a constant in that one, its name
+EntryNames = tuple[Term | int, tuple[str, ...]]  # of a variable, or a constraint by its position
+LONGEST_ENTRY_NAME = 255  # characters
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,9 @@ class Record:
     # For readers alone: nothing that is checked depends on these.
     data_names: tuple[DataName, ...] = ()
     labels: tuple[tuple[int, str], ...] = ()  # by the position of a constraint
+    entry_names: tuple[EntryNames, ...] = ()
+    first_index: int = 0  # what the first entry of an array is called
+    is_compared: bool = False  # with a reader's own problem, which gave the names; never saved
 
     def __repr__(self) -> str:
         parts = self.levels.parts if self.levels else [self]

@@ -90,6 +90,15 @@ class _Writer:
             problem["labels"] = [
                 {"constraint": at, "label": text} for at, text in certificate.labels
             ]
+        if has_names and certificate.entry_names:
+            problem["entries"] = [
+                {"constraint": owner, "names": names}
+                if isinstance(owner, int)
+                else {"variable": numbers[owner], "names": names}
+                for owner, names in certificate.entry_names
+            ]
+        if has_names and certificate.first_index:
+            problem["first_index"] = certificate.first_index
         derived = self._terms([term for step in steps for term in (*step.terms, *step.introduces)])
         position = {step: number for number, step in enumerate(steps)}
         document = {

@@ -2,6 +2,7 @@
 
 from ...rules.rewrites.step import Step
 from ...terms.printing.layouts import head_of
+from ...terms.printing.names import Names
 from ...terms.printing.outline import INFIX
 from ...terms.printing.text import show
 from ...terms.term import Term, walk
@@ -17,12 +18,12 @@ def _quoted(*rows: str) -> str:
     return f'"{text.encode("ascii", "xmlcharrefreplace").decode()}"'
 
 
-def _head(term: Term, names: dict[Term, str]) -> str:
+def _head(term: Term, names: Names) -> str:
     name = term.op.name
     if not term.args:
         return show(term, names=names)
     if name == "take":
-        return head_of(term)
+        return head_of(term, names.first_index)
     return INFIX[name][0].strip() if name in INFIX else printable(name)
 
 
@@ -41,10 +42,8 @@ def dot_graph(finding: Finding) -> str:
     if finding.report is None:
         return "\n".join([*rows, "}", ""])
     certificate = finding.report.certificate
-    names, statements = (
-        names_in(certificate, certificate.steps, Naming(certificate)),
-        statements_of(certificate),
-    )
+    naming, statements = Naming(certificate), statements_of(certificate)
+    names = naming.counting(names_in(certificate, certificate.steps, naming))
     facts: dict[Term, dict[str, Step]] = {}
     for step in certificate.steps:
         if len(step.terms) == 1:

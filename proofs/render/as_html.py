@@ -106,8 +106,8 @@ def html_fragment(finding: Finding) -> str:
         if isinstance(word, Link):
             return f'<a href="#{prefix}{word.anchor}">{escape(word.text)}</a>'
         if isinstance(word, Formula):
-            return mathml(word.term, word.names, 200)
-        return escape(word) if isinstance(word, str) else mathml(word, page.names)
+            return mathml(word.term, page.names_for(word), 200)
+        return escape(word) if isinstance(word, str) else mathml(word, page.names_for(word))
 
     rows = [f'<div class="cvxegg"><h1 class="{finding.standing}">{escape(finding.headline)}</h1>']
     for title, blocks in page.sections.items():

@@ -49,8 +49,8 @@ def latex_document(finding: Finding) -> str:
         if isinstance(word, str | Link):
             return _prose(word if isinstance(word, str) else word.text)
         if isinstance(word, Formula):
-            return f"${latex(word.term, word.names, 200)}$"
-        return f"${latex(word, page.names, 30)}$"
+            return f"${latex(word.term, page.names_for(word), 200)}$"
+        return f"${latex(word, page.names_for(word), 30)}$"
 
     rows = [_PREAMBLE, rf"\section*{{{_prose(finding.headline)}}}"]
     for title, blocks in page.sections.items():

@@ -29,8 +29,8 @@ def indented_text(finding: Finding) -> str:
         if isinstance(word, str | Link):
             return word if isinstance(word, str) else word.text
         if isinstance(word, Formula):
-            return show(word.term, 10_000, word.names)
-        return show(word, 100, page.names)
+            return show(word.term, 10_000, page.names_for(word))
+        return show(word, 100, page.names_for(word))
 
     rows = [finding.headline]
     for title, blocks in page.sections.items():

@@ -8,7 +8,7 @@ from .outline import Outliner
 from .page import Block, Cutoffs, Line, Link, Page, Table, Word, Words, note, table
 from .problem import data_section, fingerprint, problem_section
 from .rule_notes import RulesUsed
-from .solution import solution_section
+from .solution import columns_table, solution_section
 from .verdict import Finding
 from .wording import FEW_ENTRIES, counted, entries_of, names_in
 
@@ -34,6 +34,7 @@ def page_of(finding: Finding, cutoffs: Cutoffs) -> Page:
         point = (record.levels.point or {}).items()
         values = [((v,), (entries_of(x),)) for v, x in point if x.size <= FEW_ENTRIES]
         sections["Solution"] = table(("variable", "value"), list(values))
+        sections["Solution"] += columns_table("value", dict(point), naming)
         programs = [part.program for part in record.levels.parts]
         sections["Cone program"] = [program_line(program) for program in programs if program]
     elif report:
@@ -48,7 +49,7 @@ def page_of(finding: Finding, cutoffs: Cutoffs) -> Page:
         sections["Graphs"] = [*graphs, note(_ABOUT_GRAPHS)] if graphs else []
         sections["Cone program"] = [program_line(record.program)] if record.program else []
     kept = {title: _shortened(blocks, cutoffs) for title, blocks in sections.items() if blocks}
-    return Page(_with_live_links(kept), names, digest)
+    return Page(_with_live_links(kept), names, digest, record.first_index)
 
 
 def _shortened(blocks: list[Block], cutoffs: Cutoffs) -> list[Block]:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ...terms.printing.names import GivenNames, Names
+from ...terms.printing.written import Item
 from ...terms.term import Term
 
 
@@ -17,7 +19,7 @@ class Link:
 class Formula:
     """A term in full, but for the subterms that have names."""
 
-    term: Term
+    term: Item
     names: Mapping[Term, str]
 
 
@@ -49,6 +51,11 @@ class Page:
     sections: dict[str, list[Block]]  # by title
     names: Mapping[Term, str]
     fingerprint: str  # of the problem
+    first_index: int = 0
+
+    def names_for(self, word: Term | Formula) -> Names:
+        table = word.names if isinstance(word, Formula) else self.names
+        return GivenNames(lambda: table, self.first_index)
 
 
 @dataclass(frozen=True)

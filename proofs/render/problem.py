@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections import ChainMap
+from itertools import islice
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,11 +12,14 @@ from ...terms.operators import TAKE
 from ...terms.printing.constants import exactly
 from ...terms.table import Array
 from ...terms.term import DATA, Term, data, symbols, walk
+from ..check.report import SHORTENED
 from ..format.naming import Naming
 from ..format.record import Record
+from ..format.rows import Rows
 from .page import Block, Formula, Words, note, table
-from .wording import FEW_ENTRIES, constants_in, entries_of, long_parts, shape_of
+from .wording import FEW_ENTRIES, constants_in, counted, entries_of, long_parts, shape_of
 
+_MOST_ROWS = 200  # that are written out, beside the statements that hold them all
 _BOUNDS = {"lower": ("at least ", "positive"), "upper": ("at most ", "negative")}
 _ABOUT_HASHES = "SHA-256 is of the entries as little-endian doubles, row by row."
 _ABOUT_SPARSE = (
@@ -75,7 +79,24 @@ def problem_section(certificate: Record, names: dict[Term, str], naming: Naming)
         blocks.append(note("There is no objective: any feasible point will do."))
     declared = [_declaration(symbol, certificate) for symbol in symbols(model.roots)]
     blocks += table(("statement", "as written"), rows)
+    if naming.rows:
+        blocks += _row_by_row(certificate, ChainMap(parts, names), naming)
     return blocks + table(("symbol", "kind", "shape", "attributes", "value"), declared)
+
+
+def _row_by_row(certificate: Record, names: ChainMap[Term, str], naming: Naming) -> list[Block]:
+    rows, lines = Rows(certificate.model, naming), list[tuple[Words, ...]]()
+    first = int(certificate.model.objective is not None)
+    for at, name, item in islice(rows, _MOST_ROWS):
+        title = "Objective" if at < first else f"Constraint {at - first}"
+        own = names.new_child(naming.in_statement.get(at, {}))
+        lines.append(((title,), (name,), (Formula(item, own),)))
+    blocks = table(("statement", "row", "written out"), lines)
+    if len(rows) > _MOST_ROWS:
+        blocks.append(note(f"Not written out: {counted(len(rows) - _MOST_ROWS, 'more row')}."))
+    if rows.is_shortened:
+        blocks.append(note(SHORTENED.capitalize()))
+    return blocks
 
 
 def data_section(certificate: Record, names: dict[Term, str], naming: Naming) -> list[Block]:

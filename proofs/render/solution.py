@@ -27,6 +27,8 @@ from ..format.record import Record
 from .page import Block, Line, Words, note, table
 from .wording import FEW_ENTRIES, entries_of, measured, shape_of
 
+Duals = dict[int, list[Array]]  # the parts of each constraint's dual, if the file gives them
+
 
 def solution_section(
     certificate: Record, replay: Replay, library: Library, naming: Naming
@@ -38,6 +40,17 @@ def solution_section(
         return _Solution(program, answer, replay, library, naming).blocks()
 
 
+def columns_table(heading: str, point: Values, naming: Naming) -> list[Block]:
+    """A line for each named entry of a variable."""
+    rows: list[tuple[Words, ...]] = []
+    for variable, names in naming.columns.items():
+        if variable in point:
+            entries = zip(names, np.ravel(point[variable]), strict=True)
+            for at, (name, value) in enumerate(entries, naming.first_index):
+                rows.append(((name,), (f"{naming.table[variable]}[{at}]",), (measured(value),)))
+    return table(("name", "entry", heading), rows)
+
+
 def _summary(array: Array) -> str:
     array = np.asarray(array)
     if array.size <= FEW_ENTRIES:
@@ -45,6 +58,12 @@ def _summary(array: Array) -> str:
     if np.iscomplexobj(array):
         return f"{array.size:,} complex entries, of modulus up to {measured(np.abs(array).max())}"
     return f"{array.size:,} entries, from {measured(array.min())} to {measured(array.max())}"
+
+
+def _dual(multipliers: Duals, at: int) -> str:
+    if at not in multipliers:
+        return ""
+    return "; ".join(map(_summary, multipliers[at])) or "not given by the file"
 
 
 def _small(number: float) -> str:
@@ -99,6 +118,7 @@ class _Solution:
         accounts, columns = tuple(replay.accounts), replay.expansion.variables
         self._back = Translation(replay.written, accounts, replay.changes, columns, library, ())
         self._constraints, self._title = replay.model.constraints, naming.title
+        self._naming = naming
 
     def blocks(self) -> list[Block]:
         answer = self._answer
@@ -120,24 +140,27 @@ class _Solution:
             if variable in point
         ]
         blocks += table(("variable", "shape", "value"), rows)
+        blocks += columns_table("value", point, self._naming)
         if outcome.status == "unbounded" and answer.ray is not None:
             ray = self._back.unpack(answer.ray)
             rows = [((v,), (_summary(ray[v]),)) for v in self._replay.reading.variables]
             blocks += table(("variable", "direction"), rows)
+            blocks += columns_table("direction", ray, self._naming)
         has_duals = answer.status == outcome.status == "optimal" and answer.y is not None
-        blocks += self._residuals(point, self._duals() if has_duals else {})
+        multipliers = self._duals() if has_duals else {}
+        blocks += self._residuals(point, multipliers) + self._named_rows(point, multipliers)
         if has_duals and not self._program.cones.oracle and not self._program.integer.any():
             blocks.append(self._optimality())
         elif self._program.integer.any():
             blocks.append(note("A problem with integer variables has no duals."))
         return blocks
 
-    def _residuals(self, point: Values, multipliers: dict[int, str]) -> list[Block]:
+    def _residuals(self, point: Values, multipliers: Duals) -> list[Block]:
         proper = {at: c for at, c in enumerate(self._constraints) if not is_assertion(c)}
         real = [self._replay.written.model.constraints[at] for at in proper]
         misses = dict(zip(proper, _violations(real, point), strict=True))
         rows: list[tuple[Words, ...]] = [
-            ((self._title(at),), (proper[at],), (miss.text,), (multipliers.get(at, ""),))
+            ((self._title(at),), (proper[at],), (miss.text,), (_dual(multipliers, at),))
             for at, miss in misses.items()
         ]
         found = domains_in(self._replay.written.statements)
@@ -156,6 +179,23 @@ class _Solution:
             about += " The domain of a call is listed if the point is on its open edge or beyond."
         return [*blocks, note(about)] if blocks else []
 
+    def _named_rows(self, point: Values, multipliers: Duals) -> list[Block]:
+        rows: list[tuple[Words, ...]] = []
+        for at, names in self._naming.rows.items():
+            if is_assertion(self._constraints[at]):
+                continue
+            constraint = self._replay.written.model.constraints[at]
+            excess = ops.excess(constraint)
+            excesses = np.ravel(dense(values_on_closure([excess], point)[excess]))
+            misses = np.abs(excesses) if constraint.op is ops.EQ else np.maximum(excesses, 0)
+            dual = multipliers.get(at)
+            shown = (
+                map(measured, np.ravel(dual[0])) if dual else [_dual(multipliers, at)] * len(names)
+            )
+            for name, miss, entry in zip(names, misses, shown, strict=True):
+                rows.append(((name,), (self._title(at),), (_small(miss),), (entry,)))
+        return table(("row", "in", "violation", "dual"), rows)
+
     def _rows(self) -> list[Array]:
         """The multipliers of the rows that state each group of constraints."""
         replay, y = self._replay, np.asarray(self._answer.y)
@@ -168,7 +208,7 @@ class _Solution:
             found.append(np.concatenate([np.zeros(0), *(assembly.duals_of(p, y) for p in own)]))
         return found
 
-    def _duals(self) -> dict[int, str]:
+    def _duals(self) -> Duals:
         replay, point, scale = self._replay, self._back.unpack(self._answer.x), np.array(1.0)
         accounts = replay.accounts
         if replay.reading.model.objective is not None:
@@ -186,11 +226,11 @@ class _Solution:
                 entries = np.where(duals.binds(ops.excess(written), point), np.nan, entries)
             for member, own in zip(group, entries if len(group) > 1 else [entries], strict=True):
                 found[member] = None if np.isnan(own).any() else own
-        shown = dict.fromkeys(range(len(self._constraints)), "not given by the file")
+        shown: Duals = {at: [] for at in range(len(self._constraints))}
         for at, entries in replay.changes.multipliers(found, point).items():
             if entries is not None:
                 dual = duals.as_cvxpy_gives(self._constraints[at], entries)
-                shown[at] = "; ".join(map(_summary, dual if isinstance(dual, list) else [dual]))
+                shown[at] = dual if isinstance(dual, list) else [dual]
         return shown
 
     def _optimality(self) -> Line:
@@ -214,12 +254,17 @@ class _Solution:
         for group, y in zip(replay.reading.groups, self._rows(), strict=True):
             weights.update(zip(group, np.array_split(y, len(group)), strict=True))
         rows: list[tuple[Words, ...]] = []
+        named: list[tuple[Words, ...]] = []
         for at, constraint in enumerate(self._constraints):
             own = [weights[new] for new in replay.changes.successors(at) if new in weights]
             if own and (y := np.concatenate(own)).any():
                 rows.append(((self._title(at),), (constraint,), (_summary(y.squeeze()),)))
+                if len(own) == 1 and len(names := self._naming.rows.get(at, [])) == y.size:
+                    title = self._title(at)
+                    named += [((names[k],), (title,), (measured(y[k]),)) for k in np.flatnonzero(y)]
         about = (
             "No point exists. The infeasibility certificate puts these weights on the constraints'"
             " rows in the cone program. Attributes and graphs may take part too."
         )
-        return [note(about), *table(("constraint", "as written", "weight"), rows)] if rows else []
+        blocks = table(("constraint", "as written", "weight"), rows)
+        return [note(about), *blocks, *table(("row", "in", "weight"), named)] if rows else []

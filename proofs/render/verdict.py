@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from ...terms.errors import CertificateError
 from ...terms.printing.constants import exactly
 from ...terms.term import symbols
 from ..check.checker import check_certificate
-from ..check.report import Report
+from ..check.report import COUNTING, Report
 from ..format.naming import printable
 from ..format.reader import load
 from ..format.record import Record
@@ -33,6 +33,7 @@ class Finding:
     record: Record | None
     report: Report[Any] | None = None
     fault: str = ""
+    given: str = ""  # the command's arguments that name a model to compare
 
     @property
     def headline(self) -> str:
@@ -53,7 +54,7 @@ class Finding:
         """The rest of the verdict, each line with its label."""
         report = self.report
         if report is None:
-            return [("Answer", "none that can be relied on")]
+            return [("Answer", "none that can be relied on"), *self._about_the_problem()]
         answer, *grounds = (line.strip() for line in report.answer_lines())
         rows = [("Evidence", _GRADES[report.evidence])] if report.evidence else []
         if report.bounds == (-math.inf, math.inf):
@@ -76,7 +77,19 @@ class Finding:
         if report.migrated:
             rows.append(("Migrated", f"the file of format 1 did not replay: {report.migrated}"))
             rows.append(("", "its claim was confirmed by a new certificate, which is shown here"))
-        return [(label, printable(text, _LONGEST_LINE)) for label, text in rows]
+        rows = [(label, printable(text, _LONGEST_LINE)) for label, text in rows]
+        return rows + self._about_the_problem()
+
+    def _about_the_problem(self) -> list[tuple[str, str]]:
+        given = printable(self.given, _LONGEST_LINE)
+        if self.record is None:
+            return [("Model", f"the check was run with {given}")] if given else []
+        model = "none was compared, so the problem and its names are the certificate's own"
+        if self.record.is_compared:
+            model = f"the problem and its data match {given or 'the one given to cx.check'}"
+            model += ", whose names are used"
+        counting = f"{COUNTING[self.record.first_index]}; constraints and axes count from 0"
+        return [("Model", model), ("Counting", counting)]
 
 
 def examine(record: Record, library: Library) -> Finding:
@@ -97,4 +110,4 @@ def _with_its_own_values(record: Record, library: Library) -> Record:
         return record
     with tempfile.TemporaryDirectory() as folder:
         write(record, path := Path(folder) / "certificate.json")
-        return load(path, library, lambda source: ())
+        return replace(load(path, library, lambda source: ()), is_compared=record.is_compared)

@@ -71,23 +71,35 @@ def constants_in(certificate: Record) -> list[Term]:
         if term.op is DATA:
             found.append(term)
         elif term.op is TAKE and (positions := unshown_positions(term, parts)) is not None:
-            found.append(positions)
+            found.append(data(positions.attr.array + certificate.first_index))
+    return list(dict.fromkeys([*found, *_attributes_in(roots)]))
+
+
+def _attributes_in(roots: list[Term]) -> dict[Term, str]:
+    """The data in the symbols' attributes, and what each is for."""
+    found: dict[Term, dict[str, None]] = {}
     for symbol in (term.attr for term in symbols(roots)):
-        found += [data(bound) for bound in symbol.stated_bounds().values()]
+        arrays = {f"{side}_bounds": bound for side, bound in symbol.stated_bounds().items()}
         if np.any(symbol.integer) and not np.all(symbol.integer):
-            found.append(data(np.asarray(symbol.integer, dtype=float)))
-    return list(dict.fromkeys(found))
+            arrays["is_integer"] = np.asarray(symbol.integer, dtype=float)
+        for use, array in arrays.items():
+            found.setdefault(data(array), {})[use] = None
+    return {term: "_and_".join(uses) for term, uses in found.items()}
 
 
 def names_in(certificate: Record, steps: Sequence[Step], naming: Naming) -> dict[Term, str]:
     """A name of its own for each symbol and each of the problem's arrays, and all the digits of
     its numbers."""
-    names = dict(naming.table)
+    names, roots = dict(naming.table), certificate.model.roots
+    stated = set(walk(roots))
+    uses = {term: use for term, use in _attributes_in(roots).items() if term not in stated}
     for constant in constants_in(certificate):
         if not constant.shape:
             names |= all_digits(constant)
         elif constant not in names:
-            names[constant] = naming.numbered("data")
+            names[constant] = (
+                naming.claimed(uses[constant]) if constant in uses else naming.numbered("data")
+            )
     derived = symbols(term for step in steps for term in (*step.terms, *step.introduces))
     names |= {symbol: naming.of_new_symbol(symbol) for symbol in derived if symbol not in names}
     for step in steps:

@@ -1,7 +1,7 @@
 """Constraints as users hold them: a term, where it was written, and its multiplier."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -45,6 +45,7 @@ class Constraint(Disciplined):
     """
 
     __slots__ = ("_dual", "_label", "_written", "place", "term")
+    _row_names: Sequence[str] = ()  # of its entries, if it comes from a solver's file
 
     def __init__(self, term: Term, written: Written | None = None) -> None:
         self.term = term

@@ -10,6 +10,7 @@ import numpy as np
 from ..operators import BROADCAST, JOIN, RESHAPE, TAKE
 from ..table import Array, Shape
 from ..term import Term, data, literal
+from .notation import from_one
 from .written import Item, Written, keyword, text
 
 _MOST_BLOCKS = 1000
@@ -42,20 +43,21 @@ def unshown_positions(term: Term, named: Container[Term] = ()) -> Term | None:
     return data(term.attr.array)
 
 
-def head_of(term: Term) -> str:
+def head_of(term: Term, first_index: int = 0) -> str:
     """The index or the function alone, for a node of a tree."""
-    return _head(layout_of(term))
+    return _head(layout_of(term), first_index)
 
 
-def _head(form: Item) -> str:
+def _head(form: Item, first_index: int) -> str:
     if not isinstance(form, Written):
         return ""
     if form.kind == "call":
         return form.head
     if form.kind == "attribute":
-        return f"{_head(form.parts[0])}.{form.head}"
-    keys = (key.head if isinstance(key, Written) else "..." for key in form.parts[1:])
-    return f"{_head(form.parts[0])}[{', '.join(keys)}]"
+        return f"{_head(form.parts[0], first_index)}.{form.head}"
+    counted = map(from_one, form.parts[1:]) if first_index else form.parts[1:]
+    keys = (key.head if isinstance(key, Written) else "..." for key in counted)
+    return f"{_head(form.parts[0], first_index)}[{', '.join(keys)}]"
 
 
 def _order(old: Shape, new: Shape) -> list[Written]:

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from ..term import Term
 from .latex import Typesetter
-from .names import names_for
+from .names import Names, names_for
+from .written import Item
 
 
 def _between(left: str, right: str, inner: str = "{0}") -> str:
@@ -37,5 +38,5 @@ class _MathML(Typesetter):
         return f"<{tag}>{escape(text)}</{tag}>"
 
 
-def mathml(term: Term, names: Mapping[Term, str], parts: int = 30) -> str:
-    return f"<math>{_MathML().typeset(term, names_for([term], names), parts)}</math>"
+def mathml(item: Item, names: Mapping[Term, str] | Names, parts: int = 30) -> str:
+    return f"<math>{_MathML().typeset(item, names_for([item], names), parts)}</math>"

@@ -168,8 +168,8 @@ class GivenNames(Names):
 
     is_given = True
 
-    def __init__(self, table: Callable[[], Mapping[Term, str]]) -> None:
-        super().__init__(tuple)
+    def __init__(self, table: Callable[[], Mapping[Term, str]], first_index: int = 0) -> None:
+        super().__init__(tuple, first_index)
         self._table = table
 
     @cached_property

@@ -24,7 +24,7 @@ class Written:
     | "index" | | the array, then a key for each axis |
     | "attribute" | such as "T" | the array |
     | "label" | the label | what is labelled |
-    | "same" | | what it prints as |
+    | "same" | | what it prints as, then any pieces that only name its data |
     | "name" | the name of the data in `term` | |
     | "text" | such as "1:3" | |
     """

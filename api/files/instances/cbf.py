@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ...modelling.objectives import Maximize, Minimize
 from ...problems.problem import Problem
 from ...terms.expressions.expression import Expression
-from ...terms.expressions.leaves import Variable
+from ...terms.expressions.leaves import Constant, Variable
 from ...terms.operations.arrays import hstack
 from ...terms.table import Array
 from .cones import LINEAR, Cone, matrix_inequalities, memberships, rows_of
@@ -179,7 +179,7 @@ class _File:
             terms = [(v, block, i, j, h) for (block, v, i, j), h in entries["HCOORD"].items()]
             terms += [(x.size, block, i, j, d) for (block, i, j), d in entries["DCOORD"].items()]
             constraints += matrix_inequalities(self._sides["PSDCON"], terms, x)
-        goal = table[[OBJECTIVE]].toarray().ravel() @ unknowns
+        goal = Constant(table[[OBJECTIVE]].toarray().ravel(), "cost") @ unknowns
         if self._offset:
             goal = goal + self._offset
         return Problem((Maximize if self._sense == "MAX" else Minimize)(goal), constraints)

@@ -1,18 +1,18 @@
 """State that affine rows lie in the cones of CBF and SDPA files."""
 
+import itertools
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...rules.atoms.norms import norm2
-from ...rules.atoms.powers import geo_mean
-from ...rules.declaring.cones import PSD, SOC, ExpCone, PowCone3D, rotated
+from ...modelling.functions import PSD, SOC, ExpCone, PowCone3D, geo_mean, norm2, stack
+from ...rules.declaring.cones import rotated
 from ...terms.expressions.constraint import Constraint
-from ...terms.expressions.expression import Expression
-from ...terms.operations.arrays import stack
+from ...terms.expressions.expression import Expression, item_of
+from ...terms.expressions.leaves import Constant
+from ...terms.printing.written import Written
 from ...terms.table import Array
 
 LINEAR = ("F", "L+", "L-", "L=")
@@ -25,10 +25,15 @@ class Cone(NamedTuple):
     weights: tuple[float, ...] = ()  # of a power cone
 
 
-def rows_of(A: sp.csr_array, x: Expression, b: Array) -> Rows:
+def rows_of(A: sp.csr_array, x: Expression, b: Array, prefix: str = "") -> Rows:
+    """The data of each call are named by its number, as in `matrix1 @ x + offset1`."""
+    numbers = itertools.count(1)
+
     def rows(at: Array) -> Expression:
-        flat = at.ravel()
-        vector = A[flat] @ x + b[flat] if b[flat].any() else A[flat] @ x
+        flat, number = at.ravel(), next(numbers)
+        vector = Constant(A[flat], f"{prefix}matrix{number}") @ x
+        if b[flat].any():
+            vector = vector + Constant(b[flat], f"{prefix}offset{number}")
         return vector if at.ndim == 1 else vector.reshape(at.shape, "C")
 
     return rows
@@ -63,7 +68,9 @@ def _within(cone: Cone, rows: Rows, at: Array) -> list[Constraint]:
         case "Q", _:
             return [SOC(rows(at[:, 0]), rows(at[:, 1:]), axis=1)]
         case "QR", _:
-            return [rotated(rows(at[:, 2:]), 2 * rows(at[:, 0]), rows(at[:, 1]))]
+            parts = rows(at[:, 2:]), 2 * rows(at[:, 0]), rows(at[:, 1])
+            term = rotated(*parts).term
+            return [Constraint(term, Written("same", "", (term, *map(item_of, parts)), term))]
         case "EXP", _:
             return [ExpCone(*map(rows, at.T[::-1]))]
         case "EXP*", _:
@@ -104,8 +111,8 @@ def matrix_inequalities(
         (np.append(values, values[off]), (places, np.append(variable, variable[off]))),
         shape=(starts[-1], x.size + 1),
     )
-    rows = rows_of(matrix[:, :-1], x, matrix[:, [-1]].toarray().ravel())
-    blocks = (np.arange(*ends) for ends in pairwise(starts))
+    rows = rows_of(matrix[:, :-1], x, matrix[:, [-1]].toarray().ravel(), "block_")
+    blocks = (np.arange(*ends) for ends in itertools.pairwise(starts))
     return [
         PSD(rows(at.reshape(side, side))) if side > 1 else rows(at) >= 0
         for side, at in zip(sides, blocks, strict=True)

@@ -40,8 +40,8 @@ class Rows(Constraint):
 
     __slots__ = ("_row_names",)
 
-    def __init__(self, term: Term, names: list[str]) -> None:
-        super().__init__(term)
+    def __init__(self, stated: Constraint, names: list[str]) -> None:
+        super().__init__(stated.term, stated._written)
         self._row_names = names
 
     def _entry_name(self, position: int) -> str:
@@ -75,11 +75,13 @@ class Columns(Mapping[str, Expression]):
         return dict(zip(self.names, self.x.value, strict=True))
 
     def __repr__(self) -> str:
-        return "{" + ", ".join(f"{name!r}: x[{at}]" for at, name in enumerate(self.names)) + "}"
+        return (
+            "{" + ", ".join(f"{name!r}: {self.x}[{at}]" for at, name in enumerate(self.names)) + "}"
+        )
 
 
 class NamedProblem(Problem):
-    """A problem read from an MPS or LP file. Its columns are the entries of one variable, `x`."""
+    """A problem read from an MPS or LP file. Its columns are the entries of one variable."""
 
     def __init__(
         self,

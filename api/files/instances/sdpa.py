@@ -7,7 +7,7 @@ import numpy as np
 
 from ...modelling.objectives import Minimize
 from ...problems.problem import Problem
-from ...terms.expressions.leaves import Variable
+from ...terms.expressions.leaves import Constant, Variable
 from .cones import matrix_inequalities
 from .source import LARGEST_SIZE, Source, quoted
 
@@ -35,7 +35,7 @@ def read(source: Source) -> Problem:
     entries = _entries(source, lines, size, sides)
     whole = _integers(source, size)
     x = Variable(size, "x", integer=(whole,) if whole else False)
-    return Problem(Minimize(costs @ x), matrix_inequalities(sides, entries, x))
+    return Problem(Minimize(Constant(costs, "cost") @ x), matrix_inequalities(sides, entries, x))
 
 
 def _header(source: Source, lines: Iterator[str], count: int, what: str) -> Iterator[str]:

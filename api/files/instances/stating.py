@@ -10,11 +10,12 @@ import scipy.sparse as sp
 from ...modelling.objectives import Maximize, Minimize
 from ...rules.atoms.quad_form import quad_form
 from ...terms.expressions.constraint import Constraint
-from ...terms.expressions.expression import Expression
+from ...terms.expressions.expression import Expression, item_of
 from ...terms.expressions.leaves import Constant, Variable
 from ...terms.printing.notation import printable
-from ...terms.printing.written import Written
+from ...terms.printing.written import Written, pieces_of
 from ...terms.table import Array
+from ...terms.term import DATA, walk
 from .formulas import multiples, products, total
 from .named import Columns, NamedProblem, Rows, Side
 from .source import Source, quoted
@@ -36,17 +37,17 @@ def problem_of(tableau: Tableau, source: Source) -> NamedProblem:
     crossed, whole = np.flatnonzero(lower > upper), np.flatnonzero(tableau.integer)
     x = Variable(
         lower.size,
-        "x",
+        "columns" if "x" in tableau.columns else "x",
         bounds=[lower, np.where(lower > upper, np.inf, upper)],
         integer=(whole,) if whole.size else False,
     )
     x.term.attr.entry_names = tableau.columns
-    goal = _left_side(tableau, OBJECTIVE, x, tableau.costs @ x)
+    goal = _left_side(tableau, OBJECTIVE, x, Constant(tableau.costs, "cost") @ x)
     if tableau.offset:
         goal = goal + tableau.offset
     constraints, sides = _constraints(tableau, x)
     if crossed.size:
-        constraints.append(x[crossed] <= upper[crossed])
+        constraints.append(x[crossed] <= Constant(upper[crossed], "crossed_bounds"))
     objective = (Maximize if tableau.maximise else Minimize)(goal)
     return NamedProblem(objective, constraints, tableau, Columns(x, tableau.columns), sides)
 
@@ -80,8 +81,10 @@ def _constraints(tableau: Tableau, x: Variable) -> tuple[list[Constraint], list[
     sides = []
     for sense, chosen, limits in senses:
         if (rows := np.flatnonzero(chosen & linear)).size:
-            stated = _COMPARISONS[sense](tableau.A[rows] @ x, limits[rows])
-            constraints.append(Rows(stated.term, [tableau.rows[row] for row in rows.tolist()]))
+            compare = _COMPARISONS[sense]
+            matrix = Constant(tableau.A[rows], f"{compare.__name__}_matrix")
+            stated = compare(matrix @ x, Constant(limits[rows], f"{compare.__name__}_limits"))
+            constraints.append(Rows(stated, [tableau.rows[row] for row in rows.tolist()]))
             sides.append(Side(sense, rows))
     for row in curved:
         for sense, chosen, limits in senses:
@@ -98,7 +101,9 @@ def _quadratic_row(tableau: Tableau, row: int, x: Variable, sense: str, limit: f
     used, Q = _symmetric(tableau.products[row])
     sign, compare = (-1.0 if sense == ">=" else 1.0), _COMPARISONS[sense]
     coefficients = tableau.A[[row]]
-    linear = coefficients.data @ x[coefficients.indices] if coefficients.nnz else None
+    linear = None
+    if coefficients.nnz:
+        linear = Constant(coefficients.data, "linear") @ x[coefficients.indices]
     counts = np.diff(Q.indptr)
     odd = [
         (j, k, sign * value)
@@ -122,8 +127,10 @@ def _left_side(tableau: Tableau, row: int, x: Variable, linear: Expression | Non
     if tableau.products.get(row):
         parts.insert(0, _form(x, *_symmetric(tableau.products[row])))
         start = Written("same", "", (total(products(tableau, row)),), parts[0].term)
-    term = reduce(operator.add, parts).term
-    return Expression(term, Written("same", "", (total(multiples(tableau, row), start),), term))
+    whole = reduce(operator.add, parts)
+    names = (piece for piece in pieces_of([item_of(whole)]) if piece.kind == "name")
+    written = Written("same", "", (total(multiples(tableau, row), start), *names), whole.term)
+    return Expression(whole.term, written)
 
 
 def _symmetric(entries: list[Entry]) -> tuple[Array, sp.csr_array]:
@@ -135,4 +142,8 @@ def _symmetric(entries: list[Entry]) -> tuple[Array, sp.csr_array]:
 
 
 def _form(x: Variable, used: Array, Q: sp.csr_array) -> Expression:
-    return quad_form(x if used.size == x.size else x[used], Q)
+    """The matrix is named where the term holds it, which is negated if the form is concave."""
+    term = quad_form(x if used.size == x.size else x[used], Q).term
+    matrices = (part for part in walk([term]) if part.op is DATA and part.ndim == 2)
+    names = (Written("name", "quadratic", (), matrix) for matrix in matrices)
+    return Expression(term, Written("same", "", (term, *names), term))

@@ -7,6 +7,8 @@ READY_DEMO := $(VENV)/ready-demo
 READY_DOCS := $(VENV)/ready-docs
 # There is a worker for each core, so each gets one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup
+# For the many new processes of tests and benchmarks, where Python may be set to keep no bytecode.
+COMPILE := $(BIN)/python -m compileall -q api terms rules proofs rewrite canon solvers
 
 .PHONY: demo test quick lint bench docs picture
 
@@ -16,13 +18,14 @@ demo: $(READY_DEMO)
 		--data A=examples/models/A.csv b=examples/models/b.csv p=1.5
 
 test: $(READY)
+	$(COMPILE)
 	$(PYTEST)
 
 quick: $(READY)
 	$(PYTEST) tests/test_layout.py tests/test_docs.py tests/models/test_cases.py
 
 bench: $(READY)
-	$(BIN)/python -m compileall -q api terms rules proofs rewrite canon solvers
+	$(COMPILE)
 	$(BIN)/python benchmarks/compare.py
 
 docs: $(READY_DOCS)

@@ -12,7 +12,6 @@ CVXPY's tests need pytest and hypothesis.
 """
 
 import json
-import os
 import signal
 import sys
 import time
@@ -192,6 +191,8 @@ def verdict(entry: Result) -> tuple[str, str]:
 
 def summarise(log: Path) -> None:
     entries = [json.loads(line) for line in log.read_text().splitlines()]
+    if not entries:
+        sys.exit(f"{log} holds no solve; see pytest's output")
     counts = Counter(map(verdict, entries))
     for entry in entries:
         group, outcome = verdict(entry)
@@ -214,16 +215,10 @@ def summarise(log: Path) -> None:
 def main(log: Path, *arguments: str) -> None:
     given = [a for a in arguments if a not in ("--summary", "--assertions")]
     tests = [] if any(str(TESTS) in argument for argument in given) else [str(TESTS)]
-    command = [
-        *tests,
-        *given,
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        f"--rootdir={TESTS}",
-        "-c",
-        os.devnull,
-    ]
+    config = log.with_name(f"{log.name}.ini")  # an empty one, so that no project's settings apply
+    config.write_text("[pytest]\n")
+    options = ["-q", "-p", "no:cacheprovider", f"--rootdir={TESTS}", "-c", str(config)]
+    command = [*tests, *given, *options]
     if "--assertions" in arguments:
         cx.register_cvxpy(default=True)
         pytest.main([*command, f"--junitxml={log}"])

@@ -1,7 +1,8 @@
 """What is declared of a variable or a parameter."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
@@ -51,6 +52,16 @@ class Symbol:
     @value.setter
     def value(self, value: Array | None) -> None:
         self._value, self.editable = value, None
+
+    @contextmanager
+    def holding(self, value: Array | None) -> Iterator[None]:
+        """Another value for a while, after which the user's copy is the live one again."""
+        kept = self._value, self.editable
+        self.value = value
+        try:
+            yield
+        finally:
+            self._value, self.editable = kept
 
     def _exclude_zero(self) -> None:
         """For a symbol that comes from a file, whose bounds may not say so."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -145,17 +146,26 @@ class Problem:
 
         Returns:
             A `Diagnosis`. Printing it names a small set of constraints, entries and attributes that
-            conflict, or the entries that run away. Finding a conflict takes further solves.
+            conflict, or the entries that run away. Finding a conflict takes further solves. If a
+            parameter has changed since the solve, it holds its old value during this call.
 
         Raises:
-            ModelError: If the last solve was neither infeasible nor unbounded, or a parameter has
-                changed since.
+            ModelError: If the last solve was neither infeasible nor unbounded.
         """
+        if self._failed_for is None:
+            raise ModelError("there is nothing to diagnose yet: solve this problem first")
+        changed = {p: old for p, old in self._failed_for.items() if p.attr.value is not old}
+        with ExitStack() as stack:
+            for parameter, old in changed.items():
+                stack.enter_context(parameter.attr.holding(old))
+            diagnosis = self._diagnosis()
+        return diagnosis._before_changes_to(owners(list(changed), PARAMETER))
+
+    def _diagnosis(self) -> Diagnosis:
         from ..pipeline.conflict import conflict
         from ..pipeline.explaining.diagnosis import runaway
         from ..pipeline.explaining.entries import Indexing
 
-        self._require_last_solve()
         solution, indexing = self._solution, Indexing(self._alignment)
         if quasiconvex := self._quasiconvex(self._cone):
             return quasiconvex.diagnosis(self._constraints, self._further.afresh(), indexing)
@@ -164,15 +174,6 @@ class Problem:
         if solution and solution.answer.ray is not None and solution.outcome.point is None:
             return runaway(solution.answer.status, solution.direction(), indexing)
         raise ModelError(f"there is nothing to diagnose: the status is {self.status}")
-
-    def _require_last_solve(self) -> None:
-        """A diagnosis shows the parameters' current values, so they must be those of the solve."""
-        if self._failed_for is None:
-            raise ModelError("there is nothing to diagnose yet: solve this problem first")
-        changed = [p for p, value in self._failed_for.items() if p.attr.value is not value]
-        if changed:
-            names = ", ".join(map(str, owners(changed, PARAMETER)))
-            raise ModelError(f"{names} changed since the last solve; solve again before diagnosing")
 
     def variables(self) -> list[Variable]:
         """The variables of the objective and the constraints."""

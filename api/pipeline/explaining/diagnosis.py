@@ -1,7 +1,7 @@
 """What `Problem.diagnose` returns, and its wording."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,13 @@ class Diagnosis:
         return "\n    ".join(shown)
 
     __repr__ = __str__
+
+    def _before_changes_to(self, parameters: Sequence[object]) -> "Diagnosis":
+        if not parameters:
+            return self
+        first, *rest = self._lines
+        names = ", ".join(map(str, parameters))
+        return replace(self, _lines=(f"{first} (at the last solve, before {names} was set)", *rest))
 
 
 def listed(marked: Array, text_of: Callable[[int], str]) -> list[str]:

@@ -21,12 +21,16 @@ def test_a_diagnosis_never_mixes_an_old_conflict_with_new_values(is_ratio):
     with pytest.raises(cx.ModelError, match="solve this problem first"):
         problem.diagnose()
     problem.solve()
-    cap.value[1] = 9
-    with pytest.raises(cx.ModelError, match="cap changed since the last solve"):
-        problem.diagnose()
-    cap.value = [5, 1]
+    at_once = str(problem.diagnose()).splitlines()
+    held = cap.value
+    held[1] = 9
+    first, *rest = str(problem.diagnose()).splitlines()
+    assert first == f"{at_once[0]} (at the last solve, before cap was set)"
+    assert rest == at_once[1:] and rest[-1].endswith("<= 1")
+    held[0] = 7
+    assert list(cap.value) == [7, 9]
     problem.solve()
-    assert "<= 1" in str(problem.diagnose())
+    assert problem.status == "optimal"
 
 
 def test_a_row_of_a_table_is_named_by_its_label():

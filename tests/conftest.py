@@ -1,4 +1,3 @@
-import gc
 import json
 
 import cvxegg as cx
@@ -12,11 +11,6 @@ def pytest_collection_modifyitems(items):
         for name, (*_, fixture) in item._fixtureinfo.name2fixturedefs.items():
             if fixture.scope != "function" and fixture.func.__module__.startswith("tests."):
                 item.add_marker(pytest.mark.xdist_group(f"{fixture.func.__module__}.{name}"))
-
-
-def pytest_collection_finish():
-    """Spare the garbage collector from walking every module and test again and again."""
-    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -60,7 +60,7 @@ def _by_solvers(
 ) -> Answer:
     first = choose(program, solver)
     is_curved = first == "HIGHS" and program.cone_class != "lp"
-    is_search = first in ("BRANCH_AND_BOUND", "SCIP") or through_cvxpy(first)
+    is_search = BACK_ENDS[first].only_searches or through_cvxpy(first)
     if program.integer.any() and (is_curved or is_search):
         from . import integer_cones
 

@@ -45,6 +45,11 @@ class BackEnd:
         return "smooth" in self.classes
 
     @property
+    def only_searches(self) -> bool:
+        """Whether it searches among integers, and leaves the rest to the default solvers."""
+        return bool(self.with_integers) and not self.classes
+
+    @property
     def is_installed(self) -> bool:
         return self.library is None or find_spec(self.library) is not None
 
@@ -152,12 +157,11 @@ def installed() -> list[str]:
 
 
 def is_idle_search(solver: object, program: Program) -> bool:
-    """Whether a name is that of a search among integers, and the program has none. Every search
-    leaves the continuous variables to the default solvers, so those are then all that runs."""
+    """Whether a name is that of a search among integers, and the program has none."""
     back_end = BACK_ENDS.get(str(solver).upper())
-    if back_end is None or back_end.classes or program.integer.any():
+    if back_end is None or program.integer.any():
         return False
-    return bool(back_end.with_integers) and back_end.is_installed
+    return back_end.only_searches and back_end.is_installed
 
 
 def through_cvxpy(solver: object) -> ThroughCvxpy | None:

@@ -132,7 +132,7 @@ class Reached:
                 return f"at its point, {show(matrix, 80)} is numerically singular"
         for step in steps:
             inner = dense(values[step.args[0]])
-            jump = 0.0 if step.op is atoms.sign else np.round(inner)
+            jump = _nearest_jump(step, inner)
             past = jump - inner if step.op is atoms.floor else inner - jump
             if np.any((past > ON_A_JUMP * np.abs(jump)) & (past <= spans[step.args[0]])):
                 return f"at its point, {show(step, 80)} is too near a discontinuity"
@@ -183,9 +183,13 @@ def _holds_step(statement: Term) -> bool:
     return any(call.op in atoms.STEPS for call in calls_in([statement]))
 
 
+def _nearest_jump(step: Term, inner: Array) -> Array:
+    return np.round(inner) if step.op in (atoms.ceil, atoms.floor) else 0.0
+
+
 def _is_on_a_jump(step: Term, point: Values) -> bool:
     inner = dense(value_of(step.args[0], point))
-    jump = np.round(inner) if step.op in (atoms.ceil, atoms.floor) else 0.0
+    jump = _nearest_jump(step, inner)
     return bool(np.any(np.abs(inner - jump) <= ON_A_JUMP * np.abs(jump)))
 
 

@@ -90,6 +90,11 @@ def test_a_shift_does_not_hide_the_levels_at_which_another_ratio_is_not_convex()
     [
         (lambda x, y: (cx.Minimize(cx.ceil(x)), [x > 0]), 1),
         (lambda x, y: (cx.Minimize(cx.ceil(x)), [x > 1200]), 1201),
+        (lambda x, y: (cx.Minimize(cx.ceil(x)), [x > -1e-12]), 0),
+        (lambda x, y: (cx.Minimize(cx.ceil(1e-12 * x)), [x > 0]), 1),
+        (lambda x, y: (cx.Minimize(cx.ceil(1e12 * x)), [x > 0]), 1),
+        (lambda x, y: (cx.Maximize(cx.floor(x)), [x < -3]), -4),
+        (lambda x, y: (cx.Maximize(cx.floor(y)), [cx.hstack([x, y]) < np.array([9, 3])]), 2),
         (lambda x, y: (cx.Minimize(cx.ceil(x)), [x > 1.5]), 2),
         (lambda x, y: (cx.Minimize(cx.ceil(x)), [x >= 2, y > 0]), 2),
         (lambda x, y: (cx.Minimize(cx.ceil(x + y)), [x >= 2, y > 0]), 3),
